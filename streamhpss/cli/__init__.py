@@ -1,0 +1,67 @@
+"""The ``streamhpss`` command. A command's module imports what is heavy inside its function."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import click
+
+from streamhpss import __version__
+from streamhpss.cli.terminal import MessageHandler, say
+from streamhpss.errors import StreamhpssError
+
+# Each is a module of this package that holds a click command named `command`.
+COMMANDS = ("demo", "render", "live", "devices", "presets", "learn", "evaluate")
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        return import_module(f"{__name__}.{name}").command if name in COMMANDS else None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="streamhpss")
+def cli() -> None:
+    """A drum fader for any sound: split music into drums and the rest, live or from files."""
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line and give its exit status. A mistake gets one line, never a traceback."""
+    log, handler = logging.getLogger("streamhpss"), MessageHandler()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        return cli.main(arguments, prog_name="streamhpss", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        return 0
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "streamhpss"
+        say(f"error: {error.format_message()} See '{command} --help'.")
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        say("interrupted")
+        return _INTERRUPTED
+    except (StreamhpssError, click.ClickException) as error:
+        say(f"error: {error}")
+    except OSError as error:
+        place = f"{os.fsdecode(error.filename)}: " if error.filename else ""
+        say(f"error: {place}{error.strerror or error}")
+    except MemoryError:
+        say("error: out of memory; try fewer jobs, or smaller kernels and ranks")
+    finally:
+        log.removeHandler(handler)
+    return 1
+
+
+def main() -> None:
+    """The console script."""
+    # The work is spread over cores by sections and files; BLAS threads would only compete.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.exit(run())

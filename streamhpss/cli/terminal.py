@@ -1,0 +1,66 @@
+"""Printing: results to standard output, messages and progress to standard error."""
+
+import logging
+import sys
+import unicodedata
+from typing import TYPE_CHECKING, TextIO
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_UNPRINTABLE = ("Cc", "Cs", "Zl", "Zp")
+_DIRECTION_OVERRIDES = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+
+
+def plain(text: object) -> str:
+    """One line that a terminal shows and does not obey, whatever bytes a name holds."""
+    return "".join(
+        ascii(sign)[1:-1]
+        if unicodedata.category(sign) in _UNPRINTABLE or sign in _DIRECTION_OVERRIDES
+        else sign
+        for sign in str(text)
+    )
+
+
+def _write(line: object, stream: TextIO) -> None:
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    print(plain(line).encode(encoding, "backslashreplace").decode(encoding), file=stream)
+    stream.flush()
+
+
+def result(line: object = "") -> None:
+    """Print a line of what was asked for."""
+    _write(line, sys.stdout)
+
+
+def say(line: object) -> None:
+    """Print a message."""
+    _write(line, sys.stderr)
+
+
+class MessageHandler(logging.Handler):
+    """Shows the package's log as messages."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        say(prefix + record.getMessage())
+
+
+def progress_display() -> "Progress":
+    """Progress bars that show only on a terminal. Pass descriptions through `plain`."""
+    from rich import progress
+    from rich.console import Console
+    from rich.table import Column
+
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False)
+    label = Column(no_wrap=True, overflow="ellipsis", max_width=40)
+    return progress.Progress(
+        progress.TextColumn("{task.description}", markup=False, table_column=label),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+        disable=not console.is_terminal,
+    )

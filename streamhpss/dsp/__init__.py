@@ -1,0 +1,1 @@
+"""Signal processing that knows nothing of methods, blocks or files."""

@@ -1,0 +1,69 @@
+"""The time-frequency grid: where seconds and hertz become frames and bins."""
+
+from dataclasses import dataclass
+
+# Two such hops, the delay of the low-latency mode, make 12 ms.
+_SHORT_HOP_MS = 6
+# With the 48 ms window, these frames bring the high-latency mode to 240 ms.
+LOOKAHEAD_FRAMES = 16
+
+
+@dataclass(frozen=True)
+class Grid:
+    """An STFT's shape.
+
+    ``synthesis_size`` is how much of a frame's end is heard. It equals ``fft_size`` for symmetric
+    windows. ``lookahead`` is how many later frames a stream has seen when it splits one.
+    """
+
+    rate: int
+    fft_size: int
+    hop: int
+    synthesis_size: int
+    lookahead: int = 0
+
+    @property
+    def bins(self) -> int:
+        return self.fft_size // 2 + 1
+
+    @property
+    def latency(self) -> int:
+        """Samples between a stream's input and its output."""
+        return self.synthesis_size - 1 + self.lookahead * self.hop
+
+    def frames_in(self, seconds: float) -> int:
+        """The odd number of frames nearest to a duration."""
+        return _nearest_odd(seconds * self.rate / self.hop)
+
+    def bins_in(self, hertz: float) -> int:
+        """The odd number of bins nearest to a bandwidth."""
+        return _nearest_odd(hertz * self.fft_size / self.rate)
+
+
+def stream_grid(rate: int, latency: str) -> Grid:
+    """The grid of a latency mode: 2048 points at 44.1 kHz, and about as long at any rate."""
+    short_hop = next(n for n in range(rate * _SHORT_HOP_MS // 1000, 0, -1) if _is_fast(n))
+    fft_size = 8 * short_hop
+    if latency == "high":
+        return Grid(rate, fft_size, 2 * short_hop, fft_size, LOOKAHEAD_FRAMES)
+    hop = short_hop if latency == "low" else 2 * short_hop
+    return Grid(rate, fft_size, hop, 2 * hop)
+
+
+def whole_grid(rate: int, frame_length: float, overlap: int) -> Grid:
+    """A symmetric grid whose window is the fast FFT size nearest to ``frame_length`` seconds."""
+    wanted = max(frame_length * rate / 16, 2)
+    sizes = (n for n in range(int(wanted / 2), int(wanted * 2)) if _is_fast(n))
+    fft_size = 16 * min(sizes, key=lambda n: abs(n - wanted))
+    return Grid(rate, fft_size, fft_size // overlap, fft_size)
+
+
+def _nearest_odd(count: float) -> int:
+    return 2 * int(count / 2) + 1
+
+
+def _is_fast(size: int) -> bool:
+    for factor in (2, 3, 5):
+        while size % factor == 0:
+            size //= factor
+    return size == 1

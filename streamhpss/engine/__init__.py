@@ -1,0 +1,1 @@
+"""The block engine behind `Processor`, and the sectioned one behind `separate`."""

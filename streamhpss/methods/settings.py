@@ -1,0 +1,46 @@
+"""A preset with the caller's own values on top: all that a method is built from."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from streamhpss.parameters import DEFAULT_PRESET, DEFAULTS, PARAMETERS, Value, parse_options
+from streamhpss.presets import Preset, load_preset
+
+PresetName = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked and picklable. ``settings["margin"]`` is an option, the preset's or the default."""
+
+    preset: Preset
+    options: Mapping[str, Value]
+
+    @classmethod
+    def resolve(cls, preset: PresetName | None = None, /, **options: object) -> Self:
+        """Load a preset and check options; a ``method`` of None is left to the preset."""
+        checked = _checked(options)
+        return cls(load_preset(DEFAULT_PRESET if preset is None else preset), checked)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.options.get(name, self.preset.parameters.get(name, DEFAULTS[name]))
+
+    def changed(self, preset: PresetName | None = None, /, **options: object) -> Self:
+        """These settings with other options. Under a new preset, earlier options still stand."""
+        merged = {**self.options, **_checked(options)}
+        chosen = self.preset if preset is None else load_preset(preset)
+        return replace(self, preset=chosen, options=merged)
+
+    def same_structure(self, other: "Settings") -> bool:
+        """Whether a method built from these can go on under ``other``."""
+        return self.preset is other.preset and all(
+            self[name] == other[name] for name, entry in PARAMETERS.items() if not entry.live
+        )
+
+
+def _checked(options: Mapping[str, object]) -> dict[str, Value]:
+    return parse_options(
+        {name: value for name, value in options.items() if (name, value is None) != ("method", True)}
+    )
