@@ -1,0 +1,105 @@
+"""Pitched instruments that are not SoundFonts: strings, synthesisers and chopped recordings."""
+
+import numba
+import numpy as np
+
+from studio import RATE, Rng, Sound, add_at, effects, log_uniform, pick
+from studio.scores import Note
+
+
+def _hertz(pitch: float) -> float:
+    return 440 * 2 ** ((pitch - 69) / 12)
+
+
+@numba.njit(cache=True, fastmath=True)
+def _string(pluck: Sound, length: int, brightness: float, feedback: float) -> Sound:
+    """Karplus and Strong's plucked string."""
+    period = len(pluck)
+    out = np.zeros(length + period + 2, np.float32)
+    out[:period] = pluck
+    for n in range(period + 1, len(out)):
+        out[n] = feedback * (brightness * out[n - period] + (1 - brightness) * out[n - period - 1])
+    return out
+
+
+def pluck(rng: Rng, notes: list[Note], seconds: float, darkest: float, brightest: float) -> Sound:
+    """Strings with the click of a pick, open or palm-muted."""
+    track = np.zeros(int(seconds * RATE), np.float32)
+    noise = rng.standard_normal(RATE)
+    plucks = effects.cut(noise, log_uniform(rng, darkest, brightest), "low", pick(rng, (1, 2)))
+    click = effects.cut(noise, 1500, "high") * plucks.std() * log_uniform(rng, 0.01, 0.5)
+    ring, muted = log_uniform(rng, 0.4, 4), rng.choice([0, 0, 0.3, 0.8])
+    for note in notes:
+        hertz, at = _hertz(note.pitch), rng.integers(RATE // 2)
+        shape = plucks[at : at + int(RATE / hertz)]
+        decay = rng.uniform(0.06, 0.2) if rng.random() < muted else ring
+        length = int((note.length + 0.05) * RATE)
+        tone = _string(shape - shape.mean(), length, 0.55, np.exp(-1 / (hertz * decay)))
+        tone[:200] += click[at : at + 200]
+        add_at(track, effects.fade_out(tone, note.length, 0.04), note.start, note.velocity)
+    return track
+
+
+@numba.njit(cache=True, fastmath=True)
+def _voice(hertz: Sound, cutoff: Sound, square: bool, detune: float, damping: float) -> Sound:
+    """Two oscillators through a state-variable low-pass."""
+    out = np.empty(len(hertz), np.float32)
+    first = second = low = band = 0.0
+    for n in range(len(out)):
+        first = (first + hertz[n] / RATE) % 1
+        second = (second + detune * hertz[n] / RATE) % 1
+        wave = (first > 0.5) - 0.5 + second - 0.5 if square else first + second - 1
+        step = min(6.28 * cutoff[n] / RATE, 0.9)
+        low += step * band
+        band += step * (wave - low - damping * band)
+        out[n] = low
+    return out
+
+
+def synthesise(rng: Rng, notes: list[Note], seconds: float) -> Sound:
+    """A subtractive synthesiser: sub bass, plucks, stabs and pads, with vibrato and glides."""
+    track = np.zeros(int(seconds * RATE), np.float32)
+    base, sweep = log_uniform(rng, 1, 12), log_uniform(rng, 0.2, 25)
+    snap, decay = log_uniform(rng, 0.02, 0.4), log_uniform(rng, 0.15, 5)
+    attack, release = log_uniform(rng, 0.001, 0.05), log_uniform(rng, 0.01, 0.2)
+    vibrato, glide = rng.choice([0, 0, 0.01, 0.025]), rng.choice([0, 0, 0, -0.1])
+    patch = rng.random() < 0.4, rng.choice([1, 1.004, 1.01, 2.002]), rng.uniform(0.4, 1.1)
+    for note in notes:
+        time = np.arange(int((note.length + release) * RATE), dtype=np.float32) / RATE
+        hertz = _hertz(note.pitch) * (1 + vibrato * np.sin(34 * time) + glide * np.exp(-time / 0.07))
+        tone = _voice(hertz, hertz * (base + sweep * np.exp(-time / snap)), *patch)
+        tone *= np.minimum(time / attack, 1) * np.exp(-time / decay)
+        add_at(track, effects.fade_out(tone, note.length, release), note.start, note.velocity)
+    return track
+
+
+def slices(recording: Sound) -> list[Sound]:
+    """A recording from each of its attacks on."""
+    step = 128
+    power = (recording[: len(recording) // step * step].reshape(-1, step) ** 2).mean(axis=1)
+    sums = np.convolve(power, np.ones(10))
+    after, before = sums[9:], sums[: len(power)] - power
+    rise = after / (before + 0.02 * sums.mean())
+    starts = [
+        index * step
+        for index in np.flatnonzero((rise > 1.8) & (after > 0.2 * sums.mean()))
+        if rise[index] == rise[max(index - 30, 0) : index + 30].max()
+    ]
+    starts = [max(start - step, 0) for start in starts if start < len(recording) - RATE // 4]
+    return [recording[start : start + 3 * RATE] for start in starts]
+
+
+def chop(rng: Rng, notes: list[Note], seconds: float, pieces: list[Sound]) -> Sound:
+    """Real attacks on the beat: each pitch of a line is given a slice of a recording."""
+    track = np.zeros(int(seconds * RATE), np.float32)
+    speed, release = float(np.exp(rng.normal(0, 0.15))), log_uniform(rng, 0.01, 0.08)
+    keys = {}
+    for note in notes:
+        if note.pitch not in keys or rng.random() < 0.2:
+            piece = effects.tune(pick(rng, pieces), speed)
+            piece[:48] *= np.linspace(0, 1, 48)
+            keys[note.pitch] = piece / (np.abs(piece[: RATE // 5]).max() + 1e-6)
+        piece = keys[note.pitch]
+        hold = min(note.length, len(piece) / RATE - release)
+        add_at(track, effects.fade_out(piece, hold, release), note.start, note.velocity)
+    return track

@@ -1,0 +1,64 @@
+"""From spectra to magnitudes, and from two estimates back to stems."""
+
+from typing import Any
+
+import numpy as np
+
+from streamhpss.dsp.arrays import Floats, Spectra
+from streamhpss.dsp.jit import inlined, kernel
+from streamhpss.dsp.simd import LANES, load, log, maximum, minimum, sigmoid, store
+
+# Far below any signal: it only turns 0/0 into an even split.
+TINY = 1e-30
+_HARDEST = 1e9
+
+
+@kernel
+def link_channels(spectra: Spectra, magnitudes: Floats) -> None:
+    """The root mean square over channels, in which opposite phases do not cancel."""
+    frames, channels, bins = spectra.shape
+    share = np.float32(1 / channels)
+    for frame in range(frames):
+        for k in range(bins):
+            magnitudes[frame, k] = 0
+        for channel in range(channels):
+            for k in range(bins):
+                value = spectra[frame, channel, k]
+                magnitudes[frame, k] += value.real * value.real + value.imag * value.imag
+        for k in range(bins):
+            magnitudes[frame, k] = np.sqrt(magnitudes[frame, k] * share)
+
+
+@inlined
+def share_of(own: Any, other: Any, power: float, margin: float) -> Any:
+    """own**power / (own**power + (margin * other)**power) of vectors, finite for every power."""
+    ratio = minimum(maximum((other + TINY) / (own + TINY), 1e-9), 1e9) * margin
+    if power == 2:
+        return 1.0 / (1.0 + ratio * ratio)
+    return sigmoid(log(ratio) * -min(power, _HARDEST))
+
+
+@kernel
+def soft_masks(harmonic: Floats, percussive: Floats, power: float, margin: float,
+               masks: Floats) -> None:  # fmt: skip
+    """The percussive mask and, if ``masks`` holds two, the residual's."""
+    size = harmonic.size
+    for start in range(0, size, LANES):
+        at = min(start, size - LANES)
+        tones, drums = load(harmonic, at), load(percussive, at)
+        mask = share_of(drums, tones, power, margin)
+        store(masks, at, mask)
+        if len(masks) > 1:
+            store(masks, size + at, 1.0 - mask - share_of(tones, drums, power, margin))
+
+
+@kernel
+def apply_masks(spectra: Spectra, masks: Floats, stems: Spectra) -> None:
+    """``stems[s] = masks[s] * spectra``, the same mask on every channel."""
+    frames, channels, bins = spectra.shape
+    for stem in range(len(masks)):
+        for frame in range(frames):
+            for channel in range(channels):
+                for k in range(bins):
+                    value, mask = spectra[frame, channel, k], masks[stem, frame, k]
+                    stems[stem, frame, channel, k] = complex(value.real * mask, value.imag * mask)

@@ -1,0 +1,177 @@
+"""What every factorisation shares: divergences, the update, the stopping rule and the checks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamhpss.dsp.arrays import Floats
+from streamhpss.errors import StreamhpssError
+from streamhpss.parameters import PARAMETERS
+
+BETAS = {"euclidean": 2, "kl": 1, "is": 0}
+# Data are scaled to a mean of one, so these are relative. They keep updates from sticking at
+# zero, logarithms finite and products clear of the denormal range.
+DATA_FLOOR, FACTOR_FLOOR = 1e-6, 1e-9
+
+# A gradient is `push - pull`, both non-negative. The pair is always (pull, push).
+Halves = tuple[Floats, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """``V ≈ basis @ activations``. ``costs`` holds the cost at each iteration."""
+
+    basis: Floats
+    activations: Floats
+    costs: Floats
+
+    @property
+    def approximation(self) -> Floats:
+        return (self.activations.T @ self.basis.T).T
+
+
+@dataclass(frozen=True, eq=False)
+class Layers:
+    """``V ≈ harmonic + percussive``, each the product of a basis and its activations."""
+
+    harmonic_basis: Floats
+    harmonic_activations: Floats
+    drum_basis: Floats
+    drum_activations: Floats
+    costs: Floats
+
+    @property
+    def harmonic(self) -> Floats:
+        return (self.harmonic_activations.T @ self.harmonic_basis.T).T
+
+    @property
+    def percussive(self) -> Floats:
+        return (self.drum_activations.T @ self.drum_basis.T).T
+
+    @property
+    def approximation(self) -> Floats:
+        return self.harmonic + self.percussive
+
+    @property
+    def factors(self) -> Factors:
+        """Both layers as one factorisation, the harmonic components first."""
+        basis = np.hstack([self.harmonic_basis, self.drum_basis])
+        return Factors(basis, np.vstack([self.harmonic_activations, self.drum_activations]), self.costs)
+
+
+def beta_of(name: str) -> int:
+    return BETAS[str(PARAMETERS["divergence"].parse(name))]
+
+
+def cost(data: Floats, model: Floats, beta: int, weights: Floats | None = None) -> float:
+    if beta == 2:
+        terms = 0.5 * (data - model) ** 2
+    else:
+        ratio = data / model
+        terms = data * np.log(ratio) - data + model if beta == 1 else ratio - np.log(ratio) - 1
+    return float((terms if weights is None else weights * terms).sum())
+
+
+def halves(data: Floats, model: Floats, beta: int, weights: Floats | None = None) -> Halves:
+    """The gradient with respect to the model: ``model**(β-1) - data * model**(β-2)``."""
+    if beta == 2:
+        pull, push = data, model
+    elif beta == 1:
+        pull, push = data / model, np.ones_like(model)
+    else:
+        push = 1 / model
+        pull = data * push * push
+    return (pull, push) if weights is None else (weights * pull, weights * push)
+
+
+def divergence(data: ArrayLike, model: ArrayLike, kind: str = "kl") -> float:
+    """The ``"euclidean"`` (half the squared error), ``"kl"`` or ``"is"`` divergence."""
+    first = matrix("data", data)
+    second = matrix("model", model, *first.shape)
+    tiny = DATA_FLOOR * (first.mean() or 1.0)
+    return cost(np.maximum(first, tiny), np.maximum(second, tiny), beta_of(kind))
+
+
+def update(factor: Floats, gradient: Halves, exponent: float = 1.0) -> None:
+    """One multiplicative step, in place. A factor that enters the model twice needs exponent ½."""
+    pull, push = gradient
+    ratio = pull / np.maximum(push, 1e-30)
+    factor *= ratio if exponent == 1 else ratio**exponent
+    np.maximum(factor, FACTOR_FLOOR, out=factor)
+
+
+def descend(step: Callable[[], float], iterations: int, tolerance: float) -> Floats:
+    """Call ``step``, which updates and gives a cost, until the stopping rule holds."""
+    iterations = int(PARAMETERS["iterations"].parse(iterations))
+    tolerance = float(PARAMETERS["tolerance"].parse(tolerance))
+    costs = [step()]
+    while len(costs) < iterations:
+        costs.append(step())
+        if abs(costs[-2] - costs[-1]) < tolerance * abs(costs[-2]):
+            break
+    return np.array(costs)
+
+
+def matrix(name: str, values: ArrayLike, rows: int | None = None, columns: int | None = None) -> Floats:
+    """``values`` as a checked float matrix."""
+    array = np.asarray(values)
+    if array.ndim != 2 or array.size == 0 or array.dtype.kind not in "fiub":
+        raise StreamhpssError(
+            f"{name} must be a matrix of real numbers, not {array.dtype} of shape {array.shape}"
+        )
+    wanted = (rows or array.shape[0], columns or array.shape[1])
+    if array.shape != wanted:
+        raise StreamhpssError(f"{name} must have the shape {wanted}, not {array.shape}")
+    if not (array.min() >= 0 and np.isfinite(array.max())):
+        raise StreamhpssError(f"{name} must be finite and non-negative; pass magnitudes")
+    return array if array.dtype == np.float32 else array.astype(np.float64, copy=False)
+
+
+class Problem:
+    """The data, checked and scaled to a mean of one, with the seeded source of starting values."""
+
+    def __init__(self, data: ArrayLike, seed: int, order: Literal["C", "F"] = "C") -> None:
+        checked = matrix("the data", data)
+        self.scale = float(checked.mean(dtype=np.float64)) or 1.0
+        self.data = np.divide(checked, self.scale, order=order)
+        np.maximum(self.data, DATA_FLOOR, out=self.data)
+        self.bins, self.frames = checked.shape
+        self._random = np.random.default_rng(seed)
+
+    def start(self, name: str, given: ArrayLike | None, rows: int, columns: int | None) -> Floats:
+        """A copy of what the caller gave, or random values whose columns sum to one."""
+        if given is not None:
+            values = matrix(name, given, rows, columns)
+        else:
+            values = self._random.uniform(0.1, 1, (rows, columns or 1))
+            values /= values.sum(axis=0)
+        return np.maximum(values, FACTOR_FLOOR).astype(self.data.dtype)
+
+    def basis(self, rank: int | None, given: ArrayLike | None = None, name: str = "basis") -> Floats:
+        if given is None or rank is not None:
+            try:
+                rank = int(PARAMETERS["harmonic_rank"].parse(rank))
+            except StreamhpssError as error:
+                raise StreamhpssError(str(error).replace("harmonic_rank", "a rank")) from None
+        return self.start(name, given, self.bins, rank)
+
+    def projective_basis(self, rank: int | None, given: ArrayLike | None = None) -> Floats:
+        """A basis scaled so that its projection of the data has the data's sum."""
+        basis = self.basis(rank, given)
+        projected = basis.sum(axis=0) @ (basis.T @ self.data.sum(axis=1))
+        return basis * float(np.sqrt(self.data.size / projected))
+
+    def activations(self, basis: Floats, given: ArrayLike | None = None) -> Floats:
+        """Activations that give each frame about its own sum."""
+        values = self.start("activations", given, basis.shape[1], self.frames)
+        if given is not None:
+            return np.maximum(values / self.scale, FACTOR_FLOOR)
+        return values * self.data.sum(axis=0) / basis.sum(axis=0)[:, None]
+
+    def layers(self, harmonic: Halves, drums: Halves, costs: Floats, beta: int) -> Layers:
+        """Two (basis, activations) pairs, back at the data's own scale."""
+        scale = self.scale
+        return Layers(harmonic[0], harmonic[1] * scale, drums[0], drums[1] * scale, costs * scale**beta)

@@ -1,0 +1,53 @@
+"""The first SPNMF (Laroche et al. 2015), whose projective layer sees what the drums leave."""
+
+from numpy.typing import ArrayLike
+
+from streamhpss.dsp.arrays import Floats
+from streamhpss.factorization.core import Halves, Layers, Problem, cost, descend, update
+from streamhpss.factorization.plain import activation_gradient, basis_gradient, projective_gradient
+
+
+def _error_halves(v: Floats, w: Floats, drums: Floats) -> Halves:
+    """``G = Ṽ - V`` as a difference of non-negative terms."""
+    return v + w @ (w.T @ drums), drums + w @ (w.T @ v)
+
+
+def harmonic_gradient(v: Floats, w: Floats, drums: Floats) -> Halves:
+    """``∇W = G RᵀW + R GᵀW``, with ``R = V - DH``."""
+    error = _error_halves(v, w, drums)
+    with_data, with_drums = projective_gradient(error, v, w), projective_gradient(error, drums, w)
+    return with_data[0] + with_drums[1], with_data[1] + with_drums[0]
+
+
+def drum_gradient(v: Floats, w: Floats, drums: Floats) -> Halves:
+    """The gradient with respect to ``DH``: ``G - W WᵀG``."""
+    pull, push = _error_halves(v, w, drums)
+    return pull + w @ (w.T @ push), push + w @ (w.T @ pull)
+
+
+def spnmf_2015(
+    data: ArrayLike,
+    harmonic_rank: int,
+    drum_rank: int,
+    *,
+    iterations: int = 200,
+    tolerance: float = 1e-4,
+    seed: int = 0,
+) -> Layers:
+    """``V ≈ W Wᵀ(V - DH) + DH``.
+
+    It is Euclidean only, as in the paper: the harmonic activations ``Wᵀ(V - DH)`` can be negative,
+    where the other divergences have no value.
+    """
+    problem = Problem(data, seed)
+    v, w, d = problem.data, problem.projective_basis(harmonic_rank), problem.basis(drum_rank)
+    h = problem.activations(d) / 2
+
+    def step() -> float:
+        update(w, harmonic_gradient(v, w, d @ h))
+        update(d, basis_gradient(drum_gradient(v, w, d @ h), h))
+        update(h, activation_gradient(drum_gradient(v, w, d @ h), d))
+        return cost(v, w @ (w.T @ (v - d @ h)) + d @ h, 2)
+
+    costs = descend(step, iterations, tolerance)
+    return problem.layers((w, w.T @ (v - d @ h)), (d, h), costs, 2)

@@ -1,0 +1,151 @@
+"""Structured projective NMF, ``V ≈ W WᵀV + D H`` (Laroche, Kowalski, Papadopoulos and Richard).
+
+With ``G = Ṽ**(β-1) - V * Ṽ**(β-2)``, the gradients are ``∇W = G VᵀW + V GᵀW``, ``∇D = G Hᵀ`` and
+``∇H = DᵀG``. Those printed in the papers' annexes do not agree with finite differences.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamhpss.dsp.arrays import Floats
+from streamhpss.errors import StreamhpssError
+from streamhpss.factorization.core import (
+    Halves,
+    Layers,
+    Problem,
+    beta_of,
+    cost,
+    descend,
+    halves,
+    matrix,
+    update,
+)
+from streamhpss.parameters import PARAMETERS
+
+# Frames that are worked on at once, so that they and their model stay in the cache.
+_TILE = 48
+
+
+class Model:
+    """The factors, and their gradients. Everything is held transposed: a frame to a row."""
+
+    def __init__(self, data: Floats, harmonic_basis: Floats, drum_basis: Floats,
+                 activations: Floats, beta: int, weights: Floats | None = None) -> None:  # fmt: skip
+        self.v, self.w, self.d, self.h = (
+            np.ascontiguousarray(part.T) for part in (data, harmonic_basis, drum_basis, activations)
+        )
+        self._beta = beta
+        self._weights = None if weights is None else np.ascontiguousarray(weights.T, data.dtype)
+        # Plain KL's `push` is all ones, so its products are sums that need no matrix.
+        self._shortcut = beta == 1 and weights is None
+        self._bin_sums = self.v.sum(axis=0, dtype=np.float64)
+        self._scratch = np.empty((3, _TILE, self.v.shape[1]), data.dtype)
+
+    def _tiles(self) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Each tile's frames, its ``WᵀV`` and its ``W WᵀV``."""
+        columns = np.ascontiguousarray(self.w.T)
+        for start in range(0, len(self.v), _TILE):
+            frames = slice(start, start + _TILE)
+            code = self.v[frames] @ columns
+            yield frames, code, np.matmul(code, self.w, out=self._scratch[0, : len(code)])
+
+    def _model(self, frames: slice, tones: Floats) -> Floats:
+        model = np.matmul(self.h[frames], self.d, out=self._scratch[1, : len(tones)])
+        model += tones
+        return model
+
+    def _care(self, frames: slice) -> Floats | None:
+        return None if self._weights is None else self._weights[frames]
+
+    def drum_basis_gradient(self) -> Halves:
+        gradient = np.zeros((2, *self.d.shape), self.d.dtype)
+        for frames, _, tones in self._tiles():
+            pair = halves(self.v[frames], self._model(frames, tones), self._beta, self._care(frames))
+            gradient += [self.h[frames].T @ half for half in pair]
+        return gradient[0], gradient[1]
+
+    def sweep(self, sparsity: float, move: bool = True) -> tuple[Halves, Halves, float]:
+        """One pass over the data: H's gradient and, if ``move``, its step; then W's gradient and
+        the cost."""
+        of_h = np.empty((2, *self.h.shape), self.h.dtype)
+        of_w = np.zeros((2, *self.w.shape), self.w.dtype)
+        w_columns, d_columns = np.ascontiguousarray(self.w.T), np.ascontiguousarray(self.d.T)
+        w_sums, d_sums, total = self.w.sum(axis=1), self.d.sum(axis=1), 0.0
+        for frames, code, tones in self._tiles():
+            v, care, model = self.v[frames], self._care(frames), self._model(frames, tones)
+            if self._shortcut:
+                of_h[0, frames], of_h[1, frames] = np.divide(v, model, out=model) @ d_columns, d_sums
+            else:
+                of_h[:, frames] = [half @ d_columns for half in halves(v, model, self._beta, care)]
+            of_h[1, frames] *= 1 + sparsity
+            if move:
+                update(self.h[frames], (of_h[0, frames], of_h[1, frames]))
+            model = self._model(frames, tones)
+            if self._shortcut:
+                needed: tuple[Floats, ...] = (np.divide(v, model, out=model),)
+                total += float(np.vdot(v, np.log(model, out=self._scratch[2, : len(v)])))
+            else:
+                needed = halves(v, model, self._beta, care)
+                total += cost(v, model, self._beta, care)
+            for side, half in zip(of_w, needed, strict=False):
+                side += code.T @ half
+                side += (half @ w_columns).T @ v
+        drum_sum = float(self.h.sum(axis=0, dtype=np.float64) @ d_sums)
+        if self._shortcut:
+            code_sums = self.w @ self._bin_sums
+            of_w[1] = code_sums[:, None] + np.outer(w_sums, self._bin_sums)
+            total += code_sums @ w_sums + drum_sum - self._bin_sums.sum()
+        if self._beta == 1:
+            total += sparsity * drum_sum
+        return (of_h[0], of_h[1]), (of_w[0], of_w[1]), total
+
+
+def spnmf(
+    data: ArrayLike,
+    harmonic_rank: int | None = None,
+    drum_rank: int | None = None,
+    *,
+    dictionary: ArrayLike | None = None,
+    divergence: str = "kl",
+    harmonic_basis: ArrayLike | None = None,
+    drum_activations: ArrayLike | None = None,
+    sparsity: float = 0.0,
+    adapt: float = 0.0,
+    weights: ArrayLike | None = None,
+    iterations: int = 200,
+    tolerance: float = 1e-4,
+    seed: int = 0,
+) -> Layers:
+    """``V ≈ W WᵀV + D H``: a projective layer for tones and a plain one for drums.
+
+    With ``drum_rank``, D is learned (the paper's Algorithm 1). With a (bins, rank) ``dictionary``
+    it is fixed (Algorithm 2), unless ``adapt``, from 0 to 1, lets that share of it be learned.
+    ``harmonic_basis`` and ``drum_activations`` replace the random start. ``sparsity`` divides each
+    step of H by ``1 + sparsity``; for KL that is an L1 penalty, which the costs then include.
+    ``weights`` are as in `nmf`.
+    """
+    if (dictionary is None) == (drum_rank is None):
+        raise StreamhpssError("spnmf takes either drum_rank or dictionary")
+    problem, beta = Problem(data, seed, "F"), beta_of(divergence)
+    sparsity = float(PARAMETERS["sparsity"].parse(sparsity))
+    adapt = 1.0 if dictionary is None else float(PARAMETERS["adapt"].parse(adapt))
+    w = problem.projective_basis(harmonic_rank, harmonic_basis)
+    d = problem.basis(drum_rank, dictionary, "dictionary")
+    care = None if weights is None else matrix("weights", weights, *problem.data.shape)
+    model = Model(problem.data, w, d, problem.activations(d, drum_activations), beta, care)
+    original = model.d.copy()
+
+    def step() -> float:
+        if adapt:
+            update(model.d, model.drum_basis_gradient())
+            growth = model.d.sum(axis=1) / original.sum(axis=1)
+            model.d = adapt * model.d / growth[:, None] + (1 - adapt) * original
+            model.h *= growth
+        _, gradient, total = model.sweep(sparsity)
+        update(model.w, gradient, 0.5)
+        return total
+
+    costs = descend(step, iterations, tolerance)
+    return problem.layers((model.w.T, model.w @ model.v.T), (model.d.T, model.h.T), costs, beta)

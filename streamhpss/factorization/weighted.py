@@ -1,0 +1,47 @@
+"""Less weight where partials cancel (Ewert, Plumbley and Sandler 2014)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamhpss.dsp.arrays import Floats
+from streamhpss.factorization.core import Factors, matrix
+from streamhpss.factorization.plain import nmf
+
+_LEAST_SHARE = 1e-3
+
+
+def cancellation_weights(
+    data: ArrayLike,
+    fit: Factors,
+    *,
+    shortfall: float = 0.0,
+    floor_db: float = -40.0,
+    exponent: float = 1.5,
+) -> Floats:
+    """Weights from 0 to 1 that are low where ``fit`` has components overlap and expects too much.
+
+    The keywords are the paper's b₁, b₂ and C: by how much the model must exceed the data, how far
+    below their peak the data still count, and how sharply overlap lowers a weight.
+    """
+    model = fit.approximation
+    v = matrix("the data", data, *model.shape)
+    largest = np.zeros_like(model)
+    for template, activation in zip(fit.basis.T, fit.activations, strict=True):
+        np.maximum(largest, np.outer(activation, template).T, out=largest)
+    alone = np.clip(2 * largest / np.maximum(model, 1e-30) - 1, _LEAST_SHARE, 1)
+    suspect = (model - v >= shortfall) & (v >= v.max() * 10 ** (floor_db / 20))
+    return np.where(suspect, alone**exponent, 1)
+
+
+def weighted_nmf(
+    data: ArrayLike, fit: Factors, *, iterations: int = 200, tolerance: float = 1e-4
+) -> Factors:
+    """Refine ``fit`` by KL-NMF under its own `cancellation_weights`."""
+    return nmf(
+        data,
+        basis=fit.basis,
+        activations=fit.activations,
+        weights=cancellation_weights(data, fit),
+        iterations=iterations,
+        tolerance=tolerance,
+    )

@@ -1,0 +1,1 @@
+"""A file a method, behind the interface in `base`."""

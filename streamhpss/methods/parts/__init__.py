@@ -1,0 +1,1 @@
+"""The stages that methods are built from."""
