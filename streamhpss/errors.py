@@ -1,14 +1,38 @@
 """The one exception for a user's mistake, and the wording that its messages share."""
 
+import os
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 _LONGEST_QUOTE = 60
 _LONGEST_LIST = 12
+_UNPRINTABLE = ("Cc", "Cs", "Zl", "Zp")
+_DIRECTION_OVERRIDES = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 
 
 class StreamhpssError(ValueError):
     """Bad input or settings. The message is one line that names the cause and the remedy."""
+
+
+def describe(error: BaseException) -> str:
+    """One line for a mistake, a failed file operation or a lack of memory."""
+    if isinstance(error, MemoryError):
+        return "out of memory; try fewer jobs, or smaller kernels and ranks"
+    if isinstance(error, OSError) and error.strerror:
+        named = isinstance(error.filename, str | bytes | os.PathLike)
+        return (f"{os.fsdecode(error.filename)}: " if named else "") + error.strerror
+    return str(error)
+
+
+def plain(text: object) -> str:
+    """One line that a terminal shows and does not obey, whatever bytes a name holds."""
+    return "".join(
+        ascii(sign)[1:-1]
+        if unicodedata.category(sign) in _UNPRINTABLE or sign in _DIRECTION_OVERRIDES
+        else sign
+        for sign in str(text)
+    )
 
 
 def quoted(value: object) -> str:

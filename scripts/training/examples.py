@@ -11,6 +11,7 @@ from streamhpss.dsp.windows import window_pair
 from streamhpss.factorization import nmf, pnmf
 from streamhpss.methods.parts import features
 from streamhpss.methods.parts.features import BINS, Features
+from streamhpss.methods.parts.online_spnmf import OnlineSpnmf, Tuning
 from studio import RATE, Rng, pick
 from training.library import Library
 from training.mixing import Take, master, mix
@@ -68,7 +69,8 @@ def song_stretches(rng: Rng, library: Library, dictionaries: list, grid: Grid) -
     dictionary, basis = pick(rng, dictionaries)
     if rng.random() < _OWN_KIT and drums.any():
         dictionary = _dictionary(rng, np.abs(drum_spectra[::3, 0]), 96, 15)
-    describe = Features(grid, len(drums), FRAMES, dictionary, basis, rng.choice([0, 0, 0, 0, 0.5]))
+    spnmf = OnlineSpnmf(grid, dictionary, basis, Tuning(adapt=rng.choice([0, 0, 0, 0, 0.5])))
+    describe = Features(grid, len(drums), FRAMES, spnmf)
     mixture, target = (np.pad(both[:, 0], ((late, 0), (0, 0))) for both in (spectra, drum_spectra))
     bins = np.zeros((late + FRAMES, features.BIN_FEATURES, BINS), np.float32)
     for start in range(0, count, FRAMES):

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -10,7 +11,7 @@ import click
 
 from streamhpss import __version__
 from streamhpss.cli.terminal import MessageHandler, say
-from streamhpss.errors import StreamhpssError
+from streamhpss.errors import StreamhpssError, describe
 
 # Each is a module of this package that holds a click command named `command`.
 COMMANDS = ("demo", "render", "live", "devices", "presets", "learn", "evaluate")
@@ -20,6 +21,17 @@ _INTERRUPTED = 130
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
+
+    def invoke(self, ctx: click.Context) -> object:
+        # click would print a blank line for the one, and exit with a failure for the other.
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            raise click.Abort from None
+        except BrokenPipeError:
+            # The reader has had enough. Python would complain as it flushes on the way out.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         return import_module(f"{__name__}.{name}").command if name in COMMANDS else None
@@ -48,13 +60,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except (click.Abort, KeyboardInterrupt):
         say("interrupted")
         return _INTERRUPTED
-    except (StreamhpssError, click.ClickException) as error:
-        say(f"error: {error}")
-    except OSError as error:
-        place = f"{os.fsdecode(error.filename)}: " if error.filename else ""
-        say(f"error: {place}{error.strerror or error}")
-    except MemoryError:
-        say("error: out of memory; try fewer jobs, or smaller kernels and ranks")
+    except (StreamhpssError, click.ClickException, OSError, MemoryError) as error:
+        say(f"error: {describe(error)}")
     finally:
         log.removeHandler(handler)
     return 1
@@ -64,4 +71,5 @@ def main() -> None:
     """The console script."""
     # The work is spread over cores by sections and files; BLAS threads would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.exit(run())

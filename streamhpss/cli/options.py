@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -18,6 +18,9 @@ from streamhpss.parameters import (
     choose,
     parse_options,
 )
+
+if TYPE_CHECKING:
+    from streamhpss.methods.settings import Settings
 
 _FLAG_PARAMETERS = ("method", "harmonic_db", "percussive_db", "balance")
 
@@ -43,6 +46,15 @@ class Sound:
     preset: str | None
     latency: str | None
     options: dict[str, Value]
+
+    def settings(self) -> "Settings":
+        from streamhpss.methods.settings import Settings
+
+        return Settings.resolve(self.preset, **self.options)
+
+    def stream_latency(self, streaming: bool) -> str | None:
+        """None for the whole-signal mode. Naming a latency asks for a stream."""
+        return self.latency or (DEFAULT_LATENCY if streaming else None)
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Value]:

@@ -2,24 +2,12 @@
 
 import logging
 import sys
-import unicodedata
 from typing import TYPE_CHECKING, TextIO
+
+from streamhpss.errors import plain
 
 if TYPE_CHECKING:
     from rich.progress import Progress
-
-_UNPRINTABLE = ("Cc", "Cs", "Zl", "Zp")
-_DIRECTION_OVERRIDES = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
-
-
-def plain(text: object) -> str:
-    """One line that a terminal shows and does not obey, whatever bytes a name holds."""
-    return "".join(
-        ascii(sign)[1:-1]
-        if unicodedata.category(sign) in _UNPRINTABLE or sign in _DIRECTION_OVERRIDES
-        else sign
-        for sign in str(text)
-    )
 
 
 def _write(line: object, stream: TextIO) -> None:

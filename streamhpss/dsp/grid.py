@@ -27,6 +27,11 @@ class Grid:
         return self.fft_size // 2 + 1
 
     @property
+    def spacing(self) -> float:
+        """Hertz from bin to bin."""
+        return self.rate / self.fft_size
+
+    @property
     def latency(self) -> int:
         """Samples between a stream's input and its output."""
         return self.synthesis_size - 1 + self.lookahead * self.hop
@@ -37,7 +42,7 @@ class Grid:
 
     def bins_in(self, hertz: float) -> int:
         """The odd number of bins nearest to a bandwidth."""
-        return _nearest_odd(hertz * self.fft_size / self.rate)
+        return _nearest_odd(hertz / self.spacing)
 
 
 def stream_grid(rate: int, latency: str) -> Grid:

@@ -62,3 +62,21 @@ def apply_masks(spectra: Spectra, masks: Floats, stems: Spectra) -> None:
                 for k in range(bins):
                     value, mask = spectra[frame, channel, k], masks[stem, frame, k]
                     stems[stem, frame, channel, k] = complex(value.real * mask, value.imag * mask)
+
+
+@kernel
+def exact_masks(own: Floats, other: Floats, power: Any, margin: Any, tiny: Any, tie: Any,
+                out: Floats) -> None:  # fmt: skip
+    """librosa's ``softmask`` of flat arrays, in their own precision. ``tie`` is for 0 against 0."""
+    if np.isinf(power):
+        for n in range(len(out)):
+            out[n] = own[n] > other[n] * margin
+    elif power == 2:
+        for n in range(len(out)):
+            largest = max(own[n], other[n] * margin)
+            a, b = own[n] / largest, other[n] * margin / largest
+            out[n] = tie if largest < tiny else a * a / (a * a + b * b)
+    else:
+        for n in range(len(out)):
+            ratio = other[n] * margin / own[n]
+            out[n] = tie if max(own[n], other[n] * margin) < tiny else 1 / (1 + ratio**power)

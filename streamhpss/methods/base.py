@@ -12,7 +12,7 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.dsp.delay import FrameDelay
 from streamhpss.dsp.grid import Grid, whole_grid
-from streamhpss.dsp.masks import apply_masks, link_channels
+from streamhpss.dsp.masks import apply_masks, link_channels, soft_masks
 from streamhpss.methods.settings import Settings
 
 
@@ -24,7 +24,7 @@ class StreamMethod(ABC):
 
     @abstractmethod
     def split(self, spectrum: Spectra, power: float, margin: float, stems: Spectra) -> None:
-        """Take a (1, channels, bins) frame and fill ``stems``, (2, 1, channels, bins)."""
+        """Take a (1, channels, bins) frame and fill ``stems``, (1 or 2, 1, channels, bins)."""
 
     @property
     def heard_preset(self) -> str | None:
@@ -36,11 +36,13 @@ class WholeMethod(ABC):
     """Splits a stretch of signal at once. `split` may run on several threads.
 
     A long signal comes in sections of ``section`` seconds. Each has ``context`` seconds more on
-    both sides, whose result is dropped, and shares ``crossfade`` seconds with the next.
+    both sides and ``run_up`` more before that, whose result is dropped, and shares ``crossfade``
+    seconds with the next.
     """
 
     section = 30.0
     context = 1.0
+    run_up = 0.0
     crossfade = 2.0
     # Passes over all sections that must come before any is split.
     surveys = 0
@@ -51,7 +53,7 @@ class WholeMethod(ABC):
 
     @abstractmethod
     def split(self, spectra: Spectra, stems: Spectra) -> None:
-        """Fill ``stems``, (1 or 2, frames, channels, bins). ``stems[0]`` may be ``spectra``."""
+        """Fill ``stems``, (1 or 2, frames, channels, bins)."""
 
     def survey(self, spectra: Spectra, own: slice) -> np.ndarray:
         """What the frames ``own`` of a section add to the sum that this pass takes."""
@@ -68,6 +70,7 @@ class MaskStream(StreamMethod):
     def __init__(self, grid: Grid, channels: int, settings: Settings) -> None:
         super().__init__(grid, channels, settings)
         self._magnitudes = np.zeros((1, grid.bins), np.float32)
+        self._masks = np.zeros((2, 1, grid.bins), np.float32)
         self._spectra = FrameDelay(grid.lookahead, (1, channels, grid.bins), np.complex64)
 
     @abstractmethod
@@ -78,7 +81,9 @@ class MaskStream(StreamMethod):
     def split(self, spectrum: Spectra, power: float, margin: float, stems: Spectra) -> None:
         link_channels(spectrum, self._magnitudes)
         harmonic, percussive = self.estimate(spectrum, self._magnitudes)
-        apply_masks(self._spectra.push(spectrum), harmonic, percussive, power, margin, stems)
+        masks = self._masks[: len(stems)]
+        soft_masks(harmonic, percussive, power, margin, masks)
+        apply_masks(self._spectra.push(spectrum), masks, stems)
 
 
 class MaskWhole(WholeMethod):
@@ -92,5 +97,6 @@ class MaskWhole(WholeMethod):
         magnitudes = np.empty((len(spectra), self.grid.bins), np.float32)
         link_channels(spectra, magnitudes)
         harmonic, percussive = self.estimate(spectra, magnitudes)
-        power, margin = self.settings["power"], self.settings["margin"]
-        apply_masks(spectra, harmonic, percussive, power, margin, stems)
+        masks = np.empty((len(stems), *magnitudes.shape), np.float32)
+        soft_masks(harmonic, percussive, self.settings["power"], self.settings["margin"], masks)
+        apply_masks(spectra, masks, stems)

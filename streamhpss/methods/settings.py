@@ -27,6 +27,9 @@ class Settings:
     def __getitem__(self, name: str) -> Any:
         return self.options.get(name, self.preset.parameters.get(name, DEFAULTS[name]))
 
+    def pick(self, *names: str) -> dict[str, Any]:
+        return {name: self[name] for name in names}
+
     def changed(self, preset: PresetName | None = None, /, **options: object) -> Self:
         """These settings with other options. Under a new preset, earlier options still stand."""
         merged = {**self.options, **_checked(options)}

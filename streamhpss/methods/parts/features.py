@@ -12,7 +12,7 @@ from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.medians import FrequencyMedian, RunningMedian
 from streamhpss.dsp.simd import LANES, load, log, maximum, minimum, sqrt, store
-from streamhpss.methods.parts.online_spnmf import OnlineSpnmf, Tuning
+from streamhpss.methods.parts.online_spnmf import OnlineSpnmf
 
 BINS, BANDS = 1024, 64
 BIN_FEATURES, BAND_FEATURES = 8, 12
@@ -168,14 +168,10 @@ def _describe(spectra: Spectra, magnitudes: Floats, estimates: Floats, count: in
 
 
 class Features:
-    """Describes a stream, ``frames`` frames at a call, from its past alone.
+    """Describes a stream, ``frames`` frames at a call, from its past alone."""
 
-    ``dictionary`` and ``harmonic_basis`` have ``BINS`` rows.
-    """
-
-    def __init__(self, grid: Grid, channels: int, frames: int, dictionary: Floats,
-                 harmonic_basis: Floats, adapt: float = 0.0) -> None:  # fmt: skip
-        self.spnmf = OnlineSpnmf(grid, dictionary, harmonic_basis, Tuning(adapt=adapt))
+    def __init__(self, grid: Grid, channels: int, frames: int, spnmf: OnlineSpnmf) -> None:
+        self._spnmf = spnmf
         self._time_median = RunningMedian(BINS, grid.frames_in(_MEDIAN_SECONDS))
         self._frequency_median = FrequencyMedian(BINS, _MEDIAN_BINS)
         self._magnitudes = simd.zeros(frames, BINS)
@@ -204,6 +200,6 @@ class Features:
         _magnitudes(spectra, magnitudes)
         self._time_median(magnitudes, estimates[_TIME_MEDIAN])
         self._frequency_median(magnitudes, estimates[_FREQUENCY_MEDIAN])
-        self.spnmf(magnitudes, estimates[_TONES], estimates[_DRUMS])
+        self._spnmf(magnitudes, estimates[_TONES], estimates[_DRUMS])
         _describe(spectra, magnitudes, estimates, self._count, self._follow, *self._state, bands, bins)
         self._count += len(spectra)

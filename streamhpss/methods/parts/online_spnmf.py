@@ -103,6 +103,7 @@ def _fit(magnitudes: Floats, dictionary: Floats, basis: Floats, gradient: Floats
             store(gradient, at, above)
             store(gradient, basis.size + at, below)
             moved = load(basis, at) * sqrt(above / (below + 1e-30))
+            # The upper bound only binds in the padding, which it keeps at zero.
             store(basis, at, minimum(maximum(moved, _BASIS_FLOOR), data * 1e12))
 
 
@@ -152,6 +153,8 @@ def template_rows(templates: Floats) -> Floats:
 
 class OnlineSpnmf:
     """Takes (bins, rank) bases, with the dictionary's columns summing to one."""
+
+    heard_preset: str | None = None
 
     def __init__(self, grid: Grid, dictionary: Floats, harmonic_basis: Floats, tuning: Tuning):
         self._tuning = tuning

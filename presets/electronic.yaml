@@ -1,0 +1,3 @@
+version: 1
+description: Drum machines and programmed beats.
+dictionary: electronic.npz

@@ -1,0 +1,3 @@
+version: 1
+description: Small kits, ride cymbal and brushes.
+dictionary: jazz.npz

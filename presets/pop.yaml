@@ -1,0 +1,3 @@
+version: 1
+description: Studio kits and machines, in pop, soul, funk and dance.
+dictionary: pop.npz

@@ -1,0 +1,3 @@
+version: 1
+description: Lightly played kits, brushes, cajon and shakers.
+dictionary: singer-songwriter.npz

@@ -1,0 +1,3 @@
+version: 1
+description: Hand drums and shakers, in African, Latin and Middle Eastern styles.
+dictionary: world.npz

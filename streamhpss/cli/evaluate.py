@@ -1,0 +1,99 @@
+"""``streamhpss evaluate``."""
+
+import itertools
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+
+from streamhpss.cli.options import (
+    Sound,
+    latency_option,
+    method_help,
+    parse_assignments,
+    preset_help,
+    set_option,
+)
+from streamhpss.cli.terminal import progress_display, result
+from streamhpss.errors import plain
+
+Table = dict[str, dict[str, float]]
+_MEASURES = {"si_sdr": "SI-SDR", "sdr": "SDR", "sir": "SIR", "sar": "SAR"}
+_LEAKS = {"rest_leak": "rest only", "drums_leak": "drums only"}
+
+
+@click.command("evaluate")
+@click.argument("folder", type=Path)
+@click.option("--method", "methods", metavar="M", multiple=True, help=f"Repeat to compare. {method_help}")
+@click.option("--preset", "presets", metavar="P", multiple=True, help=f"Repeat to compare. {preset_help}")
+@click.option("--streaming", is_flag=True, help="Score the live engine. --latency implies it.")
+@latency_option
+@set_option
+@click.option("--quick", is_flag=True, help="Drum SDR alone, several times faster.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, with every song's scores.")
+def command(folder: Path, methods: tuple[str, ...], presets: tuple[str, ...], streaming: bool,
+            latency: str | None, assignments: tuple[str, ...], quick: bool, as_json: bool) -> None:  # fmt: skip
+    """Score separations of songs whose true stems are known.
+
+    FOLDER holds a folder for each song: with files named drums and rest, or with the stems of
+    MUSDB18-HQ or MedleyDB.
+    """
+    from streamhpss.evaluate.scoring import Contender, mean_scores, score_song
+    from streamhpss.evaluate.songs import find_songs
+    from streamhpss.methods import check_settings
+
+    contenders, options = dict[str, Contender](), parse_assignments(assignments)
+    for method, preset in itertools.product(_listed(methods), _listed(presets)):
+        sound = Sound(preset, latency, options | ({"method": method} if method else {}))
+        settings, mode = sound.settings(), sound.stream_latency(streaming)
+        check_settings(settings, streaming=mode is not None)
+        label = settings["method"] + f", {preset}" * bool(preset)
+        contenders[label] = Contender(label, settings, mode)
+    songs, rows = find_songs(folder), defaultdict[str, Table](dict)
+    with progress_display() as display:
+        bar = display.add_task("", total=len(songs) * (len(contenders) + 2))
+        for song in songs:
+            display.update(bar, description=plain(song.name))
+            for label, scores in score_song(song, list(contenders.values()), quick):
+                rows[label][song.name] = scores
+                display.advance(bar)
+    means = {label: mean_scores(list(scores.values())) for label, scores in rows.items()}
+    if as_json:
+        results = {label: {"mean": _rounded(means[label]), "songs": {song: _rounded(scores) for song, scores in row.items()}}
+                   for label, row in rows.items()}  # fmt: skip
+        click.echo(json.dumps({"streaming": bool(mode), "latency": mode, "results": results}, indent=2))
+        return
+    by_song = {song.name: {label: rows[label][song.name]["drum_sdr"] for label in rows} for song in songs}
+    by_song["mean "] = {label: scores["drum_sdr"] for label, scores in means.items()}
+    heading = f"Drum SDR in dB, {f'streaming at {mode} latency' if mode else 'whole signal'}"
+    _print(heading, by_song, {label: label for label in rows})
+    if not quick:
+        for stem in ("percussive", "harmonic"):
+            _print(f"The {stem} stem, mean dB", means, {f"{stem}_{k}": v for k, v in _MEASURES.items()})
+        heading = "Level of the stem that should be silent, mean dB against the input"
+        _print(heading, {label: means[label] for label in contenders}, _LEAKS)
+
+
+def _listed(values: Iterable[str]) -> list[str | None]:
+    """Repeated options, or one with commas; a file's name may hold commas itself."""
+    parts = [[value] if Path(value).suffix else value.split(",") for value in values]
+    return [*itertools.chain(*parts)] or [None]
+
+
+def _rounded(scores: dict[str, float]) -> dict[str, float | None]:
+    return {key: None if math.isnan(value) else round(value, 4) for key, value in scores.items()}
+
+
+def _print(heading: str, table: Table, columns: dict[str, str]) -> None:
+    lines = [["", *columns.values()]] + [
+        [plain(name), *("-" if math.isnan(row[key]) else f"{row[key]:.2f}" for key in columns)]
+        for name, row in table.items()
+    ]
+    first, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
+    result(heading)
+    for name, *cells in lines:
+        result("   ".join([name.ljust(first), *map(str.rjust, cells, others)]))
+    result()

@@ -1,0 +1,67 @@
+"""``streamhpss presets``."""
+
+from pathlib import Path
+
+import click
+
+from streamhpss.atomic import replacing
+from streamhpss.cli.terminal import result, say
+from streamhpss.errors import StreamhpssError, describe
+
+
+@click.group("presets", invoke_without_command=True)
+@click.pass_context
+def command(context: click.Context) -> None:
+    """List the presets, show one, or check a file."""
+    if context.invoked_subcommand:
+        return
+    from streamhpss.presets import load_preset, preset_files, shipped_folder, user_folder
+
+    files = preset_files()
+    width = max(map(len, files))
+    for name, path in files.items():
+        try:
+            about = load_preset(path).description
+        except (StreamhpssError, OSError) as error:
+            about = f"broken: {describe(error)}"
+        result(f"{name:{width}}  {'' if path.parent == shipped_folder() else '(yours) '}{about}")
+    say(f"your own presets go in {user_folder() / 'presets'}")
+
+
+@command.command()
+@click.argument("name")
+@click.option("--plot", metavar="[FILE.png]", is_flag=False, flag_value="",
+              help="Also draw its dictionary.  [default: NAME.png]")  # fmt: skip
+def show(name: str, plot: str | None) -> None:
+    """Print a preset, given its name or its file."""
+    from streamhpss.presets import load_preset, preset_text
+    from streamhpss.presets.preset import unused_path
+
+    preset = load_preset(name)
+    dictionary = preset.dictionary
+    result(f"# {preset.name}: {dictionary.drums.shape[1]} drum templates, made at "
+           f"{dictionary.rate} Hz with an FFT of {dictionary.fft_size}")  # fmt: skip
+    for line in preset_text(preset).splitlines():
+        result(line)
+    if plot is not None:
+        from streamhpss.plot import plot_dictionary
+
+        path = unused_path(Path(plot or f"{preset.name}.png"))
+        with replacing(path) as draft:
+            plot_dictionary(preset, draft)
+        say(f"drew {path}")
+
+
+@command.command()
+@click.argument("file")
+def check(file: str) -> None:
+    """Check a preset's file, and all that it names."""
+    from streamhpss.methods import check_settings
+    from streamhpss.methods.settings import Settings
+
+    settings = Settings.resolve(file)
+    try:
+        check_settings(settings, streaming=False)
+    except StreamhpssError as error:
+        raise StreamhpssError(f"{file}: {error}") from None
+    result(f"{file}: ok")

@@ -1,0 +1,107 @@
+"""The block engine: the one path of `Processor`, streamed renders and live sound."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.grid import stream_grid
+from streamhpss.engine.changeover import Changeover, Hardness
+from streamhpss.engine.mixer import DRY, MIX, Gains, Mixer, fader_gains
+from streamhpss.engine.reblocker import Reblocker
+from streamhpss.methods import stream_method
+from streamhpss.methods.base import StreamMethod
+from streamhpss.methods.settings import Settings
+from streamhpss.parameters import LATENCIES, check_format, choose
+
+
+class _Controls(NamedTuple):
+    gains: Gains
+    hardness: Hardness
+
+
+class _Chain(NamedTuple):
+    reblocker: Reblocker
+    changeover: Changeover
+    mixer: Mixer
+
+
+def _controls_of(settings: Settings) -> _Controls:
+    return _Controls(fader_gains(settings), (settings["power"], settings["margin"]))
+
+
+class BlockEngine:
+    """One thread calls `run`, which never waits. Any other may call `apply` and `reset`.
+
+    Those two only ever replace a whole object, which `run` picks up at its next block.
+    """
+
+    def __init__(self, rate: int, channels: int, settings: Settings, latency: str) -> None:
+        self.rate, self.channels = check_format(rate, channels)
+        self.grid = stream_grid(self.rate, choose("latency", latency, LATENCIES))
+        self.settings = settings
+        self.lock = threading.RLock()
+        self._tracks = np.zeros((MIX + 1, self.grid.hop, self.channels))
+        self._controls = _controls_of(settings)
+        self._compile(settings)
+        self.reset()
+
+    @property
+    def has_residual(self) -> bool:
+        return self._controls.hardness[1] > 1
+
+    @property
+    def preset_name(self) -> str:
+        return self._chain.changeover.method.heard_preset or self.settings.preset.name
+
+    def reset(self) -> None:
+        with self.lock:
+            self._chain = self._new_chain(self._new_method(self.settings))
+
+    def apply(self, settings: Settings) -> None:
+        """Glide to new live values. Anything else is built here, and crossfaded in by `run`."""
+        with self.lock:
+            changeover, method = self._chain.changeover, None
+            if not settings.same_structure(self.settings):
+                self._compile(settings)
+                method = self._new_method(settings)
+            self.settings, self._controls = settings, _controls_of(settings)
+            if self._chain.reblocker.time == 0:
+                self._chain = self._new_chain(method or changeover.method)
+            elif method:
+                changeover.waiting.append(method)
+
+    def run(self, block: Floats, out: Floats, tracks: slice, with_residual: bool = False) -> None:
+        """Put ``tracks`` of a (frames, channels) block into ``out``, (tracks, frames, channels).
+
+        Unless ``with_residual``, the harmonic track includes the residual.
+        """
+        self._run(self._chain, self._tracks, block, out, tracks, with_residual)
+
+    def _run(self, chain: _Chain, work: Floats, block: Floats, out: Floats, tracks: slice,
+             with_residual: bool) -> None:  # fmt: skip
+        (reblocker, changeover, mixer), controls, start = chain, self._controls, 0
+        while start < len(block):
+            count = min(reblocker.room, len(block) - start)
+            work[DRY, :count] = block[start : start + count]
+            reblocker.take(work, count)
+            if reblocker.room == 0:
+                reblocker.synthesise(changeover(reblocker.analyse(), controls.hardness))
+            reblocker.give(work, count, with_residual)
+            mixer(work, count, controls.gains)
+            out[:, start : start + count] = work[tracks, :count]
+            start += count
+
+    def _new_method(self, settings: Settings) -> StreamMethod:
+        return stream_method(self.grid, self.channels, settings)
+
+    def _new_chain(self, method: StreamMethod) -> _Chain:
+        grid, (gains, hardness) = self.grid, self._controls
+        changeover = Changeover(grid, self.channels, method, hardness)
+        return _Chain(Reblocker(grid, self.channels), changeover, Mixer(self.rate, gains))
+
+    def _compile(self, settings: Settings) -> None:
+        """Run a frame through a spare chain, so that no kernel is loaded on the audio thread."""
+        chain, work = self._new_chain(self._new_method(settings)), np.zeros_like(self._tracks)
+        self._run(chain, work, work[DRY].copy(), work[:0], slice(0), False)

@@ -1,0 +1,77 @@
+"""The public face of the block engine."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamhpss.dsp.arrays import Floats
+from streamhpss.engine.blocks import BlockEngine
+from streamhpss.engine.mixer import HARMONIC, MIX, RESIDUAL
+from streamhpss.engine.stems import Stems, as_frames
+from streamhpss.methods.settings import PresetName, Settings
+from streamhpss.parameters import DEFAULT_LATENCY
+
+
+class Processor:
+    """Separates and remixes a stream, in blocks of any size.
+
+    ``rate`` is in hertz. ``method`` defaults to the preset's, and ``preset``, a name or a path, to
+    ``"universal"``. ``latency`` is ``"low"`` (at most 12 ms), ``"normal"`` (24 ms) or ``"high"``
+    (250 ms). ``options`` are any parameters of docs/parameters.md.
+
+    Blocks are (frames,) or (frames, channels). Give each to `process` or to `split`, not to both.
+
+    >>> processor = Processor(48_000, 2, percussive_db=-12)
+    >>> processor.process(np.zeros((256, 2))).shape
+    (256, 2)
+    """
+
+    def __init__(
+        self,
+        rate: int,
+        channels: int,
+        *,
+        method: str | None = None,
+        preset: PresetName | None = None,
+        latency: str = DEFAULT_LATENCY,
+        **options: object,
+    ) -> None:
+        settings = Settings.resolve(preset, method=method, **options)
+        self._engine = BlockEngine(rate, channels, settings, latency)
+
+    @property
+    def latency(self) -> int:
+        """The delay from input to output, in samples."""
+        return self._engine.grid.latency
+
+    @property
+    def preset(self) -> str:
+        """The name of the preset in use; under ``auto``, of the one that it has picked."""
+        return self._engine.preset_name
+
+    def process(self, block: ArrayLike) -> Floats:
+        """The mix, shaped like the block. At unity it is the delayed input, bit for bit."""
+        return self._run(block, slice(MIX, MIX + 1))[0]
+
+    def split(self, block: ArrayLike) -> Stems:
+        """The delayed stems, before the faders."""
+        with_residual = self._engine.has_residual
+        return Stems(*self._run(block, slice(HARMONIC, RESIDUAL + with_residual), with_residual))
+
+    def set(self, *, preset: PresetName | None = None, **options: object) -> None:
+        """Change parameters, the method or the preset, from any thread.
+
+        Live parameters glide over 20 ms. The others are built in the calling thread and then
+        crossfaded in, with no gap and the same delay. A refused call changes nothing.
+        """
+        with self._engine.lock:
+            self._engine.apply(self._engine.settings.changed(preset, **options))
+
+    def reset(self) -> None:
+        """Forget all that was heard, and keep the settings."""
+        self._engine.reset()
+
+    def _run(self, block: ArrayLike, tracks: slice, with_residual: bool = False) -> Floats:
+        frames, shape = as_frames(block, self._engine.channels)
+        out = np.empty((tracks.stop - tracks.start, *frames.shape), frames.dtype)
+        self._engine.run(frames, out, tracks, with_residual)
+        return out.reshape(len(out), *shape)

@@ -1,0 +1,92 @@
+"""Cutting a signal of any length into overlapping sections, and joining the results."""
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from streamhpss.dsp.arrays import Floats
+from streamhpss.methods.base import WholeMethod
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+# Above this many samples a second, over all channels, sections get shorter to bound the memory.
+_FULL_LENGTH_RATE = 2 * 48_000
+# A last section may be this much longer than the others, so that none is a scrap.
+_STRETCH = 1.25
+
+
+class Section(NamedTuple):
+    """``audio[start:end]`` is the section's own; what lies around it is context."""
+
+    audio: Floats
+    start: int
+    end: int
+    is_last: bool
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Lengths in samples. They are whole hops, so that every section has the same frames.
+
+    The layout depends on nothing but the method and the format, so neither does the result.
+    """
+
+    length: int
+    before: int
+    after: int
+    crossfade: int
+
+    @classmethod
+    def of(cls, method: WholeMethod, channels: int) -> Self:
+        grid = method.grid
+        before = method.context + method.run_up
+        shortest = 2 * (before + method.crossfade)
+        length = max(method.section * min(_FULL_LENGTH_RATE / (grid.rate * channels), 1), shortest)
+        seconds = length, before, method.context, method.crossfade
+        return cls(*(int(np.ceil(part * grid.rate / grid.hop)) * grid.hop for part in seconds))
+
+    def cut(self, blocks: Iterable[Floats]) -> Iterator[Section]:
+        held, count, start = list[Floats](), 0, 0
+        reach = self.length + self.crossfade + self.after
+        for block in blocks:
+            held.append(block)
+            count += len(block)
+            while count > start + max(reach, _STRETCH * self.length):
+                audio = held[0] if len(held) == 1 else np.concatenate(held)
+                yield Section(audio[: start + reach], start, start + self.length, False)
+                dropped = max(start + self.length - self.before, 0)
+                held, count, start = [audio[dropped:]], count - dropped, start + self.length - dropped
+        if count:
+            yield Section(held[0] if len(held) == 1 else np.concatenate(held), start, count, True)
+
+    def join(self, results: Iterable[tuple[Section, Floats]]) -> Iterator[tuple[Floats, Floats]]:
+        """From each section's (stems, samples, channels) to its own input and stems."""
+        fade_out = np.cos(np.linspace(0, np.pi / 2, self.crossfade, dtype=np.float32))[:, None] ** 2
+        overhang = None
+        for section, stems in results:
+            own = stems[:, section.start : section.end]
+            if overhang is not None:
+                own[:, : self.crossfade] += fade_out * (overhang - own[:, : self.crossfade])
+            overhang = stems[:, section.end : section.end + self.crossfade].copy()
+            yield section.audio[section.start : section.end], own
+
+
+def in_order(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
+    """`map` on several threads, with no more items in hand than keep them busy."""
+    if threads == 1:
+        yield from map(work, items)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        submitted = (pool.submit(work, item) for item in items)
+        running = deque(itertools.islice(submitted, threads))
+        try:
+            while running:
+                running.extend(itertools.islice(submitted, 1))
+                yield running.popleft().result()
+        finally:
+            for future in running:
+                future.cancel()

@@ -1,0 +1,49 @@
+"""What a separation gives, and the check of what it takes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamhpss.dsp.arrays import Floats
+from streamhpss.errors import StreamhpssError
+from streamhpss.parameters import MAX_CHANNELS
+
+
+@dataclass(frozen=True, eq=False)
+class Stems:
+    """Arrays shaped like the input, which sum to it. ``residual`` is None unless ``margin > 1``."""
+
+    harmonic: Floats
+    percussive: Floats
+    residual: Floats | None = None
+
+
+def named(stems: Stems) -> dict[str, Floats]:
+    return {name: audio for name, audio in vars(stems).items() if audio is not None}
+
+
+def as_frames(audio: ArrayLike, channels: int | None = None) -> tuple[Floats, tuple[int, ...]]:
+    """Audio as float (frames, channels), and the shape that it came in.
+
+    float64 stays so. All else becomes float32, at the same values.
+    """
+    try:
+        array = np.asarray(audio)
+    except ValueError:
+        raise StreamhpssError("audio must be an array with rows of one length") from None
+    if array.dtype.kind not in "fiu":
+        raise StreamhpssError(f"audio must be an array of real numbers, not of {array.dtype}")
+    shape = array.shape
+    if array.ndim not in (1, 2) or shape[1:] == (0,):
+        raise StreamhpssError(f"audio must have the shape (frames,) or (frames, channels), not {shape}")
+    frames = array if array.ndim == 2 else array[:, None]
+    have = frames.shape[1]
+    if have != channels and (channels or have > MAX_CHANNELS):
+        wanted = f"the processor has {channels}" if channels else f"the limit is {MAX_CHANNELS}"
+        swapped = array.ndim == 2 and (shape[0] == channels if channels else shape[0] < have)
+        raise StreamhpssError(
+            f"audio of shape {shape} has {have} channel{'s' * (have != 1)} and {wanted}; "
+            + ("transpose it to (frames, channels)" if swapped else "pass (frames, channels)")
+        )
+    return frames.astype(np.float64 if array.dtype == np.float64 else np.float32, copy=False), shape

@@ -1,0 +1,1 @@
+"""Scoring separations against songs whose true stems are known."""

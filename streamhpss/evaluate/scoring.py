@@ -1,0 +1,72 @@
+"""Scoring methods on songs, beside doing nothing and the ideal mask."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.grid import stream_grid
+from streamhpss.dsp.stft import istft, stft
+from streamhpss.engine.separation import Separation
+from streamhpss.evaluate.metrics import BssEval, decibels, energy, sdr, si_sdr
+from streamhpss.evaluate.songs import Song
+from streamhpss.methods.settings import Settings
+
+NOTHING, IDEAL = "nothing", "ideal mask"
+Scores = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Contender:
+    """``latency`` is None for the whole-signal mode."""
+
+    label: str
+    settings: Settings
+    latency: str | None = None
+
+    def drums_of(self, audio: Floats, rate: int) -> Floats:
+        separation = Separation(rate, audio.shape[1], self.settings, self.latency)
+        return np.concatenate([stems.percussive for stems in separation.run(lambda: [audio])])
+
+
+def ideal_drums(drums: Floats, rest: Floats, rate: int) -> Floats:
+    """The Wiener mask of the true stems."""
+    grid = stream_grid(rate, "high")
+    wanted, unwanted = stft(drums, grid), stft(rest, grid)
+    power = np.abs(wanted) ** 2
+    mask = power / (power + np.abs(unwanted) ** 2 + np.float32(1e-30))
+    return istft(mask * (wanted + unwanted), grid, len(drums))
+
+
+def score_song(song: Song, contenders: Sequence[Contender], quick: bool) -> Iterator[tuple[str, Scores]]:
+    """Each row's label and scores. ``quick`` gives drum SDR alone."""
+    drums, rest, rate = song.load()
+    mix, bss = drums + rest, None if quick else BssEval([drums, rest])
+
+    def scores(percussive: Floats, stand_in: Floats | None = None) -> Scores:
+        found = {"drum_sdr": sdr(drums, percussive)}
+        estimates = percussive if stand_in is None else stand_in, mix - percussive
+        for index, (name, truth) in enumerate({"percussive": drums, "harmonic": rest}.items()):
+            if bss:
+                found[f"{name}_si_sdr"] = si_sdr(truth, estimates[index])
+                keys = (f"{name}_{measure}" for measure in ("sdr", "sir", "sar"))
+                found |= zip(keys, bss(index, estimates[index]), strict=True)
+        return found
+
+    # Silence has no scale-free scores, so for those the untouched mix stands for both stems.
+    yield NOTHING, scores(np.zeros_like(mix), mix)
+    for contender in contenders:
+        found = scores(contender.drums_of(mix, rate))
+        if not quick:
+            taken, left = contender.drums_of(rest, rate), drums - contender.drums_of(drums, rate)
+            found["rest_leak"] = decibels(energy(taken), energy(rest))
+            found["drums_leak"] = decibels(energy(left), energy(drums))
+        yield contender.label, found
+    yield IDEAL, scores(ideal_drums(drums, rest, rate))
+
+
+def mean_scores(songs: Sequence[Scores]) -> Scores:
+    """Each measure's mean over the songs for which it has a value."""
+    columns = {key: [song[key] for song in songs if not np.isnan(song[key])] for key in songs[0]}
+    return {key: float(np.mean(values)) if values else np.nan for key, values in columns.items()}

@@ -1,0 +1,1 @@
+"""Reading and writing audio in blocks of float32 (frames, channels)."""

@@ -1,0 +1,87 @@
+"""What decoders do not tell: whether a file is cut short, or holds more than its header says."""
+
+import re
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+_CHUNK_NAME = re.compile(rb"[ -~]{4}")
+_TRAILING_TAG = re.compile(rb"TAG|ID3|APETAGEX")
+# Programs that write to a pipe put zero, or a number about this large, for the length.
+_UNKNOWN_LENGTH = range(0x7FFF0000, 0x80000100), range(0xFFFFFF00, 0x100000000)
+_LARGEST_OGG_PAGE = 65_307
+_MOST_CHUNKS = 1000
+
+
+@dataclass(frozen=True)
+class Container:
+    """``plain`` files are libsndfile's to read. ``overlong`` WAVs hold more than they say."""
+
+    plain: bool = False
+    cut_short: bool = False
+    overlong: bool = False
+    counts_frames: bool = False
+
+
+def inspect(path: Path) -> Container:
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        head = file.read(12)
+        if head[:4] in (b"RIFF", b"RF64") and head[8:] == b"WAVE":
+            return _chunked(file, size, "<", b"data")
+        if head[:4] == b"RIFX" or (head[:4] == b"FORM" and head[8:11] == b"AIF"):
+            return _chunked(file, size, ">", b"SSND" if head[:4] == b"FORM" else b"data")
+        if head[:4] == b"OggS":
+            return _ogg(file, size)
+        if head[:3] == b"ID3" and len(head) == 12:
+            file.seek(10 + sum(byte << 7 * place for place, byte in enumerate(head[9:5:-1])))
+        return Container(counts_frames=bool(re.search(rb"Xing|Info|VBRI", file.read(2048))))
+
+
+def _chunked(file: BinaryIO, size: int, order: str, wanted: bytes) -> Container:
+    long_length = None
+    for _ in range(_MOST_CHUNKS):
+        if len(header := file.read(8)) < 8:
+            break
+        (length,), start = struct.unpack(f"{order}I", header[4:]), file.tell()
+        if header[:4] == b"ds64":
+            long_length = int.from_bytes(file.read(16)[8:], "little")
+        if header[:4] == wanted:
+            if long_length is None and any(length in lengths for lengths in _UNKNOWN_LENGTH):
+                return Container(overlong=start + length > size or not _ends(file, start + length, size))
+            length = length if long_length is None else long_length
+            if start + length > size:
+                return Container(plain=True, cut_short=True)
+            honest = order == ">" or _ends(file, start + length, size)
+            return Container(plain=honest, overlong=not honest)
+        file.seek(start + length + length % 2)
+    return Container(plain=True)
+
+
+def _ends(file: BinaryIO, end: int, size: int) -> bool:
+    """Whether what follows the declared audio is chunks or tags, rather than more audio."""
+    if size - end < 8:
+        return True
+    for start in {end, end + end % 2}:
+        file.seek(start)
+        header = file.read(8)
+        fits = start + int.from_bytes(header[4:], "little") <= size
+        if _TRAILING_TAG.match(header) or (_CHUNK_NAME.match(header) and fits):
+            return True
+    return False
+
+
+def _ogg(file: BinaryIO, size: int) -> Container:
+    file.seek(0)
+    first = file.read(64)
+    file.seek(max(size - 2 * _LARGEST_OGG_PAGE, 0))
+    tail = file.read()
+    page = tail[tail.rfind(b"OggS\0") :]
+    if len(page) < 28:
+        return Container(cut_short=True)
+    length = 27 + page[26] + sum(page[27 : 27 + page[26]])
+    finished = bool(page[5] & 4) and len(page) >= length
+    # libsndfile stops at the end of the first of several chained streams.
+    single = page[14:18] == first[14:18] and bool(re.search(rb"\x01vorbis|OpusHead", first))
+    return Container(plain=single and finished, cut_short=not finished)

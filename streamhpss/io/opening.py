@@ -1,0 +1,36 @@
+"""Choosing the reader for a file."""
+
+from pathlib import Path
+
+import soundfile
+
+from streamhpss.errors import StreamhpssError
+from streamhpss.io.containers import inspect
+from streamhpss.io.reader import PlainReader, Reader
+
+
+def open_audio(path: Path) -> Reader:
+    """A reader for an audio or video file, picked by content. It holds no file open."""
+    if not path.is_file():
+        kind = "is a folder or a device, not an audio file" if path.exists() else "no such file"
+        raise StreamhpssError(f"{path}: {kind}")
+    if path.stat().st_size == 0:
+        raise StreamhpssError(f"{path}: the file is empty")
+    container = inspect(path)
+    reader = _plain_reader(path) if container.plain else None
+    if reader is None:
+        from streamhpss.io.media import MediaFile
+
+        reader = MediaFile(path, container)
+    reader.check_limits()
+    if container.cut_short:
+        reader.warn("cut short: the end of its audio is missing")
+    return reader
+
+
+def _plain_reader(path: Path) -> Reader | None:
+    """None where the container holds a codec that only FFmpeg knows, or the name misleads."""
+    try:
+        return PlainReader(path)
+    except (soundfile.SoundFileError, TypeError):
+        return None

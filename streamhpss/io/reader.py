@@ -1,0 +1,113 @@
+"""Opening any audio, by its content and whatever its name."""
+
+import os
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from streamhpss.dsp.arrays import Floats
+from streamhpss.errors import StreamhpssError
+from streamhpss.io.formats import FROM_VORBIS_ORDER
+from streamhpss.parameters import check_format
+
+BLOCK_FRAMES = 2**15
+TAGS = ("title", "artist", "album")
+
+
+class Reader(ABC):
+    """``frames`` is the header's word, good for a progress bar and no more; 0 if it has none.
+
+    ``warnings`` says what was wrong with the file, once `blocks` has run to its end.
+    """
+
+    rate: int
+    channels: int
+    frames: int
+    tags: dict[str, str]
+
+    def __init__(self, name: object) -> None:
+        self.name = str(name)
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def _decode(self, start: int) -> Iterator[Floats]: ...
+
+    def blocks(self, start: int = 0) -> Iterator[Floats]:
+        """The audio from frame ``start`` to the end of the data."""
+        empty = True
+        for block in self._decode(start):
+            if not (finite := np.isfinite(block)).all():
+                self.warn("has NaN or infinite samples, which count as silence")
+                block = np.where(finite, block, 0)
+            empty = False
+            yield block
+        if empty and not start:
+            raise StreamhpssError(f"{self.name}: holds no audio that can be decoded")
+
+    def read(self) -> Floats:
+        return np.concatenate(list(self.blocks()))
+
+    def warn(self, fault: str) -> None:
+        if (message := f"{self.name}: {fault}") not in self.warnings:
+            self.warnings.append(message)
+
+    def check_limits(self) -> None:
+        try:
+            check_format(self.rate, self.channels)
+        except StreamhpssError as error:
+            raise StreamhpssError(f"{self.name}: {error}") from None
+
+    def warn_if_short(self, decoded: int, slack: int = 0) -> None:
+        if decoded + slack < self.frames:
+            self.warn(
+                f"cut short or damaged: {decoded / self.rate:.2f} s of the "
+                f"{self.frames / self.rate:.2f} s in its header could be decoded"
+            )
+
+
+def native_name(path: Path) -> str | bytes:
+    """A path as libsndfile needs it, even if its bytes are not UTF-8."""
+    return str(path) if sys.platform == "win32" else os.fsencode(path)
+
+
+class PlainReader(Reader):
+    """WAV, AIFF and Ogg, through libsndfile."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._path = path
+        with soundfile.SoundFile(native_name(path)) as file:
+            self.rate, self.channels, self.frames = file.samplerate, file.channels, file.frames
+            self.tags = {tag: text for tag in TAGS if (text := getattr(file, tag))}
+            self._order = FROM_VORBIS_ORDER.get(self.channels) if file.format == "OGG" else None
+
+    def _decode(self, start: int) -> Iterator[Floats]:
+        with soundfile.SoundFile(native_name(self._path)) as file:
+            done = file.seek(min(start, self.frames)) if start else 0
+            while done < self.frames:
+                block = np.empty((min(BLOCK_FRAMES, self.frames - done), self.channels), np.float32)
+                # `read` seeks after every block, which hides the holes in a damaged Ogg file.
+                count = soundfile._snd.sf_readf_float(
+                    file._file, soundfile._ffi.from_buffer("float[]", block), len(block)
+                )
+                if count <= 0:
+                    break
+                done += count
+                yield block[:count, self._order or slice(None)]
+        self.warn_if_short(done)
+
+
+def resampled(blocks: Iterable[Floats], rate: int, new_rate: int, channels: int) -> Iterator[Floats]:
+    if rate == new_rate:
+        yield from blocks
+        return
+    import soxr
+
+    stream = soxr.ResampleStream(rate, new_rate, channels)
+    for block in blocks:
+        yield stream.resample_chunk(np.ascontiguousarray(block))
+    yield stream.resample_chunk(np.zeros((0, channels), np.float32), last=True)

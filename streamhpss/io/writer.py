@@ -1,0 +1,66 @@
+"""Writing a set of stems: all of them or none, and never clipped."""
+
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from streamhpss.atomic import replacing
+from streamhpss.dsp.arrays import Floats
+from streamhpss.io.encoders import Shape, encode
+from streamhpss.io.formats import Encoding
+from streamhpss.io.reader import BLOCK_FRAMES, resampled
+from streamhpss.io.wav import WavWriter
+
+FLOAT_WAV = Encoding("wav", "float")
+# Room for the dither.
+_FULL_SCALE = 1 - 2**-14
+
+
+def write_stems(paths: Sequence[Path], blocks: Iterable[Sequence[Floats]], shape: Shape) -> list[str]:
+    """Write one track of each item of ``blocks`` to each path. Gives what the user should know."""
+    with ExitStack() as stack:
+        drafts = [stack.enter_context(replacing(path)) for path in paths]
+        if shape.encoding != FLOAT_WAV:
+            return _write_levelled(drafts, blocks, shape)
+        files = [stack.enter_context(draft.open("wb")) for draft in drafts]
+        writers = [WavWriter(file, shape.rate, shape.channels, tags=shape.tags) for file in files]
+        for tracks in blocks:
+            for writer, track in zip(writers, tracks, strict=True):
+                writer.write(track)
+        for writer in writers:
+            writer.settle()
+        return []
+
+
+def _write_levelled(drafts: list[Path], blocks: Iterable[Sequence[Floats]], shape: Shape) -> list[str]:
+    """The gain depends on the last sample too, so the stems wait on disk until it is known."""
+    rate, notes, peak = shape.encoding.rate_for(shape.rate, shape.channels), [], 0.0
+    if rate != shape.rate:
+        notes.append(f"{shape.encoding.name} has no rate of {shape.rate} Hz: resampled to {rate} Hz")
+    with ExitStack() as stack:
+        spools = [stack.enter_context(tempfile.TemporaryFile(dir=draft.parent)) for draft in drafts]
+        side_by_side = (np.hstack(tracks, dtype=np.float32) for tracks in blocks)
+        for block in resampled(side_by_side, shape.rate, rate, shape.channels * len(drafts)):
+            peak = max(peak, float(np.abs(block).max(initial=0)))
+            for spool, track in zip(spools, np.hsplit(block, len(drafts)), strict=True):
+                spool.write(track.tobytes())
+        gain = _FULL_SCALE / peak if peak > 1 and shape.encoding.depth != "float" else 1.0
+        if gain < 1:
+            notes.append(
+                f"lowered by {-20 * np.log10(gain):.2f} dB, all stems alike, so that nothing clips; "
+                "float wav keeps the level"
+            )
+        for seed, (draft, spool) in enumerate(zip(drafts, spools, strict=True)):
+            encode(draft, _replay(spool, shape.channels, gain), replace(shape, rate=rate), seed)
+    return notes
+
+
+def _replay(spool: IO[bytes], channels: int, gain: float) -> Iterator[Floats]:
+    spool.seek(0)
+    while content := spool.read(4 * channels * BLOCK_FRAMES):
+        yield np.frombuffer(content, np.float32).reshape(-1, channels) * np.float32(gain)

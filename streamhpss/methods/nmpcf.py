@@ -1,0 +1,13 @@
+"""Partial co-factorisation: the mix and the preset's drum-only frames share a drum basis."""
+
+from streamhpss.dsp.arrays import Floats, Spectra
+from streamhpss.factorization import nmpcf
+from streamhpss.methods.base import MaskWhole
+
+
+class Whole(MaskWhole):
+    def estimate(self, spectra: Spectra, magnitudes: Floats) -> tuple[Floats, Floats]:
+        drums = self.settings.preset.dictionary.examples_on(self.grid.spacing, self.grid.bins)
+        options = self.settings.pick("harmonic_rank", "drum_rank", "divergence", "iterations", "tolerance")
+        layers = nmpcf(magnitudes.T, drums, **options)
+        return layers.harmonic.T, layers.percussive.T

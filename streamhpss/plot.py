@@ -1,0 +1,118 @@
+"""Pictures: a separation as spectrograms, and a dictionary as spectra."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.grid import stream_grid
+from streamhpss.dsp.stft import analyse
+from streamhpss.dsp.windows import window_pair
+from streamhpss.engine.stems import Stems, named
+from streamhpss.errors import plain
+from streamhpss.presets import Preset
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_COLUMNS, _RANGE_DB, _LOWEST_HZ = 2048, 75, 30
+_TITLES = {"harmonic": "harmonic: all but the drums", "percussive": "percussive: the drums"}
+
+
+class Spectrograms:
+    """Gathers the mix and its stems block by block, halving the detail as they get longer."""
+
+    def __init__(self, rate: int) -> None:
+        self._grid = stream_grid(rate, "high")
+        self._names: list[str] = []
+        self._rest: Floats | None = None
+        self._columns: list[Floats] = []
+        self._frames_a_column, self._frames, self._samples = 1, 0, 0
+
+    def add(self, stems: Stems) -> None:
+        tracks = {"mix": sum(named(stems).values()), **named(stems)}
+        self._names = list(tracks)
+        planes = np.stack([np.transpose(track) for track in tracks.values()]).astype(np.float32)
+        if self._rest is None:
+            self._rest = np.zeros((*planes.shape[:2], self._grid.fft_size // 2), np.float32)
+        self._samples += planes.shape[2]
+        for start in range(0, planes.shape[2], 2**16):
+            self._take(planes[..., start : start + 2**16])
+
+    def _take(self, planes: Floats) -> None:
+        grid, planes = self._grid, np.concatenate([self._rest, planes], axis=2)  # type: ignore[arg-type]
+        self._rest = planes
+        if planes.shape[2] < grid.fft_size:
+            return
+        spectra = analyse(planes.reshape(-1, planes.shape[2]), window_pair(grid)[0], grid.hop)
+        self._rest = planes[..., len(spectra) * grid.hop :]
+        for power in (np.abs(spectra) ** 2).reshape(len(spectra), *planes.shape[:2], -1).mean(axis=2):
+            if self._frames % self._frames_a_column == 0:
+                if len(self._columns) == _MOST_COLUMNS:
+                    pairs = zip(self._columns[::2], self._columns[1::2], strict=True)
+                    self._columns = [first + second for first, second in pairs]
+                    self._frames_a_column *= 2
+                self._columns.append(np.zeros_like(power))
+            self._columns[-1] += power
+            self._frames += 1
+
+    def save(self, path: Path, title: str, comment: str = "") -> None:
+        """Write a PNG."""
+        assert self._rest is not None
+        grid = self._grid
+        self._take(np.zeros((*self._rest.shape[:2], grid.fft_size // 2 + 1), np.float32))
+        power = np.stack(self._columns, axis=-1)
+        levels = 10 * np.log10(power / max(power.max(), 1e-30) + 1e-12)
+        figure = _figure(title, 2.3 * len(levels) + 0.8)
+        axes = figure.subplots(len(levels), sharex=True)
+        times = np.linspace(0, self._samples / grid.rate, power.shape[-1] + 1)
+        for axis, name, level in zip(axes, self._names, levels, strict=True):
+            image = _draw(axis, times, level, grid.spacing)
+            axis.set_title(_TITLES.get(name, name), loc="left")
+        axes[-1].set_xlabel("seconds")
+        figure.colorbar(image, ax=axes, label="dB under the peak", aspect=40, pad=0.01)
+        _save(figure, path, comment)
+
+
+def plot_dictionary(preset: Preset, path: Path) -> None:
+    """Write a PNG of the drum templates and the starting harmonic basis, low to high."""
+    dictionary, figure = preset.dictionary, _figure(preset.name, 4.5)
+    parts = {"drum dictionary": dictionary.drums, "starting harmonic basis": dictionary.harmonic}
+    axes = figure.subplots(1, 2)
+    for axis, (name, templates) in zip(axes, parts.items(), strict=True):
+        assert templates is not None
+        scaled = templates / np.maximum(templates.max(axis=0), 1e-30) + 1e-9
+        centres = np.log(np.arange(1, len(scaled) + 1)) @ scaled**2 / (scaled**2).sum(axis=0)
+        levels = 20 * np.log10(scaled[:, np.argsort(centres)])
+        columns = np.arange(levels.shape[1] + 1) + 0.5
+        image = _draw(axis, columns, levels, dictionary.rate / dictionary.fft_size)
+        axis.set_title(name, loc="left")
+        axis.set_xlabel("template")
+    figure.colorbar(image, ax=axes, label="dB under each template's peak", pad=0.01)
+    _save(figure, path, "")
+
+
+def _figure(title: str, height: float) -> "Figure":
+    from matplotlib.figure import Figure
+
+    figure = Figure((11, height), dpi=110, layout="constrained")
+    figure.suptitle(plain(title), parse_math=False)
+    return figure
+
+
+def _draw(axis: Any, columns: Floats, levels: Floats, spacing: float) -> Any:
+    edges = (np.arange(1, len(levels) + 1) - 0.5) * spacing
+    image = axis.pcolormesh(columns, edges, levels[1:], cmap="magma", vmin=-_RANGE_DB, vmax=0)
+    axis.set(yscale="log", ylim=(_LOWEST_HZ, edges[-1]), ylabel="Hz")
+    ticks = [tick for tick in (50, 200, 1000, 5000, 20_000) if tick < edges[-1]]
+    axis.set_yticks(ticks, [f"{tick // 1000}k" if tick >= 1000 else str(tick) for tick in ticks])
+    return image
+
+
+def _save(figure: "Figure", path: Path, comment: str) -> None:
+    with warnings.catch_warnings(), path.open("wb") as file:
+        # A title in a script that the font lacks is drawn as boxes, which says as much.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure.savefig(file, format="png", metadata={"Comment": comment})

@@ -1,0 +1,65 @@
+"""Reading an ``.npz`` from a stranger: numbers only, and never more than a stated size."""
+
+import io
+import math
+import zipfile
+import zlib
+from pathlib import Path
+from tokenize import TokenError
+
+import numpy as np
+from numpy.lib import format as npy
+
+from streamhpss.errors import StreamhpssError, quoted
+
+MAX_UNPACKED_BYTES = 64 * 2**20
+VERSION = 1
+_MAX_ARRAYS = 256
+_DAMAGE = (zipfile.BadZipFile, zlib.error, ValueError, EOFError, RuntimeError, SyntaxError,
+           TypeError, TokenError, OSError)  # fmt: skip
+
+
+def read_archive(path: Path) -> dict[str, np.ndarray]:
+    """The finite arrays of a file, as float32, less its checked ``version``."""
+    if not path.is_file():
+        raise StreamhpssError(f"{path}: no such file")
+    with path.open("rb") as file:
+        try:
+            arrays = _unpack(zipfile.ZipFile(file))
+        except StreamhpssError as error:
+            raise StreamhpssError(f"{path}: {error}") from None
+        except _DAMAGE as error:
+            raise StreamhpssError(f"{path}: damaged, or not an .npz file ({quoted(str(error))})") from None
+    if (version := arrays.pop("version", np.array(VERSION)).tolist()) != VERSION:
+        raise StreamhpssError(
+            f"{path}: its version is {quoted(version)} and this streamhpss reads {VERSION}; upgrade"
+        )
+    return arrays
+
+
+def _unpack(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
+    members = archive.infolist()
+    if len(members) > _MAX_ARRAYS or sum(m.file_size for m in members) > MAX_UNPACKED_BYTES:
+        raise StreamhpssError(
+            f"unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB in {_MAX_ARRAYS} arrays"
+        )
+    arrays = {}
+    for member in members:
+        name = member.filename.removesuffix(".npy")
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise StreamhpssError(f"{quoted(name)} is not compressed as NumPy does it")
+        with archive.open(member) as packed:
+            content = io.BytesIO(packed.read(member.file_size))
+        old_header = npy.read_magic(content) == (1, 0)
+        read_header = npy.read_array_header_1_0 if old_header else npy.read_array_header_2_0
+        shape, by_column, dtype = read_header(content)
+        if dtype.kind not in "fiu":
+            raise StreamhpssError(f"{quoted(name)} holds something other than real numbers")
+        if math.prod(shape) * dtype.itemsize != member.file_size - content.tell():
+            raise StreamhpssError(f"{quoted(name)} is damaged: its size is not what it claims")
+        values = np.frombuffer(content.read(), dtype).reshape(shape, order="F" if by_column else "C")
+        with np.errstate(over="ignore"):
+            arrays[name] = values.astype(np.float32)
+        if not np.isfinite(arrays[name]).all():
+            raise StreamhpssError(f"{quoted(name)} holds NaN or infinite values")
+    return arrays

@@ -1,0 +1,65 @@
+"""Which controller, note and program does what."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from streamhpss.errors import quoted, suggestion
+from streamhpss.parameters import PARAMETERS, Parameter, choose
+from streamhpss.presets.document import Node
+
+LIVE = tuple(name for name, parameter in PARAMETERS.items() if parameter.live)
+SWITCHES = tuple(name for name in LIVE if PARAMETERS[name].is_switch)
+_NUMBER = Parameter("a MIDI number", 0, "", 0, 127)
+_CHANNEL = Parameter("channel", 1, "", 1, 16)
+# The first pads of most controllers.
+_FIRST_NOTE = 36
+_PROGRAMS = ("universal", "classical", "electronic", "jazz", "pop", "rock", "singer-songwriter",
+             "world", "auto")  # fmt: skip
+
+
+def _one_of(what: str, names: tuple[str, ...]) -> Callable[[str], str]:
+    return lambda text: choose(what, text.replace("-", "_").replace(" ", "_"), names)
+
+
+_SECTIONS = {
+    "controls": _one_of("live parameter", LIVE),
+    "notes": _one_of("switch", SWITCHES),
+    "programs": str.strip,
+}
+
+
+@dataclass(frozen=True)
+class MidiMap:
+    """Controllers and notes name parameters, programs name presets. No ``channel`` means all."""
+
+    controls: dict[int, str] = field(default_factory=dict)
+    notes: dict[int, str] = field(default_factory=dict)
+    programs: dict[int, str] = field(default_factory=dict)
+    channel: int | None = None
+
+    @classmethod
+    def default(cls) -> Self:
+        controls = {p.midi_cc: name for name, p in PARAMETERS.items() if p.midi_cc is not None}
+        return cls(controls, dict(enumerate(SWITCHES, _FIRST_NOTE)), dict(enumerate(_PROGRAMS)))
+
+    @classmethod
+    def parse(cls, node: Node) -> Self:
+        found: dict[str, Any] = {}
+        for key, section in node.mapping("midi").items():
+            if key == "channel":
+                found[key] = section.parsed(_CHANNEL.parse, key)
+                continue
+            if key not in _SECTIONS:
+                hint = suggestion(key, [*_SECTIONS, "channel"])
+                raise section.error(f"unknown key {quoted(key)} under midi: {hint}")
+            found[key] = {}
+            for text, target in section.mapping(key).items():
+                number = Node(text, target.place).parsed(_NUMBER.parse, key)
+                if number in found[key]:
+                    raise target.error(f"{number} is given twice under {key}; keep one")
+                found[key][number] = target.parsed(_SECTIONS[key], key)
+        return cls(**found)
+
+    def as_yaml(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value}

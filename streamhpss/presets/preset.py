@@ -1,0 +1,74 @@
+"""A preset, and saving one."""
+
+import itertools
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from streamhpss.atomic import replacing
+from streamhpss.parameters import Value
+from streamhpss.presets.dictionary import Dictionary
+from streamhpss.presets.midi_map import MidiMap
+
+VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Preset:
+    """``listen_for`` holds the presets among whose dictionaries this one picks by ear."""
+
+    name: str
+    dictionary: Dictionary
+    parameters: Mapping[str, Value] = field(default_factory=dict)
+    description: str = ""
+    midi: MidiMap | None = None
+    weights: Path | None = None
+    listen_for: tuple["Preset", ...] = ()
+    dictionary_name: str | None = None
+
+
+def preset_text(preset: Preset, dictionary_name: str | None = None) -> str:
+    """A preset as its file would hold it."""
+    content: dict[str, Any] = {
+        "version": VERSION,
+        "description": preset.description or None,
+        "dictionary": dictionary_name or preset.dictionary_name,
+        "weights": str(preset.weights.resolve()) if preset.weights else None,
+        "listen_for": [candidate.name for candidate in preset.listen_for] or None,
+        **preset.parameters,
+        "midi": preset.midi.as_yaml() if preset.midi else None,
+    }
+    given = {key: value for key, value in content.items() if value is not None}
+    return yaml.safe_dump(given, sort_keys=False, allow_unicode=True, width=1000)
+
+
+def unused_path(path: Path) -> Path:
+    """``path``, or the first of ``name-2``, ``name-3``... that is free."""
+    others = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+    return next(free for free in itertools.chain([path], others) if not free.exists())
+
+
+def save_preset(preset: Preset, path: Path) -> Path | None:
+    """Write a preset with its dictionary beside it, and destroy nothing.
+
+    The dictionary gets an unused name. A file already at ``path`` is kept under another name,
+    which is returned, and still works.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    dictionary = unused_path(path.with_suffix(".npz"))
+    backup = unused_path(path.with_suffix(".bak")) if path.exists() else None
+    preset.dictionary.write(dictionary)
+    try:
+        with replacing(path) as draft:
+            draft.write_text(preset_text(preset, dictionary.name), encoding="utf-8")
+            if backup:
+                with replacing(backup) as copy:
+                    shutil.copyfile(path, copy)
+    except BaseException:
+        dictionary.unlink()
+        raise
+    return backup

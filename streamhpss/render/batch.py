@@ -1,0 +1,111 @@
+"""Rendering many inputs, where one bad file does not stop the rest."""
+
+import multiprocessing
+import multiprocessing.connection
+import signal
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from streamhpss.errors import StreamhpssError, describe
+from streamhpss.render.plan import Job
+from streamhpss.render.recipe import Recipe
+from streamhpss.render.single import Progress, render_file
+
+_PATIENCE_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Outcome:
+    job: Job
+    notes: list[str] = field(default_factory=list)
+    failure: str | None = None
+
+
+def _attempt(job: Job, recipe: Recipe, threads: int, progress: Progress) -> Outcome:
+    try:
+        return Outcome(job, render_file(job, recipe, threads, progress))
+    except (StreamhpssError, OSError, MemoryError) as error:
+        return Outcome(job, failure=describe(error))
+
+
+def render_all(jobs: Sequence[Job], recipe: Recipe, cores: int,
+               progress: Callable[[Job, float], None]) -> Iterator[Outcome]:  # fmt: skip
+    """Outcomes as they come. Several files get a process each, and a lone one gets threads."""
+    if cores == 1 or len(jobs) == 1:
+        for job in jobs:
+            yield _attempt(job, recipe, cores, lambda share, job=job: progress(job, share))  # type: ignore[misc]
+        return
+    waiting, busy = deque(jobs), dict[Any, tuple[_Worker, Job]]()
+    idle = [_Worker(recipe) for _ in range(min(cores, len(jobs)))]
+    try:
+        while waiting or busy:
+            while waiting and idle:
+                worker, job = idle.pop(), waiting.popleft()
+                busy[worker.line] = worker, job
+                worker.line.send(job)
+            for line in multiprocessing.connection.wait(list(busy)):
+                worker, job = busy[line]
+                try:
+                    message = worker.line.recv()
+                except (EOFError, OSError):
+                    worker.stop()
+                    worker = _Worker(recipe)
+                    message = Outcome(job, failure=f"{job.source}: the process that rendered it died")
+                if isinstance(message, Outcome):
+                    del busy[line]
+                    idle.append(worker)
+                    yield message
+                else:
+                    progress(job, message)
+    finally:
+        workers = idle + [worker for worker, _ in busy.values()]
+        for worker in workers:
+            worker.line.close()
+        for worker in workers:
+            worker.stop()
+
+
+class _Worker:
+    """A process that ends, tidily, once its line is closed: by `stop`, or by this one's death."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.line, theirs = context.Pipe()
+        self._process = context.Process(target=_work, args=(theirs, recipe), daemon=True)
+        # Ctrl-C reaches the whole process group. The worker inherits this deafness to it.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            self._process.start()
+        finally:
+            signal.signal(signal.SIGINT, handler)
+        theirs.close()
+
+    def stop(self) -> None:
+        self.line.close()
+        self._process.join(_PATIENCE_SECONDS)
+        self._process.kill()
+
+
+class _Abandoned(BaseException):
+    """Nobody waits for the result any more."""
+
+
+def _work(line: Any, recipe: Recipe) -> None:
+    def tell(message: object) -> None:
+        try:
+            line.send(message)
+        except OSError:
+            raise _Abandoned from None
+
+    def abandon(*_: object) -> None:
+        raise _Abandoned
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, abandon)
+    try:
+        while True:
+            tell(_attempt(line.recv(), recipe, 1, tell))
+    except (EOFError, OSError, _Abandoned):
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
