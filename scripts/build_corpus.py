@@ -15,6 +15,7 @@ from studio.kits import load_kits
 
 # Training varies the tape speed, which fills the gaps between these.
 TEMPOS = (72, 84, 96, 108, 120, 134, 152, 176)
+EXTRA_PARTS = (("bass",), ("stabs",), ("bass", "wall"), ("stabs",))
 LOOSE_FOLDERS = {"drums": "drums", "instruments": "other", "voice": "vocals", "speech": "vocals"}
 
 
@@ -30,7 +31,7 @@ def link_recordings(sources: Path, split: Path, validation: bool) -> None:
 def render(band: Band, split: Path, takes: range) -> None:
     for take in track(takes, split.name):
         for tempo in TEMPOS:
-            for role in ("drums", "other") if take % 2 else ("drums", "other", "bass"):
+            for role in ("drums", "other", *EXTRA_PARTS[take % 4]):
                 path = split / "songs" / f"{tempo}bpm" / f"{role}-{take:04}.wav"
                 if path.exists():
                     continue

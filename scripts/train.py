@@ -1,6 +1,7 @@
 """Train the network of the `learned` method. See docs/training.md."""
 
 import argparse
+import copy
 import itertools
 import time
 from collections.abc import Iterator
@@ -23,7 +24,9 @@ from training.model import Model, State
 CLIPS = 12
 # Each turn has clips of its own, so that successive steps hear different songs.
 TURNS = ("normal", "high", "low", "normal", "high")
-_WARM_UP, _COOL_DOWN = 60, 0.6
+_WARM_UP, _COOL_DOWN = 60, 0.8
+# The weights that are written out are a running mean, which is steadier than the last step.
+_AVERAGED_STEPS = 200
 
 
 class Lanes:
@@ -88,12 +91,12 @@ def optimisers_for(model: Model) -> list[torch.optim.Optimizer]:
     ]
 
 
-def save(run: Path, model: Model, optimisers: list[torch.optim.Optimizer], step: int) -> None:
+def save(run: Path, model: Model, average: Model, optimisers: list, step: int) -> None:
     states = [optimiser.state_dict() for optimiser in optimisers]
     with replacing(run / "checkpoint.pt") as draft:
         torch.save({"model": model.state_dict(), "optimisers": states, "step": step}, draft)
     with replacing(run / "weights.npz") as draft, draft.open("wb") as file:
-        np.savez_compressed(file, version=1, **model.arrays())
+        np.savez_compressed(file, version=1, **average.arrays())
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -110,8 +113,8 @@ def parse_arguments() -> argparse.Namespace:
     ):
         add(f"--{name}", type=Path, nargs="+", default=[], metavar="DIR", help=text)
     add("--start-from", type=Path, metavar="WEIGHTS", help="weights to go on from")
-    add("--steps", type=int, default=12_000)
-    add("--learning-rate", type=float, default=4e-3)
+    add("--steps", type=int, default=20_000)
+    add("--learning-rate", type=float, default=3e-3)
     add("--seed", type=int, default=0)
     add("--threads", type=int, default=1)
     add("--bfloat16", action="store_true", help="faster on processors that have it")
@@ -150,11 +153,12 @@ def main() -> None:
     elif arguments.start_from:
         model.load_arrays(dict(np.load(arguments.start_from)))
     training, validation = libraries(arguments)
-    dictionaries = learn_dictionaries(np.random.default_rng(arguments.seed), training, 40)
+    dictionaries = learn_dictionaries(np.random.default_rng(arguments.seed), training, 24)
     turns = [
         Lanes([arguments.seed, done, turn], training, dictionaries, latency)
         for turn, latency in enumerate(TURNS)
     ]
+    average = copy.deepcopy(model)
     errors, started, mixer = [], time.monotonic(), ThreadPoolExecutor(1)
     coming = mixer.submit(turns[(done + 1) % len(turns)].fetch)
     for step in range(done + 1, arguments.steps + 1):
@@ -166,13 +170,15 @@ def main() -> None:
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = arguments.learning_rate * pace
             optimiser.step()
+        for mean, latest in zip(average.parameters(), model.parameters(), strict=True):
+            mean.data.lerp_(latest.data, max(1 / _AVERAGED_STEPS, 1 / (step - done)))
         if step % 100 == 0 or step == arguments.steps:
-            save(arguments.run, model, optimisers, step)
+            save(arguments.run, model, average, optimisers, step)
             seconds = time.monotonic() - started
             print(f"step {step}: error {np.mean(errors):.2f} dB after {seconds:.0f} s", flush=True)
             errors.clear()
         if step % 1000 == 0 or step == arguments.steps:
-            print("validation:", validate(model, validation, dictionaries, arguments.bfloat16))
+            print("validation:", validate(average, validation, dictionaries, arguments.bfloat16))
 
 
 if __name__ == "__main__":

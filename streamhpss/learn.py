@@ -12,13 +12,12 @@ from streamhpss.dsp.windows import window_pair
 from streamhpss.errors import StreamhpssError
 from streamhpss.factorization import nmf, pnmf
 from streamhpss.io.reader import resampled
-from streamhpss.parameters import DEFAULTS
 from streamhpss.presets import Dictionary
 
 GRID = stream_grid(44_100, "high")
 # This many frames, drawn evenly from all the audio, stand for it: 25 MB however long it is.
 _KEPT_FRAMES = 6000
-_EXAMPLE_FRAMES = 96
+_EXAMPLE_FRAMES, _HARMONIC_COLUMNS = 96, 32
 # Frames this far under a recording's loudest are pauses and noise.
 _SILENCE = 10 ** (-50 / 20)
 
@@ -104,7 +103,7 @@ def learn_dictionary(
     if harmonic is not None:
         tones = harmonic.frames("harmonic", 1500)
         # Each column starts as a band of its own; from a random start PNMF takes thousands of steps.
-        centres = np.geomspace(2, GRID.bins, DEFAULTS["harmonic_rank"])
+        centres = np.geomspace(2, GRID.bins, _HARMONIC_COLUMNS)
         distance = np.log(np.arange(1, GRID.bins + 1)[:, None] / centres)
         start = np.exp(-((distance / 0.15) ** 2)) + 1e-3
         basis = pnmf(tones, basis=start, iterations=100).basis

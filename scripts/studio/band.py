@@ -16,6 +16,7 @@ _BASSES = range(32, 40)
 _TIMPANI, _FIRST_PERCUSSIVE_PROGRAM = 47, 112
 _GUITARS = (24, 25, 25, 25, 26, 27, 27, 28, 29, 30, 105)
 _KEYS = (0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 16, 17, 18, 21, 45, 46, 48, 50, 52, 61, 62, 81, 89, 90)
+_STRUCK = (0, 3, 4, 7, 8, 9, 11, 12, 13, 15, 16, 24, 27, 28, 45, 55, 61, 62, 80, 81, 84, 87, 105, 107)
 _FAMILY_ODDS = {"acoustic": 0.72, "electronic": 0.23, "hand": 0.04, "orchestral": 0.01}
 _STRUMS = drum_kits.HYDROGEN / "belofilms_GuitarStrums"
 
@@ -45,6 +46,8 @@ class Band:
         cut = {name: players.slices(sound) for name, sound in recordings.items()}
         self.bass_slices = [s for name, s in cut.items() if "bass" in name and len(s) > 5]
         self.other_slices = [s for name, s in cut.items() if "bass" not in name and len(s) > 5]
+        voices = (players.slices(load(path)) for path in ours(sources / "voice", "*"))
+        self.syllables = [pieces for pieces in voices if len(pieces) > 5]
         strums = [load(path) for path in ours(_STRUMS, "*") if path.suffix in (".wav", ".flac")]
         if pieces := [piece for strum in strums for piece in players.slices(strum)[:1]]:
             self.other_slices += [pieces] * 4
@@ -104,6 +107,9 @@ class Band:
         track, drive = self._backing(rng, tempo)
         if drive:
             track = effects.amplifier(rng, track, drive)
+        return self._produce(rng, track, tempo)
+
+    def _produce(self, rng: Rng, track: Sound, tempo: int) -> Sound:
         if rng.random() < 0.4:
             track *= effects.compressor_gain(rng, track)
         if rng.random() < 0.15:
@@ -112,6 +118,40 @@ class Band:
             room = effects.reverberation(rng, track, log_uniform(rng, 0.2, 2.5))
             track += decibels(rng, -18, 0) * room
         return self._finish(rng, track)
+
+    def stabs(self, rng: Rng, tempo: int) -> Sound:
+        """Short pitched sounds, the likeliest to be taken for drums."""
+        beats, odds = SECONDS * tempo / 60, rng.random()
+        chordal = odds < 0.75 and rng.random() < 0.4
+        notes = scores.chords(rng, beats) if chordal else scores.line(rng, beats, 45, 76)
+        longest = log_uniform(rng, 0.12, 0.6)
+        notes = [note._replace(length=min(note.length, longest)) for note in notes]
+        notes = scores.in_seconds(rng, notes, tempo)
+        if odds < 0.35:
+            track = players.synthesise(rng, notes, SECONDS, short=True)
+        elif odds < 0.5:
+            track = players.modulate(rng, notes, SECONDS)
+        elif odds < 0.75:
+            track = font(pick(rng, self.fonts)).play(notes, SECONDS, pick(rng, _STRUCK))
+        else:
+            track = players.chop(rng, notes, SECONDS, pick(rng, self.other_slices + self.syllables))
+        if rng.random() < 0.35:
+            track = effects.saturate(track, log_uniform(rng, 1, 20))
+        return self._produce(rng, track, tempo)
+
+    def wall(self, rng: Rng, tempo: int) -> Sound:
+        """Two guitars that never let up, behind which drums barely show."""
+        wall, drive = 0, log_uniform(rng, 2, 150)
+        notes = scores.chords(rng, SECONDS * tempo / 60, power=rng.random() < 0.5, ringing=True)
+        for _ in range(2):
+            take = scores.in_seconds(rng, notes, tempo, 0.012)
+            if rng.random() < 0.7:
+                dry = font(pick(rng, self.fonts)).play(take, SECONDS, pick(rng, _GUITARS))
+            else:
+                dry = players.pluck(rng, take, SECONDS, 400, 6000)
+            amped = effects.amplifier(rng, dry, drive)
+            wall = wall + amped / np.float32(rms(amped))
+        return self._produce(rng, wall, tempo)
 
     def _backing(self, rng: Rng, tempo: int) -> tuple[Sound, float]:
         """A dry part, and how hard it should drive an amplifier."""

@@ -56,12 +56,14 @@ def _voice(hertz: Sound, cutoff: Sound, square: bool, detune: float, damping: fl
     return out
 
 
-def synthesise(rng: Rng, notes: list[Note], seconds: float) -> Sound:
+def synthesise(rng: Rng, notes: list[Note], seconds: float, short: bool = False) -> Sound:
     """A subtractive synthesiser: sub bass, plucks, stabs and pads, with vibrato and glides."""
     track = np.zeros(int(seconds * RATE), np.float32)
     base, sweep = log_uniform(rng, 1, 12), log_uniform(rng, 0.2, 25)
     snap, decay = log_uniform(rng, 0.02, 0.4), log_uniform(rng, 0.15, 5)
     attack, release = log_uniform(rng, 0.001, 0.05), log_uniform(rng, 0.01, 0.2)
+    if short:
+        attack, decay = log_uniform(rng, 0.0005, 0.005), log_uniform(rng, 0.04, 0.4)
     vibrato, glide = rng.choice([0, 0, 0.01, 0.025]), rng.choice([0, 0, 0, -0.1])
     patch = rng.random() < 0.4, rng.choice([1, 1.004, 1.01, 2.002]), rng.uniform(0.4, 1.1)
     for note in notes:
@@ -70,6 +72,23 @@ def synthesise(rng: Rng, notes: list[Note], seconds: float) -> Sound:
         tone = _voice(hertz, hertz * (base + sweep * np.exp(-time / snap)), *patch)
         tone *= np.minimum(time / attack, 1) * np.exp(-time / decay)
         add_at(track, effects.fade_out(tone, note.length, release), note.start, note.velocity)
+    return track
+
+
+def modulate(rng: Rng, notes: list[Note], seconds: float) -> Sound:
+    """An FM synthesiser: bells, mallets, electric pianos and metallic plucks."""
+    track = np.zeros(int(seconds * RATE), np.float32)
+    ratio, depth = rng.choice([1, 1, 2, 3, 3.5, 4, 7, 14]), log_uniform(rng, 0.3, 6)
+    snap, decay = log_uniform(rng, 0.01, 0.3), log_uniform(rng, 0.05, 0.8)
+    tones = {}
+    for note in notes:
+        if note.pitch not in tones:
+            time = np.arange(RATE, dtype=np.float32) / RATE
+            phase = np.float32(2 * np.pi * _hertz(note.pitch)) * time
+            wobble = depth * np.exp(-time / snap) * np.sin(np.float32(ratio) * phase)
+            tones[note.pitch] = np.sin(phase + wobble) * np.exp(-time / decay)
+        hold = min(note.length, 0.9)
+        add_at(track, effects.fade_out(tones[note.pitch], hold, 0.05), note.start, note.velocity)
     return track
 
 

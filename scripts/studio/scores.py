@@ -108,11 +108,12 @@ def line(rng: Rng, beats: float, lowest: int, highest: int) -> list[Note]:
     return notes
 
 
-def chords(rng: Rng, beats: float, power: bool = False) -> list[Note]:
+def chords(rng: Rng, beats: float, power: bool = False, ringing: bool = False) -> list[Note]:
     """Strummed, struck or picked chords."""
     key, roots = int(rng.integers(38, 46 if power else 58)), rng.integers(0, 7, 4)
     shape = (0, 4, 7) if power else pick(rng, ((0, 4, 7, 9, 11, 14), (7, 9, 11), (0, 2, 4, 6, 9)))
     spread, legato = rng.uniform(0, 0.02), min(rng.uniform(0.3, 2), 1)
+    legato = 1 if ringing else legato
     picked = not power and rng.random() < 0.2
     densities = ((1, 1, 0), (1, 0, 0), (0, 1, 0), (0.8, 0.6, 0.3), (0.2, 0.1, 0), (1, 1, 0.9))
     notes = []

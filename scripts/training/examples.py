@@ -8,10 +8,11 @@ import numpy as np
 from streamhpss.dsp.grid import Grid, stream_grid
 from streamhpss.dsp.stft import analyse, stft
 from streamhpss.dsp.windows import window_pair
-from streamhpss.factorization import nmf, pnmf
+from streamhpss.factorization import nmf
 from streamhpss.methods.parts import features
 from streamhpss.methods.parts.features import BINS, Features
 from streamhpss.methods.parts.online_spnmf import OnlineSpnmf, Tuning
+from streamhpss.presets import Dictionary, shipped_folder
 from studio import RATE, Rng, pick
 from training.library import Library
 from training.mixing import Take, master, mix
@@ -42,19 +43,17 @@ def learn_dictionaries(rng: Rng, library: Library, count: int) -> list[tuple[np.
     """Dictionaries from one kit up to dozens, each with a starting harmonic basis, so that the
     network comes to rely on no one of them."""
 
-    def heard(role: str, takes: int) -> np.ndarray:
-        parts = [Take(rng, library, 2 * RATE).part(role, 0.3) for _ in range(takes)]
-        sound = np.concatenate([part for part in parts if part is not None] + [np.zeros(RATE // 10)])
-        return np.abs(stft(sound[:, None], stream_grid(RATE, "high"))[:, 0, :BINS])
+    def heard(takes: int) -> np.ndarray:
+        parts = [Take(rng, library, 2 * RATE).part("drums", 0.3) for _ in range(takes)]
+        sound = np.concatenate([part for part in parts if part is not None] + [np.ones(RATE // 10)])
+        return np.abs(stft(sound[:, None], grid)[:, 0, :BINS])
 
-    bases = [
-        pnmf(heard("other", 30)[::10].T, features.HARMONIC_RANK, iterations=150, tolerance=0).basis
-        for _ in range(3)
-    ]
-    return [
-        (_dictionary(rng, heard("drums", pick(rng, (1, 4, 12, 40))), 500, 40), pick(rng, bases))
-        for _ in range(count)
-    ]
+    grid = stream_grid(RATE, "high")
+    shipped = [Dictionary.read(path) for path in sorted(shipped_folder().glob("*.npz")) if path.stem != "learned"]
+    bases = [entry.harmonic_on(grid.spacing, BINS, features.HARMONIC_RANK) for entry in shipped]
+    dictionaries = [entry.drums_on(grid.spacing, BINS) for entry in shipped]
+    dictionaries += [_dictionary(rng, heard(pick(rng, (1, 4, 12, 40))), 500, 40) for _ in range(count)]
+    return [(dictionary, pick(rng, bases)) for dictionary in dictionaries]
 
 
 def song_stretches(rng: Rng, library: Library, dictionaries: list, grid: Grid) -> Iterator[Stretch]:

@@ -19,7 +19,7 @@ from streamhpss.methods.parts.network import bin_logits
 from training.examples import Stretch
 
 # Errors this far under the mix are as good as none, or silent drums would rule the gradient.
-_FLOOR = 10 ** (-27 / 10)
+_FLOOR = 10 ** (-21 / 10)
 _WHITENED_WEIGHT = 0.25
 _compiled = numba.njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
 

@@ -7,14 +7,14 @@ from training.library import Library
 
 # The odds of a part, its level in dB, and the odds that it is a loose recording if it can be.
 _PARTS = (
-    ("bass", 0.85, (-6, 4), 0.0),
-    ("other", 0.9, (-6, 3), 0.15),
-    ("other", 0.5, (-10, 1), 0.5),
-    ("other", 0.2, (-14, 0), 0.3),
+    ("bass", 0.85, (-8, 3), 0.0),
+    ("other", 0.95, (-5, 4), 0.15),
+    ("other", 0.6, (-8, 2), 0.45),
+    ("other", 0.3, (-12, 0), 0.25),
     ("vocals", 0.6, (-6, 6), 0.5),
     ("vocals", 0.12, (-12, 0), 1.0),
 )
-_NO_DRUMS, _ONLY_DRUMS = 0.07, 0.04
+_NO_DRUMS, _ONLY_DRUMS = 0.05, 0.025
 
 
 class Take:
@@ -91,10 +91,12 @@ def mix(rng: Rng, library: Library, length: int) -> tuple[Sound, Sound]:
             if rng.random() < odds and (part := take.part("drums", loose_odds)) is not None:
                 drums += _place(rng, part * np.float32(gain), channels, 0.25)
     if drums.any() and rest.any():
-        rest *= np.float32(rms(drums) / rms(rest) * decibels(rng, -4, 12))
-        for layer, odds in ((drums, 0.1), (rest, 0.05)):
+        rest *= np.float32(rms(drums) / rms(rest) * decibels(rng, -3, 12))
+        for layer, odds in ((drums, 0.06), (rest, 0.04)):
             if rng.random() < odds:
                 _drop_out(rng, layer)
+    if drums.any() and rng.random() < 0.06:
+        rest *= effects.compressor_gain(rng, drums[0])
     if rng.random() < 0.4 and (drums + rest).any():
         bus = effects.compressor_gain(rng, drums[0] + rest[0])
         drums, rest = drums * bus, rest * bus
@@ -114,8 +116,11 @@ def master(rng: Rng, drums: np.ndarray, mixture: np.ndarray) -> None:
     if rng.random() < 0.35:
         edge = rng.choice([3700, 5200, 7600, 10_500, 14_000, 15_500, 16_000, 18_000, 19_000])
         shared *= np.clip((edge - hertz) / 300 + 1, 1e-5, 1) ** 2
-    drums *= shared * tone(2.5)
-    mixture *= shared * tone(2)
+    # Engineers clear the lowest octaves for the kick.
+    room_for_kick = 1 / np.sqrt(1 + (rng.uniform(0, 90) * (rng.random() < 0.5) / hertz) ** 4)
+    weight = 1 + rng.uniform(0, 1) * (rng.random() < 0.5) / (1 + (hertz / 120) ** 2)
+    drums *= (shared * tone(2.5) * weight).astype("f")
+    mixture *= (shared * tone(2) * room_for_kick).astype("f")
     mixture += drums
     if rng.random() < 0.12:
         high = mixture[..., rng.integers(300, 700) :]

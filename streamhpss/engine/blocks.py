@@ -16,9 +16,15 @@ from streamhpss.methods.settings import Settings
 from streamhpss.parameters import LATENCIES, check_format, choose
 
 
-class _Controls(NamedTuple):
+class Controls(NamedTuple):
+    """All that the live parameters come to."""
+
     gains: Gains
     hardness: Hardness
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Controls":
+        return cls(fader_gains(settings), (settings["power"], settings["margin"]))
 
 
 class _Chain(NamedTuple):
@@ -27,14 +33,10 @@ class _Chain(NamedTuple):
     mixer: Mixer
 
 
-def _controls_of(settings: Settings) -> _Controls:
-    return _Controls(fader_gains(settings), (settings["power"], settings["margin"]))
-
-
 class BlockEngine:
-    """One thread calls `run`, which never waits. Any other may call `apply` and `reset`.
+    """One thread calls `run`, which never waits. Any other may call the other methods.
 
-    Those two only ever replace a whole object, which `run` picks up at its next block.
+    Those only ever replace a whole object, which `run` picks up at its next block.
     """
 
     def __init__(self, rate: int, channels: int, settings: Settings, latency: str) -> None:
@@ -43,13 +45,13 @@ class BlockEngine:
         self.settings = settings
         self.lock = threading.RLock()
         self._tracks = np.zeros((MIX + 1, self.grid.hop, self.channels))
-        self._controls = _controls_of(settings)
+        self.controls = Controls.of(settings)
         self._compile(settings)
         self.reset()
 
     @property
     def has_residual(self) -> bool:
-        return self._controls.hardness[1] > 1
+        return self.controls.hardness[1] > 1
 
     @property
     def preset_name(self) -> str:
@@ -60,17 +62,20 @@ class BlockEngine:
             self._chain = self._new_chain(self._new_method(self.settings))
 
     def apply(self, settings: Settings) -> None:
-        """Glide to new live values. Anything else is built here, and crossfaded in by `run`."""
+        """Glide to new live values, and `rebuild` for any others. Before any sound, jump."""
         with self.lock:
-            changeover, method = self._chain.changeover, None
             if not settings.same_structure(self.settings):
-                self._compile(settings)
-                method = self._new_method(settings)
-            self.settings, self._controls = settings, _controls_of(settings)
+                self.rebuild(settings)
+            self.settings, self.controls = settings, Controls.of(settings)
             if self._chain.reblocker.time == 0:
-                self._chain = self._new_chain(method or changeover.method)
-            elif method:
-                changeover.waiting.append(method)
+                changeover = self._chain.changeover
+                self._chain = self._new_chain([changeover.method, *changeover.waiting][-1])
+
+    def rebuild(self, settings: Settings) -> None:
+        """Build the method here, for `run` to crossfade to."""
+        self._compile(settings)
+        self._chain.changeover.waiting.append(self._new_method(settings))
+        self.settings = settings
 
     def run(self, block: Floats, out: Floats, tracks: slice, with_residual: bool = False) -> None:
         """Put ``tracks`` of a (frames, channels) block into ``out``, (tracks, frames, channels).
@@ -81,7 +86,7 @@ class BlockEngine:
 
     def _run(self, chain: _Chain, work: Floats, block: Floats, out: Floats, tracks: slice,
              with_residual: bool) -> None:  # fmt: skip
-        (reblocker, changeover, mixer), controls, start = chain, self._controls, 0
+        (reblocker, changeover, mixer), controls, start = chain, self.controls, 0
         while start < len(block):
             count = min(reblocker.room, len(block) - start)
             work[DRY, :count] = block[start : start + count]
@@ -97,7 +102,7 @@ class BlockEngine:
         return stream_method(self.grid, self.channels, settings)
 
     def _new_chain(self, method: StreamMethod) -> _Chain:
-        grid, (gains, hardness) = self.grid, self._controls
+        grid, (gains, hardness) = self.grid, self.controls
         changeover = Changeover(grid, self.channels, method, hardness)
         return _Chain(Reblocker(grid, self.channels), changeover, Mixer(self.rate, gains))
 

@@ -31,10 +31,17 @@ class Settings:
         return {name: self[name] for name in names}
 
     def changed(self, preset: PresetName | None = None, /, **options: object) -> Self:
-        """These settings with other options. Under a new preset, earlier options still stand."""
-        merged = {**self.options, **_checked(options)}
-        chosen = self.preset if preset is None else load_preset(preset)
-        return replace(self, preset=chosen, options=merged)
+        """These settings with other options, or on another preset.
+
+        What a new preset names takes effect. Other options stand, and other faders stay put.
+        """
+        checked = _checked(options)
+        if preset is None:
+            return replace(self, options={**self.options, **checked})
+        chosen = load_preset(preset)
+        faders = {name: self[name] for name in self.preset.parameters if PARAMETERS[name].live}
+        kept = {name: value for name, value in {**faders, **self.options}.items() if name not in chosen.parameters}
+        return replace(self, preset=chosen, options=kept | checked)
 
     def same_structure(self, other: "Settings") -> bool:
         """Whether a method built from these can go on under ``other``."""

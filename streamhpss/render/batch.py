@@ -1,6 +1,5 @@
 """Rendering many inputs, where one bad file does not stop the rest."""
 
-import multiprocessing
 import multiprocessing.connection
 import signal
 from collections import deque
@@ -8,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from streamhpss.child import Child
 from streamhpss.errors import StreamhpssError, describe
 from streamhpss.render.plan import Job
 from streamhpss.render.recipe import Recipe
@@ -37,8 +37,8 @@ def render_all(jobs: Sequence[Job], recipe: Recipe, cores: int,
         for job in jobs:
             yield _attempt(job, recipe, cores, lambda share, job=job: progress(job, share))  # type: ignore[misc]
         return
-    waiting, busy = deque(jobs), dict[Any, tuple[_Worker, Job]]()
-    idle = [_Worker(recipe) for _ in range(min(cores, len(jobs)))]
+    waiting, busy = deque(jobs), dict[Any, tuple[Child, Job]]()
+    idle = [Child(_work, recipe) for _ in range(min(cores, len(jobs)))]
     try:
         while waiting or busy:
             while waiting and idle:
@@ -50,8 +50,8 @@ def render_all(jobs: Sequence[Job], recipe: Recipe, cores: int,
                 try:
                     message = worker.line.recv()
                 except (EOFError, OSError):
-                    worker.stop()
-                    worker = _Worker(recipe)
+                    worker.stop(_PATIENCE_SECONDS)
+                    worker = Child(_work, recipe)
                     message = Outcome(job, failure=f"{job.source}: the process that rendered it died")
                 if isinstance(message, Outcome):
                     del busy[line]
@@ -64,28 +64,7 @@ def render_all(jobs: Sequence[Job], recipe: Recipe, cores: int,
         for worker in workers:
             worker.line.close()
         for worker in workers:
-            worker.stop()
-
-
-class _Worker:
-    """A process that ends, tidily, once its line is closed: by `stop`, or by this one's death."""
-
-    def __init__(self, recipe: Recipe) -> None:
-        context = multiprocessing.get_context("spawn")
-        self.line, theirs = context.Pipe()
-        self._process = context.Process(target=_work, args=(theirs, recipe), daemon=True)
-        # Ctrl-C reaches the whole process group. The worker inherits this deafness to it.
-        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        try:
-            self._process.start()
-        finally:
-            signal.signal(signal.SIGINT, handler)
-        theirs.close()
-
-    def stop(self) -> None:
-        self.line.close()
-        self._process.join(_PATIENCE_SECONDS)
-        self._process.kill()
+            worker.stop(_PATIENCE_SECONDS)
 
 
 class _Abandoned(BaseException):
@@ -102,7 +81,6 @@ def _work(line: Any, recipe: Recipe) -> None:
     def abandon(*_: object) -> None:
         raise _Abandoned
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, abandon)
     try:
         while True:

@@ -16,7 +16,7 @@ from streamhpss.methods.parts.online_spnmf import OnlineSpnmf
 
 BINS, BANDS = 1024, 64
 BIN_FEATURES, BAND_FEATURES = 8, 12
-HARMONIC_RANK = 16
+HARMONIC_RANK = 8
 # A band to each bin where kick and bass meet, then bands of equal musical width.
 _SINGLE_BINS = 20
 EDGES = np.concatenate(

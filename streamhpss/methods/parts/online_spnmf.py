@@ -14,14 +14,17 @@ from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.matrix import combine, project
 from streamhpss.dsp.medians import RunningMedian
-from streamhpss.dsp.simd import LANES, load, maximum, minimum, sqrt, store
+from streamhpss.dsp.simd import LANES, load, sqrt, store
 
 # W's gradient is averaged over about this long: a forgetting factor of 0.7 at normal latency.
 _GRADIENT_SECONDS = 0.033
 # The dictionary drifts towards the drums of about this long.
 _DRIFT_SECONDS = 8.0
+# W falls back to where it started over about this long. Left to itself, it would in time split
+# into bands that can follow any spectrum, and take the drums too.
+_RETURN_SECONDS = 2.0
 # Multiplicative updates cannot leave zero, so everything keeps a floor.
-_SPECTRUM_FLOOR, _BASIS_FLOOR, _ACTIVATION_FLOOR = 1e-7, 1e-5, 1e-3
+_SPECTRUM_FLOOR, _BASIS_FLOOR, _ACTIVATION_FLOOR = 1e-7, 1e-5, 0.02
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ def _gradient_halves(v: Floats, tones: Floats, drums: Floats, beta: int, pull: F
 @kernel
 def _fit(magnitudes: Floats, dictionary: Floats, basis: Floats, gradient: Floats, spectra: Floats,
          codes: Floats, activations: Floats, beta: int, updates: int, sparsity: float,
-         memory: float, harmonic: Floats) -> None:  # fmt: skip
+         memory: float, start: Floats, pull_back: float, harmonic: Floats) -> None:  # fmt: skip
     """Fit one frame. ``activations`` holds the last frame's, at its level, and gets this one's."""
     v, tones, drums, pull, push = spectra[0], spectra[1], spectra[2], spectra[3], spectra[4]
     h, up, down, code = codes[0], codes[1], codes[2], codes[3]
@@ -103,8 +106,7 @@ def _fit(magnitudes: Floats, dictionary: Floats, basis: Floats, gradient: Floats
             store(gradient, at, above)
             store(gradient, basis.size + at, below)
             moved = load(basis, at) * sqrt(above / (below + 1e-30))
-            # The upper bound only binds in the padding, which it keeps at zero.
-            store(basis, at, minimum(maximum(moved, _BASIS_FLOOR), data * 1e12))
+            store(basis, at, moved + (load(start, at) - moved) * pull_back)
 
 
 @kernel
@@ -161,7 +163,8 @@ class OnlineSpnmf:
         self._original = template_rows(dictionary)
         self._dictionary = template_rows(dictionary)
         self._heard = simd.zeros(*self._dictionary.shape)
-        self._basis = template_rows(np.maximum(harmonic_basis, _BASIS_FLOOR))
+        floored = np.maximum(harmonic_basis, _BASIS_FLOOR)
+        self._basis, self._start = template_rows(floored), template_rows(floored)
         self._gradient = simd.zeros(2, *self._basis.shape)
         self._spectra = simd.zeros(5, self._basis.shape[1])
         self._codes = simd.zeros(4, max(len(self._basis), len(self._dictionary)))
@@ -170,6 +173,7 @@ class OnlineSpnmf:
         self._running_median = RunningMedian(rank, grid.frames_in(tuning.sustain_time))
         seconds = grid.hop / grid.rate
         self._memory = float(np.exp(-seconds / _GRADIENT_SECONDS))
+        self._pull_back = seconds / _RETURN_SECONDS
         self._drift_memory = float(np.exp(-seconds / _DRIFT_SECONDS))
 
     def use_dictionary(self, rows: Floats) -> None:
@@ -184,7 +188,7 @@ class OnlineSpnmf:
         for frame, tones, drums in zip(magnitudes, harmonic, percussive, strict=True):
             _fit(frame, self._dictionary, self._basis, self._gradient, self._spectra, self._codes,
                  activations, tuning.beta, tuning.frame_updates, tuning.sparsity, self._memory,
-                 tones)  # fmt: skip
+                 self._start, self._pull_back, tones)  # fmt: skip
             self._running_median(self._activations, self._medians)
             _share_out(self._dictionary, activations, medians, tuning.sustain, struck, held,
                        spectrum, tones, drums)  # fmt: skip

@@ -1,0 +1,30 @@
+"""``streamhpss devices``."""
+
+import click
+
+from streamhpss.cli.terminal import result
+
+
+@click.command("devices")
+def command() -> None:
+    """List the audio devices and the MIDI ports."""
+    from streamhpss.live.audio.devices import list_devices
+    from streamhpss.live.midi.ports import NoMidi, open_systems, port_names
+    from streamhpss.live.quiet import native_messages_hidden
+
+    with native_messages_hidden():
+        devices = list_devices()
+        try:
+            ports = [name for _, _, name in port_names(open_systems("streamhpss-list"))]
+        except NoMidi as reason:
+            ports = [f"none: {reason}"]
+    result("Audio devices, for --input and --output")
+    for device in devices:
+        default = f", default {' and '.join(device.default_for)}" if device.default_for else ""
+        shape = f"{device.inputs} in, {device.outputs} out, {device.rate} Hz"
+        result(f"{device.number:3}  {device.name}  ({device.system}: {shape}{default})")
+    if not devices:
+        result("     none")
+    result("MIDI ports, for --midi")
+    for name in ports or ["none"]:
+        result(f"     {name}")

@@ -1,0 +1,1 @@
+"""The audio process: devices, the callback, and the memory that it shares."""

@@ -1,0 +1,59 @@
+"""The present settings, which the panel and MIDI both change."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from streamhpss.engine.blocks import Controls
+from streamhpss.errors import StreamhpssError, describe
+from streamhpss.live.audio.shared import State
+from streamhpss.methods import check_settings
+from streamhpss.methods.settings import PresetName, Settings
+from streamhpss.presets import preset_files, save_preset, user_folder
+from streamhpss.presets.midi_map import LIVE
+from streamhpss.presets.preset import unused_path
+
+
+class Desk:
+    """Live values reach the callback at once, through shared memory. A refusal is a notice."""
+
+    def __init__(self, settings: Settings, state: State, notify: Callable[[str], None]) -> None:
+        self._state, self._notify, self._lock = state, notify, threading.Lock()
+        self._publish(settings)
+
+    def set(self, preset: PresetName | None = None, /, **options: object) -> None:
+        with self._lock:
+            try:
+                settings = self.settings.changed(preset, **options)
+                if not settings.same_structure(self.settings):
+                    check_settings(settings, streaming=True)
+            except (StreamhpssError, OSError) as error:
+                self._notify(describe(error))
+            else:
+                self._publish(settings)
+
+    def toggle(self, name: str) -> None:
+        self.set(**{name: not self.settings[name]})
+
+    def save(self) -> Path | None:
+        """Keep everything as it stands as a new preset of the user's own."""
+        settings = self.settings
+        values = {**settings.preset.parameters, **settings.options, **settings.pick("method", *LIVE)}
+        description = f"Saved from the panel, on top of {settings.preset.name}."
+        try:
+            path = unused_path(user_folder() / "presets" / "live.yaml")
+            save_preset(replace(settings.preset, parameters=values, description=description), path)
+        except OSError as error:
+            self._notify(f"could not save: {describe(error)}")
+            return None
+        self._notify(f"saved as the preset '{path.stem}', in {path.parent}")
+        return path
+
+    def presets(self) -> list[str]:
+        """The names to choose from, the one in use among them."""
+        return list(dict.fromkeys([*preset_files(), self.settings.preset.name]))
+
+    def _publish(self, settings: Settings) -> None:
+        gains, hardness = Controls.of(settings)
+        self.settings, self._state.controls[:] = settings, (*gains, *hardness)

@@ -1,0 +1,106 @@
+"""This side of the audio process: starting it, hearing from it, and noticing when it is gone."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import TypeVar
+
+from streamhpss.child import Child
+from streamhpss.errors import StreamhpssError
+from streamhpss.live.audio import process
+from streamhpss.live.audio.devices import Request, Route
+from streamhpss.live.audio.shared import Shared
+from streamhpss.methods.settings import Settings
+
+Message = TypeVar("Message")
+# A first start compiles, and says so; any other silence this long is a device that hangs.
+_ANSWER_SECONDS, _COMPILING_SECONDS = 20.0, 600.0
+_STALL_SECONDS, _CLOSING_SECONDS = 2.0, 3.0
+_DIED = "the audio process ended unexpectedly"
+
+
+class AudioLink:
+    """Once built, the audio process is warm and `route` is known. `start` opens the stream."""
+
+    def __init__(self, request: Request, settings: Settings, latency: str, shared: Shared,
+                 notify: Callable[[str], None]) -> None:  # fmt: skip
+        self._request, self._settings, self._latency = request, settings, latency
+        self._shared, self._notify = shared, notify
+        self.heard_preset: str | None = None
+        self.route = self._launch(request)
+
+    def start(self) -> None:
+        self._send(True)
+        self.delays = self._await(process.Playing)
+        self._frames, self._moved = -1, time.monotonic()
+
+    def attend(self, settings: Settings) -> bool:
+        """Pass on a new structure and take in news. False once the sound was told to end."""
+        if not settings.same_structure(self._settings):
+            self._settings = settings
+            self._send(settings)
+        while (message := self._receive(0)) is not None:
+            if isinstance(message, process.Ended):
+                return False
+        if self._shared.state.frames != self._frames:
+            self._frames, self._moved = self._shared.state.frames, time.monotonic()
+        elif time.monotonic() - self._moved > _STALL_SECONDS:
+            self._reopen()
+        return True
+
+    def close(self) -> None:
+        """Fade out and end the process."""
+        self._child.stop(_CLOSING_SECONDS)
+
+    def _launch(self, request: Request) -> Route:
+        self._child = Child(process.serve, request, self._settings, self._latency, self._shared)
+        return self._await(process.Ready).route
+
+    def _reopen(self) -> None:
+        """Once, and by name: a new process reads the devices afresh, and numbers may have moved."""
+        old = self.route
+        self._child.stop(0)
+        try:
+            names = {"input": old.input and str(old.input), "output": str(old.output)}
+            new = self._launch(replace(self._request, **names))  # type: ignore[arg-type]
+            if (new.rate, new.channels) != (old.rate, old.channels):
+                raise StreamhpssError("it came back in another format")
+            self.start()
+        except StreamhpssError:
+            self._child.stop(0)
+            raise StreamhpssError(
+                f"{old} went away: the device was unplugged or its sound server stopped; "
+                "bring it back and start again"
+            ) from None
+        self._notify(f"{old} stalled, and was opened again")
+
+    def _send(self, message: object) -> None:
+        # If the process is dead, the next `_receive` says so.
+        with suppress(OSError):
+            self._child.line.send(message)
+
+    def _receive(self, patience: float) -> object:
+        try:
+            message = self._child.line.recv() if self._child.line.poll(patience) else None
+        except (EOFError, OSError):
+            raise StreamhpssError(_DIED) from None
+        if isinstance(message, process.Ended) and message.error:
+            raise StreamhpssError(message.error)
+        if isinstance(message, process.Heard):
+            self.heard_preset = message.preset
+        elif isinstance(message, str):
+            self._notify(message)
+        return message
+
+    def _await(self, kind: type[Message]) -> Message:
+        try:
+            message = self._receive(_ANSWER_SECONDS)
+            while isinstance(message, str):
+                message = self._receive(_COMPILING_SECONDS)
+            if not isinstance(message, kind):
+                raise StreamhpssError("the audio device does not answer; see 'streamhpss devices'")
+        except BaseException:
+            self._child.stop(0)
+            raise
+        return message

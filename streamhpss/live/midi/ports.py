@@ -1,0 +1,130 @@
+"""MIDI inputs, on whichever system is there.
+
+Ports are polled and never given a callback. JACK would run one on its real-time thread, where
+waiting for the GIL makes the whole server late, and closing a port with one set can crash.
+"""
+
+import re
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from streamhpss.errors import StreamhpssError, quoted
+
+NAME = "streamhpss"
+_SYSTEMS = ("API_LINUX_ALSA", "API_MACOSX_CORE", "API_WINDOWS_MM", "API_UNIX_JACK")
+_RESCAN_SECONDS, _QUEUE = 0.5, 8192
+# ALSA and Windows end a port's name in numbers that change when it is plugged in again.
+_NUMBERING = re.compile(r" \d+(:\d+)?$")
+
+
+class NoMidi(StreamhpssError):
+    """There is no MIDI system."""
+
+
+def open_systems(client: str) -> list[Any]:
+    """An input on each MIDI system that runs."""
+    try:
+        import rtmidi
+    except ImportError as error:
+        if error.name == "rtmidi":
+            raise NoMidi("python-rtmidi is not installed; the 'midi' extra brings it") from None
+        raise NoMidi(f"python-rtmidi cannot load ({error}); install that library") from None
+    inputs = []
+    for system in (getattr(rtmidi, name) for name in _SYSTEMS):
+        if system not in rtmidi.get_compiled_api():
+            continue
+        try:
+            port = rtmidi.MidiIn(system, client, _QUEUE)
+            if system == rtmidi.API_UNIX_JACK:
+                # Without a server this is the first call that fails.
+                port.open_virtual_port(NAME)
+                if not _has_jack_server(rtmidi):
+                    continue
+                port.close_port()
+                port.delete()
+                port = rtmidi.MidiIn(system, client, _QUEUE)
+        except (SystemError, rtmidi.RtMidiError):
+            continue
+        inputs.append(port)
+    if not inputs:
+        raise NoMidi("found no ALSA sequencer, JACK server, CoreMIDI or Windows MIDI")
+    return inputs
+
+
+def _has_jack_server(rtmidi: Any) -> bool:
+    """rtmidi only warns where there is none, so look for the port that has just been opened."""
+    probe = rtmidi.MidiOut(rtmidi.API_UNIX_JACK, f"{NAME}-probe")
+    found = bool(probe.get_ports())
+    probe.delete()
+    return found
+
+
+def port_names(inputs: list[Any]) -> list[tuple[Any, int, str]]:
+    return [(port, number, name) for port in inputs for number, name in enumerate(port.get_ports())]
+
+
+class MidiPorts:
+    """A virtual input named ``streamhpss`` and, if one is ``wanted``, a controller."""
+
+    def __init__(self, wanted: str | None, notify: Callable[[str], None]) -> None:
+        self._notify, self._virtual, self._scanned = notify, list[Any](), time.monotonic()
+        self._scanners = open_systems(f"{NAME}-controller") if wanted else []
+        self._name = self._find(wanted) if wanted else None
+        self._controller: Any = None
+        self._full_name = ""
+        for port in open_systems(NAME):
+            try:
+                port.open_virtual_port(NAME)
+                self._virtual.append(port)
+            except NotImplementedError:
+                port.delete()
+        self._rescan()
+
+    @property
+    def description(self) -> str:
+        if self._name:
+            return self._name if self._controller else f"{self._name} (unplugged)"
+        return f"port '{NAME}'" if self._virtual else "none; pick a port with --midi"
+
+    def messages(self) -> Iterator[list[int]]:
+        """All that has come since the last call."""
+        if self._name and time.monotonic() - self._scanned > _RESCAN_SECONDS:
+            was_there = self._controller is not None
+            self._rescan()
+            if was_there != (self._controller is not None):
+                self._notify(f"MIDI: '{self._name}' " + ("was unplugged" if was_there else "is back"))
+        for port in filter(None, (*self._virtual, self._controller)):
+            while event := port.get_message():
+                yield event[0]
+
+    def close(self) -> None:
+        for port in (*self._virtual, *self._scanners):
+            port.close_port()
+            port.delete()
+
+    def _find(self, wanted: str) -> str:
+        names = [name for _, _, name in port_names(self._scanners)]
+        text = wanted.strip().casefold()
+        found = [name for name in names if name.casefold() == text] or [
+            name for name in names if text in name.casefold()
+        ]
+        if not found:
+            choices = f"choose from {', '.join(map(repr, names))}" if names else "none is connected"
+            raise StreamhpssError(f"no MIDI port matches {quoted(wanted)}; {choices}")
+        return _NUMBERING.sub("", found[0])
+
+    def _rescan(self) -> None:
+        """Unplugging raises no error, so the list of ports is all that tells of it."""
+        self._scanned = time.monotonic()
+        present = [found for found in port_names(self._scanners) if _NUMBERING.sub("", found[2]) == self._name]
+        if self._controller and self._full_name not in [name for _, _, name in present]:
+            self._controller.close_port()
+            self._controller = None
+        if present and not self._controller:
+            port, number, self._full_name = present[0]
+            try:
+                port.open_port(number, "in")
+                self._controller = port
+            except (SystemError, ValueError, RuntimeError):
+                port.close_port()
