@@ -80,7 +80,9 @@ def validate(model: Model, library: Library, dictionaries: list, bfloat16: bool)
 def optimisers_for(model: Model) -> list[torch.optim.Optimizer]:
     """Muon for the hidden matrices: in a few thousand steps it gets much further than Adam."""
     named = dict(model.named_parameters())
-    hidden = [name for name in named if "weight" in name and not name.startswith(("encode", "head"))]
+    hidden = [
+        name for name in named if "weight" in name and not name.startswith(("encode", "head"))
+    ]
     return [
         torch.optim.Muon(
             [named[name] for name in hidden], weight_decay=0.03, adjust_lr_fn="match_rms_adamw"

@@ -19,7 +19,9 @@ class Child:
 
     def __init__(self, target: Callable[..., None], *arguments: Any) -> None:
         self.line, theirs = CONTEXT.Pipe()
-        self._process = CONTEXT.Process(target=_serve, args=(target, theirs, *arguments), daemon=True)
+        self._process = CONTEXT.Process(
+            target=_serve, args=(target, theirs, *arguments), daemon=True
+        )
         # Ctrl-C reaches the whole process group, and is the parent's to handle. Ignoring it here
         # makes the child deaf to it while it still starts up.
         on_main = threading.current_thread() is threading.main_thread()

@@ -9,6 +9,7 @@ bins, and each channel is separated alone.
 """
 
 import numbers
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -119,7 +120,9 @@ def percussive(
 def _pair(name: str, value: Any, low: float, high: float) -> tuple[Any, Any]:
     pair = (value, value) if np.ndim(value) == 0 else tuple(value)
     if len(pair) != 2 or not all(isinstance(n, numbers.Real) and low <= n <= high for n in pair):  # type: ignore[operator]
-        raise StreamhpssError(f"{name} takes one or two numbers from {low} to {high}, not {quoted(value)}")
+        raise StreamhpssError(
+            f"{name} takes one or two numbers from {low} to {high}, not {quoted(value)}"
+        )
     return pair[0], pair[1]
 
 
@@ -129,7 +132,9 @@ def _count(name: str, value: Any, high: float) -> int:
     return int(value)
 
 
-def _masks(magnitudes: Floats, kernel_size: KernelSize, power: float, margin: Margin, out: Floats) -> None:
+def _masks(
+    magnitudes: Floats, kernel_size: KernelSize, power: float, margin: Margin, out: Floats
+) -> None:
     sizes = _pair("kernel_size", kernel_size, 1, _LARGEST_KERNEL)
     frames, bins = (_count("kernel_size", size, _LARGEST_KERNEL) for size in sizes)
     margins = _pair("margin", margin, 1, np.inf)
@@ -138,13 +143,20 @@ def _masks(magnitudes: Floats, kernel_size: KernelSize, power: float, margin: Ma
     medians = median_over_time(magnitudes, frames), median_over_frequency(magnitudes, bins)
     tiny, tie = np.finfo(out.dtype).tiny, 0.5 * (margins == (1, 1))
     for own, other, lead, mask in zip(medians, medians[::-1], margins, out, strict=True):
-        exact_masks(own.ravel(), other.ravel(), *np.array([power, lead, tiny, tie], out.dtype), mask.ravel())
+        exact_masks(
+            own.ravel(), other.ravel(), *np.array([power, lead, tiny, tie], out.dtype), mask.ravel()
+        )
 
 
 def _effect(y: np.ndarray, parts: tuple[int, ...], kernel_size: KernelSize, power: float, mask: bool,
             margin: Margin, n_fft: int, hop_length: int | None, win_length: int | None,
             window: Window, center: bool, pad_mode: Any) -> list[np.ndarray]:  # fmt: skip
-    if not isinstance(y, np.ndarray) or y.dtype.kind != "f" or y.ndim == 0 or not np.isfinite(y).all():
+    if (
+        not isinstance(y, np.ndarray)
+        or y.dtype.kind != "f"
+        or y.ndim == 0
+        or not np.isfinite(y).all()
+    ):
         raise StreamhpssError("y must be a NumPy array of finite floating-point samples")
     n_fft = _count("n_fft", n_fft, _LARGEST_FFT)
     win_length = _count("win_length", n_fft if win_length is None else win_length, n_fft)
@@ -153,9 +165,11 @@ def _effect(y: np.ndarray, parts: tuple[int, ...], kernel_size: KernelSize, powe
         raise StreamhpssError(f"pad_mode takes {', '.join(_PAD_MODES)}, not {quoted(pad_mode)}")
     length, edge = y.shape[-1], n_fft // 2 * bool(center)
     if length + 2 * edge < n_fft:
-        raise StreamhpssError(f"n_fft={n_fft} is longer than the signal; lower it, or set center=True")
+        raise StreamhpssError(
+            f"n_fft={n_fft} is longer than the signal; lower it, or set center=True"
+        )
     precision = np.float64 if y.dtype.itemsize >= 8 else np.float32
-    taper = _window(window, win_length, n_fft).astype(precision)
+    taper = _taper(window, win_length, n_fft).astype(precision)
     rows = y.reshape(int(np.prod(y.shape[:-1])), length).astype(precision, copy=False)
     results = [np.zeros(rows.shape, y.dtype) for _ in parts]
     for index, row in enumerate(rows):
@@ -178,17 +192,8 @@ def _stem(spectra: Spectra, masks: Floats, mask_only: bool, n_fft: int, out: Spe
         apply_masks(spectra, masks, out)
 
 
-def _window(window: Any, length: int, n_fft: int) -> Floats:
-    if callable(window):
-        taper = window(length)
-    elif isinstance(window, str) and window == "hann":
-        taper = hann(length)
-    elif isinstance(window, str | tuple) or np.isscalar(window):
-        from scipy.signal import get_window
-
-        taper = get_window(window, length)
-    else:
-        taper = window
-    if np.shape(taper) != (length,):
-        raise StreamhpssError(f"the window must have win_length={length} samples, not {np.shape(taper)}")
-    return np.pad(taper, ((n_fft - length) // 2, (n_fft - length + 1) // 2))
+def _taper(window: Any, length: int, n_fft: int) -> Floats:
+    if not (isinstance(window, str) and window == "hann"):
+        message = "window has no effect: as in librosa 0.11, a Hann window is always used"
+        warnings.warn(message, stacklevel=4)
+    return np.pad(hann(length), ((n_fft - length) // 2, (n_fft - length + 1) // 2))

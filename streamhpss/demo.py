@@ -7,7 +7,12 @@ from streamhpss.dsp.arrays import Floats
 RATE = 44_100
 _STEP = 60 / 100 / 4
 # A bar is sixteen steps. Am, F, C, G: the bass's MIDI note, then the chord's.
-_BARS = ((33, (57, 60, 64, 67)), (29, (57, 60, 65, 69)), (36, (55, 60, 64, 67)), (31, (55, 59, 62, 67)))
+_BARS = (
+    (33, (57, 60, 64, 67)),
+    (29, (57, 60, 65, 69)),
+    (36, (55, 60, 64, 67)),
+    (31, (55, 59, 62, 67)),
+)
 _KICK, _SNARE, _HAT, _OPEN_HAT = (0, 6, 8), (4, 12), (0, 2, 4, 6, 8, 10, 12), (14,)
 # Step, length in steps and, for the bass, semitones above the root.
 _BASS_LINE = ((0, 5, 0), (6, 2, 0), (8, 4, 7), (12, 2, 12), (14, 2, 7))
@@ -64,7 +69,12 @@ def piece(laps: int = 1) -> tuple[Floats, Floats]:
         for step in _HAT + _OPEN_HAT:
             play(drums, at + step, hiss(7000, 15_000, 0.025 if step in _HAT else 0.1), 0.04, 0.3)
         for step, steps, interval in _BASS_LINE:
-            play(rest, at + step, _tone(root + interval, steps, (1, 0.6, 0.3, 0.15), 1.2, 0.008), 0.12)
+            play(
+                rest,
+                at + step,
+                _tone(root + interval, steps, (1, 0.6, 0.3, 0.15), 1.2, 0.008),
+                0.12,
+            )
         for step, steps in _CHORD_RHYTHM:
             for voice, note in enumerate(chord):
                 keys = _tone(note, steps, (1, 0.4, 0.15, 0.1, 0.04, 0.02), 1.5, 0.006)

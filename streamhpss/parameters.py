@@ -153,13 +153,13 @@ _TABLE = (
     Parameter("spatial", True, "`kam`: learn spatial covariances. Off holds them at identity."),
     Parameter("divergence", "kl", "`spnmf`, `hybrid`: the cost that the factorisation lowers.",
               choices=("euclidean", "kl", "is")),
-    Parameter("harmonic_rank", 8, "`spnmf`, `hybrid`: columns of the harmonic basis.", 1, 512),
+    Parameter("harmonic_rank", 4, "`spnmf`, `hybrid`: columns of the harmonic basis.", 1, 512),
     Parameter("iterations", 200, "Most updates of a whole-signal factorisation.", 1, 5000),
     Parameter("tolerance", 1e-3, "A whole-signal factorisation stops once an update lowers its "
               "cost by less than this share.", 0, 1),
     Parameter("frame_updates", 6, "`spnmf`, `hybrid`: updates of the activations for each "
               "streamed frame.", 1, 100),
-    Parameter("sparsity", 0.2, "`spnmf`, `hybrid`: penalty on the drum activations, which keeps "
+    Parameter("sparsity", 0.15, "`spnmf`, `hybrid`: penalty on the drum activations, which keeps "
               "the dictionary from claiming voices and guitars. 0 is off.", 0, 10),
     Parameter("sustain", 0.8, "`spnmf`, `hybrid`: share of each drum activation's running median "
               "that counts as harmonic, since drums do not sustain. 0 is off.", 0, 1),

@@ -48,7 +48,9 @@ class Spectrograms:
             return
         spectra = analyse(planes.reshape(-1, planes.shape[2]), window_pair(grid)[0], grid.hop)
         self._rest = planes[..., len(spectra) * grid.hop :]
-        for power in (np.abs(spectra) ** 2).reshape(len(spectra), *planes.shape[:2], -1).mean(axis=2):
+        for power in (
+            (np.abs(spectra) ** 2).reshape(len(spectra), *planes.shape[:2], -1).mean(axis=2)
+        ):
             if self._frames % self._frames_a_column == 0:
                 if len(self._columns) == _MOST_COLUMNS:
                     pairs = zip(self._columns[::2], self._columns[1::2], strict=True)

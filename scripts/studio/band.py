@@ -5,9 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-from studio import RATE, Rng, Sound, decibels, effects, held_out, load, log_uniform, pick
+from studio import (
+    RATE,
+    Rng,
+    Sound,
+    decibels,
+    effects,
+    held_out,
+    load,
+    log_uniform,
+    pick,
+    players,
+    rms,
+    scores,
+)
 from studio import kits as drum_kits
-from studio import players, rms, scores
 from studio.scores import DRUMS, Note
 from studio.soundfont import font
 
@@ -16,7 +28,32 @@ _BASSES = range(32, 40)
 _TIMPANI, _FIRST_PERCUSSIVE_PROGRAM = 47, 112
 _GUITARS = (24, 25, 25, 25, 26, 27, 27, 28, 29, 30, 105)
 _KEYS = (0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 16, 17, 18, 21, 45, 46, 48, 50, 52, 61, 62, 81, 89, 90)
-_STRUCK = (0, 3, 4, 7, 8, 9, 11, 12, 13, 15, 16, 24, 27, 28, 45, 55, 61, 62, 80, 81, 84, 87, 105, 107)
+_STRUCK = (
+    0,
+    3,
+    4,
+    7,
+    8,
+    9,
+    11,
+    12,
+    13,
+    15,
+    16,
+    24,
+    27,
+    28,
+    45,
+    55,
+    61,
+    62,
+    80,
+    81,
+    84,
+    87,
+    105,
+    107,
+)
 _FAMILY_ODDS = {"acoustic": 0.72, "electronic": 0.23, "hand": 0.04, "orchestral": 0.01}
 _STRUMS = drum_kits.HYDROGEN / "belofilms_GuitarStrums"
 
@@ -26,7 +63,9 @@ class Band:
 
     def __init__(self, sources: Path, kits: list[drum_kits.Kit], validation: bool) -> None:
         def ours(folder: Path, pattern: str) -> list[Path]:
-            return [path for path in sorted(folder.glob(pattern)) if held_out(path.name) == validation]
+            return [
+                path for path in sorted(folder.glob(pattern)) if held_out(path.name) == validation
+            ]
 
         self.fonts = ("timgm",) if validation else ("fluid", "musescore")
         self.kits = [kit for kit in kits if (kit.name in drum_kits.VALIDATION_KITS) == validation]
@@ -97,8 +136,8 @@ class Band:
             track = players.synthesise(rng, notes, SECONDS)
         if rng.random() < 0.35:
             track = effects.saturate(track, log_uniform(rng, 1, 10))
-        if rng.random() < 0.4:
-            track = effects.cut(track, log_uniform(rng, 250, 4000), "low")
+        if rng.random() < 0.55:
+            track = effects.cut(track, log_uniform(rng, 100, 4000), "low")
         if rng.random() < 0.6:
             track *= effects.compressor_gain(rng, track)
         return self._finish(rng, track)
@@ -168,7 +207,9 @@ class Band:
             return sum(synth.play(timed(notes), SECONDS, program) for program, notes in parts), 0
         melody = scores.line(rng, beats, 45, 72)
         if odds < 0.42:
-            return players.chop(rng, timed(melody), SECONDS, pick(rng, self.other_slices)), crunch(0.3)
+            return players.chop(rng, timed(melody), SECONDS, pick(rng, self.other_slices)), crunch(
+                0.3
+            )
         power = rng.random() < 0.3
         notes = timed(melody if rng.random() < 0.22 else scores.chords(rng, beats, power))
         if odds < 0.65:

@@ -53,8 +53,8 @@ _ROLE_KEYS = {
 ROLES = {key: role for role, keys in _ROLE_KEYS.items() for key in keys}
 # Level of each role's first 100 ms in a mix, in dB.
 _LEVELS = {
-    "kick": 0, "snare": -2, "stick": -11, "clap": -6, "tom": -2, "hat": -17, "open": -14,
-    "crash": -11, "ride": -17, "shaker": -18, "hand": -8,
+    "kick": 0, "snare": -2, "stick": -11, "clap": -6, "tom": -2, "hat": -15, "open": -12,
+    "crash": -11, "ride": -15, "shaker": -18, "hand": -8,
 }  # fmt: skip
 
 # One drum's samples, soft to loud.
@@ -121,7 +121,9 @@ def load_kits(hits: Path) -> list[Kit]:
     kits = [_folder_kit(folder) for folder in sorted(hits.iterdir()) if folder.is_dir()]
     kits += [_hydrogen_kit(n, family) for family, names in _HYDROGEN_KITS.items() for n in names]
     kits += [_font_kit(name, 0, 0) for name in ("black-pearl", "red-zeppelin")]
-    kits += [_font_kit(n, program, DRUM_BANK) for n in ("fluid", "musescore") for program in _FONT_SETS]
+    kits += [
+        _font_kit(n, program, DRUM_BANK) for n in ("fluid", "musescore") for program in _FONT_SETS
+    ]
     return [*kits, _font_kit("timgm", 0, DRUM_BANK)]
 
 
@@ -129,12 +131,18 @@ def _synthetic(rng: Rng, role: str) -> Drum:
     """A falling tone with a burst of noise: kicks, toms and snares that no sample set holds."""
     low, high = {"kick": (40, 85), "tom": (70, 200), "snare": (150, 290)}[role]
     time = np.arange(RATE, dtype=np.float32) / RATE
-    bend = rng.uniform(0.1, 3 if role == "kick" else 0.6) * np.exp(-time / log_uniform(rng, 0.005, 0.05))
+    bend = rng.uniform(0.1, 3 if role == "kick" else 0.6) * np.exp(
+        -time / log_uniform(rng, 0.005, 0.05)
+    )
     phase = 2 * np.pi * np.cumsum(rng.uniform(low, high) * (1 + bend)) / RATE
     ring = log_uniform(rng, 0.025, 0.08 if role == "snare" else 0.2)
     body = np.sin(phase) * np.exp(-time / ring)
     for mode in (1.59, 2.14, 2.3, 2.65):
-        body += rng.uniform(0, 0.3) * np.sin(mode * phase) * np.exp(-time / (ring * rng.uniform(0.2, 1)))
+        body += (
+            rng.uniform(0, 0.3)
+            * np.sin(mode * phase)
+            * np.exp(-time / (ring * rng.uniform(0.2, 1)))
+        )
     noise = effects.cut(rng.standard_normal(RATE), log_uniform(rng, 1500, 12_000), "low", 1)
     rattle = log_uniform(rng, 0.03, 0.12) if role == "snare" else log_uniform(rng, 0.002, 0.02)
     hit = body + rng.uniform(0.1, 1) * noise * np.exp(-time / rattle)
@@ -144,7 +152,9 @@ def _synthetic(rng: Rng, role: str) -> Drum:
 def _dress(rng: Rng, drum: Drum, role: str) -> Drum:
     """Retune, damp, filter and level a drum, all its layers alike."""
     speed, seed = float(np.exp(rng.normal(0, 0.11))), rng.integers(2**32)
-    hold = log_uniform(rng, 0.03, 0.4) if rng.random() < 0.25 else 3.0
+    # On records the kick is nearly always damped; left ringing, it would pass for a bass note.
+    odds, longest = {"kick": (0.85, 0.16), "tom": (0.6, 0.4)}.get(role, (0.2, 0.4))
+    hold = log_uniform(rng, 0.03, longest) if rng.random() < odds else 3.0
     drive = log_uniform(rng, 1, 5) if rng.random() < 0.3 else 0.1
     dressed = []
     for layer in drum[:: -max(len(drum) // 3, 1)][::-1]:

@@ -65,10 +65,14 @@ def synthesise(rng: Rng, notes: list[Note], seconds: float, short: bool = False)
     if short:
         attack, decay = log_uniform(rng, 0.0005, 0.005), log_uniform(rng, 0.04, 0.4)
     vibrato, glide = rng.choice([0, 0, 0.01, 0.025]), rng.choice([0, 0, 0, -0.1])
+    zap, zap_time = rng.choice([0, 0, 0, log_uniform(rng, 1, 20)]), log_uniform(rng, 0.004, 0.02)
     patch = rng.random() < 0.4, rng.choice([1, 1.004, 1.01, 2.002]), rng.uniform(0.4, 1.1)
     for note in notes:
         time = np.arange(int((note.length + release) * RATE), dtype=np.float32) / RATE
-        hertz = _hertz(note.pitch) * (1 + vibrato * np.sin(34 * time) + glide * np.exp(-time / 0.07))
+        hertz = _hertz(note.pitch) * (
+            1 + vibrato * np.sin(34 * time) + glide * np.exp(-time / 0.07)
+        )
+        hertz = np.minimum(hertz * (1 + zap * np.exp(-time / zap_time)), 6000)
         tone = _voice(hertz, hertz * (base + sweep * np.exp(-time / snap)), *patch)
         tone *= np.minimum(time / attack, 1) * np.exp(-time / decay)
         add_at(track, effects.fade_out(tone, note.length, release), note.start, note.velocity)
@@ -92,8 +96,22 @@ def modulate(rng: Rng, notes: list[Note], seconds: float) -> Sound:
     return track
 
 
-def slices(recording: Sound) -> list[Sound]:
-    """A recording from each of its attacks on."""
+def round_bass(rng: Rng, notes: list[Note], seconds: float) -> Sound:
+    """Little but a fundamental, as from flat-wound strings, an upright bass or a sub oscillator."""
+    track = np.zeros(int(seconds * RATE), np.float32)
+    sizes = np.float32([1, *(log_uniform(rng, 0.02, 1) / n for n in (1, 2, 4))])
+    attack, ring = log_uniform(rng, 0.003, 0.04), log_uniform(rng, 0.3, 3)
+    for note in notes:
+        time = np.arange(int((min(note.length, 2) + 0.05) * RATE), dtype=np.float32) / RATE
+        phase = np.float32(2 * np.pi * _hertz(note.pitch) * rng.uniform(0.98, 1.02)) * time
+        tone = sum(size * np.sin(n * phase) for n, size in enumerate(sizes, 1))
+        tone *= np.minimum(time / attack, 1) * np.exp(-time / ring)
+        add_at(track, effects.fade_out(tone, min(note.length, 2), 0.05), note.start, note.velocity)
+    return track
+
+
+def attacks(recording: Sound) -> list[int]:
+    """The samples at which the level jumps."""
     step = 128
     power = (recording[: len(recording) // step * step].reshape(-1, step) ** 2).mean(axis=1)
     sums = np.convolve(power, np.ones(10))
@@ -104,8 +122,12 @@ def slices(recording: Sound) -> list[Sound]:
         for index in np.flatnonzero((rise > 1.8) & (after > 0.2 * sums.mean()))
         if rise[index] == rise[max(index - 30, 0) : index + 30].max()
     ]
-    starts = [max(start - step, 0) for start in starts if start < len(recording) - RATE // 4]
-    return [recording[start : start + 3 * RATE] for start in starts]
+    return [max(start - step, 0) for start in starts if start < len(recording) - RATE // 4]
+
+
+def slices(recording: Sound) -> list[Sound]:
+    """A recording from each of its attacks on."""
+    return [recording[start : start + 3 * RATE] for start in attacks(recording)]
 
 
 def chop(rng: Rng, notes: list[Note], seconds: float, pieces: list[Sound]) -> Sound:

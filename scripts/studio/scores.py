@@ -99,7 +99,14 @@ def line(rng: Rng, beats: float, lowest: int, highest: int) -> list[Note]:
     key, roots = int(rng.integers(lowest, highest)), rng.integers(0, 6, 4)
     moving, bar = rng.choice([0, 0.3, 0.9]), rng.choice([2, 4, 4, 8])
     legato, force = min(rng.uniform(0.4, 1.5), 1), rng.uniform(0.6, 0.95)
-    densities = ((1, 1, 0), (1, 0, 0), (0.7, 0.5, 0), (0.7, 0.5, 0.25), (0.3, 0.15, 0), (1, 0.9, 0.7))
+    densities = (
+        (1, 1, 0),
+        (1, 0, 0),
+        (0.7, 0.5, 0),
+        (0.7, 0.5, 0.25),
+        (0.3, 0.15, 0),
+        (1, 0.9, 0.7),
+    )
     notes = []
     for start, gap in _rhythm(rng, beats, densities):
         step = roots[int(start // bar) % 4] + (rng.integers(-1, 6) if rng.random() < moving else 0)

@@ -39,7 +39,9 @@ def _dictionary(rng: Rng, magnitudes: np.ndarray, frames: int, iterations: int) 
     return basis / basis.sum(axis=0)
 
 
-def learn_dictionaries(rng: Rng, library: Library, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
+def learn_dictionaries(
+    rng: Rng, library: Library, count: int
+) -> list[tuple[np.ndarray, np.ndarray]]:
     """Dictionaries from one kit up to dozens, each with a starting harmonic basis, so that the
     network comes to rely on no one of them."""
 
@@ -49,10 +51,16 @@ def learn_dictionaries(rng: Rng, library: Library, count: int) -> list[tuple[np.
         return np.abs(stft(sound[:, None], grid)[:, 0, :BINS])
 
     grid = stream_grid(RATE, "high")
-    shipped = [Dictionary.read(path) for path in sorted(shipped_folder().glob("*.npz")) if path.stem != "learned"]
+    shipped = [
+        Dictionary.read(path)
+        for path in sorted(shipped_folder().glob("*.npz"))
+        if path.stem != "learned"
+    ]
     bases = [entry.harmonic_on(grid.spacing, BINS, features.HARMONIC_RANK) for entry in shipped]
     dictionaries = [entry.drums_on(grid.spacing, BINS) for entry in shipped]
-    dictionaries += [_dictionary(rng, heard(pick(rng, (1, 4, 12, 40))), 500, 40) for _ in range(count)]
+    dictionaries += [
+        _dictionary(rng, heard(pick(rng, (1, 4, 12, 40))), 500, 40) for _ in range(count)
+    ]
     return [(dictionary, pick(rng, bases)) for dictionary in dictionaries]
 
 
@@ -63,7 +71,10 @@ def song_stretches(rng: Rng, library: Library, dictionaries: list, grid: Grid) -
     if rng.random() < 0.3:
         drums[:, : grid.fft_size - grid.hop] = rest[:, : grid.fft_size - grid.hop] = 0
     window = window_pair(grid)[0]
-    drum_spectra, spectra = analyse(drums, window, grid.hop), analyse(drums + rest, window, grid.hop)
+    drum_spectra, spectra = (
+        analyse(drums, window, grid.hop),
+        analyse(drums + rest, window, grid.hop),
+    )
     master(rng, drum_spectra, spectra)
     dictionary, basis = pick(rng, dictionaries)
     if rng.random() < _OWN_KIT and drums.any():

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from studio import RATE, Rng, Sound, decibels, effects, log_uniform, pick, rms
+from studio import RATE, Rng, Sound, decibels, effects, log_uniform, pick, players, rms
+from studio.scores import Note
 from training.library import Library
 
 # The odds of a part, its level in dB, and the odds that it is a loose recording if it can be.
@@ -52,8 +53,29 @@ class Take:
         if role == "vocals" and rng.random() < 0.25:
             sound = effects.echo(rng, sound, rng.uniform(0.08, 0.4))
         if rng.random() < 0.4:
-            sound += decibels(rng, -18, -4) * effects.reverberation(rng, sound, rng.uniform(0.3, 1.8))
+            sound += decibels(rng, -18, -4) * effects.reverberation(
+                rng, sound, rng.uniform(0.3, 1.8)
+            )
         return sound
+
+
+def _on_the_kick(rng: Rng, bass: Sound, drums: Sound) -> Sound:
+    """The same bass, playing when the kick does, as bassists do and random pairs of stems do not."""
+    starts = np.array(players.attacks(effects.cut(drums, 110, "low"))) / RATE
+    pieces = [bass[start : start + 2 * RATE] for start in players.attacks(bass)]
+    if len(starts) < 2 or not pieces:
+        return bass
+    legato, lag = min(rng.uniform(0.4, 1.4), 1), rng.uniform(-0.005, 0.02)
+    notes = [
+        Note(start + lag, gap * legato, int(rng.integers(26, 44)), rng.uniform(0.7, 1))
+        for start, gap in zip(starts, np.diff(starts, append=starts[-1] + 1), strict=True)
+    ]
+    seconds = len(bass) / RATE + 0.01
+    if rng.random() < 0.5:
+        line = players.chop(rng, notes, seconds, pieces)
+    else:
+        line = players.round_bass(rng, notes, seconds)
+    return line[: len(bass)] / np.float32(rms(line))
 
 
 def _place(rng: Rng, sound: Sound, channels: int, width: float) -> Sound:
@@ -79,17 +101,19 @@ def mix(rng: Rng, library: Library, length: int) -> tuple[Sound, Sound]:
     """The drums and the rest, each (channels, length)."""
     take, channels, kind = Take(rng, library, length), 1 + (rng.random() < 0.3), rng.random()
     drums, rest = np.zeros((2, channels, length), np.float32)
-    while kind >= _ONLY_DRUMS and not rest.any():
-        for role, odds, levels, loose_odds in _PARTS:
-            if rng.random() < odds and (part := take.part(role, loose_odds)) is not None:
-                if rng.random() < 0.1:
-                    _drop_out(rng, part)
-                width = {"bass": 0.05, "vocals": 0.3, "other": 0.8}[role]
-                rest += _place(rng, part * np.float32(decibels(rng, *levels)), channels, width)
-    if kind < 1 - _NO_DRUMS:
-        for odds, gain, loose_odds in ((1, 1, 0.16), (0.12, 0.35, 0.5)):
-            if rng.random() < odds and (part := take.part("drums", loose_odds)) is not None:
-                drums += _place(rng, part * np.float32(gain), channels, 0.25)
+    for odds, gain, loose_odds in ((1, 1, 0.16), (0.12, 0.35, 0.5)):
+        if rng.random() < odds and (part := take.part("drums", loose_odds)) is not None:
+            drums += _place(rng, part * np.float32(gain), channels, 0.25)
+    for role, odds, levels, loose_odds in _PARTS * (kind >= _ONLY_DRUMS):
+        if rng.random() < odds and (part := take.part(role, loose_odds)) is not None:
+            if role == "bass" and rng.random() < 0.35:
+                part = _on_the_kick(rng, part, drums[0])
+            if rng.random() < 0.1:
+                _drop_out(rng, part)
+            width = {"bass": 0.05, "vocals": 0.3, "other": 0.8}[role]
+            rest += _place(rng, part * np.float32(decibels(rng, *levels)), channels, width)
+    if kind > 1 - _NO_DRUMS:
+        drums[:] = 0
     if drums.any() and rest.any():
         rest *= np.float32(rms(drums) / rms(rest) * decibels(rng, -3, 12))
         for layer, odds in ((drums, 0.06), (rest, 0.04)):

@@ -10,7 +10,9 @@ from streamhpss.errors import StreamhpssError
 
 
 @click.command("demo")
-@click.option("-o", "--output", metavar="DIR", type=Path, default="streamhpss-demo", show_default=True)
+@click.option(
+    "-o", "--output", metavar="DIR", type=Path, default="streamhpss-demo", show_default=True
+)
 @click.option("--method", metavar="M", help=method_help)
 def command(output: Path, method: str | None) -> None:
     """Make up a short song, split it, and score the split."""

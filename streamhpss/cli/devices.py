@@ -9,13 +9,13 @@ from streamhpss.cli.terminal import result
 def command() -> None:
     """List the audio devices and the MIDI ports."""
     from streamhpss.live.audio.devices import list_devices
-    from streamhpss.live.midi.ports import NoMidi, open_systems, port_names
+    from streamhpss.live.midi.ports import NoMidi, list_ports
     from streamhpss.live.quiet import native_messages_hidden
 
     with native_messages_hidden():
         devices = list_devices()
         try:
-            ports = [name for _, _, name in port_names(open_systems("streamhpss-list"))]
+            ports = list_ports()
         except NoMidi as reason:
             ports = [f"none: {reason}"]
     result("Audio devices, for --input and --output")

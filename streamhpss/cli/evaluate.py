@@ -27,8 +27,12 @@ _LEAKS = {"rest_leak": "rest only", "drums_leak": "drums only"}
 
 @click.command("evaluate")
 @click.argument("folder", type=Path)
-@click.option("--method", "methods", metavar="M", multiple=True, help=f"Repeat to compare. {method_help}")
-@click.option("--preset", "presets", metavar="P", multiple=True, help=f"Repeat to compare. {preset_help}")
+@click.option(
+    "--method", "methods", metavar="M", multiple=True, help=f"Repeat to compare. {method_help}"
+)
+@click.option(
+    "--preset", "presets", metavar="P", multiple=True, help=f"Repeat to compare. {preset_help}"
+)
 @click.option("--streaming", is_flag=True, help="Score the live engine. --latency implies it.")
 @latency_option
 @set_option
@@ -64,15 +68,21 @@ def command(folder: Path, methods: tuple[str, ...], presets: tuple[str, ...], st
     if as_json:
         results = {label: {"mean": _rounded(means[label]), "songs": {song: _rounded(scores) for song, scores in row.items()}}
                    for label, row in rows.items()}  # fmt: skip
-        click.echo(json.dumps({"streaming": bool(mode), "latency": mode, "results": results}, indent=2))
+        click.echo(
+            json.dumps({"streaming": bool(mode), "latency": mode, "results": results}, indent=2)
+        )
         return
-    by_song = {song.name: {label: rows[label][song.name]["drum_sdr"] for label in rows} for song in songs}
+    by_song = {
+        song.name: {label: rows[label][song.name]["drum_sdr"] for label in rows} for song in songs
+    }
     by_song["mean "] = {label: scores["drum_sdr"] for label, scores in means.items()}
     heading = f"Drum SDR in dB, {f'streaming at {mode} latency' if mode else 'whole signal'}"
     _print(heading, by_song, {label: label for label in rows})
     if not quick:
         for stem in ("percussive", "harmonic"):
-            _print(f"The {stem} stem, mean dB", means, {f"{stem}_{k}": v for k, v in _MEASURES.items()})
+            _print(
+                f"The {stem} stem, mean dB", means, {f"{stem}_{k}": v for k, v in _MEASURES.items()}
+            )
         heading = "Level of the stem that should be silent, mean dB against the input"
         _print(heading, {label: means[label] for label in contenders}, _LEAKS)
 

@@ -50,7 +50,9 @@ def command(drum_files: tuple[Path, ...], output: Path, harmonic: tuple[Path, ..
     if output.is_dir() or (output.suffix and output.suffix.lower() not in SUFFIXES):
         raise StreamhpssError(f"{output}: a preset is a file whose name ends in .yaml")
     if not output.suffix:
-        output = (user_folder() / "presets" / output if len(output.parts) == 1 else output).with_suffix(".yaml")
+        output = (
+            user_folder() / "presets" / output if len(output.parts) == 1 else output
+        ).with_suffix(".yaml")
     drum_paths, harmonic_paths = _expand(drum_files), _expand(harmonic)
     with progress_display() as display:
         drums = _listen(display, drum_paths, seed)

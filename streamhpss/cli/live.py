@@ -31,7 +31,9 @@ _REFRESH_SECONDS, _REFRESHES_A_LINE = 0.2, 25
 @click.option("--record", metavar="DIR", type=Path, help="Save the input, both stems and the mix.")
 @click.option("--block", metavar="FRAMES", type=click.IntRange(0, 16_384), default=0,
               help="Frames a callback.  [default: the device's own]")  # fmt: skip
-@click.option("--seconds", metavar="S", type=click.FloatRange(0, min_open=True), help="Stop after this long.")
+@click.option(
+    "--seconds", metavar="S", type=click.FloatRange(0, min_open=True), help="Stop after this long."
+)
 @click.option("--no-panel", is_flag=True, help="Print a status line in place of the panel.")
 @click.option("--report", metavar="FILE", type=Path, help="Write load and xrun figures as JSON.")
 def command(sound: Sound, no_panel: bool, report: Path | None, **setup: Any) -> None:
@@ -72,7 +74,9 @@ def _print_status(session: "Session") -> None:
     from streamhpss.live.readout import status_line
 
     route, rewrites, refreshes = session.link.route, sys.stderr.isatty(), 0
-    say(f"playing on {route} at {route.rate} Hz with {session.desk.settings['method']}; Ctrl-C stops")
+    say(
+        f"playing on {route} at {route.rate} Hz with {session.desk.settings['method']}; Ctrl-C stops"
+    )
     while True:
         width = shutil.get_terminal_size().columns - 1
         if rewrites:

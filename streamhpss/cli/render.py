@@ -26,7 +26,9 @@ _MOST_THREADS, _MOST_PROCESSES = 2, 8
 @click.option("-o", "--output", metavar="DIR", help="Where to write, or - for standard output. "
               "[default: beside each input]")  # fmt: skip
 @sound_options
-@click.option("--streaming", is_flag=True, help="Separate as the live engine does. --latency implies it.")
+@click.option(
+    "--streaming", is_flag=True, help="Separate as the live engine does. --latency implies it."
+)
 @click.option("--format", "format_name", type=click.Choice(list(FORMATS), case_sensitive=False),
               default="wav", show_default=True)  # fmt: skip
 @click.option("--bit-depth", type=click.Choice(DEPTHS, case_sensitive=False),
@@ -100,7 +102,9 @@ def _to_pipe(name: str, piped: bool, recipe: "Recipe", threads: int) -> int:
     return 0
 
 
-def _to_files(inputs: list[Path], folder: Path | None, recipe: "Recipe", jobs: int | None, force: bool) -> int:
+def _to_files(
+    inputs: list[Path], folder: Path | None, recipe: "Recipe", jobs: int | None, force: bool
+) -> int:
     from streamhpss.render.batch import render_all
     from streamhpss.render.plan import Job, make_plan
 

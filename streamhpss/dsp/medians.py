@@ -14,6 +14,9 @@ from streamhpss.dsp.arrays import Floats, Integers
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.simd import LANES, load, maximum, minimum, store, where_less
 
+# Few enough frames that the processor prefetches along all of them.
+_STEPS_AT_ONCE = 4
+
 
 @inlined
 def _swap(ranks: Floats, first: int, size: int, old: Any, new: Any) -> None:
@@ -28,24 +31,30 @@ def _swap(ranks: Floats, first: int, size: int, old: Any, new: Any) -> None:
 
 
 @inlined
-def _slide_down(rows: Floats, starts: Integers, size: int, ranks: Floats, column: int,
-                out: Floats, out_stride: int) -> None:  # fmt: skip
-    """Medians of each ``size`` successive rows, for one vector of columns."""
-    for rank in range(size + 1):
-        store(ranks, rank * LANES, np.inf)
-    for step in range(len(starts)):
-        new = load(rows, starts[step] + column)
-        old = load(rows, starts[step - size] + column) if step >= size else load(ranks, size * LANES)
-        _swap(ranks, 0, min(step + 1, size), old, new)
+def _slide_down(rows: Floats, starts: Integers, begin: int, end: int, size: int, ranks: Floats,
+                first: int, column: int, out: Floats, out_stride: int) -> None:  # fmt: skip
+    """Medians of each ``size`` successive rows, for one vector of columns and some of the steps."""
+    if begin == 0:
+        for rank in range(size + 1):
+            store(ranks, first + rank * LANES, np.inf)
+    for step in range(begin, end):
+        new, old = load(rows, starts[step] + column), load(ranks, first + size * LANES)
+        if step >= size:
+            old = load(rows, starts[step - size] + column)
+        _swap(ranks, first, min(step + 1, size), old, new)
         if step >= size - 1:
-            store(out, (step - size + 1) * out_stride + column, load(ranks, size // 2 * LANES))
+            median = load(ranks, first + size // 2 * LANES)
+            store(out, (step - size + 1) * out_stride + column, median)
 
 
 @kernel
 def _over_time(values: Floats, starts: Integers, size: int, ranks: Floats, out: Floats) -> None:
     width = values.shape[1]
-    for column in range(0, width, LANES):
-        _slide_down(values, starts, size, ranks, min(column, width - LANES), out, width)
+    for begin in range(0, len(starts), _STEPS_AT_ONCE):
+        end = min(begin + _STEPS_AT_ONCE, len(starts))
+        for tile in range(len(ranks)):
+            column, first = min(tile * LANES, width - LANES), tile * (size + 1) * LANES
+            _slide_down(values, starts, begin, end, size, ranks, first, column, out, width)
 
 
 @kernel
@@ -56,15 +65,18 @@ def _over_frequency(values: Floats, order: Integers, starts: Integers, size: int
         for step in range(len(strips)):
             for lane in range(LANES):
                 strips[step, lane] = values[frame, order[step, lane]]
-        _slide_down(strips, starts, size, ranks, 0, medians, LANES)
+        _slide_down(strips, starts, 0, len(starts), size, ranks, 0, 0, medians, LANES)
         for lane in range(LANES):
             for step in range(min(strip, bins - lane * strip)):
                 out[frame, np.uint64(lane * strip + step)] = medians[step, lane]
 
 
 @kernel
-def _push(values: Floats, history: Floats, count: int, ranks: Floats, out: Floats) -> None:
-    size, width = len(history), values.shape[1]
+def push_frames(values: Floats, state: tuple[Floats, Floats, Integers], out: Floats) -> None:
+    """`RunningMedian`'s step, which another kernel may take with its ``state``."""
+    history, ranks, counter = state
+    size, width, count = len(history), values.shape[1], counter[0]
+    counter[0] += len(values)
     for frame in range(len(values)):
         slot, seen = (count + frame) % size, min(count + frame + 1, size)
         for tile in range(len(ranks)):
@@ -88,7 +100,7 @@ def median_over_time(values: Floats, size: int) -> Floats:
         return np.ascontiguousarray(median_over_time(widened, size)[:, :width])
     out = np.empty(values.shape, values.dtype)
     starts = _reflected(frames, size // 2, (size - 1) // 2) * width
-    ranks = simd.zeros(size + 1, LANES, dtype=values.dtype)
+    ranks = simd.zeros(simd.padded(width) // LANES, size + 1, LANES, dtype=values.dtype)
     _over_time(np.ascontiguousarray(values), starts, size, ranks, out)
     return out
 
@@ -128,12 +140,10 @@ class RunningMedian:
 
     def __init__(self, width: int, size: int) -> None:
         tiles = simd.padded(width) // LANES
-        self._history = simd.zeros(size, tiles, LANES)
-        self._ranks = simd.zeros(tiles, size + 1, LANES)
-        self._history[:] = self._ranks[:] = np.inf
-        self._count = 0
+        history, ranks = simd.zeros(size, tiles, LANES), simd.zeros(tiles, size + 1, LANES)
+        history[:] = ranks[:] = np.inf
+        self.state = history, ranks, np.zeros(1, np.int64)
 
     def __call__(self, values: Floats, out: Floats) -> Floats:
-        _push(values, self._history, self._count, self._ranks, out)
-        self._count += len(values)
+        push_frames(values, self.state, out)
         return out

@@ -215,7 +215,9 @@ def exp(x: Any) -> Any:
     # Adding and removing 1.5 * 2**23 rounds to a whole number.
     whole = (x * 1.44269504 + 12582912.0) - 12582912.0
     r = x - whole * 0.69314718
-    series = 1.0 + r * (1.0 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
+    series = 1.0 + r * (
+        1.0 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720)))))
+    )
     return series * _power_of_two(whole)
 
 

@@ -11,7 +11,6 @@ from streamhpss.engine.changeover import Changeover, Hardness
 from streamhpss.engine.mixer import DRY, MIX, Gains, Mixer, fader_gains
 from streamhpss.engine.reblocker import Reblocker
 from streamhpss.methods import stream_method
-from streamhpss.methods.base import StreamMethod
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import LATENCIES, check_format, choose
 
@@ -59,22 +58,19 @@ class BlockEngine:
 
     def reset(self) -> None:
         with self.lock:
-            self._chain = self._new_chain(self._new_method(self.settings))
+            self._chain = self._new_chain(self.settings)
 
     def apply(self, settings: Settings) -> None:
-        """Glide to new live values, and `rebuild` for any others. Before any sound, jump."""
+        """Glide to new live values, and `rebuild` for any others."""
         with self.lock:
             if not settings.same_structure(self.settings):
                 self.rebuild(settings)
             self.settings, self.controls = settings, Controls.of(settings)
-            if self._chain.reblocker.time == 0:
-                changeover = self._chain.changeover
-                self._chain = self._new_chain([changeover.method, *changeover.waiting][-1])
 
     def rebuild(self, settings: Settings) -> None:
         """Build the method here, for `run` to crossfade to."""
         self._compile(settings)
-        self._chain.changeover.waiting.append(self._new_method(settings))
+        self._chain.changeover.waiting.append(stream_method(self.grid, self.channels, settings))
         self.settings = settings
 
     def run(self, block: Floats, out: Floats, tracks: slice, with_residual: bool = False) -> None:
@@ -98,15 +94,12 @@ class BlockEngine:
             out[:, start : start + count] = work[tracks, :count]
             start += count
 
-    def _new_method(self, settings: Settings) -> StreamMethod:
-        return stream_method(self.grid, self.channels, settings)
-
-    def _new_chain(self, method: StreamMethod) -> _Chain:
-        grid, (gains, hardness) = self.grid, self.controls
-        changeover = Changeover(grid, self.channels, method, hardness)
-        return _Chain(Reblocker(grid, self.channels), changeover, Mixer(self.rate, gains))
+    def _new_chain(self, settings: Settings) -> _Chain:
+        grid, channels = self.grid, self.channels
+        changeover = Changeover(grid, channels, stream_method(grid, channels, settings))
+        return _Chain(Reblocker(grid, channels), changeover, Mixer(self.rate))
 
     def _compile(self, settings: Settings) -> None:
         """Run a frame through a spare chain, so that no kernel is loaded on the audio thread."""
-        chain, work = self._new_chain(self._new_method(settings)), np.zeros_like(self._tracks)
+        chain, work = self._new_chain(settings), np.zeros_like(self._tracks)
         self._run(chain, work, work[DRY].copy(), work[:0], slice(0), False)

@@ -19,7 +19,7 @@ Hardness = tuple[float, float]
 class Changeover:
     """Runs a method, and crossfades to the latest one that another thread has put in `waiting`."""
 
-    def __init__(self, grid: Grid, channels: int, method: StreamMethod, hardness: Hardness) -> None:
+    def __init__(self, grid: Grid, channels: int, method: StreamMethod) -> None:
         self.method = method
         self.waiting: deque[StreamMethod] = deque(maxlen=1)
         self._next: StreamMethod | None = None
@@ -27,12 +27,17 @@ class Changeover:
         self._listen = grid.lookahead + grid.frames_in(_LISTEN_SECONDS)
         self._crossfade = grid.frames_in(_CROSSFADE_SECONDS)
         self._stems = np.zeros((2, 2, 1, channels, grid.bins), np.complex64)
-        self._hardness = self._goal = hardness
+        self._hardness = self._goal = 2.0, 1.0
+        self._has_run = False
         self._glide = max(round(GLIDE_SECONDS * grid.rate / grid.hop), 2)
         self._steps_left = 0
 
     def __call__(self, spectrum: Spectra, hardness: Hardness) -> Spectra:
         """The percussive stem's spectrum and, with a margin, the residual's."""
+        if not self._has_run:
+            # Nothing has been heard yet, so there is nothing to fade from.
+            self._has_run, self._hardness, self._goal = True, hardness, hardness
+            self.method = self.waiting.popleft() if self.waiting else self.method
         power, margin = self._approach(hardness)
         stems, incoming = self._stems[:, : 1 + (margin > 1)]
         self.method.split(spectrum, power, margin, stems)

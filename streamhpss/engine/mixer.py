@@ -42,13 +42,18 @@ def _mix(tracks: Floats, count: int, start: Floats, target: Floats, done: int, l
 
 
 class Mixer:
-    def __init__(self, rate: int, gains: Gains) -> None:
+    """Starts at the first gains that it is given."""
+
+    def __init__(self, rate: int) -> None:
         self._length = self._done = round(GLIDE_SECONDS * rate)
-        self._gains, self._start, self._target = gains, np.array(gains), np.array(gains)
+        self._gains: Gains | None = None
+        self._start, self._target = np.zeros((2, 2))
 
     def __call__(self, tracks: Floats, count: int, gains: Gains) -> None:
         """Fill the mix of the first ``count`` samples, on the way to ``gains``."""
-        if gains != self._gains:
+        if self._gains is None:
+            self._target[:] = self._gains = gains
+        elif gains != self._gains:
             x = min(self._done / self._length, 1)
             self._start += (self._target - self._start) * x * x * (3 - 2 * x)
             self._target[:], self._gains, self._done = gains, gains, 0

@@ -59,7 +59,11 @@ class Layout:
                 audio = held[0] if len(held) == 1 else np.concatenate(held)
                 yield Section(audio[: start + reach], start, start + self.length, False)
                 dropped = max(start + self.length - self.before, 0)
-                held, count, start = [audio[dropped:]], count - dropped, start + self.length - dropped
+                held, count, start = (
+                    [audio[dropped:]],
+                    count - dropped,
+                    start + self.length - dropped,
+                )
         if count:
             yield Section(held[0] if len(held) == 1 else np.concatenate(held), start, count, True)
 
@@ -75,7 +79,9 @@ class Layout:
             yield section.audio[section.start : section.end], own
 
 
-def in_order(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
+def in_order(
+    work: Callable[[Item], Result], items: Iterable[Item], threads: int
+) -> Iterator[Result]:
     """`map` on several threads, with no more items in hand than keep them busy."""
     if threads == 1:
         yield from map(work, items)

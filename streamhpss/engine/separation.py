@@ -86,14 +86,18 @@ class Separation:
     def preset_name(self) -> str:
         """After `run`, the preset that ``auto`` picked."""
         worker = self._worker
-        return worker.preset_name if isinstance(worker, BlockEngine) else worker.settings.preset.name
+        return (
+            worker.preset_name if isinstance(worker, BlockEngine) else worker.settings.preset.name
+        )
 
     def run(self, source: Source, threads: int = 1) -> Iterator[Stems]:
         """Stems in blocks, in line with the input. The samples do not depend on ``threads``."""
         if isinstance(self._worker, BlockEngine):
             return _streamed(self._worker, source())
         if self._settings.preset.listen_for:
-            self._worker = whole_method(self._rate, self._channels, self._listen(self._worker, source))
+            self._worker = whole_method(
+                self._rate, self._channels, self._listen(self._worker, source)
+            )
         return _whole(self._worker, Layout.of(self._worker, self._channels), source, threads)
 
     def _listen(self, method: WholeMethod, source: Source) -> Settings:

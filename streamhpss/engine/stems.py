@@ -36,7 +36,9 @@ def as_frames(audio: ArrayLike, channels: int | None = None) -> tuple[Floats, tu
         raise StreamhpssError(f"audio must be an array of real numbers, not of {array.dtype}")
     shape = array.shape
     if array.ndim not in (1, 2) or shape[1:] == (0,):
-        raise StreamhpssError(f"audio must have the shape (frames,) or (frames, channels), not {shape}")
+        raise StreamhpssError(
+            f"audio must have the shape (frames,) or (frames, channels), not {shape}"
+        )
     frames = array if array.ndim == 2 else array[:, None]
     have = frames.shape[1]
     if have != channels and (channels or have > MAX_CHANNELS):

@@ -47,7 +47,9 @@ class BssEval:
 
     def _gram(self, spectra: np.ndarray) -> Floats:
         lags = np.arange(_TAPS)[:, None] - np.arange(_TAPS)
-        gram = np.block([[fft.irfft(a.conj() * b, self._size)[lags] for b in spectra] for a in spectra])
+        gram = np.block(
+            [[fft.irfft(a.conj() * b, self._size)[lags] for b in spectra] for a in spectra]
+        )
         # Band-limited and silent sources make it singular.
         return gram + np.diag(1e-13 * gram.diagonal() + 1e-30)
 
@@ -56,7 +58,9 @@ class BssEval:
         for spectra, gram, channel in zip(self._spectra, self._grams, estimate.T, strict=True):
             spectrum = fft.rfft(channel.astype(np.float64), self._size)
             products = fft.irfft(spectra.conj() * spectrum, self._size)[:, :_TAPS].ravel()
-            target += products[own] @ linalg.lu_solve(linalg.lu_factor(gram[own, own]), products[own])
+            target += products[own] @ linalg.lu_solve(
+                linalg.lu_factor(gram[own, own]), products[own]
+            )
             explained += products @ linalg.lu_solve(linalg.lu_factor(gram), products)
         total = energy(estimate)
         return (

@@ -39,7 +39,9 @@ def ideal_drums(drums: Floats, rest: Floats, rate: int) -> Floats:
     return istft(mask * (wanted + unwanted), grid, len(drums))
 
 
-def score_song(song: Song, contenders: Sequence[Contender], quick: bool) -> Iterator[tuple[str, Scores]]:
+def score_song(
+    song: Song, contenders: Sequence[Contender], quick: bool
+) -> Iterator[tuple[str, Scores]]:
     """Each row's label and scores. ``quick`` gives drum SDR alone."""
     drums, rest, rate = song.load()
     mix, bss = drums + rest, None if quick else BssEval([drums, rest])

@@ -59,7 +59,9 @@ class Layers:
     def factors(self) -> Factors:
         """Both layers as one factorisation, the harmonic components first."""
         basis = np.hstack([self.harmonic_basis, self.drum_basis])
-        return Factors(basis, np.vstack([self.harmonic_activations, self.drum_activations]), self.costs)
+        return Factors(
+            basis, np.vstack([self.harmonic_activations, self.drum_activations]), self.costs
+        )
 
 
 def beta_of(name: str) -> int:
@@ -115,7 +117,9 @@ def descend(step: Callable[[], float], iterations: int, tolerance: float) -> Flo
     return np.array(costs)
 
 
-def matrix(name: str, values: ArrayLike, rows: int | None = None, columns: int | None = None) -> Floats:
+def matrix(
+    name: str, values: ArrayLike, rows: int | None = None, columns: int | None = None
+) -> Floats:
     """``values`` as a checked float matrix."""
     array = np.asarray(values)
     if array.ndim != 2 or array.size == 0 or array.dtype.kind not in "fiub":
@@ -150,7 +154,9 @@ class Problem:
             values /= values.sum(axis=0)
         return np.maximum(values, FACTOR_FLOOR).astype(self.data.dtype)
 
-    def basis(self, rank: int | None, given: ArrayLike | None = None, name: str = "basis") -> Floats:
+    def basis(
+        self, rank: int | None, given: ArrayLike | None = None, name: str = "basis"
+    ) -> Floats:
         if given is None or rank is not None:
             try:
                 rank = int(PARAMETERS["harmonic_rank"].parse(rank))
@@ -174,4 +180,6 @@ class Problem:
     def layers(self, harmonic: Halves, drums: Halves, costs: Floats, beta: int) -> Layers:
         """Two (basis, activations) pairs, back at the data's own scale."""
         scale = self.scale
-        return Layers(harmonic[0], harmonic[1] * scale, drums[0], drums[1] * scale, costs * scale**beta)
+        return Layers(
+            harmonic[0], harmonic[1] * scale, drums[0], drums[1] * scale, costs * scale**beta
+        )

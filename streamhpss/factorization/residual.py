@@ -41,7 +41,8 @@ def spnmf_2015(
     """
     problem = Problem(data, seed)
     v, w, d = problem.data, problem.projective_basis(harmonic_rank), problem.basis(drum_rank)
-    h = problem.activations(d) / 2
+    # The drums start quiet, or their free components take the strongest tones first.
+    h = problem.activations(d) / 50
 
     def step() -> float:
         update(w, harmonic_gradient(v, w, d @ h))

@@ -62,7 +62,9 @@ class Model:
     def drum_basis_gradient(self) -> Halves:
         gradient = np.zeros((2, *self.d.shape), self.d.dtype)
         for frames, _, tones in self._tiles():
-            pair = halves(self.v[frames], self._model(frames, tones), self._beta, self._care(frames))
+            pair = halves(
+                self.v[frames], self._model(frames, tones), self._beta, self._care(frames)
+            )
             gradient += [self.h[frames].T @ half for half in pair]
         return gradient[0], gradient[1]
 
@@ -76,7 +78,10 @@ class Model:
         for frames, code, tones in self._tiles():
             v, care, model = self.v[frames], self._care(frames), self._model(frames, tones)
             if self._shortcut:
-                of_h[0, frames], of_h[1, frames] = np.divide(v, model, out=model) @ d_columns, d_sums
+                of_h[0, frames], of_h[1, frames] = (
+                    np.divide(v, model, out=model) @ d_columns,
+                    d_sums,
+                )
             else:
                 of_h[:, frames] = [half @ d_columns for half in halves(v, model, self._beta, care)]
             of_h[1, frames] *= 1 + sparsity

@@ -2,6 +2,7 @@
 
 import re
 import struct
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -10,7 +11,8 @@ _CHUNK_NAME = re.compile(rb"[ -~]{4}")
 _TRAILING_TAG = re.compile(rb"TAG|ID3|APETAGEX")
 # Programs that write to a pipe put zero, or a number about this large, for the length.
 _UNKNOWN_LENGTH = range(0x7FFF0000, 0x80000100), range(0xFFFFFF00, 0x100000000)
-_LARGEST_OGG_PAGE = 65_307
+_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_DAMAGED = "cut short or damaged: some of its audio is missing"
 _MOST_CHUNKS = 1000
 
 
@@ -19,7 +21,7 @@ class Container:
     """``plain`` files are libsndfile's to read. ``overlong`` WAVs hold more than they say."""
 
     plain: bool = False
-    cut_short: bool = False
+    fault: str = ""
     overlong: bool = False
     counts_frames: bool = False
 
@@ -33,7 +35,7 @@ def inspect(path: Path) -> Container:
         if head[:4] == b"RIFX" or (head[:4] == b"FORM" and head[8:11] == b"AIF"):
             return _chunked(file, size, ">", b"SSND" if head[:4] == b"FORM" else b"data")
         if head[:4] == b"OggS":
-            return _ogg(file, size)
+            return _ogg(file)
         if head[:3] == b"ID3" and len(head) == 12:
             file.seek(10 + sum(byte << 7 * place for place, byte in enumerate(head[9:5:-1])))
         return Container(counts_frames=bool(re.search(rb"Xing|Info|VBRI", file.read(2048))))
@@ -49,10 +51,12 @@ def _chunked(file: BinaryIO, size: int, order: str, wanted: bytes) -> Container:
             long_length = int.from_bytes(file.read(16)[8:], "little")
         if header[:4] == wanted:
             if long_length is None and any(length in lengths for lengths in _UNKNOWN_LENGTH):
-                return Container(overlong=start + length > size or not _ends(file, start + length, size))
+                return Container(
+                    overlong=start + length > size or not _ends(file, start + length, size)
+                )
             length = length if long_length is None else long_length
             if start + length > size:
-                return Container(plain=True, cut_short=True)
+                return Container(plain=True, fault="cut short: the end of its audio is missing")
             honest = order == ">" or _ends(file, start + length, size)
             return Container(plain=honest, overlong=not honest)
         file.seek(start + length + length % 2)
@@ -72,16 +76,21 @@ def _ends(file: BinaryIO, end: int, size: int) -> bool:
     return False
 
 
-def _ogg(file: BinaryIO, size: int) -> Container:
+def _ogg(file: BinaryIO) -> Container:
+    """Decoders skip a damaged page without a word, so check each one."""
     file.seek(0)
-    first = file.read(64)
-    file.seek(max(size - 2 * _LARGEST_OGG_PAGE, 0))
-    tail = file.read()
-    page = tail[tail.rfind(b"OggS\0") :]
-    if len(page) < 28:
-        return Container(cut_short=True)
-    length = 27 + page[26] + sum(page[27 : 27 + page[26]])
-    finished = bool(page[5] & 4) and len(page) >= length
+    streams, first, finished = set(), b"", False
+    while (header := file.read(27))[:4] == b"OggS" and len(header) == 27:
+        lengths = file.read(header[26])
+        content = file.read(sum(lengths))
+        page = (header[:22] + bytes(4) + header[26:] + lengths + content).translate(_MIRRORED)
+        # Ogg's checksum is zlib's with every bit in the other order, and nothing inverted.
+        checksum = (zlib.crc32(page, 0xFFFFFFFF) ^ 0xFFFFFFFF).to_bytes(4, "big")
+        if checksum.translate(_MIRRORED) != header[22:26]:
+            return Container(fault=_DAMAGED)
+        streams.add(header[14:18])
+        first, finished = first or content, bool(header[5] & 4)
+    if not finished:
+        return Container(fault=_DAMAGED)
     # libsndfile stops at the end of the first of several chained streams.
-    single = page[14:18] == first[14:18] and bool(re.search(rb"\x01vorbis|OpusHead", first))
-    return Container(plain=single and finished, cut_short=not finished)
+    return Container(plain=len(streams) == 1 and first.startswith((b"\x01vorbis", b"OpusHead")))

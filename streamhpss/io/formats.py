@@ -31,9 +31,7 @@ FORMATS = {
 DEPTHS = ("16", "24", "32", "float")
 
 SUFFIXES = frozenset(
-    ".wav .wave .bwf .rf64 .w64 .aif .aiff .aifc .caf .au .flac .ogg .oga .opus .mp3 .mp2 .aac .m4a "
-    ".m4b .alac .wma .wv .ape .ac3 .mka .mp4 .m4v .mov .mkv .webm .avi .ogv .mpg .mpeg .wmv .flv "
-    ".3gp .mts".split()
+    [".wav", ".wave", ".bwf", ".rf64", ".w64", ".aif", ".aiff", ".aifc", ".caf", ".au", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".mp2", ".aac", ".m4a", ".m4b", ".alac", ".wma", ".wv", ".ape", ".ac3", ".mka", ".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ogv", ".mpg", ".mpeg", ".wmv", ".flv", ".3gp", ".mts"]
 )
 _MAGIC = re.compile(
     rb"(RIFF|RIFX|RF64|BW64)....WAVE|FORM....AIF|fLaC|OggS|caff|ID3[\2-\4]|\xff[\xf1-\xf3\xf9-\xfb]"

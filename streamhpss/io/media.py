@@ -78,7 +78,9 @@ class _Media(Reader):
 
     def _frames(self, media: Any) -> Iterator[Any]:
         stream, failures = _sound_track(media), 0
-        stream.codec_context.options = {"err_detect": "crccheck+explode"} if "flac" in media.format.name else {}
+        stream.codec_context.options = (
+            {"err_detect": "crccheck+explode"} if "flac" in media.format.name else {}
+        )
         packets = media.demux(stream)
         while failures < _MOST_FAILURES_IN_A_ROW:
             try:
@@ -98,7 +100,9 @@ class _Media(Reader):
             if keep_time and frame.time is not None:
                 if due is not None and _GAP_SECONDS[0] < frame.time - due < _GAP_SECONDS[1]:
                     self.warn("has gaps, which were filled with silence")
-                    yield np.zeros((round((frame.time - due) * self.rate), self.channels), np.float32)
+                    yield np.zeros(
+                        (round((frame.time - due) * self.rate), self.channels), np.float32
+                    )
                 due = frame.time + frame.samples / frame.rate
             if shape != (shape := (frame.format.name, frame.layout.name, frame.rate)):
                 converter = av.AudioResampler("flt", self._layout, self.rate)
@@ -126,7 +130,9 @@ def _duration(media: Any, stream: Any) -> float:
         hours, minutes, seconds = map(float, stream.metadata["DURATION"].split(":"))
     except (KeyError, ValueError):
         return (media.duration or 0) / av.time_base if len(media.streams) == 1 else 0
-    return 3600 * hours + 60 * minutes + seconds - float((stream.start_time or 0) * stream.time_base)
+    return (
+        3600 * hours + 60 * minutes + seconds - float((stream.start_time or 0) * stream.time_base)
+    )
 
 
 def _gathered(pieces: Iterator[Floats]) -> Iterator[Floats]:
@@ -150,12 +156,17 @@ class MediaFile(_Media):
             self._kind = media.format.name.split(",")[0]
         # Elsewhere the length is a guess from the bit rate, which proves nothing.
         self._length_is_known = not container.overlong and (
-            container.counts_frames if self._kind == "mp3" else self._kind not in ("aac", "ac3", "eac3")
+            container.counts_frames
+            if self._kind == "mp3"
+            else self._kind not in ("aac", "ac3", "eac3")
         )
 
     @contextmanager
     def _opened(self) -> Iterator[Any]:
-        with self._path.open("rb") as file, self._open(_Unnamed(file, True), **self._options) as media:
+        with (
+            self._path.open("rb") as file,
+            self._open(_Unnamed(file, True), **self._options) as media,
+        ):
             yield media
 
     def _decode(self, start: int) -> Iterator[Floats]:
@@ -185,7 +196,9 @@ class MediaFile(_Media):
         frames = self._frames(media)
         if (first := next(frames, None)) is None or first.time is None:
             return frames, start
-        return chain([first], frames), round((first.time - float(origin * stream.time_base)) * self.rate)
+        return chain([first], frames), round(
+            (first.time - float(origin * stream.time_base)) * self.rate
+        )
 
 
 class MediaPipe(_Media):

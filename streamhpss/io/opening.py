@@ -23,8 +23,8 @@ def open_audio(path: Path) -> Reader:
 
         reader = MediaFile(path, container)
     reader.check_limits()
-    if container.cut_short:
-        reader.warn("cut short: the end of its audio is missing")
+    if container.fault:
+        reader.warn(container.fault)
     return reader
 
 

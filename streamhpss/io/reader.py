@@ -101,7 +101,9 @@ class PlainReader(Reader):
         self.warn_if_short(done)
 
 
-def resampled(blocks: Iterable[Floats], rate: int, new_rate: int, channels: int) -> Iterator[Floats]:
+def resampled(
+    blocks: Iterable[Floats], rate: int, new_rate: int, channels: int
+) -> Iterator[Floats]:
     if rate == new_rate:
         yield from blocks
         return

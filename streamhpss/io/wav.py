@@ -27,7 +27,9 @@ class WavWriter:
         self._file, self._size = file, 0
         self._width, code = (4, _FLOAT) if depth == "float" else (int(depth) // 8, _PCM)
         self._frame = channels * self._width
-        shape = struct.pack("<HIIHH", channels, rate, rate * self._frame, self._frame, 8 * self._width)
+        shape = struct.pack(
+            "<HIIHH", channels, rate, rate * self._frame, self._frame, 8 * self._width
+        )
         if channels > 2:
             speakers = _SPEAKERS.get(channels, 0)
             extension = struct.pack("<HHII", 22, 8 * self._width, speakers, code) + _GUID_TAIL
@@ -36,7 +38,10 @@ class WavWriter:
             extension = b"\0\0" * (code == _FLOAT)
         self._chunks = _chunk(b"fmt ", struct.pack("<H", code) + shape + extension)
         if tags:
-            texts = (_chunk(_INFO[tag], f"{text}\0".encode(errors="replace")) for tag, text in tags.items())
+            texts = (
+                _chunk(_INFO[tag], f"{text}\0".encode(errors="replace"))
+                for tag, text in tags.items()
+            )
             self._chunks += _chunk(b"LIST", b"INFO" + b"".join(texts))
         file.write(self._header(None))
 

@@ -21,7 +21,9 @@ FLOAT_WAV = Encoding("wav", "float")
 _FULL_SCALE = 1 - 2**-14
 
 
-def write_stems(paths: Sequence[Path], blocks: Iterable[Sequence[Floats]], shape: Shape) -> list[str]:
+def write_stems(
+    paths: Sequence[Path], blocks: Iterable[Sequence[Floats]], shape: Shape
+) -> list[str]:
     """Write one track of each item of ``blocks`` to each path. Gives what the user should know."""
     with ExitStack() as stack:
         drafts = [stack.enter_context(replacing(path)) for path in paths]
@@ -37,11 +39,15 @@ def write_stems(paths: Sequence[Path], blocks: Iterable[Sequence[Floats]], shape
         return []
 
 
-def _write_levelled(drafts: list[Path], blocks: Iterable[Sequence[Floats]], shape: Shape) -> list[str]:
+def _write_levelled(
+    drafts: list[Path], blocks: Iterable[Sequence[Floats]], shape: Shape
+) -> list[str]:
     """The gain depends on the last sample too, so the stems wait on disk until it is known."""
     rate, notes, peak = shape.encoding.rate_for(shape.rate, shape.channels), [], 0.0
     if rate != shape.rate:
-        notes.append(f"{shape.encoding.name} has no rate of {shape.rate} Hz: resampled to {rate} Hz")
+        notes.append(
+            f"{shape.encoding.name} has no rate of {shape.rate} Hz: resampled to {rate} Hz"
+        )
     with ExitStack() as stack:
         spools = [stack.enter_context(tempfile.TemporaryFile(dir=draft.parent)) for draft in drafts]
         side_by_side = (np.hstack(tracks, dtype=np.float32) for tracks in blocks)

@@ -39,7 +39,11 @@ class Desk:
     def save(self) -> Path | None:
         """Keep everything as it stands as a new preset of the user's own."""
         settings = self.settings
-        values = {**settings.preset.parameters, **settings.options, **settings.pick("method", *LIVE)}
+        values = {
+            **settings.preset.parameters,
+            **settings.options,
+            **settings.pick("method", *LIVE),
+        }
         description = f"Saved from the panel, on top of {settings.preset.name}."
         try:
             path = unused_path(user_folder() / "presets" / "live.yaml")

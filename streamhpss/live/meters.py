@@ -27,7 +27,9 @@ class Meters:
         fall, self._read_at = _FALL_DB_A_SECOND * (now - self._read_at), now
         for index, name in enumerate(METERS):
             peak, state.peaks[index] = state.peaks[index], 0
-            self.levels[name] = max(20 * math.log10(peak + 1e-9), self.levels[name] - fall, FLOOR_DB)
+            self.levels[name] = max(
+                20 * math.log10(peak + 1e-9), self.levels[name] - fall, FLOOR_DB
+            )
             if peak >= 1:
                 self._clipped_at[name] = now
         if (seconds := (state.frames - self._counted[0]) / self._rate) >= _LOAD_SECONDS:

@@ -28,7 +28,9 @@ def to_stereo(block: Floats) -> Floats:
     channels = block.shape[1]
     if channels <= 2:
         return block
-    shares = np.array(_DOWNMIXES.get(channels) or [_SIDES[n % 2] for n in range(channels)], np.float32)
+    shares = np.array(
+        _DOWNMIXES.get(channels) or [_SIDES[n % 2] for n in range(channels)], np.float32
+    )
     return block @ (shares / np.linalg.norm(shares[:, 0]))
 
 
@@ -85,9 +87,13 @@ class Player:
             return True
 
     def _begin(self, seconds: float) -> None:
-        blocks = resampled(self._laps(seconds), self._reader.rate, self._rate, min(self._reader.channels, 2))
+        blocks = resampled(
+            self._laps(seconds), self._reader.rate, self._rate, min(self._reader.channels, 2)
+        )
         self._pieces: Iterator[Floats] | None = (
-            block[start : start + _PIECE] for block in blocks for start in range(0, len(block), _PIECE)
+            block[start : start + _PIECE]
+            for block in blocks
+            for start in range(0, len(block), _PIECE)
         )
         self._origin, self._state.jump_to = seconds, self._ring.written
 

@@ -97,7 +97,9 @@ class Session:
         reader = open_audio(setup.file) if setup.file else None
         if setup.record:
             setup.record.mkdir(parents=True, exist_ok=True)
-        request = Request(setup.input, setup.output, setup.block, reader.channels if reader else None)
+        request = Request(
+            setup.input, setup.output, setup.block, reader.channels if reader else None
+        )
         # Entered first so that it is left last: the recordings hold the fade-out.
         recording = stack.enter_context(ExitStack())
         self.link = AudioLink(request, self.desk.settings, setup.latency, shared, self._tell)
@@ -107,7 +109,10 @@ class Session:
         self.meters = Meters(shared.state, route.rate)
         self._open_midi(stack)
         self._guard(request)
-        jobs: list[tuple[Callable[[], bool], float]] = [(self._attend, 0.02), (self._hear_midi, 0.002)]
+        jobs: list[tuple[Callable[[], bool], float]] = [
+            (self._attend, 0.02),
+            (self._hear_midi, 0.002),
+        ]
         if reader and shared.song:
             self.player = Player(reader, setup.loop, route.rate, shared.song, shared.state, notify)
             while self.player.feed():
@@ -165,7 +170,9 @@ class Session:
         frames = self.shared.state.frames
         if self.player and self.player.has_ended:
             self._last_frame = min(self._last_frame, frames + _TAIL_SECONDS * self.link.route.rate)
-        if not self.finished.is_set() and (frames >= self._last_frame or not self.link.attend(self.desk.settings)):
+        if not self.finished.is_set() and (
+            frames >= self._last_frame or not self.link.attend(self.desk.settings)
+        ):
             self.finished.set()
         return False
 

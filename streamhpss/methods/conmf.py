@@ -7,6 +7,8 @@ from streamhpss.methods.base import MaskWhole
 
 class Whole(MaskWhole):
     def estimate(self, spectra: Spectra, magnitudes: Floats) -> tuple[Floats, Floats]:
-        options = self.settings.pick("harmonic_rank", "drum_rank", "divergence", "iterations", "tolerance")
+        options = self.settings.pick(
+            "harmonic_rank", "drum_rank", "divergence", "iterations", "tolerance"
+        )
         layers = conmf(magnitudes.T, **options)
         return layers.harmonic.T, layers.percussive.T

@@ -20,6 +20,8 @@ from streamhpss.methods.settings import Settings
 
 # A stream's covariances are those of about this long.
 _COVARIANCE_SECONDS = 2.0
+# They start as the identity, which counts for this many frames.
+_PRIOR = 1e-3
 
 Medians = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
@@ -39,7 +41,9 @@ class _Backfitting:
             source[:] = mixture
 
     def filter(self, covariances: Floats, medians: Medians) -> tuple[Floats, Floats]:
-        for source, covariance, out in zip(self.sources, covariances, self._magnitudes, strict=True):
+        for source, covariance, out in zip(
+            self.sources, covariances, self._magnitudes, strict=True
+        ):
             spatial.whitened_magnitudes(source, covariance, self._work, out)
         return medians(*self._magnitudes)
 
@@ -79,7 +83,10 @@ class Whole(WholeMethod):
 
     def __init__(self, rate: int, channels: int, settings: Settings) -> None:
         super().__init__(rate, channels, settings)
-        self._rounds, self._identities = settings["kam_iterations"], _identities(channels, self.grid.bins)
+        self._rounds, self._identities = (
+            settings["kam_iterations"],
+            _identities(channels, self.grid.bins),
+        )
         self.surveys = self._rounds if settings["spatial"] and channels > 1 else 0
         reach = settings["harmonic_kernel"] / 2 + settings["frame_length"]
         self.context = self._rounds * reach + settings["frame_length"]
@@ -136,7 +143,7 @@ class Stream(StreamMethod):
         rounds, box = settings["kam_iterations"], settings["kernel_shape"] == "box"
         lookaheads = [0] * (rounds - 1) + [grid.lookahead]
         self._medians = [StreamMedians(grid, settings, frames, box) for frames in lookaheads]
-        self._sums = [_identities(channels, grid.bins) for _ in range(rounds)]
+        self._sums = [_PRIOR * _identities(channels, grid.bins) for _ in range(rounds)]
         self._covariances = _identities(channels, grid.bins)
         self._spatial = settings["spatial"] and channels > 1
         self._memory = float(np.exp(-grid.hop / grid.rate / _COVARIANCE_SECONDS))

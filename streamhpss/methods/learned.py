@@ -24,6 +24,8 @@ from streamhpss.presets.archive import read_archive
 
 # Sound above the network's bins gets the mean verdict of these, 13 to 16 kHz.
 _TOP = (600, 744)
+# After this much silence a new song begins, of which the last one says nothing.
+_PAUSE_SECONDS = 1.0
 
 
 @functools.lru_cache(maxsize=4)
@@ -31,7 +33,9 @@ def _read_weights(path: Path, _changed: int) -> dict[str, Floats]:
     weights = read_archive(path)
     for name, shape in network.SHAPES.items():
         if name not in weights or weights[name].shape != shape:
-            raise StreamhpssError(f"{path}: not weights for `learned`: no '{name}' of shape {shape}")
+            raise StreamhpssError(
+                f"{path}: not weights for `learned`: no '{name}' of shape {shape}"
+            )
     return network.pack({name: weights[name] for name in network.SHAPES})
 
 
@@ -66,10 +70,15 @@ class _Estimator:
         self._network = network.Network(weights_of(settings.preset), grid, frames)
         self._bands = simd.zeros(frames, features.BANDS, features.BAND_FEATURES)
         self._bins = FrameDelay(grid.lookahead // frames, (frames, features.BIN_FEATURES, BINS))
+        self._silent, self._longest_pause = 0, grid.frames_in(_PAUSE_SECONDS)
         self._logits = simd.zeros(frames, BINS)
         self._harmonic, self._percussive = np.ones((2, frames, grid.bins), np.float32)
 
     def __call__(self, spectra: Spectra) -> tuple[Floats, Floats]:
+        self._silent = 0 if spectra.any() else self._silent + len(spectra)
+        if self._silent > self._longest_pause:
+            self._features.forget()
+            self._network.forget()
         bins, late_bins = self._bins.advance()
         self._features(spectra, self._bands, bins)
         self._network(self._bands, late_bins, self._logits)

@@ -8,6 +8,8 @@ from streamhpss.methods.base import MaskWhole
 class Whole(MaskWhole):
     def estimate(self, spectra: Spectra, magnitudes: Floats) -> tuple[Floats, Floats]:
         drums = self.settings.preset.dictionary.examples_on(self.grid.spacing, self.grid.bins)
-        options = self.settings.pick("harmonic_rank", "drum_rank", "divergence", "iterations", "tolerance")
+        options = self.settings.pick(
+            "harmonic_rank", "drum_rank", "divergence", "iterations", "tolerance"
+        )
         layers = nmpcf(magnitudes.T, drums, **options)
         return layers.harmonic.T, layers.percussive.T

@@ -40,7 +40,11 @@ class Settings:
             return replace(self, options={**self.options, **checked})
         chosen = load_preset(preset)
         faders = {name: self[name] for name in self.preset.parameters if PARAMETERS[name].live}
-        kept = {name: value for name, value in {**faders, **self.options}.items() if name not in chosen.parameters}
+        kept = {
+            name: value
+            for name, value in {**faders, **self.options}.items()
+            if name not in chosen.parameters
+        }
         return replace(self, preset=chosen, options=kept | checked)
 
     def same_structure(self, other: "Settings") -> bool:
@@ -52,5 +56,9 @@ class Settings:
 
 def _checked(options: Mapping[str, object]) -> dict[str, Value]:
     return parse_options(
-        {name: value for name, value in options.items() if (name, value is None) != ("method", True)}
+        {
+            name: value
+            for name, value in options.items()
+            if (name, value is None) != ("method", True)
+        }
     )

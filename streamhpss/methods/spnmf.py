@@ -39,7 +39,10 @@ class Whole(MaskWhole):
         if settings["blind"]:
             drums = {"drum_rank": settings["drum_rank"]}
         else:
-            drums = {"dictionary": dictionary.drums_on(grid.spacing, grid.bins), **settings.pick("adapt")}
+            drums = {
+                "dictionary": dictionary.drums_on(grid.spacing, grid.bins),
+                **settings.pick("adapt"),
+            }
         layers = spnmf(magnitudes, harmonic_basis=basis, **drums, **options)
         if not settings["phase_refinement"]:
             return layers

@@ -29,7 +29,9 @@ def read_archive(path: Path) -> dict[str, np.ndarray]:
         except StreamhpssError as error:
             raise StreamhpssError(f"{path}: {error}") from None
         except _DAMAGE as error:
-            raise StreamhpssError(f"{path}: damaged, or not an .npz file ({quoted(str(error))})") from None
+            raise StreamhpssError(
+                f"{path}: damaged, or not an .npz file ({quoted(str(error))})"
+            ) from None
     if (version := arrays.pop("version", np.array(VERSION)).tolist()) != VERSION:
         raise StreamhpssError(
             f"{path}: its version is {quoted(version)} and this streamhpss reads {VERSION}; upgrade"
@@ -57,7 +59,9 @@ def _unpack(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
             raise StreamhpssError(f"{quoted(name)} holds something other than real numbers")
         if math.prod(shape) * dtype.itemsize != member.file_size - content.tell():
             raise StreamhpssError(f"{quoted(name)} is damaged: its size is not what it claims")
-        values = np.frombuffer(content.read(), dtype).reshape(shape, order="F" if by_column else "C")
+        values = np.frombuffer(content.read(), dtype).reshape(
+            shape, order="F" if by_column else "C"
+        )
         with np.errstate(over="ignore"):
             arrays[name] = values.astype(np.float32)
         if not np.isfinite(arrays[name]).all():

@@ -67,7 +67,9 @@ class Dictionary:
 
     def examples_on(self, spacing: float, bins: int) -> Floats:
         """Drum-only frames; the templates themselves where the file holds no others."""
-        examples = self._laid_on(self.drums if self.examples is None else self.examples, spacing, bins)
+        examples = self._laid_on(
+            self.drums if self.examples is None else self.examples, spacing, bins
+        )
         return (examples / examples.max()).astype(np.float32)
 
     def harmonic_on(self, spacing: float, bins: int, rank: int) -> Floats:

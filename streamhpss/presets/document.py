@@ -99,7 +99,9 @@ def _tidy(path: Path, text: str) -> str:
 class _Builder:
     def __init__(self, path: Path, events: Iterator[yaml.Event]) -> None:
         self._path, self._anchors, self._count = path, dict[str, Node](), 0
-        self._events = (event for event in events if isinstance(event, yaml.NodeEvent | yaml.CollectionEndEvent))
+        self._events = (
+            event for event in events if isinstance(event, yaml.NodeEvent | yaml.CollectionEndEvent)
+        )
 
     def document(self) -> Node:
         nodes = (self._node(event, 1) for event in self._events)
@@ -113,7 +115,11 @@ class _Builder:
     def _node(self, event: yaml.Event, depth: int) -> Node:
         line = event.start_mark.line + 1 if event.start_mark else 1
         here = Node("", f"{self._path}, line {line}")
-        anchor, tag, before = getattr(event, "anchor", None), getattr(event, "tag", None), self._count
+        anchor, tag, before = (
+            getattr(event, "anchor", None),
+            getattr(event, "tag", None),
+            self._count,
+        )
         if tag and not _PLAIN_TAGS.fullmatch(tag):
             raise here.error(f"the tag {quoted(tag)} is not allowed; write a plain value")
         if depth > MAX_DEPTH:

@@ -52,7 +52,9 @@ def render_all(jobs: Sequence[Job], recipe: Recipe, cores: int,
                 except (EOFError, OSError):
                     worker.stop(_PATIENCE_SECONDS)
                     worker = Child(_work, recipe)
-                    message = Outcome(job, failure=f"{job.source}: the process that rendered it died")
+                    message = Outcome(
+                        job, failure=f"{job.source}: the process that rendered it died"
+                    )
                 if isinstance(message, Outcome):
                     del busy[line]
                     idle.append(worker)

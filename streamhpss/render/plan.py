@@ -38,9 +38,19 @@ def _sources(inputs: Sequence[Path], folder: Path | None, plan: Plan) -> dict[Pa
         if not given.is_dir():
             places = {given: folder or given.parent}
         else:
-            root = given if folder is None else folder / given.resolve().name if len(inputs) > 1 else folder
+            root = (
+                given
+                if folder is None
+                else folder / given.resolve().name
+                if len(inputs) > 1
+                else folder
+            )
             files = audio_files(given, lambda error: plan.refusals.append(describe(error)))
-            places = {path: root / path.parent.relative_to(given) for path in files if not read_stamp(path)}
+            places = {
+                path: root / path.parent.relative_to(given)
+                for path in files
+                if not read_stamp(path)
+            }
             if not places:
                 plan.refusals.append(f"{given}: no audio files in this folder")
         for path, place in places.items():
@@ -69,7 +79,9 @@ def make_plan(inputs: Sequence[Path], folder: Path | None, recipe: Recipe, force
             for name in _names(source, sharers[_key(place / source.stem)] > 1):
                 outputs = [place / f"{name}{ending}" for ending in recipe.endings]
                 stamps = [read_stamp(output) for output in outputs]
-                if _key(place / name) not in claimed and all(map(stamp.same_input, filter(None, stamps))):
+                if _key(place / name) not in claimed and all(
+                    map(stamp.same_input, filter(None, stamps))
+                ):
                     break
         except OSError as error:
             plan.refusals.append(describe(error))
@@ -88,7 +100,9 @@ def make_plan(inputs: Sequence[Path], folder: Path | None, recipe: Recipe, force
 def _refusal(job: Job, stamps: list[Stamp | None], inputs: set[Path], force: bool) -> str | None:
     for output, stamp in zip(job.outputs, stamps, strict=True):
         if output.resolve() in inputs:
-            return f"{output} is an input, and the stems of {job.source.name} would replace it; use -o"
+            return (
+                f"{output} is an input, and the stems of {job.source.name} would replace it; use -o"
+            )
         if stamp is None and not force and (output.exists() or output.is_symlink()):
             return f"{output} exists and streamhpss did not write it; move it, or use -o or --force"
     return None

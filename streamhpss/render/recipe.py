@@ -22,7 +22,9 @@ _TAG_REACH = 2**16
 
 
 def _digest(*parts: object) -> str:
-    content = b"\0".join(part if isinstance(part, bytes) else ascii(part).encode() for part in parts)
+    content = b"\0".join(
+        part if isinstance(part, bytes) else ascii(part).encode() for part in parts
+    )
     return hashlib.blake2b(content, digest_size=6).hexdigest()
 
 

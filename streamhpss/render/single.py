@@ -27,7 +27,12 @@ _LONGEST_TAG = 1000
 
 class _Rendering:
     def __init__(self, reader: Reader, recipe: Recipe, threads: int, progress: Progress) -> None:
-        self._reader, self._recipe, self._threads, self._progress = reader, recipe, threads, progress
+        self._reader, self._recipe, self._threads, self._progress = (
+            reader,
+            recipe,
+            threads,
+            progress,
+        )
         self._separation = Separation(reader.rate, reader.channels, recipe.settings, recipe.latency)
         self._read = 0
         self.picture = Spectrograms(reader.rate) if recipe.plot else None
@@ -43,7 +48,9 @@ class _Rendering:
         for stems in self._separation.run(self._source, self._threads):
             if self.picture:
                 self.picture.add(stems)
-            yield [self._mix(stems)] if self._recipe.tracks == ("mix",) else [*named(stems).values()]
+            yield (
+                [self._mix(stems)] if self._recipe.tracks == ("mix",) else [*named(stems).values()]
+            )
 
     def _mix(self, stems: Stems) -> Floats:
         rest, drums = fader_gains(self._recipe.settings)
@@ -51,9 +58,14 @@ class _Rendering:
         return (rest * others + drums * stems.percussive).astype(np.float32, copy=False)
 
     def notes(self) -> list[str]:
-        notes, preset = [f"warning: {text}" for text in self._reader.warnings], self._recipe.settings.preset
+        notes, preset = (
+            [f"warning: {text}" for text in self._reader.warnings],
+            self._recipe.settings.preset,
+        )
         if preset.listen_for:
-            notes.append(f"{self._reader.name}: {preset.name} picked the preset {self._separation.preset_name}")
+            notes.append(
+                f"{self._reader.name}: {preset.name} picked the preset {self._separation.preset_name}"
+            )
         return notes
 
 

@@ -29,7 +29,9 @@ class Callback:
         self.is_busy = self.is_ending = False
         self.failure: Exception | None = None
 
-    def __call__(self, source: Floats | None, out: Floats, frames: int, _time: Any, trouble: Any) -> None:
+    def __call__(
+        self, source: Floats | None, out: Floats, frames: int, _time: Any, trouble: Any
+    ) -> None:
         self.is_busy, started, state = True, time.perf_counter(), self._state
         for start in range(0, frames, _LARGEST_PIECE):
             piece = slice(start, start + _LARGEST_PIECE)
@@ -56,7 +58,9 @@ class Callback:
             except Exception as error:
                 self.failure = error
         if self.failure is not None:
-            tracks[DRY, :count] = tracks[HARMONIC, :count] = tracks[MIX, :count] = np.nan_to_num(source)
+            tracks[DRY, :count] = tracks[HARMONIC, :count] = tracks[MIX, :count] = np.nan_to_num(
+                source
+            )
             tracks[PERCUSSIVE, :count] = 0
         self.fade(tracks[MIX, :count], not self.is_ending)
         self._output(tracks, self._tape, out)

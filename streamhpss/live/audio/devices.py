@@ -141,7 +141,9 @@ def open_stream(route: Route, block: int, callback: Callable[..., None]) -> Any:
     try:
         if route.input:
             devices, channels = (route.input.number, route.output.number), (route.channels, outputs)
-            stream = sounddevice.Stream(device=devices, channels=channels, callback=callback, **options)
+            stream = sounddevice.Stream(
+                device=devices, channels=channels, callback=callback, **options
+            )
         else:
             stream = sounddevice.OutputStream(
                 device=route.output.number,

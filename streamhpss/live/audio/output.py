@@ -62,7 +62,12 @@ class OutputStage:
     """Limits at once, so it adds no delay, and leaves all below full scale untouched."""
 
     def __init__(self, rate: int, peaks: Floats) -> None:
-        self._state = np.array([1.0, 0.0]), round(_HOLD_SECONDS * rate), 1 / (_RELEASE_SECONDS * rate), peaks
+        self._state = (
+            np.array([1.0, 0.0]),
+            round(_HOLD_SECONDS * rate),
+            1 / (_RELEASE_SECONDS * rate),
+            peaks,
+        )
 
     def __call__(self, tracks: Floats, tape: Floats, out: Floats) -> None:
         """From the engine's tracks to the device's buffer, and side by side into ``tape``."""

@@ -63,7 +63,9 @@ class _Relay(logging.Handler):
         self._line.send(record.getMessage())
 
 
-def serve(line: Any, request: devices.Request, settings: Settings, latency: str, shared: Shared) -> None:
+def serve(
+    line: Any, request: devices.Request, settings: Settings, latency: str, shared: Shared
+) -> None:
     """Play until the line closes."""
     null = os.open(os.devnull, os.O_WRONLY)
     os.dup2(null, 1)
@@ -76,13 +78,17 @@ def serve(line: Any, request: devices.Request, settings: Settings, latency: str,
     except Exception as error:
         expected = isinstance(error, StreamhpssError | OSError | MemoryError)
         with suppress(OSError):
-            line.send(Ended(describe(error) if expected else f"the audio process failed: {error!r}"))
+            line.send(
+                Ended(describe(error) if expected else f"the audio process failed: {error!r}")
+            )
     finally:
         # PortAudio's own goodbye hangs if its server is gone.
         os._exit(0)
 
 
-def _play(line: Any, request: devices.Request, settings: Settings, latency: str, shared: Shared) -> None:
+def _play(
+    line: Any, request: devices.Request, settings: Settings, latency: str, shared: Shared
+) -> None:
     route = devices.find_route(request, devices.list_devices())
     _warm_up(route, settings, latency)
     engine = BlockEngine(route.rate, route.channels, settings, latency)
@@ -115,7 +121,9 @@ def _warm_up(route: devices.Route, settings: Settings, latency: str) -> None:
         callback(block, np.empty_like(block), len(block), None, False)
 
 
-def _attend(line: Any, engine: BlockEngine, callback: Callback, told_to_end: threading.Event) -> None:
+def _attend(
+    line: Any, engine: BlockEngine, callback: Callback, told_to_end: threading.Event
+) -> None:
     heard, reported = engine.preset_name, None
     while not told_to_end.is_set():
         if line.poll(_POLL_SECONDS):

@@ -7,6 +7,7 @@ waiting for the GIL makes the whole server late, and closing a port with one set
 import re
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from streamhpss.errors import StreamhpssError, quoted
@@ -22,7 +23,7 @@ class NoMidi(StreamhpssError):
     """There is no MIDI system."""
 
 
-def open_systems(client: str) -> list[Any]:
+def _open_systems(client: str) -> list[Any]:
     """An input on each MIDI system that runs."""
     try:
         import rtmidi
@@ -34,34 +35,41 @@ def open_systems(client: str) -> list[Any]:
     for system in (getattr(rtmidi, name) for name in _SYSTEMS):
         if system not in rtmidi.get_compiled_api():
             continue
-        try:
-            port = rtmidi.MidiIn(system, client, _QUEUE)
-            if system == rtmidi.API_UNIX_JACK:
-                # Without a server this is the first call that fails.
-                port.open_virtual_port(NAME)
-                if not _has_jack_server(rtmidi):
-                    continue
-                port.close_port()
-                port.delete()
-                port = rtmidi.MidiIn(system, client, _QUEUE)
-        except (SystemError, rtmidi.RtMidiError):
-            continue
-        inputs.append(port)
+        with suppress(SystemError, rtmidi.RtMidiError):
+            if system != rtmidi.API_UNIX_JACK or _has_jack_server(rtmidi):
+                inputs.append(rtmidi.MidiIn(system, client, _QUEUE))
     if not inputs:
         raise NoMidi("found no ALSA sequencer, JACK server, CoreMIDI or Windows MIDI")
     return inputs
 
 
 def _has_jack_server(rtmidi: Any) -> bool:
-    """rtmidi only warns where there is none, so look for the port that has just been opened."""
-    probe = rtmidi.MidiOut(rtmidi.API_UNIX_JACK, f"{NAME}-probe")
-    found = bool(probe.get_ports())
-    probe.delete()
-    return found
+    """rtmidi only warns where there is none, so open a port and look for it."""
+    probes = [kind(rtmidi.API_UNIX_JACK, "probe") for kind in (rtmidi.MidiIn, rtmidi.MidiOut)]
+    try:
+        probes[0].open_virtual_port("probe")
+        return bool(probes[1].get_ports())
+    finally:
+        _close(probes)
 
 
-def port_names(inputs: list[Any]) -> list[tuple[Any, int, str]]:
+def _close(ports: list[Any]) -> None:
+    """A JACK client that just vanishes makes the server stumble."""
+    for port in ports:
+        port.close_port()
+        port.delete()
+
+
+def _ports_of(inputs: list[Any]) -> list[tuple[Any, int, str]]:
     return [(port, number, name) for port in inputs for number, name in enumerate(port.get_ports())]
+
+
+def list_ports() -> list[str]:
+    inputs = _open_systems(f"{NAME}-list")
+    try:
+        return [name for _, _, name in _ports_of(inputs)]
+    finally:
+        _close(inputs)
 
 
 class MidiPorts:
@@ -69,11 +77,11 @@ class MidiPorts:
 
     def __init__(self, wanted: str | None, notify: Callable[[str], None]) -> None:
         self._notify, self._virtual, self._scanned = notify, list[Any](), time.monotonic()
-        self._scanners = open_systems(f"{NAME}-controller") if wanted else []
         self._name = self._find(wanted) if wanted else None
+        self._scanners = _open_systems(f"{NAME}-controller") if wanted else []
         self._controller: Any = None
         self._full_name = ""
-        for port in open_systems(NAME):
+        for port in _open_systems(NAME):
             try:
                 port.open_virtual_port(NAME)
                 self._virtual.append(port)
@@ -93,18 +101,18 @@ class MidiPorts:
             was_there = self._controller is not None
             self._rescan()
             if was_there != (self._controller is not None):
-                self._notify(f"MIDI: '{self._name}' " + ("was unplugged" if was_there else "is back"))
+                self._notify(
+                    f"MIDI: '{self._name}' " + ("was unplugged" if was_there else "is back")
+                )
         for port in filter(None, (*self._virtual, self._controller)):
             while event := port.get_message():
                 yield event[0]
 
     def close(self) -> None:
-        for port in (*self._virtual, *self._scanners):
-            port.close_port()
-            port.delete()
+        _close(self._virtual + self._scanners)
 
     def _find(self, wanted: str) -> str:
-        names = [name for _, _, name in port_names(self._scanners)]
+        names = list_ports()
         text = wanted.strip().casefold()
         found = [name for name in names if name.casefold() == text] or [
             name for name in names if text in name.casefold()
@@ -117,7 +125,11 @@ class MidiPorts:
     def _rescan(self) -> None:
         """Unplugging raises no error, so the list of ports is all that tells of it."""
         self._scanned = time.monotonic()
-        present = [found for found in port_names(self._scanners) if _NUMBERING.sub("", found[2]) == self._name]
+        present = [
+            found
+            for found in _ports_of(self._scanners)
+            if _NUMBERING.sub("", found[2]) == self._name
+        ]
         if self._controller and self._full_name not in [name for _, _, name in present]:
             self._controller.close_port()
             self._controller = None

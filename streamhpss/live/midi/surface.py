@@ -40,13 +40,22 @@ class Surface:
     def binding(self, name: str) -> str:
         """What works a parameter, in a word or two."""
         maps = (self._taught, self.map)
-        kinds = [(kind, found) for one in maps for kind, found in (("CC", one.controls), ("note", one.notes))]
+        kinds = [
+            (kind, found)
+            for one in maps
+            for kind, found in (("CC", one.controls), ("note", one.notes))
+        ]
         return next((f"{kind} {n}" for kind, found in kinds for n in found if found[n] == name), "")
 
     def handle(self, message: Sequence[int]) -> None:
         if len(message) < 2:
             return
-        kind, channel, number, amount = message[0] & 0xF0, (message[0] & 0x0F) + 1, message[1], message[-1]
+        kind, channel, number, amount = (
+            message[0] & 0xF0,
+            (message[0] & 0x0F) + 1,
+            message[1],
+            message[-1],
+        )
         midi = self.map
         if midi.channel not in (None, channel):
             return
@@ -77,7 +86,11 @@ class Surface:
             self._desk.set(**{name: amount >= taper.CENTRE})
             return
         value = self._desk.settings[name]
-        caught = min(before, amount) - _CATCH <= taper.position_of(name, value) <= max(before, amount) + _CATCH
+        caught = (
+            min(before, amount) - _CATCH
+            <= taper.position_of(name, value)
+            <= max(before, amount) + _CATCH
+        )
         if value == self._followed[name] or caught:
             self._followed[name] = taper.value_at(name, amount)
             self._desk.set(**{name: self._followed[name]})

@@ -1,6 +1,7 @@
 """The panel's layout and keys."""
 
 import time
+from collections.abc import Iterable
 from typing import ClassVar
 
 from rich.text import Text
@@ -33,6 +34,10 @@ _MORE_KEYS = {"p": "preset", "m": "method", "l": "MIDI learn", "s": "save"}
 _SONG_KEYS = {"space": "pause", ", .": "seek"}
 
 
+def _options(names: Iterable[str]) -> list[tuple[Text, str]]:
+    return [(Text(plain(name)), name) for name in names]
+
+
 class Panel(App[None]):
     CSS_PATH = "panel.tcss"
     TITLE = "streamhpss"
@@ -57,8 +62,7 @@ class Panel(App[None]):
         super().__init__()
         self.session = session
         self._notice, self._noticed_at = "", 0.0
-        self._presets: list[str] = []
-        self._last_control: Control | None = None
+        self._presets = session.desk.presets()
 
     def compose(self) -> ComposeResult:
         session = self.session
@@ -82,17 +86,16 @@ class Panel(App[None]):
         with Vertical(id="engine", classes="box") as box:
             box.border_title = "Engine"
             with Horizontal(id="pickers"):
-                for name, choices in (("preset", ["-"]), ("method", STREAMING_METHODS)):
-                    yield Static(name.title())
-                    options = [(choice, choice) for choice in choices]
-                    yield Select(options, allow_blank=False, compact=True, id=name)
+                yield Static("Preset")
+                yield self._picker("preset", self._presets)
+                yield Static("Method")
+                yield self._picker("method", STREAMING_METHODS)
             yield Readout(session, "health", self._health)
         yield Readout(session, "notice", lambda: self._notice)
         yield Static(self._help(), id="keys")
 
     def on_mount(self) -> None:
-        self._presets = self._list_presets()
-        self.query(Control).first().focus()
+        self._last_control = self.query(Control).first().focus()
         self.sync()
         self.set_interval(1 / _FRAMES_A_SECOND, self.sync)
 
@@ -108,27 +111,27 @@ class Panel(App[None]):
             self._show(session.notices.popleft())
             self._noticed_at = time.monotonic()
         if settings.preset.name not in self._presets:
-            self._presets = self._list_presets()
-        for name, value in (("preset", settings.preset.name), ("method", settings["method"])):
+            self._list_presets()
+        for name, value in self._picked().items():
             picker = self.query_one(f"#{name}", Select)
             if picker.value != value and not picker.has_focus_within:
-                picker.value = value
+                with picker.prevent(Select.Changed):
+                    picker.value = value
         if isinstance(self.focused, Control):
             self._last_control = self.focused
+        elif not any(picker.expanded for picker in self.query(Select)):
+            self._last_control.focus()
         for line in self.query(Line):
             line.sync()
 
     def on_select_changed(self, event: Select.Changed) -> None:
-        # A picker also changes when it follows the desk, and then it has no focus.
-        if not event.select.has_focus_within:
+        if event.value == self._picked()[str(event.select.id)]:
             return
         if event.select.id == "preset":
             self.session.desk.set(str(event.value))
         else:
             self.session.desk.set(method=event.value)
         self._answer()
-        if self._last_control:
-            self._last_control.focus()
 
     def action_step_focus(self, steps: int) -> None:
         controls = list(self.query(Control))
@@ -156,7 +159,7 @@ class Panel(App[None]):
 
     def action_save(self) -> None:
         self.session.desk.save()
-        self._presets = self._list_presets()
+        self._list_presets()
         self._answer()
 
     def action_pause(self) -> None:
@@ -176,12 +179,19 @@ class Panel(App[None]):
             self._show(self.session.notices.pop())
             self._noticed_at = time.monotonic()
 
-    def _list_presets(self) -> list[str]:
-        names, picker = self.session.desk.presets(), self.query_one("#preset", Select)
+    def _picked(self) -> dict[str, str]:
+        settings = self.session.desk.settings
+        return {"preset": settings.preset.name, "method": settings["method"]}
+
+    def _picker(self, name: str, choices: Iterable[str]) -> Select[str]:
+        value = self._picked()[name]
+        return Select(_options(choices), value=value, allow_blank=False, compact=True, id=name)
+
+    def _list_presets(self) -> None:
+        self._presets, picker = self.session.desk.presets(), self.query_one("#preset", Select)
         with picker.prevent(Select.Changed):
-            picker.set_options((Text(plain(name)), name) for name in names)
-            picker.value = self.session.desk.settings.preset.name
-        return names
+            picker.set_options(_options(self._presets))
+            picker.value = self._picked()["preset"]
 
     def _health(self) -> str:
         session = self.session

@@ -97,7 +97,12 @@ class Fader(Control):
         colour = self._colour if is_level else DRUMS if value > 0 else REST
         if self.session.desk.settings["bypass"]:
             colour = FAINT
-        text = Text.assemble((f"{'▸' if self.has_focus else ' '} {self._label}".ljust(_LABEL_WIDTH), f"bold {self._colour}"))
+        text = Text.assemble(
+            (
+                f"{'▸' if self.has_focus else ' '} {self._label}".ljust(_LABEL_WIDTH),
+                f"bold {self._colour}",
+            )
+        )
         for cell in range(self._travel + 1):
             if cell == knob:
                 text.append("█", NEUTRAL)
@@ -106,7 +111,11 @@ class Fader(Control):
             else:
                 text.append("┼" if cell == rest else "─", FAINT)
         lean = f"{'drums' if value > 0 else 'rest'} {abs(value):.0%}" if value else "centre"
-        text.append((readout.decibels(value) if is_level else lean).replace("100%", "only").rjust(_VALUE_WIDTH))
+        text.append(
+            (readout.decibels(value) if is_level else lean)
+            .replace("100%", "only")
+            .rjust(_VALUE_WIDTH)
+        )
         text.append(*self._midi())
         return text
 
@@ -161,7 +170,9 @@ class Switch(Control):
         binding, style = self._midi()
         mark = "▸ " if self.has_focus else "  "
         light = "●" if self.value else "○"
-        return Text.assemble(mark, (f" {light} {self._label} ", look), (f" {binding.strip()}", style))
+        return Text.assemble(
+            mark, (f" {light} {self._label} ", look), (f" {binding.strip()}", style)
+        )
 
     def action_flip(self) -> None:
         self.set(not self.value)
@@ -208,7 +219,11 @@ class Transport(Line):
         name.truncate(24, overflow="ellipsis")
         text += name + f"  {'‖' if player.is_paused else '▶'} {readout.clock(player.position)} "
         self._bar = range(text.cell_len, self.size.width - 7)
-        done = round(len(self._bar) * min(player.position / player.duration, 1)) if player.duration else 0
+        done = (
+            round(len(self._bar) * min(player.position / player.duration, 1))
+            if player.duration
+            else 0
+        )
         text.append("━" * done, NEUTRAL).append("─" * (len(self._bar) - done), FAINT)
         return text.append(f" {readout.clock(player.duration)}")
 

@@ -194,6 +194,11 @@ class Features:
             simd.zeros(BANDS),
         )
 
+    def forget(self) -> None:
+        """Start the levels and their trends afresh."""
+        self._count = 0
+        self._state[0][:] = 0
+
     def __call__(self, spectra: Spectra, bands: Floats, bins: Floats) -> None:
         """Fill (frames, BANDS, BAND_FEATURES) and (frames, BIN_FEATURES, BINS)."""
         magnitudes, estimates = self._magnitudes, self._estimates
@@ -201,5 +206,7 @@ class Features:
         self._time_median(magnitudes, estimates[_TIME_MEDIAN])
         self._frequency_median(magnitudes, estimates[_FREQUENCY_MEDIAN])
         self._spnmf(magnitudes, estimates[_TONES], estimates[_DRUMS])
-        _describe(spectra, magnitudes, estimates, self._count, self._follow, *self._state, bands, bins)
+        _describe(
+            spectra, magnitudes, estimates, self._count, self._follow, *self._state, bands, bins
+        )
         self._count += len(spectra)

@@ -82,7 +82,9 @@ class Listener:
 def _stacked(dictionaries: list[Floats]) -> Floats:
     """In the kernels' layout, with empty templates where one has fewer than another."""
     rank = max(dictionary.shape[1] for dictionary in dictionaries)
-    return np.stack([template_rows(np.pad(d, ((0, 0), (0, rank - d.shape[1])))) for d in dictionaries])
+    return np.stack(
+        [template_rows(np.pad(d, ((0, 0), (0, rank - d.shape[1])))) for d in dictionaries]
+    )
 
 
 class ListeningSpnmf(OnlineSpnmf):
@@ -110,7 +112,9 @@ class ListeningSpnmf(OnlineSpnmf):
         super().__call__(magnitudes, harmonic, percussive)
 
 
-def online_spnmf(grid: Grid, settings: Settings, bins: int, rank: int, tuning: Tuning) -> OnlineSpnmf:
+def online_spnmf(
+    grid: Grid, settings: Settings, bins: int, rank: int, tuning: Tuning
+) -> OnlineSpnmf:
     """The stage for a preset: with its own dictionary, or listening if it says so."""
     preset = settings.preset
     basis = preset.dictionary.harmonic_on(grid.spacing, bins, rank)

@@ -159,7 +159,8 @@ class _Lstm:
         self._recurrent = packed[f"{name}.weight_hh_l0"]
         size = rows * self._recurrent.shape[1]
         self._gates, self._out = simd.zeros(frames, 4 * size), simd.zeros(frames * size)
-        self._hidden, self._cells = simd.zeros(size), simd.zeros(size)
+        self.memory = simd.zeros(2, size)
+        self._hidden, self._cells = self.memory
 
     def __call__(self, x: Floats) -> Floats:
         dense(x, self._input, self._bias, _LINEAR, self._gates.ravel())
@@ -177,6 +178,7 @@ class _Block:
         )
         self._around = simd.zeros(frames, GROUPS, 3 * NARROW)
         self._summary = simd.zeros(frames * WIDE)
+        self.memories = self._narrow.memory, self._wide.memory
 
     def __call__(self, x: Floats) -> None:
         _with_neighbours(self._narrow(x).reshape(-1, GROUPS, NARROW), self._around)
@@ -191,7 +193,10 @@ class Network:
     def __init__(self, packed: Mapping[str, Floats], grid: Grid, frames: int) -> None:
         self._weights, self._looks_ahead, self._count = packed, grid.lookahead > 0, 0
         self._band_bias = packed["band_bias"].reshape(len(LATENCIES), -1)[mode_of(grid)]
-        self._first, self._second = _Block(packed, "first", frames), _Block(packed, "second", frames)
+        self._first, self._second = (
+            _Block(packed, "first", frames),
+            _Block(packed, "second", frames),
+        )
         self._around = simd.zeros(frames, BANDS, 3 * BAND_FEATURES)
         self._encoded = FrameDelay(grid.lookahead // frames, (frames * BANDS * BAND_WIDTH,))
         self._groups, self._late = simd.zeros(2, frames, GROUPS * NARROW)
@@ -200,6 +205,10 @@ class Network:
         self._later = simd.zeros(frames * GROUPS * len(TAPS) * NARROW)
         self._merged, self._decoded = simd.zeros(2, frames * BANDS * BAND_WIDTH)
         self._heads = simd.zeros(frames, BANDS, LANES)
+
+    def forget(self) -> None:
+        for memory in (*self._first.memories, *self._second.memories):
+            memory[:] = 0
 
     def __call__(self, bands: Floats, late_bins: Floats, logits: Floats) -> None:
         """From the newest band features and the delayed bin features to the delayed logits."""
@@ -217,5 +226,11 @@ class Network:
         self._second(x)
         dense(x, weights["up.weight"], late_encoded, _RELU, self._merged)
         dense(self._merged, weights["decode.weight"], weights["decode.bias"], _RELU, self._decoded)
-        dense(self._decoded, weights["head.weight"], weights["head_bias"], _LINEAR, self._heads.ravel())
+        dense(
+            self._decoded,
+            weights["head.weight"],
+            weights["head_bias"],
+            _LINEAR,
+            self._heads.ravel(),
+        )
         bin_logits(self._heads, late_bins, EDGES, logits)

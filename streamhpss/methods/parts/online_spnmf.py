@@ -13,7 +13,7 @@ from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.matrix import combine, project
-from streamhpss.dsp.medians import RunningMedian
+from streamhpss.dsp.medians import RunningMedian, push_frames
 from streamhpss.dsp.simd import LANES, load, sqrt, store
 
 # W's gradient is averaged over about this long: a forgetting factor of 0.7 at normal latency.
@@ -29,7 +29,10 @@ _SPECTRUM_FLOOR, _BASIS_FLOOR, _ACTIVATION_FLOOR = 1e-7, 1e-5, 0.02
 
 @dataclass(frozen=True)
 class Tuning:
-    """The parameters of the same names; ``beta`` is the divergence's."""
+    """The parameters of the same names; ``beta`` is the divergence's.
+
+    The defaults are those that the network was trained with, so they must stay.
+    """
 
     beta: int = 1
     frame_updates: int = 6
@@ -57,19 +60,19 @@ def _gradient_halves(v: Floats, tones: Floats, drums: Floats, beta: int, pull: F
 
 
 @kernel
-def _fit(magnitudes: Floats, dictionary: Floats, basis: Floats, gradient: Floats, spectra: Floats,
-         codes: Floats, activations: Floats, beta: int, updates: int, sparsity: float,
-         memory: float, start: Floats, pull_back: float, harmonic: Floats) -> None:  # fmt: skip
-    """Fit one frame. ``activations`` holds the last frame's, at its level, and gets this one's."""
+def _fit(magnitudes: Floats, dictionary: Floats, basis: Floats, spectra: Floats, codes: Floats,
+         activations: Floats, beta: int, updates: int, sparsity: float, harmonic: Floats) -> bool:  # fmt: skip
+    """Fit one frame, unless it is silent. ``activations`` go from the last frame's to this one's,
+    at the frames' own levels."""
     v, tones, drums, pull, push = spectra[0], spectra[1], spectra[2], spectra[3], spectra[4]
     h, up, down, code = codes[0], codes[1], codes[2], codes[3]
-    bins, width, level = len(magnitudes), len(v), 0.0
+    bins, level = len(magnitudes), 0.0
     for k in range(bins):
         level += magnitudes[k]
     if level < 1e-25:
         harmonic[:] = 0
         activations[:] = 0
-        return
+        return False
     scale = np.float32(1 / level)
     for k in range(bins):
         v[k] = magnitudes[k] * scale + np.float32(_SPECTRUM_FLOOR)
@@ -91,18 +94,26 @@ def _fit(magnitudes: Floats, dictionary: Floats, basis: Floats, gradient: Floats
         activations[k] = h[k] * level
     for k in range(bins):
         harmonic[k] = tones[k] * np.float32(level)
+    return True
 
-    # ∇W = G vᵀW + v GᵀW, with G = push - pull.
+
+@kernel
+def _move_basis(spectra: Floats, codes: Floats, memory: float, pull_back: float, start: Floats,
+                gradient: Floats, basis: Floats) -> None:  # fmt: skip
+    """A step along the mean of ``∇W = G vᵀW + v GᵀW``, with ``G = push - pull`` as `_fit` left it."""
+    v, pull, push, up, down, code = spectra[0], spectra[3], spectra[4], codes[1], codes[2], codes[3]
     project(basis, pull, up)
     project(basis, push, down)
     for row in range(len(basis)):
         weight, rise, fall = code[row], up[row], down[row]
         if weight == 0:
             continue
-        for column in range(0, width, LANES):
-            at, data = row * width + column, load(v, column)
+        for column in range(0, len(v), LANES):
+            at, data = row * len(v) + column, load(v, column)
             above = load(gradient, at) * memory + load(pull, column) * weight + data * rise
-            below = load(gradient, basis.size + at) * memory + load(push, column) * weight + data * fall
+            below = (
+                load(gradient, basis.size + at) * memory + load(push, column) * weight + data * fall
+            )
             store(gradient, at, above)
             store(gradient, basis.size + at, below)
             moved = load(basis, at) * sqrt(above / (below + 1e-30))
@@ -145,6 +156,25 @@ def _drift(magnitudes: Floats, harmonic: Floats, percussive: Floats, struck: Flo
                 dictionary[row, k] = max(blend, np.float32(0.01) * original[row, k])
 
 
+@kernel
+def _run(magnitudes: Floats, arrays: tuple, median_state: tuple, counts: tuple[int, int],
+         shares: tuple[float, ...], harmonic: Floats, percussive: Floats) -> None:  # fmt: skip
+    original, dictionary, heard, start, basis, gradient, spectra, codes, activations, medians = (
+        arrays
+    )
+    beta, updates = counts
+    sparsity, sustain, adapt, memory, pull_back, drift_memory = shares
+    struck, held = codes[1], codes[2]
+    for frame in range(len(magnitudes)):
+        v, tones, drums, h = magnitudes[frame], harmonic[frame], percussive[frame], activations[0]
+        if _fit(v, dictionary, basis, spectra, codes, h, beta, updates, sparsity, tones):
+            _move_basis(spectra, codes, memory, pull_back, start, gradient, basis)
+        push_frames(activations, median_state, medians)
+        _share_out(dictionary, h, medians[0], sustain, struck, held, spectra[2], tones, drums)
+        if adapt:
+            _drift(v, tones, drums, struck, drift_memory, adapt, original, heard, dictionary)
+
+
 def template_rows(templates: Floats) -> Floats:
     """(bins, rank) templates in the kernels' layout."""
     bins, rank = templates.shape
@@ -159,22 +189,34 @@ class OnlineSpnmf:
     heard_preset: str | None = None
 
     def __init__(self, grid: Grid, dictionary: Floats, harmonic_basis: Floats, tuning: Tuning):
-        self._tuning = tuning
-        self._original = template_rows(dictionary)
-        self._dictionary = template_rows(dictionary)
+        self._original, self._dictionary = template_rows(dictionary), template_rows(dictionary)
         self._heard = simd.zeros(*self._dictionary.shape)
         floored = np.maximum(harmonic_basis, _BASIS_FLOOR)
-        self._basis, self._start = template_rows(floored), template_rows(floored)
-        self._gradient = simd.zeros(2, *self._basis.shape)
-        self._spectra = simd.zeros(5, self._basis.shape[1])
-        self._codes = simd.zeros(4, max(len(self._basis), len(self._dictionary)))
-        rank = simd.padded(len(self._dictionary))
-        self._activations, self._medians = simd.zeros(1, rank), simd.zeros(1, rank)
-        self._running_median = RunningMedian(rank, grid.frames_in(tuning.sustain_time))
+        basis, rank = template_rows(floored), simd.padded(len(self._dictionary))
+        arrays = (
+            self._original,
+            self._dictionary,
+            self._heard,
+            template_rows(floored),
+            basis,
+            simd.zeros(2, *basis.shape),
+            simd.zeros(5, basis.shape[1]),
+            simd.zeros(4, max(len(basis), rank)),
+            simd.zeros(1, rank),
+            simd.zeros(1, rank),
+        )
         seconds = grid.hop / grid.rate
-        self._memory = float(np.exp(-seconds / _GRADIENT_SECONDS))
-        self._pull_back = seconds / _RETURN_SECONDS
-        self._drift_memory = float(np.exp(-seconds / _DRIFT_SECONDS))
+        shares = (
+            tuning.sparsity,
+            tuning.sustain,
+            tuning.adapt,
+            np.exp(-seconds / _GRADIENT_SECONDS),
+            seconds / _RETURN_SECONDS,
+            np.exp(-seconds / _DRIFT_SECONDS),
+        )
+        median = RunningMedian(rank, grid.frames_in(tuning.sustain_time))
+        counts = tuning.beta, tuning.frame_updates
+        self._arguments = arrays, median.state, counts, tuple(map(float, shares))
 
     def use_dictionary(self, rows: Floats) -> None:
         """Go on with another dictionary of the same shape, from `template_rows`."""
@@ -183,15 +225,4 @@ class OnlineSpnmf:
 
     def __call__(self, magnitudes: Floats, harmonic: Floats, percussive: Floats) -> None:
         """Fill the two estimates of (frames, bins) magnitudes."""
-        tuning, activations, medians = self._tuning, self._activations[0], self._medians[0]
-        struck, held, spectrum = self._codes[1], self._codes[2], self._spectra[2]
-        for frame, tones, drums in zip(magnitudes, harmonic, percussive, strict=True):
-            _fit(frame, self._dictionary, self._basis, self._gradient, self._spectra, self._codes,
-                 activations, tuning.beta, tuning.frame_updates, tuning.sparsity, self._memory,
-                 self._start, self._pull_back, tones)  # fmt: skip
-            self._running_median(self._activations, self._medians)
-            _share_out(self._dictionary, activations, medians, tuning.sustain, struck, held,
-                       spectrum, tones, drums)  # fmt: skip
-            if tuning.adapt:
-                _drift(frame, tones, drums, struck, self._drift_memory, tuning.adapt,
-                       self._original, self._heard, self._dictionary)  # fmt: skip
+        _run(magnitudes, *self._arguments, harmonic, percussive)

@@ -114,7 +114,9 @@ def to_covariance(sums: Floats, covariance: Floats) -> None:
         for row in range(channels):
             for column in range(channels):
                 re, im = _get(sums, row, column, k)
-                _put(covariance, row, column, k, re * scale + _LOADING * (row == column), im * scale)
+                _put(
+                    covariance, row, column, k, re * scale + _LOADING * (row == column), im * scale
+                )
 
 
 @kernel
@@ -152,7 +154,10 @@ def wiener(mixture: Floats, mask: Floats, harmonic: Floats, percussive: Floats, 
             share = load(work, 0)
             for row in range(channels):
                 for column in range(channels):
-                    (a, b), (c, d) = _get(harmonic, row, column, k), _get(percussive, row, column, k)
+                    (a, b), (c, d) = (
+                        _get(harmonic, row, column, k),
+                        _get(percussive, row, column, k),
+                    )
                     _put(work, row, column, 0, a + share * (c - a), b + share * (d - b))
                 re, im = _get(mixture, frame, row, k)
                 _put(work, channels, row, 0, re, im)
@@ -160,6 +165,9 @@ def wiener(mixture: Floats, mask: Floats, harmonic: Floats, percussive: Floats, 
             for row in range(channels):
                 re = im = splat(0)
                 for column in range(channels):
-                    (a, b), (c, d) = _get(percussive, row, column, k), _get(work, channels, column, 0)
+                    (a, b), (c, d) = (
+                        _get(percussive, row, column, k),
+                        _get(work, channels, column, 0),
+                    )
                     re, im = re + a * c - b * d, im + a * d + b * c
                 _put(out, frame, row, k, re * share, im * share)

@@ -1,0 +1,100 @@
+"""Whole commands: start-up, rendering, two cores, memory and the first compilation."""
+
+import filecmp
+import os
+import subprocess
+import sys
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+
+import soundfile
+
+from benchmarks import COMMAND, best_time, row, song
+from streamhpss.demo import RATE
+
+LIBROSA_SCRIPT = """
+import sys, librosa, soundfile
+y, rate = librosa.load(sys.argv[1], sr=None, mono=False)
+for name, stem in zip(("harmonic", "percussive"), librosa.effects.hpss(y)):
+    soundfile.write(f"{sys.argv[1]}.{name}.wav", stem.T, rate, "FLOAT")
+"""
+# A child starts with its parent's peak, so a small process in between does the asking.
+PEAK_SCRIPT = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6)
+"""
+
+
+def timed(command: list, runs: int = 1, **options: object) -> float:
+    return best_time(
+        lambda: subprocess.run(command, check=True, capture_output=True, **options), runs, False
+    )
+
+
+def write_song(path: Path, minutes: int) -> Path:
+    minute = song(60)
+    with soundfile.SoundFile(path, "w", RATE, 2) as file:
+        for _ in range(minutes):
+            file.write(minute)
+    return path
+
+
+def render(source: Path, *options: object, out: str = "out") -> list:
+    return [*COMMAND, "render", source, "--force", "-o", source.parent / out, *map(str, options)]
+
+
+def on_two_cores(name: str, source: Path) -> float:
+    one, two = (timed(render(source, "--jobs", jobs, out=f"{name} {jobs}"), 2) for jobs in (1, 2))
+    folders = [source.parent / f"{name} {jobs}" for jobs in (1, 2)]
+    same = all(filecmp.cmp(path, folders[1] / path.name, False) for path in folders[0].iterdir())
+    row(
+        f"{name}, two cores against one",
+        f"{two:.1f} s",
+        f"{one / two:.2f} x",
+        "same files" if same else "FILES DIFFER",
+    )
+    return one / two
+
+
+def measure(folder: Path) -> dict:
+    short, medium, long = (write_song(folder / f"{minutes}.wav", minutes) for minutes in (3, 6, 60))
+    figures = {"help": timed([*COMMAND, "--help"], 5)}
+    row("streamhpss --help", f"{figures['help']:.2f} s")
+    cold = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    figures["first run"] = timed([*COMMAND, "demo", "-o", folder / "demo"], env=cold)
+    row("demo, with nothing compiled yet", f"{figures['first run']:.1f} s")
+    peer = timed([sys.executable, "-c", LIBROSA_SCRIPT, short], 2)
+    ours = timed(render(short, "--jobs", 1), 3)
+    figures["render against librosa"] = peer / ours
+    row("a librosa script on 3 minutes of stereo", f"{peer:.1f} s")
+    row("render of the same, on one core", f"{ours:.1f} s", f"{peer / ours:.1f} x")
+    (album := folder / "album").mkdir()
+    for track in range(12):
+        os.link(short, album / f"{track}.wav")
+    figures["two cores, folder"] = on_two_cores("12 songs", album)
+    figures["two cores, long file"] = on_two_cores("an hour", long)
+    print("\nPeak memory and time of render, stereo, default jobs")
+    row("", "6 minutes", "", "60 minutes", "")
+    for method in ("learned", "median", "kam", "spnmf", "hybrid"):
+        cells = []
+        for source in (medium, long):
+            asked = [sys.executable, "-c", PEAK_SCRIPT, *render(source, "--method", method)]
+            with tempfile.TemporaryFile() as answer:
+                seconds = best_time(
+                    lambda a=asked, f=answer: subprocess.run(a, check=True, stdout=f), 1, False
+                )
+                answer.seek(0)
+                peak = float(answer.read())
+            figures[f"{method}, {source.stem} minutes"] = {"megabytes": peak, "seconds": seconds}
+            cells += [f"{peak:.0f} MB", f"{seconds:.1f} s"]
+        row(method, *cells)
+    return figures
+
+
+def run(_arguments: Namespace) -> dict:
+    print("\nCommands")
+    with tempfile.TemporaryDirectory() as folder:
+        return measure(Path(folder))

@@ -1,0 +1,82 @@
+"""Whole signals, on one thread."""
+
+from argparse import Namespace
+from functools import partial
+
+import librosa
+import numpy as np
+
+import streamhpss
+from benchmarks import best_time, row, song
+from streamhpss import compat, factorization
+from streamhpss.demo import RATE
+from streamhpss.dsp.grid import stream_grid
+from streamhpss.dsp.stft import irfft, rfft, stft
+from streamhpss.parameters import DEFAULTS, STREAMING_METHODS
+from streamhpss.presets import load_preset
+
+SECONDS, UPDATES = 30, 20
+
+
+def plain_spnmf(v: np.ndarray, w: np.ndarray, d: np.ndarray, h: np.ndarray) -> list[float]:
+    """KL-SPNMF as one would write it from the equations, in the same precision as ours."""
+    costs = []
+    for _ in range(UPDATES):
+        code, ones = w.T @ v, np.ones_like(v)
+        h = h * (d.T @ (v / (w @ code + d @ h))) / (d.T @ ones)
+        model = w @ code + d @ h
+        ratio = v / model
+        costs.append(np.sum(v * np.log(ratio) - v + model))
+        pull, push = (half @ code.T + v @ (half.T @ w) for half in (ratio, ones))
+        w = w * np.sqrt(pull / push)
+    return costs
+
+
+def ffts_alone(frames: int) -> None:
+    samples, spectra = np.ones((32, 2048), np.float32), np.empty((32, 1025), np.complex64)
+    for _ in range(frames // 32):
+        rfft(samples, spectra)
+        irfft(spectra, samples)
+
+
+def against_librosa(audio: np.ndarray) -> dict[str, float]:
+    planar = np.ascontiguousarray(audio.T)
+    librosa.effects.hpss(planar[..., :RATE])
+    times = {
+        "librosa.effects.hpss": best_time(lambda: librosa.effects.hpss(planar), 2, warm=False),
+        "the FFTs alone": best_time(lambda: ffts_alone(audio.size // 512), 5),
+        "compat.hpss": best_time(lambda: compat.hpss(planar), 5),
+    }
+    for method in reversed(STREAMING_METHODS):
+        times[method] = best_time(partial(streamhpss.separate, audio, RATE, method=method), 5)
+    return times
+
+
+def against_numpy(audio: np.ndarray) -> dict[str, float]:
+    grid, dictionary = stream_grid(RATE, "high"), load_preset("universal").dictionary
+    magnitudes = np.abs(stft(audio[:, :1], grid)[:, 0].T)
+    v = np.ascontiguousarray(np.maximum(magnitudes / magnitudes.mean(), 1e-6))
+    d = dictionary.drums_on(grid.spacing, grid.bins)
+    w = dictionary.harmonic_on(grid.spacing, grid.bins, DEFAULTS["harmonic_rank"])
+    h = np.ones((d.shape[1], v.shape[1]), np.float32)
+    start = {"harmonic_basis": w, "dictionary": d, "drum_activations": h}
+    ours = partial(
+        factorization.spnmf, np.asfortranarray(v), **start, iterations=UPDATES, tolerance=0
+    )
+    # Ours rescales W before it starts, so the two agree once both have settled.
+    np.testing.assert_allclose(ours().costs[-1], plain_spnmf(v, w, d, h)[-1], rtol=0.05)
+    return {"plain NumPy": best_time(lambda: plain_spnmf(v, w, d, h)), "spnmf": best_time(ours)}
+
+
+def run(_arguments: Namespace) -> dict:
+    stereo, figures = song(SECONDS), {}
+    for name, measure, audio in (
+        (f"{SECONDS} s of mono", against_librosa, stereo[:, 0].copy()),
+        (f"{SECONDS} s of stereo", against_librosa, stereo),
+        (f"{UPDATES} SPNMF updates", against_numpy, stereo),
+    ):
+        figures[name] = times = measure(audio)
+        print(f"\nOffline, one thread: {name}")
+        for label, seconds in times.items():
+            row(label, f"{seconds:.3f} s", f"{next(iter(times.values())) / seconds:.1f} x")
+    return figures

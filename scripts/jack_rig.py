@@ -1,0 +1,131 @@
+"""A private JACK server with the dummy driver, and a client that plays into it and listens."""
+
+import os
+import queue
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+import numpy as np
+
+RATE = 48_000
+Found = TypeVar("Found")
+
+
+def wait_for(condition: Callable[[], Found], seconds: float = 60) -> Found:
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"{condition.__qualname__} did not come true in {seconds} s")
+        time.sleep(0.02)
+    return found
+
+
+class Server:
+    """A ``patient`` server waits for late clients, so that a busy machine loses no sample.
+
+    JACK has eight slots for server names and a killed server keeps its own, so names are reused.
+    """
+
+    def __init__(self, name: str, period: int = 256, patient: bool = False) -> None:
+        self.name = f"streamhpss-{name}"
+        self.variables = {
+            "JACK_DEFAULT_SERVER": self.name,
+            "JACK_NO_START_SERVER": "1",
+            "JACK_NO_AUDIO_RESERVATION": "1",
+        }
+        options = ["--sync", "--timeout", "3000"] if patient else []
+        driver = ["-d", "dummy", "-r", str(RATE), "-p", str(period)]
+        quiet = {
+            "env": os.environ | self.variables,
+            "stdout": subprocess.DEVNULL,
+            "stderr": subprocess.DEVNULL,
+        }
+        self._process = subprocess.Popen(["jackd", "-n", self.name, *options, *driver], **quiet)
+        subprocess.run(["jack_wait", "-s", self.name, "-w", "-t", "30"], check=True, **quiet)
+
+    def __enter__(self) -> "Server":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def stop(self) -> None:
+        self._process.terminate()
+        try:
+            self._process.wait(15)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+
+
+class Rig:
+    """Loops ``song`` out of two ports, sends MIDI from a third, and records two more."""
+
+    def __init__(self, server: Server, song: np.ndarray, name: str = "rig") -> None:
+        import jack
+
+        self._song, self._time, self._messages = song, 0, queue.SimpleQueue()
+        self._takes: list[np.ndarray] | None = None
+        self.client = client = jack.Client(name, servername=server.name, no_start_server=True)
+        self._sends = [client.outports.register(f"send{side}") for side in range(2)]
+        self.midi = client.midi_outports.register("midi")
+        client.set_process_callback(self._process)
+        self._ear = ear = jack.Client(f"{name}-ear", servername=server.name, no_start_server=True)
+        self._returns = [ear.inports.register(f"{n}") for n in range(4)]
+        ear.set_process_callback(self._listen)
+        client.activate()
+        ear.activate()
+
+    def _process(self, frames: int) -> None:
+        block = self._song.take(range(self._time, self._time + frames), axis=0, mode="wrap")
+        self._time += frames
+        for port, channel in zip(self._sends, block.T, strict=True):
+            port.get_array()[:] = channel
+        self.midi.clear_buffer()
+        while not self._messages.empty():
+            self.midi.write_midi_event(0, self._messages.get())
+
+    def _listen(self, _frames: int) -> None:
+        if (takes := self._takes) is not None:
+            takes.append(np.stack([port.get_array() for port in self._returns], axis=1))
+
+    def patch(self) -> None:
+        """Wire up the running ``streamhpss live``."""
+        ports = self.client.get_ports
+        wait_for(lambda: len(ports("PortAudio", is_output=True)) == 2)
+        sources = self._sends + ports("PortAudio", is_output=True)
+        wait_for(lambda: self.client.get_all_connections(sources[-1]))
+        for source, target in zip(self._sends, ports("PortAudio", is_input=True), strict=False):
+            self.client.connect(source, target)
+        for source, target in zip(sources, self._returns, strict=True):
+            self.client.connect(source.name, target.name)
+        self.client.connect(self.midi, "streamhpss:streamhpss")
+
+    def send(self, *message: int) -> None:
+        self._messages.put(message)
+
+    def record(self, seconds: float) -> tuple[np.ndarray, np.ndarray]:
+        """What went in and what came out, over the same cycles."""
+        self._takes = takes = []
+        wait_for(lambda: len(takes) * self.client.blocksize >= seconds * RATE)
+        self._takes = None
+        both = np.concatenate(takes)
+        return both[:, :2], both[:, 2:]
+
+    def close(self) -> None:
+        for client in (self.client, self._ear):
+            client.deactivate()
+            client.close()
+
+
+@contextmanager
+def running(command: list[str], **options: object) -> Iterator[subprocess.Popen]:
+    """A process that does not outlive the block."""
+    with subprocess.Popen(command, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()

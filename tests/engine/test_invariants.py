@@ -1,0 +1,167 @@
+"""What always holds, for every method and mode."""
+
+import numpy as np
+import pytest
+import soxr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from signals import RATE, agreement, level, mix, noise, stems, tone
+from streamhpss import Processor, separate
+from streamhpss.parameters import LATENCIES, METHODS, STREAMING_METHODS
+
+STREAMS = [{"method": m, "latency": latency} for m in STREAMING_METHODS for latency in LATENCIES]
+MODES = [{"method": m, "iterations": 12} for m in METHODS] + [
+    s | {"streaming": True} for s in STREAMS
+]
+
+
+def name(options):
+    return f"{options['method']}-{options.get('latency', 'whole')}"
+
+
+every_mode = pytest.mark.parametrize("mode", MODES, ids=name)
+every_stream = pytest.mark.parametrize("stream", STREAMS, ids=name)
+few = settings(max_examples=6)
+rates = st.sampled_from([8000, 22_050, 44_100, 48_000])
+
+
+@every_mode
+@few
+@given(
+    rates, st.integers(0, 6000), st.sampled_from([(), (1,), (2,), (5,)]), st.sampled_from([1, 2.5])
+)
+def test_stems_have_the_inputs_shape_and_sum_to_it(mode, rate, length, channels, margin):
+    audio = noise(length, *channels)
+    found = separate(audio, rate, margin=margin, **mode)
+    parts = [part for part in vars(found).values() if part is not None]
+    assert len(parts) == (2 if margin == 1 else 3)
+    assert all(part.shape == audio.shape and part.dtype == audio.dtype for part in parts)
+    np.testing.assert_allclose(sum(parts), audio, atol=1e-6)
+
+
+@every_stream
+@few
+@given(rates, st.integers(1, 3), st.sampled_from([np.float32, np.float64]))
+def test_at_unity_the_mix_is_the_delayed_input_bit_for_bit(stream, rate, channels, dtype):
+    processor = Processor(rate, channels, **stream)
+    audio = np.random.default_rng(0).normal(size=(processor.latency + 999, channels)).astype(dtype)
+    delayed = np.pad(audio, ((processor.latency, 0), (0, 0)))[: len(audio)]
+    assert processor.process(audio).tobytes() == delayed.tobytes()
+
+
+@every_stream
+@few
+@given(st.lists(st.integers(0, 20_000), max_size=30))
+def test_the_output_does_not_depend_on_the_blocks(stream, cuts):
+    audio = mix(0.5)
+    whole, pieces = (Processor(RATE, 2, percussive_db=-20, **stream) for _ in range(2))
+    found = np.concatenate([pieces.process(block) for block in np.split(audio, sorted(cuts))])
+    assert np.array_equal(found, whole.process(audio))
+
+
+@every_mode
+@settings(max_examples=3)
+@given(st.sampled_from([1e-6, 1e-3, 0.3, 32_768, 1e9]))
+def test_the_output_does_not_depend_on_the_level(mode, gain):
+    audio = mix(0.6) + noise(int(0.6 * RATE), 2) / 100
+    scaled = separate(audio * np.float32(gain), RATE, **mode).percussive / gain
+    assert agreement(separate(audio, RATE, **mode).percussive, scaled) > 60
+
+
+@every_mode
+def test_a_song_separates_alike_at_every_rate(mode):
+    narrow = [soxr.resample(part[:, 0], 7000, 8000) for part in stems(2.4, 7000)]
+    scores = []
+    for rate in (8000, 44_100, 48_000, 192_000):
+        drums, rest = (soxr.resample(part, 8000, rate) for part in narrow)
+        scores.append(agreement(drums, separate(drums + rest, rate, **mode).percussive))
+    # The two rivals start at random, and another grid is another start.
+    assert np.ptp(scores) < (1.5 if METHODS[mode["method"]] else 4), scores
+
+
+@every_mode
+@settings(max_examples=4)
+@given(st.sampled_from([-1.0, 0.0, 1.0, 0.3]))
+def test_the_stereo_image_stays_put_whatever_the_phase(mode, right):
+    mono = mix(0.6)[:, 0] + noise(int(0.6 * RATE)) / 100
+    found = separate(np.stack([mono, right * mono], axis=1), RATE, **mode).percussive
+    assert level(found[:, 1] - right * found[:, 0], found) < -60
+    assert agreement(separate(mono, RATE, **mode).percussive, found[:, 0]) > 25
+
+
+@every_mode
+def test_silence_gives_silence(mode):
+    found = separate(np.zeros((9000, 2)), RATE, margin=2, **mode)
+    assert not any(part.any() for part in vars(found).values())
+
+
+def numbers_in(thing, seen):
+    """Every float32 array that an object holds, however deep."""
+    if id(thing) not in seen:
+        seen[id(thing)] = thing
+        if isinstance(thing, np.ndarray):
+            yield from [thing] * (thing.dtype == np.float32)
+        elif isinstance(thing, list | tuple):
+            for part in thing:
+                yield from numbers_in(part, seen)
+        elif type(thing).__module__.startswith(("streamhpss.methods", "streamhpss.dsp")):
+            yield from numbers_in(list(vars(thing).values()), seen)
+
+
+@pytest.mark.parametrize("method", STREAMING_METHODS)
+def test_minutes_of_silence_leave_nothing_stuck_and_nothing_denormal(method):
+    drums, rest = stems(2.4, 8000)
+    fresh, rested = (Processor(8000, 2, method=method, adapt=0.3) for _ in range(2))
+    rested.split(drums + rest)
+    rested.split(np.zeros((120 * 8000, 2), np.float32))
+    for state in numbers_in(rested._engine._chain.changeover.method, {}):
+        assert not ((state != 0) & (np.abs(state) < np.finfo(np.float32).tiny)).any()
+    truth = drums[8000 - fresh.latency : -fresh.latency]
+    first, later = (
+        agreement(truth, p.split(drums + rest).percussive[8000:]) for p in (fresh, rested)
+    )
+    assert later > first - 1
+
+
+@every_mode
+@settings(max_examples=3)
+@given(st.sampled_from([np.nan, np.inf, -np.inf]), st.integers(0, 9000))
+def test_a_sample_that_is_no_number_counts_as_silence(mode, poison, place):
+    clean = mix(0.4)
+    clean[place, 0] = 0
+    poisoned = clean.copy()
+    poisoned[place, 0] = poison
+    expected, found = separate(clean, RATE, **mode), separate(poisoned, RATE, **mode)
+    assert np.array_equal(found.percussive, expected.percussive)
+    assert np.array_equal(found.harmonic, expected.harmonic)
+
+
+@pytest.mark.parametrize("method", STREAMING_METHODS)
+@pytest.mark.parametrize("spike", [1e14, 3e38])
+def test_a_huge_spike_is_forgotten(method, spike):
+    drums, rest = stems(14.4, 8000)
+    audio = drums + rest
+    expected = separate(audio, 8000, method=method, streaming=True).percussive
+    audio[500] = spike
+    found = separate(audio, 8000, method=method, streaming=True).percussive
+    assert np.isfinite(found).all()
+    end = slice(-3 * 8000, None)
+    assert agreement(drums[end], found[end]) > agreement(drums[end], expected[end]) - 1
+
+
+@every_stream
+def test_the_stems_are_as_late_as_the_latency_says(stream):
+    processor, click = Processor(RATE, 1, **stream), np.zeros(RATE // 2, np.float32)
+    click[3000] = 1
+    assert np.abs(processor.split(click).percussive).argmax() == 3000 + processor.latency
+
+
+@pytest.mark.parametrize("mode", [m for m in MODES if METHODS[m["method"]]], ids=name)
+def test_drums_go_one_way_and_tones_the_other(mode):
+    drums = stems(2.4)[0][:, 0]
+    chord = 0.1 * (tone(440, 2.4) + tone(554, 2.4) + tone(659, 2.4))
+    assert (
+        agreement(chord, separate(drums + chord, RATE, **mode).harmonic)
+        > agreement(chord, drums + chord) + 2
+    )

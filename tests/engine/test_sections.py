@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from signals import agreement, noise, stems
+from streamhpss import separate
+from streamhpss.engine import sections
+from streamhpss.engine.sections import Layout
+from streamhpss.engine.separation import Separation
+from streamhpss.methods.settings import Settings
+
+RATE = 8000
+
+
+def in_one_piece(monkeypatch, audio, **options):
+    with monkeypatch.context() as patch:
+        patch.setattr(sections, "_STRETCH", 1e9)
+        return separate(audio, RATE, **options).percussive
+
+
+@given(st.integers(1, 500), st.integers(1, 40), st.integers(0, 9), st.integers(0, 9))
+def test_cutting_and_joining_gives_the_signal_back(length, pieces, context, crossfade):
+    audio, layout = noise(length, 2), Layout(40, 2 * context, context, crossfade)
+    cut = layout.cut(np.array_split(audio, pieces))
+    dry, wet = zip(*layout.join((part, part.audio[None].copy()) for part in cut), strict=True)
+    assert np.array_equal(np.concatenate(dry), audio)
+    assert np.array_equal(np.concatenate(wet, axis=1)[0], audio)
+
+
+@pytest.mark.parametrize("options", [{"method": "median"}, {"method": "kam", "kam_iterations": 3}])
+def test_the_medians_give_in_sections_what_they_give_in_one_piece(monkeypatch, options):
+    audio = sum(stems(27, RATE)) + noise(27 * RATE, 2) / 30
+    audio[: 9 * RATE, 1] *= 0.2
+    found = separate(audio, RATE, **options).percussive
+    assert agreement(in_one_piece(monkeypatch, audio, **options), found) > 60
+
+
+@pytest.mark.parametrize("method", ["learned", "hybrid"])
+def test_no_join_shows(monkeypatch, method):
+    drums, rest = stems(45, RATE)
+    found = separate(drums + rest, RATE, method=method).percussive
+    expected, join = (
+        in_one_piece(monkeypatch, drums + rest, method=method),
+        slice(29 * RATE, 33 * RATE),
+    )
+    assert not np.array_equal(found, expected)
+    assert agreement(drums[join], found[join]) > agreement(drums[join], expected[join]) - 0.3
+
+
+@pytest.mark.parametrize("method", ["learned", "kam", "hybrid"])
+def test_threads_and_blocks_change_no_sample(method):
+    audio = sum(stems(40, RATE))
+    separation = Separation(RATE, 2, Settings.resolve(method=method), None)
+    found = [
+        part.percussive for part in separation.run(lambda: np.array_split(audio, 17), threads=3)
+    ]
+    assert np.array_equal(np.concatenate(found), separate(audio, RATE, method=method).percussive)

@@ -1,0 +1,97 @@
+import json
+
+import mir_eval
+import numpy as np
+import pytest
+import soundfile
+
+from signals import RATE, agreement, level, noise, stems
+from streamhpss import separate
+from streamhpss.evaluate.metrics import BssEval, sdr, si_sdr
+from streamhpss.evaluate.songs import find_songs
+
+DRUMS, REST = stems(1)
+
+
+def lay_out(folder, files):
+    for name, audio in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        soundfile.write(folder / name, audio, RATE, "FLOAT")
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_bss_eval_agrees_with_mir_eval():
+    sources = np.array([DRUMS[:, :1], REST[:, :1]]) + noise(2, RATE, 1) / 100
+    found = separate(sources.sum(axis=0), RATE, method="median")
+    estimates = np.array([found.percussive, found.harmonic])
+    expected = mir_eval.separation.bss_eval_sources(sources[..., 0], estimates[..., 0], False)[:3]
+    ours = [BssEval(list(sources))(index, estimate) for index, estimate in enumerate(estimates)]
+    np.testing.assert_allclose(np.transpose(ours), expected, atol=0.01)
+
+
+def test_sdr_minds_the_scale_and_si_sdr_does_not():
+    assert sdr(DRUMS, 0 * DRUMS) == 0
+    assert sdr(DRUMS, 0.9 * DRUMS) == pytest.approx(20, abs=1e-3)
+    hiss = noise(*DRUMS.shape) / 10
+    assert si_sdr(DRUMS, 3 * (DRUMS + hiss)) == pytest.approx(level(DRUMS, hiss), abs=0.05)
+
+
+def test_all_three_layouts_give_the_same_song(tmp_path):
+    lay_out(tmp_path, {"plain/Drums.wav": DRUMS, "plain/rest.wav": REST})
+    parts = {
+        "drums": DRUMS,
+        "bass": REST / 4,
+        "other": REST / 4,
+        "vocals": REST / 2,
+        "mixture": DRUMS + REST,
+    }
+    lay_out(tmp_path / "test/musdb", {f"{name}.wav": audio for name, audio in parts.items()})
+    played = {"drum set": DRUMS / 2, "piano": REST, "tambourine": DRUMS / 2}
+    lay_out(tmp_path / "M", {"M_MIX.wav": DRUMS + REST, "M_RAW/M_RAW_01_01.wav": REST})
+    lay_out(
+        tmp_path / "M/M_STEMS",
+        {f"M_STEM_0{n}.wav": audio for n, audio in enumerate(played.values())},
+    )
+    listed = {
+        f"S0{n}": {"filename": f"M_STEM_0{n}.wav", "instrument": name}
+        for n, name in enumerate(played)
+    }
+    (tmp_path / "M/M_METADATA.yaml").write_text(json.dumps({"stems": listed}))
+    songs = find_songs(tmp_path)
+    assert [song.name for song in songs] == ["M", "plain", "test/musdb"]
+    for song in songs:
+        np.testing.assert_allclose(song.load()[:2], [DRUMS, REST], atol=1e-6)
+
+
+def test_evaluate_compares_methods_between_doing_nothing_and_the_ideal(cli, tmp_path):
+    lay_out(
+        tmp_path,
+        {"a/drums.wav": DRUMS, "a/rest.wav": REST, "b/drums.wav": 0 * DRUMS, "b/rest.wav": REST},
+    )
+    words = "evaluate", ".", "--method", "median,hybrid", "--streaming"
+    results = json.loads(cli(*words, "--json").out)["results"]
+    assert list(results) == ["nothing", "median", "hybrid", "ideal mask"]
+    found, options = results["hybrid"]["songs"]["a"], {"method": "hybrid", "streaming": True}
+    expected = agreement(DRUMS, separate(DRUMS + REST, RATE, **options).percussive)
+    assert (
+        found["drum_sdr"]
+        == results["hybrid"]["mean"]["drum_sdr"]
+        == pytest.approx(expected, abs=1e-3)
+    )
+    assert found["rest_leak"] == pytest.approx(
+        level(separate(REST, RATE, **options).percussive, REST), abs=1e-3
+    )
+    assert found["drums_leak"] == pytest.approx(
+        level(separate(DRUMS, RATE, **options).harmonic, DRUMS), abs=1e-3
+    )
+    assert (
+        results["nothing"]["mean"]["drum_sdr"]
+        == 0
+        < expected
+        < results["ideal mask"]["mean"]["drum_sdr"]
+    )
+    assert f"{expected:.2f}" in cli(*words).out
+
+
+def test_a_folder_without_songs_is_refused(cli):
+    assert "'drums' file" in cli("evaluate", ".").refusal()

@@ -1,0 +1,149 @@
+import struct
+
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
+
+from media import ffmpeg_file
+from signals import RATE, agreement, mix, tone
+from streamhpss import StreamhpssError
+from streamhpss.io.opening import open_audio
+
+AUDIO = 0.8 * mix(2)
+
+
+def written(container, subtype, rate=RATE, **options):
+    return lambda path: soundfile.write(path, AUDIO, rate, subtype, format=container, **options)
+
+
+def encoded(*arguments, **options):
+    return lambda path: ffmpeg_file(path, AUDIO, *arguments, **options)
+
+
+# How to make each kind, and the dB to which it must agree with the original, sample for sample.
+KINDS = {
+    **{f"wav {bits}": (written("WAV", bits), 25) for bits in ("PCM_U8", "ULAW")},
+    **{
+        f"wav {bits}": (written("WAV", bits), 70)
+        for bits in ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")
+    },
+    "extensible": (written("WAVEX", "PCM_24"), 70),
+    "rf64": (written("RF64", "FLOAT"), 70),
+    "aiff": (written("AIFF", "PCM_16"), 70),
+    "flac": (written("FLAC", "PCM_24"), 70),
+    "vorbis": (written("OGG", "VORBIS"), 15),
+    "opus": (written("OGG", "OPUS", 48_000), 15),
+    "variable mp3": (written("MP3", None, bitrate_mode="VARIABLE", compression_level=0.2), 15),
+    "mp3 with cover": (encoded("mp3", "libmp3lame", picture="png", tags={"title": "Ü"}), 15),
+    "aac": (encoded("ipod", "aac"), 15),
+    "alac": (encoded("ipod", "alac"), 70),
+    "mp4 video": (encoded("mp4", "aac", picture="mpeg4"), 15),
+    "mkv video": (encoded("matroska", "flac", picture="mpeg4"), 70),
+    "webm": (encoded("webm", "libopus", 48_000), 15),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("name", ["wrong.WAV", "wrong.raw"])
+def test_every_kind_reads_whole_and_in_line_whatever_its_name(tmp_path, kind, name):
+    make, quality = KINDS[kind]
+    make(made := tmp_path / "made")
+    reader = open_audio(made.rename(tmp_path / name))
+    audio = reader.read()
+    assert audio.shape == AUDIO.shape
+    assert agreement(AUDIO, audio) > quality
+    assert not reader.warnings
+
+
+@pytest.mark.parametrize(
+    "kind", ["wav PCM_16", "flac", "vorbis", "variable mp3", "aac", "mkv video"]
+)
+def test_reading_can_start_in_the_middle(tmp_path, kind):
+    KINDS[kind][0](path := tmp_path / "song")
+    reader = open_audio(path)
+    assert len(np.concatenate(list(reader.blocks(70_000)))) == pytest.approx(
+        len(AUDIO) - 70_000, abs=50
+    )
+
+
+def test_blocks_of_a_variable_rate_mp3_are_one_whole_read(tmp_path):
+    KINDS["variable mp3"][0](path := tmp_path / "song.mp3")
+    np.testing.assert_allclose(open_audio(path).read(), soundfile.read(path)[0], atol=1e-4)
+
+
+def test_an_mp3_with_a_wrong_frame_count_is_read_to_its_end(tmp_path):
+    KINDS["variable mp3"][0](path := tmp_path / "song.mp3")
+    content = bytearray(path.read_bytes())
+    struct.pack_into(">I", content, content.index(b"Xing") + 8, 10)
+    path.write_bytes(content)
+    assert len(open_audio(path).read()) > len(AUDIO) - 1152
+
+
+@pytest.mark.parametrize("length", [0, 4000, 0x7FFFFFFF, 0xFFFFFFFF])
+def test_a_wav_is_read_to_its_end_whatever_length_its_header_gives(tmp_path, length):
+    soundfile.write(path := tmp_path / "song.wav", AUDIO, RATE)
+    expected, content = soundfile.read(path)[0], bytearray(path.read_bytes())
+    struct.pack_into("<I", content, 4, length)
+    struct.pack_into("<I", content, 40, length)
+    path.write_bytes(content)
+    assert np.array_equal(open_audio(path).read(), expected)
+
+
+def test_other_chunks_are_not_taken_for_audio(tmp_path):
+    soundfile.write(path := tmp_path / "song.wav", AUDIO, RATE)
+    content, chunk = path.read_bytes(), b"bext" + struct.pack("<I", 301) + b"x" * 301 + b"\0"
+    body = content[8:36] + chunk + content[36:] + chunk
+    path.write_bytes(b"RIFF" + struct.pack("<I", len(body)) + body)
+    assert len(open_audio(path).read()) == len(AUDIO)
+
+
+def test_chained_ogg_streams_are_all_read(tmp_path):
+    for name in "ab":
+        KINDS["vorbis"][0](tmp_path / name)
+    (path := tmp_path / "radio.ogg").write_bytes(
+        (tmp_path / "a").read_bytes() + (tmp_path / "b").read_bytes()
+    )
+    assert len(open_audio(path).read()) > 1.95 * len(AUDIO)
+
+
+@pytest.mark.parametrize("codec", [("ogg", "libopus"), ("flac", "flac"), ("ipod", "aac")])
+def test_surround_channels_keep_their_places(tmp_path, codec):
+    pitches = [300, 500, 700, 60, 900, 1100]
+    audio = 0.3 * np.stack([tone(hertz, 1, 48_000) for hertz in pitches], axis=1)
+    found = open_audio(ffmpeg_file(tmp_path / "film", audio, *codec, 48_000)).read()
+    assert np.abs(np.fft.rfft(found[:48_000], axis=0)).argmax(axis=0).tolist() == pitches
+
+
+@pytest.mark.parametrize(
+    "kind",
+    ["wav PCM_16", "rf64", "aiff", "flac", "vorbis", "opus", "variable mp3", "aac", "mkv video"],
+)
+@given(st.floats(0, 0.93), st.sampled_from(["cut", "zeros", "noise"]))
+def test_damage_never_gives_a_short_result_in_silence(tmp_path, kind, place, damage):
+    if not (clean := tmp_path / "clean").exists():
+        KINDS[kind][0](clean)
+    content = bytearray(clean.read_bytes())
+    start, size = int(place * len(content)), len(content) // 15
+    filling = bytes(size) if damage == "zeros" else np.random.default_rng(0).bytes(size)
+    content[start : None if damage == "cut" else start + size] = b"" if damage == "cut" else filling
+    (path := tmp_path / "damaged").write_bytes(content)
+    try:
+        reader = open_audio(path)
+        audio = reader.read()
+    except StreamhpssError as error:
+        assert "damaged" in str(error)
+    else:
+        assert np.isfinite(audio).all()
+        assert (
+            reader.warnings
+            or len(audio) > 0.96 * len(AUDIO)
+            or (kind == "variable mp3" and start < 200)
+        )
+
+
+def test_a_playlist_is_not_followed(tmp_path, song):
+    (path := tmp_path / "list.mp3").write_text(f"ffconcat version 1.0\nfile {song.name}\n")
+    with pytest.raises(StreamhpssError, match="not audio"):
+        open_audio(path)

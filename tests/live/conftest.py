@@ -1,0 +1,43 @@
+import os
+import shutil
+from ctypes.util import find_library
+from types import SimpleNamespace
+
+import pytest
+
+from jack_rig import Server
+from streamhpss.live.audio.devices import Device, Route
+from streamhpss.live.audio.process import Playing
+from streamhpss.live.meters import Meters
+from streamhpss.live.session import Session, Setup
+from streamhpss.methods.settings import Settings
+
+
+@pytest.fixture
+def session():
+    """A session with its desk and MIDI surface, but no audio process."""
+    made = Session(Setup("normal"), Settings.resolve(), print)
+    device = Device(0, "[bold]card", "test", 2, 2, 48_000)
+    made.link = SimpleNamespace(
+        route=Route(device, device, 2), delays=Playing(0.024, 0.011), heard_preset=None
+    )
+    made.meters = Meters(made.shared.state, 48_000)
+    return made
+
+
+@pytest.fixture
+def server(monkeypatch, request):
+    try:
+        import jack  # noqa: F401
+        import rtmidi  # noqa: F401
+
+        usable = shutil.which("jackd") and find_library("portaudio")
+    except (ImportError, OSError):
+        usable = False
+    if not usable:
+        stop = pytest.fail if os.environ.get("STREAMHPSS_REQUIRE_LIVE") else pytest.skip
+        stop("live tests need JACK, PortAudio and python-rtmidi: apt install jackd2 libportaudio2")
+    with Server("test", 1024, patient=getattr(request, "param", False)) as started:
+        for name, value in started.variables.items():
+            monkeypatch.setenv(name, value)
+        yield started

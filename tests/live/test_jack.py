@@ -1,0 +1,148 @@
+"""The real command, on PortAudio and a JACK server."""
+
+import json
+import os
+import signal
+import subprocess
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import correlate
+
+from jack_rig import RATE, Rig, running, wait_for
+from signals import COMMAND, agreement, level, stems, tone
+
+DRUMS, REST = stems(2.4, RATE)
+DEVICES = ["--input", "system", "--output", "system"]
+
+
+@contextmanager
+def live(folder, *words):
+    log = folder / "log"
+    with (
+        log.open("w") as file,
+        running([*COMMAND, "live", *map(str, words)], stderr=file, cwd=folder) as process,
+    ):
+        process.said = log.read_text
+        wait_for(lambda: "playing on" in process.said() or process.poll() is not None, 300)
+        yield process
+
+
+def errors(process):
+    assert process.wait(30) == 1
+    assert "Traceback" not in process.said()
+    return [line for line in process.said().splitlines() if line.startswith("error")]
+
+
+def settled(rig, *message):
+    """A lap of the song as it comes out, turned to start at the song's start."""
+    rig.send(*message)
+    rig.record(0.4)
+    return rig.record(2.5)[1][: len(DRUMS)]
+
+
+def turned_to(truth, lap):
+    return np.roll(lap, -correlate(np.tile(lap[:, 0], 2), truth[:, 0], "valid").argmax(), axis=0)
+
+
+@pytest.mark.parametrize("server", [True], indirect=True, ids=["patient server"])
+def test_audio_comes_back_and_midi_moves_the_drums(server, tmp_path):
+    with closing(Rig(server, DRUMS + REST)) as rig, live(tmp_path, *DEVICES) as process:
+        rig.patch()
+        assert agreement(DRUMS + REST, turned_to(DRUMS + REST, settled(rig, 0xB0, 8, 64))) > 100
+        muted = turned_to(REST, settled(rig, 0xB0, 21, 0))
+        assert level(muted - REST, DRUMS) < -3
+        rig.send(0xB0, 21, 100)
+        assert agreement(DRUMS, turned_to(DRUMS, settled(rig, 0xB0, 8, 127))) > 3
+        assert level(turned_to(REST, settled(rig, 0xB0, 8, 0)) - REST, DRUMS) < -3
+        rig.send(0xB0, 8, 64)
+        rig.record(0.3)
+        rig.send(0xC0, 5)
+        assert (
+            agreement(DRUMS + REST, turned_to(DRUMS + REST, rig.record(2.5)[1][: len(DRUMS)])) > 100
+        )
+        wait_for(lambda: "rock" in process.said())
+
+
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_fades_out_and_finishes_the_recordings(server, tmp_path, blow):
+    soundfile.write(tmp_path / "tone.wav", 0.5 * tone(100, 1), 44_100)
+    with live(
+        tmp_path, "--file", "tone.wav", "--loop", "--output", "system", "--record", "take"
+    ) as process:
+        wait_for(lambda: (tmp_path / "take/mix.wav").stat().st_size > 100_000)
+        process.send_signal(blow)
+        assert process.wait(30) == 0
+    mixed = soundfile.read(tmp_path / "take/mix.wav")[0]
+    assert np.abs(mixed).max() > 0.45
+    assert mixed[-1] == 0
+    assert np.abs(np.diff(mixed)).max() < 0.01
+
+
+def test_a_song_plays_to_its_end_and_the_report_is_written(server, song):
+    with live(
+        song.parent, "--file", song, "--output", "system", "--block", 512, "--report", "r.json"
+    ) as process:
+        assert process.wait(60) == 0
+    report = json.loads(song.with_name("r.json").read_text())
+    assert (report["rate"], report["block"]) == (RATE, 512)
+    assert report["seconds"] > 1
+    assert 0 < report["load_median"] <= report["load_p99.9"]
+
+
+def test_if_it_is_killed_the_audio_process_ends_and_the_recordings_open(server, tmp_path):
+    with closing(Rig(server, REST)) as rig, live(tmp_path, *DEVICES, "--record", ".") as process:
+        wait_for(lambda: (tmp_path / "mix.wav").stat().st_size > 100_000)
+        process.kill()
+        wait_for(lambda: not rig.client.get_ports("PortAudio"), 30)
+    for name in ("input", "harmonic", "percussive", "mix"):
+        assert len(soundfile.read(tmp_path / f"{name}.wav")[0]) > 5000
+
+
+def test_if_the_audio_process_dies_it_says_so_and_ends(server, tmp_path):
+    with live(tmp_path, *DEVICES) as process:
+        children = subprocess.check_output(["pgrep", "-P", str(process.pid), "-f", "spawn_main"])
+        os.kill(int(children), signal.SIGKILL)
+        assert errors(process) == ["error: the audio process ended unexpectedly"]
+
+
+def test_a_server_that_goes_away_is_one_line_and_no_hang(server, tmp_path):
+    with live(tmp_path, *DEVICES) as process:
+        server.stop()
+        (line,) = errors(process)
+    assert "went away" in line
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--output", "nowhere"], "no output device matches"),
+        ([*DEVICES, "--midi", "nowhere"], "no MIDI port matches"),
+    ],
+)
+def test_an_unknown_device_is_one_line(server, tmp_path, words, cause):
+    with live(tmp_path, *words) as process:
+        (line,) = errors(process)
+    assert cause in line
+
+
+def test_a_controller_is_found_by_name_and_again_after_it_was_unplugged(server, tmp_path):
+    first = Rig(server, REST, "Knobs")
+    assert "Knobs:midi" in subprocess.check_output([*COMMAND, "devices"], text=True)
+    with live(tmp_path, *DEVICES, "--midi", "knob") as process:
+        first.close()
+        wait_for(lambda: "was unplugged" in process.said())
+        with closing(Rig(server, REST, "another")), closing(Rig(server, REST, "Knobs")) as second:
+            wait_for(lambda: "is back" in process.said())
+            second.send(0xB0, 23, 127)
+            wait_for(lambda: "drums muted" in process.said())
+
+
+def test_without_midi_the_sound_runs_and_one_line_says_why(server, tmp_path):
+    Path(tmp_path, "rtmidi.py").write_text("raise ImportError('hidden', name='rtmidi')")
+    with live(tmp_path, *DEVICES, "--seconds", 0.3) as process:
+        assert process.wait(60) == 0
+    assert process.said().count("playing without MIDI: python-rtmidi is not installed") == 1

@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+
+from signals import RATE, agreement, level, noise, stems, tone
+from streamhpss import Processor, separate
+from streamhpss.dsp.grid import stream_grid
+from streamhpss.learn import FrameSample, learn_dictionary
+from streamhpss.methods.parts.online_spnmf import OnlineSpnmf, Tuning
+from streamhpss.presets import Preset, save_preset
+
+DRUMS, REST = (part[:, 0] for part in stems(4.8))
+both_modes = pytest.mark.parametrize("streaming", [False, True])
+
+
+def score(**options):
+    return agreement(DRUMS, separate(DRUMS + REST, RATE, **options).percussive)
+
+
+@pytest.mark.parametrize("beta", [2, 1, 0])
+def test_the_online_kernel_follows_its_equations(beta):
+    grid, frames = stream_grid(RATE, "normal"), np.abs(noise(6, 37)) + np.float32(0.01)
+    d, w = np.abs(noise(37, 5, seed=1)) + 0.01, np.abs(noise(37, 3, seed=2)) + 0.01
+    d /= d.sum(axis=0)
+    found = np.zeros((2, *frames.shape), np.float32)
+    OnlineSpnmf(grid, d, w, Tuning(beta, 4, 0.2, 0.5))(frames, *found)
+    start, halves, history, seconds = w, np.zeros((2, *w.shape)), [np.zeros(5)], grid.hop / RATE
+    for frame, harmonic, percussive in zip(frames, *found, strict=True):
+        size = frame.sum()
+        v, h = frame / size, np.minimum(history[-1] / size, 1) + 0.02
+        tones = w @ (w.T @ v)
+        for _ in range(4):
+            model = tones + d @ h
+            h = h * (d.T @ (v * model ** (beta - 2))) / (1.2 * d.T @ model ** (beta - 1))
+        history.append(h * size)
+        held = np.minimum(h * size, 0.5 * np.sort(history[1:], axis=0)[(len(history) - 2) // 2])
+        np.testing.assert_allclose(harmonic, tones * size + d @ held, rtol=1e-3)
+        np.testing.assert_allclose(percussive, d @ (h * size - held), rtol=1e-3)
+        model = tones + d @ h
+        pair = v * model ** (beta - 2), model ** (beta - 1)
+        halves = halves * np.exp(-seconds / 0.033) + [
+            np.outer(g, v @ w) + np.outer(v, g @ w) for g in pair
+        ]
+        w = w * np.sqrt(halves[0] / halves[1])
+        w = w + (start - w) * seconds / 2
+
+
+@both_modes
+@pytest.mark.parametrize("divergence", ["euclidean", "kl", "is"])
+def test_every_divergence_separates(streaming, divergence):
+    found = separate(
+        DRUMS + REST, RATE, method="hybrid", streaming=streaming, divergence=divergence
+    )
+    drums_share, rest_share = (found.percussive @ part / (part @ part) for part in (DRUMS, REST))
+    assert drums_share > rest_share + 0.1
+
+
+def test_the_first_second_of_a_stream_already_separates():
+    found = separate((DRUMS + REST)[:RATE], RATE, method="spnmf", streaming=True)
+    assert agreement(DRUMS[:RATE], found.percussive) > 2
+
+
+@both_modes
+def test_the_guards_keep_the_dictionary_off_what_is_not_drums(streaming):
+    guarded, bare = (
+        level(separate(REST, RATE, method="spnmf", streaming=streaming, **guards).percussive, REST)
+        for guards in ({}, {"sparsity": 0, "sustain": 0})
+    )
+    assert guarded < bare - 3
+
+
+@pytest.mark.parametrize(
+    "options", [{"blind": True}, {"phase_refinement": True}, {"preset": "paper"}]
+)
+def test_the_papers_variants_are_options(options):
+    audio = (DRUMS + REST)[:RATE]
+    plain, varied = (
+        separate(audio, RATE, method="spnmf", iterations=15, **o) for o in ({}, options)
+    )
+    assert np.isfinite(varied.percussive).all()
+    assert -40 < level(varied.percussive - plain.percussive, plain.percussive) < 20
+
+
+def preset_of(sound, path):
+    sample = FrameSample()
+    sample.add([sound[:, None]], RATE, 1)
+    save_preset(Preset(path.stem, learn_dictionary(sample, rank=4)), path)
+    return path
+
+
+@both_modes
+def test_a_kit_of_ones_own_beats_a_wrong_one_and_adapting_helps_the_wrong_one(streaming, tmp_path):
+    own, wrong = (
+        preset_of(DRUMS, tmp_path / "own.yaml"),
+        preset_of(noise(RATE), tmp_path / "hiss.yaml"),
+    )
+    options = {"method": "hybrid", "streaming": streaming}
+    fixed = score(preset=wrong, **options)
+    assert score(preset=own, **options) > fixed + 1
+    assert score(preset=wrong, adapt=0.9, **options) > fixed + 0.1
+
+
+@pytest.fixture
+def listener(tmp_path):
+    bleeps = tone(3000, 1) * (np.arange(RATE) % 8000 < 900)
+    for name, sound in (("bleeps", bleeps), ("kit", DRUMS)):
+        preset_of(sound, tmp_path / f"{name}.yaml")
+    (path := tmp_path / "either.yaml").write_text("version: 1\nlisten_for: [bleeps.yaml, kit.yaml]")
+    return path
+
+
+def test_auto_picks_the_dictionary_that_fits_and_says_which(listener, caplog):
+    caplog.set_level("INFO")
+    assert score(method="hybrid", preset=listener) == score(
+        method="hybrid", preset=listener.with_stem("kit")
+    )
+    assert "picked the preset kit" in caplog.text
+
+
+@pytest.mark.parametrize("method", ["hybrid", "learned"])
+def test_a_stream_settles_on_one_preset_and_stays(listener, method):
+    processor, heard = Processor(RATE, 1, method=method, preset=listener), []
+    for block in np.array_split(np.tile(DRUMS + REST, 3), 60):
+        processor.process(block)
+        heard.append(processor.preset)
+    assert heard == sorted(heard)
+    assert heard[0] == "bleeps"
+    assert heard[30] == "kit"

@@ -1,0 +1,133 @@
+import os
+
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.image import imread
+
+from signals import RATE, mix, noise
+from streamhpss import separate
+from streamhpss.io.formats import FORMATS
+from streamhpss.io.opening import open_audio
+from streamhpss.io.reader import native_name
+
+
+def read(path):
+    return open_audio(path).read()
+
+
+@pytest.mark.parametrize(
+    ("words", "options"),
+    [
+        ([], {}),
+        (["--latency", "low"], {"streaming": True, "latency": "low"}),
+        (["--streaming", "--method", "KAM"], {"streaming": True, "method": "kam"}),
+        (["--preset", "Jazz", "--set", "margin=2,5"], {"preset": "jazz", "margin": 2.5}),
+    ],
+)
+def test_render_writes_the_stems_that_separate_gives(cli, song, words, options):
+    ran = cli("render", song.name, *words)
+    expected = {k: v for k, v in vars(separate(mix(1), RATE, **options)).items() if v is not None}
+    assert ran.out.split() == [f"song.{name}.wav" for name in expected]
+    assert len(list(song.parent.iterdir())) == 1 + len(expected)
+    for name, stem in expected.items():
+        assert np.array_equal(read(song.with_name(f"song.{name}.wav")), stem)
+
+
+def test_a_fader_makes_it_write_the_mix_instead(cli, song):
+    assert cli("render", song, "--drums", "mute", "--harmonic", "-6.0206", "-o", "out").status == 0
+    (path,) = (song.parent / "out").iterdir()
+    assert path.name == "song.mix.wav"
+    np.testing.assert_allclose(read(path), separate(mix(1), RATE).harmonic / 2, atol=1e-5)
+
+
+@given(
+    st.sampled_from([8000, 11_025, 44_100, 96_000, 192_000]),
+    st.integers(1, 8),
+    st.sampled_from([1, 2, 511, 5000]),
+    st.sampled_from(["wav", "aiff", "flac"]),
+    st.sampled_from(["wav", "aiff", "flac"]),
+)
+def test_from_file_to_file_the_stems_keep_the_format_and_sum_to_the_input(
+    cli, tmp_path, rate, channels, length, source, target
+):
+    soundfile.write(path := tmp_path / f"in.{source}", noise(length, channels), rate)
+    ran = cli("render", path, "--format", target, "--force")
+    stems, rates = zip(
+        *(soundfile.read(name, always_2d=True) for name in ran.out.splitlines()), strict=True
+    )
+    assert rates == (rate, rate)
+    np.testing.assert_allclose(sum(stems), read(path), atol=1e-6)
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_every_format_carries_the_tags_and_is_known_again(cli, tmp_path, name):
+    with soundfile.SoundFile(tmp_path / "song.flac", "w", RATE, 2) as file:
+        file.title, file.artist = "Título", "Band"
+        file.write(mix(0.3))
+    assert cli("render", "song.flac", "--format", name).status == 0
+    assert open_audio(tmp_path / f"song.harmonic.{name}").tags == {
+        "title": "Título",
+        "artist": "Band",
+    }
+    assert "skipped" in cli("render", ".", "--format", name).err
+    assert len(list(tmp_path.iterdir())) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [
+        ("a b.c [red]x[bold] $x^$", "a b.c [red]x[bold] $x^$"),
+        ("鼓 :smile:", "鼓 :smile:"),
+        ("bell\x1b[2J\nx", r"bell\x1b[2J\nx"),
+        (os.fsdecode(b"caf\xe9"), r"caf\udce9"),
+    ],
+)
+def test_any_name_works_and_prints_as_plain_text(cli, tmp_path, name, shown):
+    soundfile.write(native_name(tmp_path / f"{name}.wav"), mix(0.2), RATE)
+    ran = cli("render", f"{name}.wav", "--plot", "--format", "flac")
+    assert ran.out.splitlines() == [
+        shown + end for end in (".harmonic.flac", ".percussive.flac", ".png")
+    ]
+    assert imread(tmp_path / f"{name}.png").std() > 0.1
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["gone.wav"], "gone.wav: No such file"),
+        (["empty.wav"], "empty.wav: the file is empty"),
+        (["text.mp3"], "text.mp3: not audio"),
+        (["nothing.wav"], "nothing.wav: holds no audio"),
+        (["fast.wav"], "sample rate"),
+        (["song.wav", "--method", "medain"], "did you mean 'median'"),
+        (["song.wav", "--preset", "rok"], "did you mean 'rock'"),
+        (["song.wav", "--drums", "loud"], "dB or 'mute'"),
+        (["song.wav", "--set", "margin"], "NAME=VALUE"),
+        (["song.wav", "--set", "iterations=1e9"], "1 to 5000"),
+        (["song.wav", "--format", "mp3", "--bit-depth", "24"], "no bit depth"),
+        (["song.wav", "--streaming", "--method", "conmf"], "whole signal"),
+        (["song.wav", "--jobz", "2"], "--jobs"),
+        (["song.wav", "-o", "-"], "add a fader"),
+        (["song.wav", "-o", "text.mp3/out"], "cannot write"),
+        (["x" * 300], "too long"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_writes_nothing(cli, song, words, cause):
+    song.with_name("empty.wav").touch()
+    song.with_name("text.mp3").write_text("These are the words of a song.\n" * 99)
+    soundfile.write(song.with_name("nothing.wav"), np.zeros(0), RATE)
+    soundfile.write(song.with_name("fast.wav"), np.zeros(9), 10**7)
+    before = set(song.parent.iterdir())
+    assert cause in cli("render", *words).refusal()
+    assert set(song.parent.iterdir()) == before
+
+
+def test_a_truncated_file_gives_what_there_is_with_a_warning(cli, song):
+    song.write_bytes(song.read_bytes()[:100_000])
+    ran = cli("render", song)
+    assert ran.status == 0
+    assert "warning" in ran.err
+    assert 12_000 < len(read(song.with_name("song.harmonic.wav"))) < 12_500

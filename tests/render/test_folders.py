@@ -1,0 +1,69 @@
+import pytest
+import soundfile
+
+from signals import RATE, mix
+
+
+@pytest.fixture
+def music(tmp_path):
+    for number, name in enumerate(["a.mp3", "a.flac", "deep/er/b.WAV", "deep/no extension"]):
+        (path := tmp_path / "music" / name).parent.mkdir(parents=True, exist_ok=True)
+        soundfile.write(path, mix(0.2 + number / 10), RATE, format=None if path.suffix else "AIFF")
+    (tmp_path / "music/notes.txt").write_text("hello")
+    (tmp_path / "music/._a.mp3").write_text("metadata")
+    return tmp_path / "music"
+
+
+def contents(folder):
+    return {
+        p.relative_to(folder).as_posix(): p.read_bytes() for p in folder.rglob("*") if p.is_file()
+    }
+
+
+def test_a_folder_is_mirrored_and_processes_change_no_byte(cli, music):
+    assert cli("render", "music", "-o", "one", "--jobs", "1").status == 0
+    assert cli("render", "music", "-o", "two", "--jobs", "2").status == 0
+    names = ["a.flac", "a.mp3", "deep/er/b", "deep/no extension"]
+    assert set(contents(music.with_name("one"))) == {
+        f"{n}.{s}.wav" for n in names for s in ("harmonic", "percussive")
+    }
+    assert contents(music.with_name("one")) == contents(music.with_name("two"))
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_a_bad_file_is_reported_and_the_rest_go_on(cli, music, jobs):
+    (music / "0 broken.flac").write_bytes(b"fLaC and no more")
+    (music / "deep/loop").symlink_to(music)
+    ran = cli("render", "music", "--jobs", jobs)
+    assert ran.status == 1
+    assert "0 broken.flac" in ran.err
+    assert "4 rendered, 0 skipped, 1 failed" in ran.err
+
+
+def test_a_second_run_does_only_what_has_changed_and_never_takes_its_own_stems(cli, music):
+    def summary(*words):
+        return cli("render", "music", "--jobs", "1", *words).err.splitlines()[-1]
+
+    assert summary() == "4 rendered, 0 skipped, 0 failed"
+    names = set(contents(music))
+    assert summary() == "0 rendered, 4 skipped, 0 failed"
+    soundfile.write(music / "a.flac", mix(0.1), RATE)
+    (music / "deep/er/b.harmonic.wav").unlink()
+    assert summary() == "2 rendered, 2 skipped, 0 failed"
+    assert summary("--method", "median") == "4 rendered, 0 skipped, 0 failed"
+    assert set(contents(music)) == names
+
+
+def test_namesakes_in_separate_runs_do_not_overwrite_each_other(cli, music):
+    assert cli("render", "music/a.flac", "-o", "out").out.split()[0] == "out/a.harmonic.wav"
+    assert cli("render", "music/a.mp3", "-o", "out").out.split()[0] == "out/a.mp3.harmonic.wav"
+
+
+def test_a_strangers_file_is_replaced_only_when_asked_and_an_input_never(cli, song):
+    soundfile.write(theirs := song.with_name("song.percussive.wav"), mix(0.1), RATE)
+    content = theirs.read_bytes()
+    assert "did not write it" in cli("render", song).refusal()
+    assert "is an input" in cli("render", song, theirs, "--force", "--jobs", "1").err
+    assert theirs.read_bytes() == content
+    assert cli("render", song, "--force").status == 0
+    assert theirs.read_bytes() != content

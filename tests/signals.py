@@ -1,0 +1,45 @@
+"""Sounds and measures that the tests share."""
+
+import functools
+import sys
+
+import numpy as np
+import soxr
+
+from streamhpss import demo
+
+RATE = demo.RATE
+COMMAND = [sys.executable, "-m", "streamhpss"]
+
+
+@functools.cache
+def _piece(rate):
+    return [soxr.resample(part, RATE, rate) for part in demo.piece()]
+
+
+def stems(seconds, rate=RATE):
+    """The true drums and rest of the demo, in stereo, repeated as needed."""
+    return [np.resize(part, (int(seconds * rate), 2)) for part in _piece(rate)]
+
+
+def mix(seconds, rate=RATE):
+    return sum(stems(seconds, rate))
+
+
+def noise(*shape, seed=0):
+    return np.random.default_rng(seed).normal(0, 0.1, shape).astype(np.float32)
+
+
+def tone(hertz, seconds, rate=RATE):
+    return np.sin(2 * np.pi * hertz * np.arange(int(seconds * rate)) / rate).astype(np.float32)
+
+
+def level(audio, reference):
+    """dB of one against the other."""
+    return 10 * np.log10(
+        (np.sum(np.square(audio, dtype=float)) + 1e-300) / np.sum(np.square(reference, dtype=float))
+    )
+
+
+def agreement(truth, estimate):
+    return -level(estimate - truth, truth)

@@ -1,0 +1,76 @@
+"""The shape of the package: what imports what, what is public, and what loads when."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import streamhpss
+
+PACKAGE = Path(streamhpss.__file__).parent
+# Each may import from those after it, and from itself.
+LAYERS = ("__main__", "cli", "live", "render", "learn", "evaluate", "plot", "demo", "compat", "io",
+          "engine", "methods", "presets", "factorization", "dsp", "parameters", "child", "atomic",
+          "errors", "__version__")  # fmt: skip
+
+
+def imported_parts(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), f"{path} has a relative import"
+            for alias in node.names:
+                parts = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
+                yield from parts[1:2] if parts[0] == "streamhpss" else ()
+
+
+def test_imports_point_one_way():
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for part in imported_parts(path):
+            assert LAYERS.index(part) >= LAYERS.index(own), f"{path} imports {part}"
+
+
+def test_the_public_names_are_these():
+    names = ["Processor", "Stems", "StreamhpssError", "compat", "factorization", "separate"]
+    assert streamhpss.__all__ == names
+    assert all(getattr(streamhpss, name) for name in names)
+    methods = {name for name in vars(streamhpss.Processor) if not name.startswith("_")}
+    assert methods == {"latency", "preset", "process", "split", "set", "reset"}
+
+
+def python(code, *arguments, **options):
+    return subprocess.run(
+        [sys.executable, "-c", code, *arguments], capture_output=True, text=True, **options
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "absent"),
+    [
+        ("--help", "numpy numba rich textual yaml"),
+        ("render song.wav", "sounddevice rtmidi librosa torch matplotlib textual"),
+    ],
+)
+def test_a_command_loads_only_what_it_needs(song, words, absent):
+    code = "import sys; from streamhpss.cli import run; assert run(sys.argv[1:]) == 0; print(*sys.modules)"
+    done = python(code, *words.split(), cwd=song.parent, check=True)
+    assert not set(absent.split()) & set(done.stdout.split())
+
+
+def test_the_first_run_says_that_it_compiles_and_caches_away_from_a_read_only_package(tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "streamhpss", ignore=shutil.ignore_patterns("__pycache__"))
+    # Permissions do not stop root, but a file in the folder's place stops anyone.
+    (tmp_path / "streamhpss/dsp/__pycache__").touch()
+    code = (
+        "import logging, numpy; logging.basicConfig(level='INFO');"
+        "from streamhpss.dsp.medians import median_over_time as m; m(numpy.ones((4, 16)), 3)"
+    )
+    home = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"), str(tmp_path / "home"))
+    variables = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    first, second = (python(code, cwd=tmp_path, env=variables | home, check=True) for _ in range(2))
+    assert "compiling" in first.stderr
+    assert not second.stderr
