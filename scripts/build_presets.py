@@ -32,14 +32,35 @@ _ROCK_KITS = "acoustic-|Pacific|Forzee|GMRock|Pearl|pearl|zeppelin|Millo|Colombo
 _MACHINES = "electronic|tr808|sonic-pi|Audiophob|Electr|TR808|VariBreaks"
 GENRES = {
     "universal": Genre("", f"{_ROCK_KITS}|electronic|tr808|sonic-pi", "stemgmd|beat|stargate", ""),
-    "classical": Genre("neworleans|latin", "orchestral", "tambourine", "brahms|arco|piano|trumpet|choir"),
-    "electronic": Genre("dance|hiphop", _MACHINES, "eif-|arovane|stargate|electric", "eif-|stargate"),
-    "jazz": Genre("jazz", "-32|-40|Millo|gogodze|Colombo", "soul", "doublebass|piano|trumpet|chord|keys"),
-    "pop": Genre("pop|soul|funk|dance", f"{_ROCK_KITS}|electronic", "stemgmd|stargate-1", "vox|keys|bass|chord"),
+    "classical": Genre(
+        "neworleans|latin", "orchestral", "tambourine", "brahms|arco|piano|trumpet|choir"
+    ),
+    "electronic": Genre(
+        "dance|hiphop", _MACHINES, "eif-|arovane|stargate|electric", "eif-|stargate"
+    ),
+    "jazz": Genre(
+        "jazz", "-32|-40|Millo|gogodze|Colombo", "soul", "doublebass|piano|trumpet|chord|keys"
+    ),
+    "pop": Genre(
+        "pop|soul|funk|dance",
+        f"{_ROCK_KITS}|electronic",
+        "stemgmd|stargate-1",
+        "vox|keys|bass|chord",
+    ),
     "rock": Genre("rock|punk|blues", _ROCK_KITS, "stemgmd", "fof-|karoryfer|vox-lead"),
-    "singer-songwriter": Genre("country|pop|soul|gospel", "gogodze|Colombo|Pearl|-40|Gimme", "shakers|tambourine|soul", "guit|piano|vocadito|vocalset"),
-    "world": Genre("afro|latin|highlife|middleeastern|reggae", "world|Gimme|Afrique|karoryfer", "conga|shakers|tabla|safari|compus|perc", "sitar|guitar-chords|mallet|pizz|hadzifia"),
-}  # fmt: skip
+    "singer-songwriter": Genre(
+        "country|pop|soul|gospel",
+        "gogodze|Colombo|Pearl|-40|Gimme",
+        "shakers|tambourine|soul",
+        "guit|piano|vocadito|vocalset",
+    ),
+    "world": Genre(
+        "afro|latin|highlife|middleeastern|reggae",
+        "world|Gimme|Afrique|karoryfer",
+        "conga|shakers|tabla|safari|compus|perc",
+        "sitar|guitar-chords|mallet|pizz|hadzifia",
+    ),
+}
 
 
 def matching(folder: Path, pattern: str) -> list[Path]:
@@ -69,7 +90,7 @@ def dictionary_of(genre: Genre, sources: Path, kits: list[drum_kits.Kit]) -> Dic
     for folder in ("instruments", "voice"):
         for path in matching(sources / folder, genre.instruments):
             add(tones, load(path)[: 15 * RATE])
-    return learn_dictionary(drums, tones)
+    return learn_dictionary(drums, tones, rank=16, divergence="kl")
 
 
 def compact(values: np.ndarray, bits: int) -> np.ndarray:

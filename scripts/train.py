@@ -117,6 +117,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--start-from", type=Path, metavar="WEIGHTS", help="weights to go on from")
     add("--steps", type=int, default=20_000)
     add("--learning-rate", type=float, default=3e-3)
+    add("--without-spnmf", action="store_true", help="to measure what those inputs add")
     add("--seed", type=int, default=0)
     add("--threads", type=int, default=1)
     add("--bfloat16", action="store_true", help="faster on processors that have it")
@@ -172,6 +173,8 @@ def main() -> None:
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = arguments.learning_rate * pace
             optimiser.step()
+        if arguments.without_spnmf:
+            model.deafen_to_spnmf()
         for mean, latest in zip(average.parameters(), model.parameters(), strict=True):
             mean.data.lerp_(latest.data, max(1 / _AVERAGED_STEPS, 1 / (step - done)))
         if step % 100 == 0 or step == arguments.steps:

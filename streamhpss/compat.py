@@ -148,9 +148,20 @@ def _masks(
         )
 
 
-def _effect(y: np.ndarray, parts: tuple[int, ...], kernel_size: KernelSize, power: float, mask: bool,
-            margin: Margin, n_fft: int, hop_length: int | None, win_length: int | None,
-            window: Window, center: bool, pad_mode: Any) -> list[np.ndarray]:  # fmt: skip
+def _effect(
+    y: np.ndarray,
+    parts: tuple[int, ...],
+    kernel_size: KernelSize,
+    power: float,
+    mask: bool,
+    margin: Margin,
+    n_fft: int,
+    hop_length: int | None,
+    win_length: int | None,
+    window: Window,
+    center: bool,
+    pad_mode: Any,
+) -> list[np.ndarray]:
     if (
         not isinstance(y, np.ndarray)
         or y.dtype.kind != "f"

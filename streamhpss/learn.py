@@ -20,6 +20,8 @@ _KEPT_FRAMES = 6000
 _EXAMPLE_FRAMES, _HARMONIC_COLUMNS = 96, 32
 # Frames this far under a recording's loudest are pauses and noise.
 _SILENCE = 10 ** (-50 / 20)
+# A dictionary of the very drums that will be heard needs less guarding than a general one.
+OWN_KIT_PARAMETERS = {"sparsity": 0.05}
 
 
 class FrameSample:
@@ -90,8 +92,8 @@ def learn_dictionary(
     drums: FrameSample,
     harmonic: FrameSample | None = None,
     *,
-    rank: int = 16,
-    divergence: str = "kl",
+    rank: int,
+    divergence: str,
     raw_frames: bool = False,
     seed: int = 0,
 ) -> Dictionary:
@@ -104,7 +106,7 @@ def learn_dictionary(
     basis = None
     if harmonic is not None:
         tones = harmonic.frames("harmonic", 1500)
-        # Each column starts as a band of its own; from a random start PNMF takes thousands of steps.
+        # Each column starts as a band: from a random start, PNMF takes thousands of steps.
         centres = np.geomspace(2, GRID.bins, _HARMONIC_COLUMNS)
         distance = np.log(np.arange(1, GRID.bins + 1)[:, None] / centres)
         start = np.exp(-((distance / 0.15) ** 2)) + 1e-3

@@ -94,7 +94,7 @@ class Parameter:
             return float(number)
         if number % 1:
             raise StreamhpssError(f"{self.name} takes a whole number, not {quoted(value)}")
-        return round(number)
+        return round(float(number))
 
     def _read(self, text: str) -> float:
         if self.unit == "dB" and text in ("mute", "muted", "off"):

@@ -13,9 +13,28 @@ import streamhpss
 
 PACKAGE = Path(streamhpss.__file__).parent
 # Each may import from those after it, and from itself.
-LAYERS = ("__main__", "cli", "live", "render", "learn", "evaluate", "plot", "demo", "compat", "io",
-          "engine", "methods", "presets", "factorization", "dsp", "parameters", "child", "atomic",
-          "errors", "__version__")  # fmt: skip
+LAYERS = (
+    "__main__",
+    "cli",
+    "live",
+    "render",
+    "learn",
+    "evaluate",
+    "plot",
+    "demo",
+    "compat",
+    "io",
+    "engine",
+    "methods",
+    "presets",
+    "factorization",
+    "dsp",
+    "parameters",
+    "child",
+    "atomic",
+    "errors",
+    "__version__",
+)
 
 
 def imported_parts(path):
@@ -56,7 +75,7 @@ def python(code, *arguments, **options):
     ],
 )
 def test_a_command_loads_only_what_it_needs(song, words, absent):
-    code = "import sys; from streamhpss.cli import run; assert run(sys.argv[1:]) == 0; print(*sys.modules)"
+    code = "import sys, streamhpss.cli as c; assert not c.run(sys.argv[1:]); print(*sys.modules)"
     done = python(code, *words.split(), cwd=song.parent, check=True)
     assert not set(absent.split()) & set(done.stdout.split())
 

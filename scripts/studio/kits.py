@@ -16,14 +16,25 @@ HYDROGEN = Path("/usr/share/hydrogen/data/drumkits")
 VALIDATION_KITS = ("ColomboAcousticDrumkit", "VariBreaks", "timgm-0")
 _HYDROGEN_KITS = {
     "acoustic": (
-        "BJA_Pacific", "ColomboAcousticDrumkit", "ForzeeStereo", "GMRockKit", "Millo-Drums_v.1",
-        "Millo_MultiLayered2", "Millo_MultiLayered3", "The Black Pearl 1.0", "rumpf_kit_z01_h2",
+        "BJA_Pacific",
+        "ColomboAcousticDrumkit",
+        "ForzeeStereo",
+        "GMRockKit",
+        "Millo-Drums_v.1",
+        "Millo_MultiLayered2",
+        "Millo_MultiLayered3",
+        "The Black Pearl 1.0",
+        "rumpf_kit_z01_h2",
     ),
     "electronic": (
-        "Audiophob", "ElectricEmpireKit", "HardElectro1", "TR808EmulationKit", "VariBreaks",
+        "Audiophob",
+        "ElectricEmpireKit",
+        "HardElectro1",
+        "TR808EmulationKit",
+        "VariBreaks",
     ),
     "hand": ("Gimme A Hand 1.0", "circAfrique v4"),
-}  # fmt: skip
+}
 _FOLDER_FAMILIES = {"world": "hand", "orchestral": "orchestral", "acoustic": "acoustic"}
 # General MIDI's drum sets: standard, room, power, electronic, TR-808, jazz, brush.
 _FONT_SETS = (0, 8, 16, 24, 25, 32, 40)
@@ -45,17 +56,33 @@ _ROLE_NAMES = {
 }
 # General MIDI keys, and those of the Roland kit that the Groove MIDI Dataset was played on.
 _ROLE_KEYS = {
-    "kick": (36, 35), "snare": (38, 40), "stick": (37,), "clap": (39,),
-    "tom": (41, 43, 45, 47, 48, 50, 58), "hat": (42, 44, 22), "open": (46, 26),
-    "crash": (49, 57, 52, 55), "ride": (51, 53, 59), "shaker": (54, 69, 70, 82),
+    "kick": (36, 35),
+    "snare": (38, 40),
+    "stick": (37,),
+    "clap": (39,),
+    "tom": (41, 43, 45, 47, 48, 50, 58),
+    "hat": (42, 44, 22),
+    "open": (46, 26),
+    "crash": (49, 57, 52, 55),
+    "ride": (51, 53, 59),
+    "shaker": (54, 69, 70, 82),
     "hand": (56, 60, 61, 62, 63, 64, 65, 66, 75, 76),
-}  # fmt: skip
+}
 ROLES = {key: role for role, keys in _ROLE_KEYS.items() for key in keys}
 # Level of each role's first 100 ms in a mix, in dB.
 _LEVELS = {
-    "kick": 0, "snare": -2, "stick": -11, "clap": -6, "tom": -2, "hat": -15, "open": -12,
-    "crash": -11, "ride": -15, "shaker": -18, "hand": -8,
-}  # fmt: skip
+    "kick": 0,
+    "snare": -2,
+    "stick": -11,
+    "clap": -6,
+    "tom": -2,
+    "hat": -15,
+    "open": -12,
+    "crash": -11,
+    "ride": -15,
+    "shaker": -18,
+    "hand": -8,
+}
 
 # One drum's samples, soft to loud.
 Drum = list[Sound]

@@ -2,6 +2,7 @@
 
 import sys
 from collections import defaultdict
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -87,7 +88,7 @@ def _rhythm(rng: Rng, beats: float, densities: tuple) -> list[tuple[float, float
         for step in range(int(beats + 4 * bars + 1) * 4)
         if steps[step % len(steps)]
     ]
-    return [(a, b - a) for a, b in zip(starts, starts[1:], strict=False) if a < beats]
+    return [(a, b - a) for a, b in pairwise(starts) if a < beats]
 
 
 def _degree(key: int, step: int) -> int:

@@ -35,7 +35,8 @@ def _dictionary(rng: Rng, magnitudes: np.ndarray, frames: int, iterations: int) 
     """Templates of some of the frames of (frames, bins) magnitudes."""
     chosen = magnitudes[rng.choice(len(magnitudes), frames), :BINS]
     rank, seed = pick(rng, (8, 12, 16, 16, 16, 16, 24)), rng.integers(2**31)
-    basis = nmf(chosen.T, rank, iterations=iterations, seed=seed).basis
+    divergence = pick(rng, ("kl", "euclidean"))
+    basis = nmf(chosen.T, rank, divergence=divergence, iterations=iterations, seed=seed).basis
     return basis / basis.sum(axis=0)
 
 

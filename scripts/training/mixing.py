@@ -15,7 +15,9 @@ _PARTS = (
     ("vocals", 0.6, (-6, 6), 0.5),
     ("vocals", 0.12, (-12, 0), 1.0),
 )
-_NO_DRUMS, _ONLY_DRUMS = 0.05, 0.025
+_NO_DRUMS, _ONLY_DRUMS = 0.05, 0.01
+# Without sparse arrangements, the network takes all for drums wherever nothing sustains.
+_SPARSE = 0.17
 
 
 class Take:
@@ -60,7 +62,7 @@ class Take:
 
 
 def _on_the_kick(rng: Rng, bass: Sound, drums: Sound) -> Sound:
-    """The same bass, playing when the kick does, as bassists do and random pairs of stems do not."""
+    """The same bass, playing when the kick does, as bassists do and random stems do not."""
     starts = np.array(players.attacks(effects.cut(drums, 110, "low"))) / RATE
     pieces = [bass[start : start + 2 * RATE] for start in players.attacks(bass)]
     if len(starts) < 2 or not pieces:
@@ -76,6 +78,16 @@ def _on_the_kick(rng: Rng, bass: Sound, drums: Sound) -> Sound:
     else:
         line = players.round_bass(rng, notes, seconds)
     return line[: len(bass)] / np.float32(rms(line))
+
+
+def _clipped_short(rng: Rng, part: Sound) -> Sound:
+    """Only the start of each note, with silence between."""
+    short, hold = np.zeros_like(part), log_uniform(rng, 0.05, 0.3)
+    for start in players.attacks(part):
+        if rng.random() < 0.7:
+            note = effects.fade_out(part[start:], hold, hold / 2)
+            short[start : start + len(note)] = note
+    return short / np.float32(rms(short)) if rms(short) > 0.05 else part
 
 
 def _place(rng: Rng, sound: Sound, channels: int, width: float) -> Sound:
@@ -101,11 +113,15 @@ def mix(rng: Rng, library: Library, length: int) -> tuple[Sound, Sound]:
     """The drums and the rest, each (channels, length)."""
     take, channels, kind = Take(rng, library, length), 1 + (rng.random() < 0.3), rng.random()
     drums, rest = np.zeros((2, channels, length), np.float32)
-    for odds, gain, loose_odds in ((1, 1, 0.16), (0.12, 0.35, 0.5)):
+    for odds, gain, loose_odds in ((1, 1, 0.13), (0.1, 0.3, 0.4)):
         if rng.random() < odds and (part := take.part("drums", loose_odds)) is not None:
             drums += _place(rng, part * np.float32(gain), channels, 0.25)
+    sparse = rng.random() < _SPARSE
     for role, odds, levels, loose_odds in _PARTS * (kind >= _ONLY_DRUMS):
-        if rng.random() < odds and (part := take.part(role, loose_odds)) is not None:
+        plays = rng.random() < odds * (0.6 if sparse else 1)
+        if plays and (part := take.part(role, loose_odds)) is not None:
+            if sparse and rng.random() < 0.8:
+                part = _clipped_short(rng, part)
             if role == "bass" and rng.random() < 0.35:
                 part = _on_the_kick(rng, part, drums[0])
             if rng.random() < 0.1:
@@ -115,8 +131,8 @@ def mix(rng: Rng, library: Library, length: int) -> tuple[Sound, Sound]:
     if kind > 1 - _NO_DRUMS:
         drums[:] = 0
     if drums.any() and rest.any():
-        rest *= np.float32(rms(drums) / rms(rest) * decibels(rng, -3, 12))
-        for layer, odds in ((drums, 0.06), (rest, 0.04)):
+        rest *= np.float32(rms(drums) / rms(rest) * decibels(rng, -4, 5 if sparse else 12))
+        for layer, odds in ((drums, 0.06), (rest, 0.02)):
             if rng.random() < odds:
                 _drop_out(rng, layer)
     if drums.any() and rng.random() < 0.06:

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from streamhpss.dsp.grid import LOOKAHEAD_FRAMES
-from streamhpss.methods.parts.features import BAND_FEATURES, BANDS, BIN_FEATURES
+from streamhpss.methods.parts.features import BAND_FEATURES, BANDS, BIN_FEATURES, SPNMF_FEATURES
 from streamhpss.methods.parts.network import (
     BAND_WIDTH,
     GROUPS,
@@ -94,6 +94,12 @@ class Model(nn.Module):
         x = self.second(x, state, "second")
         merged = (self.up(x).view(encoded.shape) + encoded).relu()
         return self.head(self.decode(merged).relu()).float() + self.head_bias
+
+    def deafen_to_spnmf(self) -> None:
+        """Zero every weight that reads SPNMF's two estimates."""
+        with torch.no_grad():
+            self.encode.weight.view(BAND_WIDTH, 3, -1)[..., SPNMF_FEATURES] = 0
+            self.head.weight[SPNMF_FEATURES] = self.head_bias[:, SPNMF_FEATURES] = 0
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The contents of a weights file."""

@@ -38,8 +38,16 @@ _LEAKS = {"rest_leak": "rest only", "drums_leak": "drums only"}
 @set_option
 @click.option("--quick", is_flag=True, help="Drum SDR alone, several times faster.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with every song's scores.")
-def command(folder: Path, methods: tuple[str, ...], presets: tuple[str, ...], streaming: bool,
-            latency: str | None, assignments: tuple[str, ...], quick: bool, as_json: bool) -> None:  # fmt: skip
+def command(
+    folder: Path,
+    methods: tuple[str, ...],
+    presets: tuple[str, ...],
+    streaming: bool,
+    latency: str | None,
+    assignments: tuple[str, ...],
+    quick: bool,
+    as_json: bool,
+) -> None:
     """Score separations of songs whose true stems are known.
 
     FOLDER holds a folder for each song: with files named drums and rest, or with the stems of
@@ -66,8 +74,13 @@ def command(folder: Path, methods: tuple[str, ...], presets: tuple[str, ...], st
                 display.advance(bar)
     means = {label: mean_scores(list(scores.values())) for label, scores in rows.items()}
     if as_json:
-        results = {label: {"mean": _rounded(means[label]), "songs": {song: _rounded(scores) for song, scores in row.items()}}
-                   for label, row in rows.items()}  # fmt: skip
+        results = {
+            label: {
+                "mean": _rounded(means[label]),
+                "songs": {song: _rounded(scores) for song, scores in row.items()},
+            }
+            for label, row in rows.items()
+        }
         click.echo(
             json.dumps({"streaming": bool(mode), "latency": mode, "results": results}, indent=2)
         )

@@ -30,20 +30,47 @@ class _Command(click.Command):
 
 @click.command("learn", cls=_Command)
 @click.argument("drum_files", metavar="DRUM_FILES...", nargs=-1, required=True, type=Path)
-@click.option("-o", "--output", metavar="NAME.yaml", required=True, type=Path,
-              help="The preset to write. A bare NAME goes among your own presets.")  # fmt: skip
-@click.option("--harmonic", metavar="FILES", multiple=True, type=Path,
-              help="Recordings without drums, for the starting harmonic basis.")  # fmt: skip
-@click.option("--rank", type=click.IntRange(1, int(PARAMETERS["drum_rank"].high)), default=16,
-              show_default=True, help="Number of templates.")  # fmt: skip
-@click.option("--divergence", default="kl", show_default=True,
-              type=click.Choice(PARAMETERS["divergence"].choices, case_sensitive=False))  # fmt: skip
+@click.option(
+    "-o",
+    "--output",
+    metavar="NAME.yaml",
+    required=True,
+    type=Path,
+    help="The preset to write. A bare NAME goes among your own presets.",
+)
+@click.option(
+    "--harmonic",
+    metavar="FILES",
+    multiple=True,
+    type=Path,
+    help="Recordings without drums, for the starting harmonic basis.",
+)
+@click.option(
+    "--rank",
+    type=click.IntRange(1, int(PARAMETERS["drum_rank"].high)),
+    default=8,
+    show_default=True,
+    help="Number of templates.",
+)
+@click.option(
+    "--divergence",
+    default="euclidean",
+    show_default=True,
+    type=click.Choice(PARAMETERS["divergence"].choices, case_sensitive=False),
+)
 @click.option("--frames", "raw_frames", is_flag=True, help="Take raw STFT frames, with no NMF.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
-def command(drum_files: tuple[Path, ...], output: Path, harmonic: tuple[Path, ...], rank: int,
-            divergence: str, raw_frames: bool, seed: int) -> None:  # fmt: skip
+def command(
+    drum_files: tuple[Path, ...],
+    output: Path,
+    harmonic: tuple[Path, ...],
+    rank: int,
+    divergence: str,
+    raw_frames: bool,
+    seed: int,
+) -> None:
     """Learn a preset from drum recordings, or folders of them."""
-    from streamhpss.learn import learn_dictionary
+    from streamhpss.learn import OWN_KIT_PARAMETERS, learn_dictionary
     from streamhpss.presets import Preset, save_preset, user_folder
     from streamhpss.presets.library import SUFFIXES
 
@@ -62,7 +89,9 @@ def command(drum_files: tuple[Path, ...], output: Path, harmonic: tuple[Path, ..
         dictionary = learn_dictionary(drums, tones, **options)  # type: ignore[arg-type]
     count = len(drum_paths)
     description = f"Learned from {count} drum recording{'s' * (count != 1)}."
-    if backup := save_preset(Preset(output.stem, dictionary, description=description), output):
+    if backup := save_preset(
+        Preset(output.stem, dictionary, OWN_KIT_PARAMETERS, description), output
+    ):
         say(f"the file that was there is now {backup}")
     result(output)
 

@@ -29,8 +29,13 @@ _REFRESH_SECONDS, _REFRESHES_A_LINE = 0.2, 25
 @sound_options
 @click.option("--midi", metavar="PORT", help="Connect a controller, by part of its name.")
 @click.option("--record", metavar="DIR", type=Path, help="Save the input, both stems and the mix.")
-@click.option("--block", metavar="FRAMES", type=click.IntRange(0, 16_384), default=0,
-              help="Frames a callback.  [default: the device's own]")  # fmt: skip
+@click.option(
+    "--block",
+    metavar="FRAMES",
+    type=click.IntRange(0, 16_384),
+    default=0,
+    help="Frames a callback.  [default: the device's own]",
+)
 @click.option(
     "--seconds", metavar="S", type=click.FloatRange(0, min_open=True), help="Stop after this long."
 )
@@ -74,9 +79,7 @@ def _print_status(session: "Session") -> None:
     from streamhpss.live.readout import status_line
 
     route, rewrites, refreshes = session.link.route, sys.stderr.isatty(), 0
-    say(
-        f"playing on {route} at {route.rate} Hz with {session.desk.settings['method']}; Ctrl-C stops"
-    )
+    say(f"playing on {route} at {route.rate} Hz; Ctrl-C stops")
     while True:
         width = shutil.get_terminal_size().columns - 1
         if rewrites:

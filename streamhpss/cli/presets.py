@@ -30,8 +30,13 @@ def command(context: click.Context) -> None:
 
 @command.command()
 @click.argument("name")
-@click.option("--plot", metavar="[FILE.png]", is_flag=False, flag_value="",
-              help="Also draw its dictionary.  [default: NAME.png]")  # fmt: skip
+@click.option(
+    "--plot",
+    metavar="[FILE.png]",
+    is_flag=False,
+    flag_value="",
+    help="Also draw its dictionary.  [default: NAME.png]",
+)
 def show(name: str, plot: str | None) -> None:
     """Print a preset, given its name or its file."""
     from streamhpss.presets import load_preset, preset_text
@@ -39,8 +44,10 @@ def show(name: str, plot: str | None) -> None:
 
     preset = load_preset(name)
     dictionary = preset.dictionary
-    result(f"# {preset.name}: {dictionary.drums.shape[1]} drum templates, made at "
-           f"{dictionary.rate} Hz with an FFT of {dictionary.fft_size}")  # fmt: skip
+    result(
+        f"# {preset.name}: {dictionary.drums.shape[1]} drum templates, made at "
+        f"{dictionary.rate} Hz with an FFT of {dictionary.fft_size}"
+    )
     for line in preset_text(preset).splitlines():
         result(line)
     if plot is not None:

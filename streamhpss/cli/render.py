@@ -5,7 +5,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 import click
 
@@ -23,22 +23,42 @@ _MOST_THREADS, _MOST_PROCESSES = 2, 8
 
 @click.command("render")
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
-@click.option("-o", "--output", metavar="DIR", help="Where to write, or - for standard output. "
-              "[default: beside each input]")  # fmt: skip
+@click.option(
+    "-o",
+    "--output",
+    metavar="DIR",
+    help="Where to write, or - for standard output. [default: beside each input]",
+)
 @sound_options
 @click.option(
     "--streaming", is_flag=True, help="Separate as the live engine does. --latency implies it."
 )
-@click.option("--format", "format_name", type=click.Choice(list(FORMATS), case_sensitive=False),
-              default="wav", show_default=True)  # fmt: skip
-@click.option("--bit-depth", type=click.Choice(DEPTHS, case_sensitive=False),
-              help="[default: float for wav, 24 for aiff and flac]")  # fmt: skip
+@click.option(
+    "--format",
+    "format_name",
+    type=click.Choice(list(FORMATS), case_sensitive=False),
+    default="wav",
+    show_default=True,
+)
+@click.option(
+    "--bit-depth",
+    type=click.Choice(DEPTHS, case_sensitive=False),
+    help="[default: float for wav, 24 for aiff and flac]",
+)
 @click.option("--plot", is_flag=True, help="Also draw the mix and the stems, as NAME.png.")
 @click.option("--jobs", type=click.IntRange(1, 256), metavar="N", help="Cores to use.")
 @click.option("--force", is_flag=True, help="Render again, and replace whatever is in the way.")
-def command(inputs: tuple[str, ...], output: str | None, sound: Sound, streaming: bool,
-            format_name: str, bit_depth: str | None, plot: bool, jobs: int | None,
-            force: bool) -> int:  # fmt: skip
+def command(
+    inputs: tuple[str, ...],
+    output: str | None,
+    sound: Sound,
+    streaming: bool,
+    format_name: str,
+    bit_depth: str | None,
+    plot: bool,
+    jobs: int | None,
+    force: bool,
+) -> int:
     """Split files, or whole folders, into stems.
 
     Writes NAME.harmonic.wav and NAME.percussive.wav or, with a fader option, NAME.mix.wav.
@@ -72,10 +92,10 @@ def _is_pipe(path: Path) -> bool:
     return os.path.exists(path) and path.is_fifo()  # noqa: PTH110 - Path's raises for a long name
 
 
-def _open_pipe(name: str) -> "click.utils.LazyFile":
+def _open_pipe(name: str) -> IO[bytes]:
     if name == "-" and sys.stdin.isatty():
         raise StreamhpssError("standard input is a terminal; pipe audio into it, or name a file")
-    return click.open_file(name, "rb")  # type: ignore[return-value]
+    return click.open_file(name, "rb")
 
 
 def _cores(most: int) -> int:

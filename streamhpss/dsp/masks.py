@@ -39,8 +39,9 @@ def share_of(own: Any, other: Any, power: float, margin: float) -> Any:
 
 
 @kernel
-def soft_masks(harmonic: Floats, percussive: Floats, power: float, margin: float,
-               masks: Floats) -> None:  # fmt: skip
+def soft_masks(
+    harmonic: Floats, percussive: Floats, power: float, margin: float, masks: Floats
+) -> None:
     """The percussive mask and, if ``masks`` holds two, the residual's."""
     size = harmonic.size
     for start in range(0, size, LANES):
@@ -65,8 +66,9 @@ def apply_masks(spectra: Spectra, masks: Floats, stems: Spectra) -> None:
 
 
 @kernel
-def exact_masks(own: Floats, other: Floats, power: Any, margin: Any, tiny: Any, tie: Any,
-                out: Floats) -> None:  # fmt: skip
+def exact_masks(
+    own: Floats, other: Floats, power: Any, margin: Any, tiny: Any, tie: Any, out: Floats
+) -> None:
     """librosa's ``softmask`` of flat arrays, in their own precision. ``tie`` is for 0 against 0."""
     if np.isinf(power):
         for n in range(len(out)):

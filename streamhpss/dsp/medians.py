@@ -31,8 +31,18 @@ def _swap(ranks: Floats, first: int, size: int, old: Any, new: Any) -> None:
 
 
 @inlined
-def _slide_down(rows: Floats, starts: Integers, begin: int, end: int, size: int, ranks: Floats,
-                first: int, column: int, out: Floats, out_stride: int) -> None:  # fmt: skip
+def _slide_down(
+    rows: Floats,
+    starts: Integers,
+    begin: int,
+    end: int,
+    size: int,
+    ranks: Floats,
+    first: int,
+    column: int,
+    out: Floats,
+    out_stride: int,
+) -> None:
     """Medians of each ``size`` successive rows, for one vector of columns and some of the steps."""
     if begin == 0:
         for rank in range(size + 1):
@@ -58,8 +68,16 @@ def _over_time(values: Floats, starts: Integers, size: int, ranks: Floats, out: 
 
 
 @kernel
-def _over_frequency(values: Floats, order: Integers, starts: Integers, size: int, ranks: Floats,
-                    strips: Floats, medians: Floats, out: Floats) -> None:  # fmt: skip
+def _over_frequency(
+    values: Floats,
+    order: Integers,
+    starts: Integers,
+    size: int,
+    ranks: Floats,
+    strips: Floats,
+    medians: Floats,
+    out: Floats,
+) -> None:
     bins, strip = values.shape[1], len(medians)
     for frame in range(len(values)):
         for step in range(len(strips)):

@@ -80,8 +80,15 @@ class BlockEngine:
         """
         self._run(self._chain, self._tracks, block, out, tracks, with_residual)
 
-    def _run(self, chain: _Chain, work: Floats, block: Floats, out: Floats, tracks: slice,
-             with_residual: bool) -> None:  # fmt: skip
+    def _run(
+        self,
+        chain: _Chain,
+        work: Floats,
+        block: Floats,
+        out: Floats,
+        tracks: slice,
+        with_residual: bool,
+    ) -> None:
         (reblocker, changeover, mixer), controls, start = chain, self.controls, 0
         while start < len(block):
             count = min(reblocker.room, len(block) - start)

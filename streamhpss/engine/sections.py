@@ -12,7 +12,8 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats
 from streamhpss.methods.base import WholeMethod
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 # Above this many samples a second, over all channels, sections get shorter to bound the memory.
 _FULL_LENGTH_RATE = 2 * 48_000
 # A last section may be this much longer than the others, so that none is a scrap.

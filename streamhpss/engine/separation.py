@@ -56,7 +56,7 @@ def separate(
             track[done : done + len(stem)] = stem
         done += len(stems.harmonic)
     if settings.preset.listen_for:
-        _log.info("%s picked the preset %s", settings.preset.name, separation.preset_name)
+        _log.info("picked the preset %s", separation.preset_name)
     return Stems(*out.reshape(len(out), *shape))
 
 

@@ -88,6 +88,6 @@ def _medleydb_drums(folder: Path) -> set[str]:
                     drums.add(Path(stem["filename"]).stem)
         except (yaml.YAMLError, LookupError, TypeError, AttributeError, RecursionError):
             raise StreamhpssError(
-                f"{path}: not MedleyDB metadata; each of its stems needs a filename and an instrument"
+                f"{path}: not MedleyDB metadata; each stem needs a filename and an instrument"
             ) from None
     return drums

@@ -31,8 +31,15 @@ _TILE = 48
 class Model:
     """The factors, and their gradients. Everything is held transposed: a frame to a row."""
 
-    def __init__(self, data: Floats, harmonic_basis: Floats, drum_basis: Floats,
-                 activations: Floats, beta: int, weights: Floats | None = None) -> None:  # fmt: skip
+    def __init__(
+        self,
+        data: Floats,
+        harmonic_basis: Floats,
+        drum_basis: Floats,
+        activations: Floats,
+        beta: int,
+        weights: Floats | None = None,
+    ) -> None:
         self.v, self.w, self.d, self.h = (
             np.ascontiguousarray(part.T) for part in (data, harmonic_basis, drum_basis, activations)
         )

@@ -18,8 +18,12 @@ from streamhpss.io.wav import WavWriter
 # One large write of Ogg Vorbis overflows libsndfile's stack.
 _SMALL_BLOCK = 4096
 _LARGEST_AIFF = 2**32 - 2**16
-_LIBSNDFILE = {"aiff": ("AIFF", None), "flac": ("FLAC", None), "ogg": ("OGG", "VORBIS"),
-               "opus": ("OGG", "OPUS")}  # fmt: skip
+_LIBSNDFILE = {
+    "aiff": ("AIFF", None),
+    "flac": ("FLAC", None),
+    "ogg": ("OGG", "VORBIS"),
+    "opus": ("OGG", "OPUS"),
+}
 _FFMPEG = {"mp3": ("mp3", "libmp3lame"), "m4a": ("ipod", "aac")}
 _LAYOUTS = ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1(back)", "7.1")
 
@@ -70,8 +74,15 @@ def _encode_with_libsndfile(path: Path, blocks: Iterable[Floats], shape: Shape) 
     failure = OSError(errno.EIO, "could not be written in full; is the disk full?")
     path.touch()
     try:
-        with soundfile.SoundFile(native_name(path), "w", shape.rate, shape.channels, subtype,
-                                 format=container, compression_level=level) as file:  # fmt: skip
+        with soundfile.SoundFile(
+            native_name(path),
+            "w",
+            shape.rate,
+            shape.channels,
+            subtype,
+            format=container,
+            compression_level=level,
+        ) as file:
             for tag, text in shape.tags.items():
                 if (tag, container) != ("album", "AIFF"):
                     setattr(file, tag, text)

@@ -30,8 +30,9 @@ FORMATS = {
 }
 DEPTHS = ("16", "24", "32", "float")
 
-SUFFIXES = frozenset(
-    [".wav", ".wave", ".bwf", ".rf64", ".w64", ".aif", ".aiff", ".aifc", ".caf", ".au", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".mp2", ".aac", ".m4a", ".m4b", ".alac", ".wma", ".wv", ".ape", ".ac3", ".mka", ".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ogv", ".mpg", ".mpeg", ".wmv", ".flv", ".3gp", ".mts"]
+_SUFFIX = re.compile(
+    r"\.(wave?|bwf|rf64|w64|aif[fc]?|caf|au|flac|og[gav]|opus|mp[234]|aac|m4[abv]|alac|wm[av]|wv"
+    r"|ape|ac3|mk[av]|mov|webm|avi|mpe?g|flv|3gp|mts)"
 )
 _MAGIC = re.compile(
     rb"(RIFF|RIFX|RF64|BW64)....WAVE|FORM....AIF|fLaC|OggS|caff|ID3[\2-\4]|\xff[\xf1-\xf3\xf9-\xfb]"
@@ -77,7 +78,7 @@ class Encoding:
 
 def looks_like_audio(path: Path) -> bool:
     """By its extension or, failing that, by its first bytes."""
-    if path.suffix.lower() in SUFFIXES:
+    if _SUFFIX.fullmatch(path.suffix.lower()):
         return True
     try:
         with path.open("rb") as file:

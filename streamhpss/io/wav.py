@@ -22,8 +22,14 @@ def _chunk(name: bytes, content: bytes) -> bytes:
 class WavWriter:
     """Takes float32 blocks for the depth ``"float"``, and full-scale int32 ones for the others."""
 
-    def __init__(self, file: BinaryIO, rate: int, channels: int, depth: str = "float",
-                 tags: Mapping[str, str] | None = None) -> None:  # fmt: skip
+    def __init__(
+        self,
+        file: BinaryIO,
+        rate: int,
+        channels: int,
+        depth: str = "float",
+        tags: Mapping[str, str] | None = None,
+    ) -> None:
         self._file, self._size = file, 0
         self._width, code = (4, _FLOAT) if depth == "float" else (int(depth) // 8, _PCM)
         self._frame = channels * self._width

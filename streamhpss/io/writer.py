@@ -45,9 +45,7 @@ def _write_levelled(
     """The gain depends on the last sample too, so the stems wait on disk until it is known."""
     rate, notes, peak = shape.encoding.rate_for(shape.rate, shape.channels), [], 0.0
     if rate != shape.rate:
-        notes.append(
-            f"{shape.encoding.name} has no rate of {shape.rate} Hz: resampled to {rate} Hz"
-        )
+        notes.append(f"{shape.encoding.name} lacks {shape.rate} Hz: resampled to {rate} Hz")
     with ExitStack() as stack:
         spools = [stack.enter_context(tempfile.TemporaryFile(dir=draft.parent)) for draft in drafts]
         side_by_side = (np.hstack(tracks, dtype=np.float32) for tracks in blocks)
@@ -58,7 +56,7 @@ def _write_levelled(
         gain = _FULL_SCALE / peak if peak > 1 and shape.encoding.depth != "float" else 1.0
         if gain < 1:
             notes.append(
-                f"lowered by {-20 * np.log10(gain):.2f} dB, all stems alike, so that nothing clips; "
+                f"lowered by {-20 * np.log10(gain):.2f} dB, all stems alike, so that none clips; "
                 "float wav keeps the level"
             )
         for seed, (draft, spool) in enumerate(zip(drafts, spools, strict=True)):

@@ -23,8 +23,14 @@ _DIED = "the audio process ended unexpectedly"
 class AudioLink:
     """Once built, the audio process is warm and `route` is known. `start` opens the stream."""
 
-    def __init__(self, request: Request, settings: Settings, latency: str, shared: Shared,
-                 notify: Callable[[str], None]) -> None:  # fmt: skip
+    def __init__(
+        self,
+        request: Request,
+        settings: Settings,
+        latency: str,
+        shared: Shared,
+        notify: Callable[[str], None],
+    ) -> None:
         self._request, self._settings, self._latency = request, settings, latency
         self._shared, self._notify = shared, notify
         self.heard_preset: str | None = None

@@ -37,12 +37,20 @@ def to_stereo(block: Floats) -> Floats:
 class Player:
     """One thread calls `feed` over and over. The transport may be worked from any other."""
 
-    def __init__(self, reader: Reader, loop: bool, rate: int, ring: Ring, state: State,
-                 notify: Callable[[str], None]) -> None:  # fmt: skip
+    def __init__(
+        self,
+        reader: Reader,
+        loop: bool,
+        rate: int,
+        ring: Ring,
+        state: State,
+        notify: Callable[[str], None],
+    ) -> None:
         self._reader, self._loop, self._rate = reader, loop, rate
         self._ring, self._state, self._notify = ring, state, notify
         self._lock, self._told = threading.Lock(), 0
         self.duration = reader.frames / reader.rate
+        self._pieces: Iterator[Floats] | None = None
         self._begin(0.0)
 
     @property
@@ -90,7 +98,7 @@ class Player:
         blocks = resampled(
             self._laps(seconds), self._reader.rate, self._rate, min(self._reader.channels, 2)
         )
-        self._pieces: Iterator[Floats] | None = (
+        self._pieces = (
             block[start : start + _PIECE]
             for block in blocks
             for start in range(0, len(block), _PIECE)

@@ -11,7 +11,7 @@ def native_messages_hidden() -> Iterator[None]:
     """Discard what C libraries write to standard error. Python's own writing still shows."""
     sys.stderr.flush()
     real, streams = os.dup(2), (sys.stderr, sys.__stderr__)
-    with open(real, "w", 1, encoding=sys.stderr.encoding, errors="backslashreplace") as shown:
+    with os.fdopen(real, "w", 1, encoding=sys.stderr.encoding, errors="backslashreplace") as shown:
         null = os.open(os.devnull, os.O_WRONLY)
         os.dup2(null, 2)
         os.close(null)

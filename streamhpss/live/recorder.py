@@ -16,8 +16,9 @@ class Recorder:
     """Four float WAVs in line with each other, valid after every `drain`. A second take in the
     same folder gets numbered names."""
 
-    def __init__(self, folder: Path, rate: int, channels: int, ring: Ring,
-                 notify: Callable[[str], None]) -> None:  # fmt: skip
+    def __init__(
+        self, folder: Path, rate: int, channels: int, ring: Ring, notify: Callable[[str], None]
+    ) -> None:
         endings = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
         takes = ([folder / f"{name}{ending}.wav" for name in RECORDED] for ending in endings)
         self.paths = next(paths for paths in takes if not any(path.exists() for path in paths))

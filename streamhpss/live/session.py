@@ -147,12 +147,12 @@ class Session:
         if may_feed_back(request, route):
             self.desk.set(output_db="mute", bypass=False)
             self.notices.append(
-                "warning: the microphone may hear the speakers and howl, so the output starts muted; "
-                "raise it on headphones, or name --input and --output"
+                "warning: the microphone may hear the speakers and howl, so the output starts "
+                "muted; raise it on headphones, or name --input and --output"
             )
         elif route.input and route.input.name != route.output.name:
             self.notices.append(
-                f"{route}: if they run on two clocks they drift and click; one device for both cannot"
+                f"{route}: two clocks can drift apart and click; one device for both is safer"
             )
 
     def _repeat(self, job: Callable[[], bool], pause: float) -> None:

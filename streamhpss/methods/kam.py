@@ -47,13 +47,22 @@ class _Backfitting:
             spatial.whitened_magnitudes(source, covariance, self._work, out)
         return medians(*self._magnitudes)
 
-    def separate(self, mixture: Floats, estimates: tuple[Floats, Floats], covariances: Floats):
+    def separate(
+        self, mixture: Floats, estimates: tuple[Floats, Floats], covariances: Floats
+    ) -> None:
         soft_masks(*estimates, 2.0, 1.0, self._masks[:1])
         self._drums(mixture, self._masks[0], covariances, self.sources[1])
         np.subtract(mixture, self.sources[1], out=self.sources[0])
 
-    def finish(self, mixture: Floats, estimates: tuple[Floats, Floats], covariances: Floats,
-               power: float, margin: float, stems: Spectra) -> None:  # fmt: skip
+    def finish(
+        self,
+        mixture: Floats,
+        estimates: tuple[Floats, Floats],
+        covariances: Floats,
+        power: float,
+        margin: float,
+        stems: Spectra,
+    ) -> None:
         masks, out = self._masks[: len(stems)], self.sources[1]
         soft_masks(*estimates, power, margin, masks)
         masks[1:] += masks[0]

@@ -15,8 +15,17 @@ from streamhpss.errors import StreamhpssError, quoted
 MAX_UNPACKED_BYTES = 64 * 2**20
 VERSION = 1
 _MAX_ARRAYS = 256
-_DAMAGE = (zipfile.BadZipFile, zlib.error, ValueError, EOFError, RuntimeError, SyntaxError,
-           TypeError, TokenError, OSError)  # fmt: skip
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    ValueError,
+    EOFError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    TokenError,
+    OSError,
+)
 
 
 def read_archive(path: Path) -> dict[str, np.ndarray]:
@@ -43,7 +52,7 @@ def _unpack(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
     members = archive.infolist()
     if len(members) > _MAX_ARRAYS or sum(m.file_size for m in members) > MAX_UNPACKED_BYTES:
         raise StreamhpssError(
-            f"unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB in {_MAX_ARRAYS} arrays"
+            f"unpacks past the limit of {MAX_UNPACKED_BYTES >> 20} MiB in {_MAX_ARRAYS} arrays"
         )
     arrays = {}
     for member in members:

@@ -25,8 +25,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PLAIN_TAGS = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|map|seq)")
-_WORD_PROCESSOR = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u3000": " ", "\u200b": None,
-                                 "\ufeff": None, "\x1a": None})  # fmt: skip
+_WORD_PROCESSOR = str.maketrans(
+    {"\u00a0": " ", "\u202f": " ", "\u3000": " ", "\u200b": None, "\ufeff": None, "\x1a": None}
+)
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,17 @@ _NUMBER = Parameter("a MIDI number", 0, "", 0, 127)
 _CHANNEL = Parameter("channel", 1, "", 1, 16)
 # The first pads of most controllers.
 _FIRST_NOTE = 36
-_PROGRAMS = ("universal", "classical", "electronic", "jazz", "pop", "rock", "singer-songwriter",
-             "world", "auto")  # fmt: skip
+_PROGRAMS = (
+    "universal",
+    "classical",
+    "electronic",
+    "jazz",
+    "pop",
+    "rock",
+    "singer-songwriter",
+    "world",
+    "auto",
+)
 
 
 def _one_of(what: str, names: tuple[str, ...]) -> Callable[[str], str]:

@@ -30,8 +30,9 @@ def _attempt(job: Job, recipe: Recipe, threads: int, progress: Progress) -> Outc
         return Outcome(job, failure=describe(error))
 
 
-def render_all(jobs: Sequence[Job], recipe: Recipe, cores: int,
-               progress: Callable[[Job, float], None]) -> Iterator[Outcome]:  # fmt: skip
+def render_all(
+    jobs: Sequence[Job], recipe: Recipe, cores: int, progress: Callable[[Job, float], None]
+) -> Iterator[Outcome]:
     """Outcomes as they come. Several files get a process each, and a lone one gets threads."""
     if cores == 1 or len(jobs) == 1:
         for job in jobs:

@@ -14,8 +14,15 @@ from streamhpss.methods.settings import Settings
 from streamhpss.parameters import PARAMETERS
 
 STEMS = ("harmonic", "percussive", "residual")
-FADERS = ("harmonic_db", "percussive_db", "balance", "output_db", "harmonic_mute",
-          "percussive_mute", "bypass")  # fmt: skip
+FADERS = (
+    "harmonic_db",
+    "percussive_db",
+    "balance",
+    "output_db",
+    "harmonic_mute",
+    "percussive_mute",
+    "bypass",
+)
 _STAMP = re.compile(rb"streamhpss render (\w{12})-(\w{12})-(\w{12})")
 # Every format keeps its tags within this many bytes of one end.
 _TAG_REACH = 2**16

@@ -63,9 +63,7 @@ class _Rendering:
             self._recipe.settings.preset,
         )
         if preset.listen_for:
-            notes.append(
-                f"{self._reader.name}: {preset.name} picked the preset {self._separation.preset_name}"
-            )
+            notes.append(f"{self._reader.name}: picked the preset {self._separation.preset_name}")
         return notes
 
 
@@ -89,7 +87,7 @@ def render_file(job: Job, recipe: Recipe, threads: int, progress: Progress) -> l
     except OSError as error:
         cause = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
         raise StreamhpssError(
-            f"{job.source}: cannot write to {folder}: {cause or error}; choose another folder with -o"
+            f"{job.source}: cannot write to {folder}: {cause or error}; try another with -o"
         ) from None
     return rendering.notes() + [f"{job.source}: {note}" for note in notes]
 

@@ -3,7 +3,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from papers import synthetic
+from experiments import synthetic
 from streamhpss import StreamhpssError
 from streamhpss import factorization as f
 

@@ -129,7 +129,7 @@ def test_devices_are_picked_by_number_or_part_of_a_name():
         devices.pick(LAPTOP, name, "output").number for name in (None, "3", "macbook", "audio a")
     ] == [1, 3, 1, 2]
     with pytest.raises(
-        StreamhpssError, match="several output devices match 'usb'.*2 'USB Audio A'"
+        StreamhpssError, match=r"several output devices match 'usb'.*2 'USB Audio A'"
     ):
         devices.pick(LAPTOP, "usb", "output")
     with pytest.raises(StreamhpssError, match="no output device matches '0'"):
@@ -157,7 +157,7 @@ def test_a_pair_that_will_not_open_together_is_named_with_what_to_pick(monkeypat
 
     monkeypatch.setattr(devices, "portaudio", Refusing)
     with pytest.raises(
-        StreamhpssError, match="Microphone.*Speakers.*Invalid sample rate.*one device for both"
+        StreamhpssError, match=r"Microphone.*Speakers.*Invalid sample rate.*one device for both"
     ):
         devices.open_stream(devices.find_route(Request(), LAPTOP), 0, print)
 

@@ -88,7 +88,10 @@ def test_a_preset_replaces_the_map_and_sets_only_the_faders_that_it_names(sessio
     session.desk.set(path)
     session.surface.handle([0xB0, 1, 0])
     assert turn(session, 21, 0).pick("percussive_db", "balance", "output_db", "power") == {
-        "percussive_db": 0, "balance": 0.5, "output_db": -3, "power": 2,
-    }  # fmt: skip
+        "percussive_db": 0,
+        "balance": 0.5,
+        "output_db": -3,
+        "power": 2,
+    }
     assert turn(session, 1, 127)["power"] == 8
     assert load_preset(session.desk.save()).midi.controls == {1: "power"}

@@ -28,8 +28,23 @@ async def test_everything_shows_at_80_by_24_and_names_stay_text(session, pilot):
     session.shared.state.xruns = 3
     session.notices.append("[red]odd\x1b")
     shown = await screen(pilot)
-    for words in ("Drums", "Rest", "Balance", "Output", "Bypass", "universal", "learned", "delay 35 ms",
-                  "load 0%", "xruns 3", "q quit", "s save", "CC 21", "[bold]card", r"[red]odd\x1b"):  # fmt: skip
+    for words in (
+        "Drums",
+        "Rest",
+        "Balance",
+        "Output",
+        "Bypass",
+        "universal",
+        "learned",
+        "delay 35 ms",
+        "load 0%",
+        "xruns 3",
+        "q quit",
+        "s save",
+        "CC 21",
+        "[bold]card",
+        r"[red]odd\x1b",
+    ):
         assert words in shown
 
 
@@ -39,9 +54,14 @@ async def test_keys_work_the_faders_and_switches(session, pilot):
         "left", "left", "down", "home", "down", "right", "down", "pageup", "0", "d", "r", "b", "b"
     )
     assert session.desk.settings.options == {
-        "percussive_db": -2, "harmonic_db": -math.inf, "balance": 0.05, "output_db": 0,
-        "percussive_mute": True, "harmonic_mute": True, "bypass": False,
-    }  # fmt: skip
+        "percussive_db": -2,
+        "harmonic_db": -math.inf,
+        "balance": 0.05,
+        "output_db": 0,
+        "percussive_mute": True,
+        "harmonic_mute": True,
+        "bypass": False,
+    }
     assert "-2.0 dB" in await screen(pilot)
 
 

@@ -83,7 +83,7 @@ def test_the_papers_variants_are_options(options):
 def preset_of(sound, path):
     sample = FrameSample()
     sample.add([sound[:, None]], RATE, 1)
-    save_preset(Preset(path.stem, learn_dictionary(sample, rank=4)), path)
+    save_preset(Preset(path.stem, learn_dictionary(sample, rank=4, divergence="kl")), path)
     return path
 
 

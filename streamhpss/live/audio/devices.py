@@ -8,8 +8,8 @@ from typing import Any
 from streamhpss.errors import StreamhpssError, quoted
 
 _BUILT_IN = re.compile(
-    r"built-?in|internal|macbook|imac|mic(rophone)? array|realtek|conexant|\bhda\b|sof-|sound mapper"
-    r"|^(sys)?default$|^pulse$|^pipewire$",
+    r"built-?in|internal|macbook|imac|mic(rophone)? array|realtek|conexant|\bhda\b|sof-"
+    r"|sound mapper|^(sys)?default$|^pulse$|^pipewire$",
     re.IGNORECASE,
 )
 _HEADPHONES = re.compile(r"headphone|headset|airpods|earbuds", re.IGNORECASE)

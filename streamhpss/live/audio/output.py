@@ -31,8 +31,16 @@ class Fade:
 
 
 @kernel
-def _finish(tracks: Floats, count: int, limiter: Floats, hold: int, release: float, peaks: Floats,
-            tape: Floats, out: Floats) -> None:  # fmt: skip
+def _finish(
+    tracks: Floats,
+    count: int,
+    limiter: Floats,
+    hold: int,
+    release: float,
+    peaks: Floats,
+    tape: Floats,
+    out: Floats,
+) -> None:
     gain, held = limiter
     channels = tracks.shape[2]
     for n in range(count):

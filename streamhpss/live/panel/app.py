@@ -28,8 +28,15 @@ from streamhpss.live.session import Session
 from streamhpss.parameters import STREAMING_METHODS
 
 _FRAMES_A_SECOND, _SEEK_SECONDS, _NOTICE_SECONDS = 15, 5, 3.0
-_KEYS = {"↑↓": "choose", "←→": "move", "0": "reset", "d": "mute drums", "r": "mute rest",
-         "b": "bypass", "q": "quit"}  # fmt: skip
+_KEYS = {
+    "↑↓": "choose",
+    "←→": "move",
+    "0": "reset",
+    "d": "mute drums",
+    "r": "mute rest",
+    "b": "bypass",
+    "q": "quit",
+}
 _MORE_KEYS = {"p": "preset", "m": "method", "l": "MIDI learn", "s": "save"}
 _SONG_KEYS = {"space": "pause", ", .": "seek"}
 

@@ -29,6 +29,7 @@ _FLOOR = 3e-4
 _TIME_MEDIAN, _FREQUENCY_MEDIAN, _TONES, _DRUMS, _PREVIOUS, _SURPRISE = range(6)
 _MAGNITUDE, _PLACE_RE, _PLACE_IM, _PLACE_NORM, _TURN_RE, _TURN_IM, _TURN_NORM = range(6, 13)
 _ROWS = 13
+SPNMF_FEATURES = slice(_TONES, _DRUMS + 1)
 _PLANE = BINS + 2 * LANES
 
 
@@ -61,8 +62,16 @@ def _level(magnitudes: Floats, levels: Floats, slot: int) -> float:
 
 
 @kernel
-def _phase_cues(spectrum: Spectra, scale: float, rescale: float, planes: Floats, before: Floats,
-                turns: Floats, advance: Floats, rows: Floats) -> None:  # fmt: skip
+def _phase_cues(
+    spectrum: Spectra,
+    scale: float,
+    rescale: float,
+    planes: Floats,
+    before: Floats,
+    turns: Floats,
+    advance: Floats,
+    rows: Floats,
+) -> None:
     """What the phases say, summed over channels.
 
     A bin times its neighbours' conjugates points to where in the frame its energy lies. Times its
@@ -126,8 +135,15 @@ def _ratios(rows: Floats, out: Floats) -> None:
 
 
 @kernel
-def _band_features(rows: Floats, edges: Integers, means: Floats, ratios: Floats, trend: Floats,
-                   follow: float, out: Floats) -> None:  # fmt: skip
+def _band_features(
+    rows: Floats,
+    edges: Integers,
+    means: Floats,
+    ratios: Floats,
+    trend: Floats,
+    follow: float,
+    out: Floats,
+) -> None:
     for band in range(BANDS):
         low, high = edges[band], edges[band + 1]
         share = np.float32(1 / (high - low))
@@ -150,10 +166,24 @@ def _band_features(rows: Floats, edges: Integers, means: Floats, ratios: Floats,
 
 
 @kernel
-def _describe(spectra: Spectra, magnitudes: Floats, estimates: Floats, count: int, follow: float,
-              levels: Floats, last_level: Floats, planes: Floats, turns: Floats, advance: Floats,
-              rows: Floats, edges: Integers, means: Floats, trend: Floats, bands: Floats,
-              bins: Floats) -> None:  # fmt: skip
+def _describe(
+    spectra: Spectra,
+    magnitudes: Floats,
+    estimates: Floats,
+    count: int,
+    follow: float,
+    levels: Floats,
+    last_level: Floats,
+    planes: Floats,
+    turns: Floats,
+    advance: Floats,
+    rows: Floats,
+    edges: Integers,
+    means: Floats,
+    trend: Floats,
+    bands: Floats,
+    bins: Floats,
+) -> None:
     for frame in range(len(spectra)):
         level = _level(magnitudes[frame], levels, (count + frame) % len(levels))
         rescale, scale = min(last_level[0] / level, 1e4), np.float32(1 / level)

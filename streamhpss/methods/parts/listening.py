@@ -22,8 +22,16 @@ _LEAD, _PATIENCE_SECONDS, _MEMORY_SECONDS = 0.9, 3.0, 15.0
 
 
 @kernel
-def _listen(magnitudes: Floats, edges: Integers, past: Floats, count: int, dictionaries: Floats,
-            work: Floats, memory: float, costs: Floats) -> None:  # fmt: skip
+def _listen(
+    magnitudes: Floats,
+    edges: Integers,
+    past: Floats,
+    count: int,
+    dictionaries: Floats,
+    work: Floats,
+    memory: float,
+    costs: Floats,
+) -> None:
     rise, model, activations, pull = work[0], work[1], work[2], work[3]
     for frame in range(len(magnitudes)):
         before, level, new = past[(count + frame) % len(past)], 0.0, 0.0
@@ -32,7 +40,7 @@ def _listen(magnitudes: Floats, edges: Integers, past: Floats, count: int, dicti
             for k in range(edges[band], edges[band + 1]):
                 size += magnitudes[frame, k]
             rise[band], before[band] = max(size - before[band], 0), size
-            level, new = level + size, new + rise[band]
+            level, new = level + float(size), new + rise[band]
         if new <= _NEW_SHARE * level or count + frame < len(past):
             continue
         for candidate in range(len(dictionaries)):
@@ -70,8 +78,16 @@ class Listener:
         self.costs = np.zeros(len(presets))
 
     def __call__(self, magnitudes: Floats) -> None:
-        _listen(magnitudes, self._edges, self._past, self._count, self._dictionaries, self._work,
-                self._memory, self.costs)  # fmt: skip
+        _listen(
+            magnitudes,
+            self._edges,
+            self._past,
+            self._count,
+            self._dictionaries,
+            self._work,
+            self._memory,
+            self.costs,
+        )
         self._count += len(magnitudes)
 
     def choice(self, holder: int = 0) -> int:

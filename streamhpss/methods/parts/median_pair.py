@@ -31,8 +31,9 @@ def _thrice(values: Floats) -> Floats:
     return np.stack([edged[:, :-2], values, edged[:, 2:]], axis=1).reshape(-1, values.shape[1])
 
 
-def whole_medians(tones: Floats, drums: Floats, grid: Grid, settings: Settings,
-                  box: bool = False) -> tuple[Floats, Floats]:  # fmt: skip
+def whole_medians(
+    tones: Floats, drums: Floats, grid: Grid, settings: Settings, box: bool = False
+) -> tuple[Floats, Floats]:
     """The centred median of ``tones`` over time, and of ``drums`` over frequency."""
     frames, bins = _sizes(grid, settings)
     if not box:

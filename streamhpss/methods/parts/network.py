@@ -78,8 +78,9 @@ def _with_neighbours(rows: Floats, out: Floats) -> None:
 
 
 @kernel
-def _look_ahead(newest: Floats, count: int, taps: Integers, ring: Floats, late: Floats,
-                later: Floats) -> None:  # fmt: skip
+def _look_ahead(
+    newest: Floats, count: int, taps: Integers, ring: Floats, late: Floats, later: Floats
+) -> None:
     """For each new frame, the one ``taps[-1]`` before it and that one's successors."""
     size, length = GROUPS * NARROW, len(ring)
     for frame in range(len(newest)):

@@ -43,8 +43,9 @@ class Tuning:
 
 
 @kernel
-def _gradient_halves(v: Floats, tones: Floats, drums: Floats, beta: int, pull: Floats,
-                     push: Floats) -> None:  # fmt: skip
+def _gradient_halves(
+    v: Floats, tones: Floats, drums: Floats, beta: int, pull: Floats, push: Floats
+) -> None:
     """The divergence's gradient with respect to the model is ``push - pull``."""
     for at in range(0, len(v), LANES):
         data, model = load(v, at), load(tones, at) + load(drums, at) + _SPECTRUM_FLOOR
@@ -60,8 +61,18 @@ def _gradient_halves(v: Floats, tones: Floats, drums: Floats, beta: int, pull: F
 
 
 @kernel
-def _fit(magnitudes: Floats, dictionary: Floats, basis: Floats, spectra: Floats, codes: Floats,
-         activations: Floats, beta: int, updates: int, sparsity: float, harmonic: Floats) -> bool:  # fmt: skip
+def _fit(
+    magnitudes: Floats,
+    dictionary: Floats,
+    basis: Floats,
+    spectra: Floats,
+    codes: Floats,
+    activations: Floats,
+    beta: int,
+    updates: int,
+    sparsity: float,
+    harmonic: Floats,
+) -> bool:
     """Fit one frame, unless it is silent. ``activations`` go from the last frame's to this one's,
     at the frames' own levels."""
     v, tones, drums, pull, push = spectra[0], spectra[1], spectra[2], spectra[3], spectra[4]
@@ -98,9 +109,16 @@ def _fit(magnitudes: Floats, dictionary: Floats, basis: Floats, spectra: Floats,
 
 
 @kernel
-def _move_basis(spectra: Floats, codes: Floats, memory: float, pull_back: float, start: Floats,
-                gradient: Floats, basis: Floats) -> None:  # fmt: skip
-    """A step along the mean of ``∇W = G vᵀW + v GᵀW``, with ``G = push - pull`` as `_fit` left it."""
+def _move_basis(
+    spectra: Floats,
+    codes: Floats,
+    memory: float,
+    pull_back: float,
+    start: Floats,
+    gradient: Floats,
+    basis: Floats,
+) -> None:
+    """A step along the mean of ``∇W = G vᵀW + v GᵀW``, with the G that `_fit` left."""
     v, pull, push, up, down, code = spectra[0], spectra[3], spectra[4], codes[1], codes[2], codes[3]
     project(basis, pull, up)
     project(basis, push, down)
@@ -121,9 +139,17 @@ def _move_basis(spectra: Floats, codes: Floats, memory: float, pull_back: float,
 
 
 @kernel
-def _share_out(dictionary: Floats, activations: Floats, medians: Floats, sustain: float,
-               struck: Floats, held: Floats, spectrum: Floats, harmonic: Floats,
-               percussive: Floats) -> None:  # fmt: skip
+def _share_out(
+    dictionary: Floats,
+    activations: Floats,
+    medians: Floats,
+    sustain: float,
+    struck: Floats,
+    held: Floats,
+    spectrum: Floats,
+    harmonic: Floats,
+    percussive: Floats,
+) -> None:
     """Drums do not sustain: what an activation holds for long goes to the harmonic side."""
     for k in range(len(dictionary)):
         held[k] = min(activations[k], sustain * medians[k])
@@ -137,8 +163,17 @@ def _share_out(dictionary: Floats, activations: Floats, medians: Floats, sustain
 
 
 @kernel
-def _drift(magnitudes: Floats, harmonic: Floats, percussive: Floats, struck: Floats, memory: float,
-           adapt: float, original: Floats, heard: Floats, dictionary: Floats) -> None:  # fmt: skip
+def _drift(
+    magnitudes: Floats,
+    harmonic: Floats,
+    percussive: Floats,
+    struck: Floats,
+    memory: float,
+    adapt: float,
+    original: Floats,
+    heard: Floats,
+    dictionary: Floats,
+) -> None:
     """Move each template towards the mean of the sound that it was struck for."""
     for row in range(len(dictionary)):
         weight, mass = struck[row], np.float32(0)
@@ -157,8 +192,15 @@ def _drift(magnitudes: Floats, harmonic: Floats, percussive: Floats, struck: Flo
 
 
 @kernel
-def _run(magnitudes: Floats, arrays: tuple, median_state: tuple, counts: tuple[int, int],
-         shares: tuple[float, ...], harmonic: Floats, percussive: Floats) -> None:  # fmt: skip
+def _run(
+    magnitudes: Floats,
+    arrays: tuple,
+    median_state: tuple,
+    counts: tuple[int, int],
+    shares: tuple[float, ...],
+    harmonic: Floats,
+    percussive: Floats,
+) -> None:
     original, dictionary, heard, start, basis, gradient, spectra, codes, activations, medians = (
         arrays
     )

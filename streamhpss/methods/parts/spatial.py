@@ -142,8 +142,9 @@ def whitened_magnitudes(source: Floats, covariance: Floats, work: Floats, out: F
 
 
 @kernel
-def wiener(mixture: Floats, mask: Floats, harmonic: Floats, percussive: Floats, work: Floats,
-           out: Floats) -> None:  # fmt: skip
+def wiener(
+    mixture: Floats, mask: Floats, harmonic: Floats, percussive: Floats, work: Floats, out: Floats
+) -> None:
     """Equation 7 for the drums, ``m R_P (m R_P + (1 - m) R_H)⁻¹ x``; m is their share of power."""
     frames, channels, _, width = mixture.shape
     for frame in range(frames):

@@ -1,8 +1,12 @@
 """The two experiments on made-up signals."""
 
+import itertools
+from collections import Counter
+
 import numpy as np
 from scipy.signal import ShortTimeFFT, get_window
 
+from experiments import table
 from streamhpss import factorization
 from streamhpss.evaluate.metrics import BssEval
 from streamhpss.factorization import Factors
@@ -85,3 +89,18 @@ def three_tones(starts: int = 20) -> dict[str, tuple[float, float]]:
         return min(evenness), min(loudness)
 
     return {"NMF": measure(plain), "weighted NMF": measure(factorization.weighted_nmf(v, plain))}
+
+
+def report(_arguments: object) -> None:
+    found = table_one()
+    rows = (
+        [f"{measure}, {source}", *(scores[row, column] for scores in found.values())]
+        for column, measure in enumerate(("SDR", "SIR", "SAR"))
+        for row, source in enumerate(SOURCES)
+    )
+    table(["dB", *found], rows, 1)
+    variants = [table_one(1, *shape) for shape in itertools.product((3, 9), (0, 1), (0.3, 1, 3))]
+    leaders = [max(scores, key=lambda name: scores[name][:, 0].mean()) for scores in variants]
+    print(f"\nBest mean SDR over {len(variants)} other signals:", dict(Counter(leaders)))
+    heading = ["", "weakest partial", "activation in the mixes"]
+    table(heading, ([name, *scores] for name, scores in three_tones().items()))

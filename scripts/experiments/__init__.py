@@ -1,0 +1,54 @@
+"""The experiments behind docs/papers.md and docs/learned.md. Each prints Markdown tables."""
+
+import io
+from collections.abc import Iterable
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from streamhpss import separate
+from streamhpss.cli import run
+from streamhpss.evaluate.metrics import sdr
+from streamhpss.evaluate.songs import find_songs
+from streamhpss.learn import FrameSample, learn_dictionary
+from streamhpss.presets import Preset, save_preset
+
+
+@dataclass(frozen=True)
+class Clip:
+    name: str
+    drums: np.ndarray
+    rest: np.ndarray
+    rate: int
+
+    def part(self, start: int | None, end: int | None) -> "Clip":
+        return Clip(self.name, self.drums[start:end], self.rest[start:end], self.rate)
+
+    def score(self, **options: object) -> float:
+        return sdr(self.drums, separate(self.drums + self.rest, self.rate, **options).percussive)
+
+
+def load_clips(folder: Path, seconds: int | None = None) -> list[Clip]:
+    clips = [Clip(song.name, *song.load()) for song in find_songs(folder)]
+    return [clip.part(0, seconds and seconds * clip.rate) for clip in clips]
+
+
+def mean_score(clips: list[Clip], **options: object) -> float:
+    return float(np.mean([clip.score(**options) for clip in clips]))
+
+
+def learn(recordings: Path, preset: Path, *options: str) -> Path:
+    """``streamhpss learn``, as a user would run it."""
+    with redirect_stdout(io.StringIO()):
+        if run(["learn", str(recordings), "-o", str(preset), *options]):
+            raise SystemExit(1)
+    return preset
+
+
+def table(heading: list, rows: Iterable[list], digits: int = 2) -> None:
+    print("\n| " + " | ".join(map(str, heading)) + " |\n" + "|---" * len(heading) + "|")
+    for row in rows:
+        cells = (f"{cell:.{digits}f}" if isinstance(cell, float) else str(cell) for cell in row)
+        print("| " + " | ".join(cells) + " |", flush=True)

@@ -1,1 +1,0 @@
-"""The experiments of the five papers, run again."""
