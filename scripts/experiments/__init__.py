@@ -12,8 +12,6 @@ from streamhpss import separate
 from streamhpss.cli import run
 from streamhpss.evaluate.metrics import sdr
 from streamhpss.evaluate.songs import find_songs
-from streamhpss.learn import FrameSample, learn_dictionary
-from streamhpss.presets import Preset, save_preset
 
 
 @dataclass(frozen=True)

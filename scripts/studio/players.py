@@ -116,7 +116,7 @@ def attacks(recording: Sound) -> list[int]:
     power = (recording[: len(recording) // step * step].reshape(-1, step) ** 2).mean(axis=1)
     sums = np.convolve(power, np.ones(10))
     after, before = sums[9:], sums[: len(power)] - power
-    rise = after / (before + 0.02 * sums.mean())
+    rise = after / (before + 0.02 * sums.mean() + 1e-20)
     starts = [
         index * step
         for index in np.flatnonzero((rise > 1.8) & (after > 0.2 * sums.mean()))

@@ -5,7 +5,10 @@ truth value behind the schema's back.
 """
 
 import codecs
+import locale
+import logging
 import re
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +20,7 @@ from streamhpss.errors import StreamhpssError, quoted
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 256 * 1024, 8, 4096
 
+_log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -84,8 +88,19 @@ def _decode(path: Path, content: bytes) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise StreamhpssError(f"{path}: damaged {encoding} text; save it as UTF-8") from None
-        # Keys and values are ASCII, so the choice of code page changes no setting.
-        return content.decode("cp1252", "replace")
+        lines = enumerate(content.splitlines(keepends=True), 1)
+        return "".join(_decode_line(f"{path}, line {number}", line) for number, line in lines)
+
+
+def _decode_line(place: str, line: bytes) -> str:
+    """A file does not say its code page. Settings are ASCII, so a wrong guess changes none."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        page = locale.getencoding() if sys.platform == "win32" else "cp1252"
+        if not line.partition(b"#")[0].isascii():
+            _log.warning("%s: not UTF-8, so it is read as %s", place, page)
+        return line.decode(page, "replace")
 
 
 def _tidy(path: Path, text: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import ClassVar
 
 from rich.text import Text
+from textual.actions import SkipAction
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
@@ -51,6 +52,9 @@ class Panel(App[None]):
     ENABLE_COMMAND_PALETTE = False
     ALLOW_SELECT = False
     BINDINGS: ClassVar[list[BindingType]] = [
+        # With priority, so that the next key already finds the focus moved.
+        Binding("up", "step_focus(-1)", priority=True),
+        Binding("down", "step_focus(1)", priority=True),
         Binding("d", "flip('percussive_mute')"),
         Binding("r,h", "flip('harmonic_mute')"),
         Binding("b", "flip('bypass')"),
@@ -142,8 +146,9 @@ class Panel(App[None]):
 
     def action_step_focus(self, steps: int) -> None:
         controls = list(self.query(Control))
-        if isinstance(self.focused, Control):
-            controls[(controls.index(self.focused) + steps) % len(controls)].focus()
+        if not isinstance(self.focused, Control):
+            raise SkipAction
+        self.set_focus(controls[(controls.index(self.focused) + steps) % len(controls)])
 
     def action_flip(self, name: str) -> None:
         self.session.desk.toggle(name)

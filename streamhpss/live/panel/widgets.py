@@ -49,11 +49,6 @@ class Readout(Line):
 class Control(Line, can_focus=True):
     """Works the live parameter whose name is its id."""
 
-    BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("up", "app.step_focus(-1)"),
-        Binding("down", "app.step_focus(1)"),
-    ]
-
     def __init__(self, session: Session, parameter: str, label: str, colour: str) -> None:
         super().__init__(session, parameter)
         self.parameter, self._label, self._colour = parameter, label, colour
