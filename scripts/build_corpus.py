@@ -15,7 +15,7 @@ from studio.kits import load_kits
 
 # Training varies the tape speed, which fills the gaps between these.
 TEMPOS = (72, 84, 96, 108, 120, 134, 152, 176)
-EXTRA_PARTS = (("bass",), ("stabs",), ("bass", "wall"), ("stabs",))
+EXTRA_PARTS = (("bass", "club"), ("stabs",), ("bass", "wall"), ("stabs",))
 LOOSE_FOLDERS = {"drums": "drums", "instruments": "other", "voice": "vocals", "speech": "vocals"}
 
 

@@ -178,6 +178,13 @@ class Band:
             track = effects.saturate(track, log_uniform(rng, 1, 20))
         return self._produce(rng, track, tempo)
 
+    def club(self, rng: Rng, tempo: int) -> Sound:
+        notes = scores.line(rng, SECONDS * tempo / 60, 29, 48)
+        notes = [note for note in scores.in_seconds(rng, notes, tempo) if rng.random() < 0.7]
+        layers = players.zap(rng, notes, SECONDS), players.swells(rng, SECONDS)
+        track = sum(layer * np.float32(decibels(rng, -14, 0) / rms(layer)) for layer in layers)
+        return self._produce(rng, effects.equalise(rng, track, 10), tempo)
+
     def wall(self, rng: Rng, tempo: int) -> Sound:
         """Two guitars that never let up, behind which drums barely show."""
         wall, drive = 0, log_uniform(rng, 2, 150)

@@ -96,6 +96,45 @@ def modulate(rng: Rng, notes: list[Note], seconds: float) -> Sound:
     return track
 
 
+def zap(rng: Rng, notes: list[Note], seconds: float) -> Sound:
+    """Dance music's stabs: a dive in pitch, as a kick has, but onto a buzzing, held note."""
+    track = np.zeros(int(seconds * RATE), np.float32)
+    height, dive = log_uniform(rng, 3, 40), log_uniform(rng, 0.005, 0.025)
+    overtones, tones = rng.choice([3, 4, 5, 6, 7.1, 8, 9.5, 12, 15], rng.integers(1, 5)), {}
+    index, drive, ring = (
+        log_uniform(rng, 0.3, 5),
+        log_uniform(rng, 0.5, 6),
+        log_uniform(rng, 0.15, 2),
+    )
+    time = np.arange(RATE // 2) / RATE
+    for note in notes:
+        if note.pitch not in tones:
+            phase = (
+                2
+                * np.pi
+                * np.cumsum(_hertz(note.pitch) * (1 + height * np.exp(-time / dive)))
+                / RATE
+            )
+            steady = 2 * np.pi * _hertz(note.pitch) * time
+            tone = rng.uniform(0.3, 1) * np.sin(phase + index * np.sin(2 * phase))
+            tone += sum(0.6 * np.sin(ratio * steady + np.sin(steady)) for ratio in overtones)
+            tones[note.pitch] = (np.tanh(drive * tone) * np.exp(-time / ring)).astype(np.float32)
+        hold = min(max(note.length, 0.09), 0.4)
+        add_at(track, effects.fade_out(tones[note.pitch], hold, 0.03), note.start, note.velocity)
+    return track
+
+
+def swells(rng: Rng, seconds: float) -> Sound:
+    """Bands of noise that rise and fall without an attack: sweeps, breaths and washes."""
+    track = np.zeros(int(seconds * RATE), np.float32)
+    for start in rng.uniform(0, seconds, rng.integers(4, 14)):
+        low, length = log_uniform(rng, 150, 2000), int(log_uniform(rng, 0.25, 1.5) * RATE)
+        noise = effects.cut(effects.cut(rng.standard_normal(length), low, "high"), 2.5 * low, "low")
+        shape = np.sin(np.pi * np.linspace(0, 1, length) ** rng.uniform(0.5, 2)) ** 2
+        add_at(track, effects.equalise(rng, noise, 12) * shape / noise.std(), start, rng.random())
+    return track
+
+
 def round_bass(rng: Rng, notes: list[Note], seconds: float) -> Sound:
     """Little but a fundamental, as from flat-wound strings, an upright bass or a sub oscillator."""
     track = np.zeros(int(seconds * RATE), np.float32)

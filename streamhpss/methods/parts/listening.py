@@ -9,6 +9,7 @@ from streamhpss.dsp.arrays import Floats, Integers
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.matrix import combine, project
+from streamhpss.dsp.medians import FrequencyMedian
 from streamhpss.methods.parts.online_spnmf import OnlineSpnmf, Tuning, template_rows
 from streamhpss.methods.settings import Settings
 from streamhpss.presets import Preset
@@ -16,6 +17,9 @@ from streamhpss.presets import Preset
 _BANDS, _LOWEST, _HIGHEST, _UPDATES = 48, 30.0, 16_000.0, 20
 # An attack is a frame of which this share is new since `_RISE_SECONDS` before.
 _NEW_SHARE, _RISE_SECONDS = 0.2, 0.035
+# Above the kick, partials are cut down to their surroundings. Otherwise the attacks of notes would
+# vote for whichever dictionary has the most pitched drums.
+_KICK_BINS, _MEDIAN_HZ = 9, 660.0
 # To take over, a dictionary must cost this much less than the one in use. In a stream it must do
 # so for `_PATIENCE_SECONDS` on end, judged over the last `_MEMORY_SECONDS`.
 _LEAD, _PATIENCE_SECONDS, _MEMORY_SECONDS = 0.9, 3.0, 15.0
@@ -24,6 +28,7 @@ _LEAD, _PATIENCE_SECONDS, _MEMORY_SECONDS = 0.9, 3.0, 15.0
 @kernel
 def _listen(
     magnitudes: Floats,
+    medians: Floats,
     edges: Integers,
     past: Floats,
     count: int,
@@ -38,7 +43,8 @@ def _listen(
         for band in range(_BANDS):
             size = np.float32(0)
             for k in range(edges[band], edges[band + 1]):
-                size += magnitudes[frame, k]
+                ceiling = np.inf if k < _KICK_BINS else 2 * medians[frame, k]
+                size += min(magnitudes[frame, k], ceiling)
             rise[band], before[band] = max(size - before[band], 0), size
             level, new = level + float(size), new + rise[band]
         if new <= _NEW_SHARE * level or count + frame < len(past):
@@ -74,12 +80,17 @@ class Listener:
         self._dictionaries = _stacked(pooled)
         self._past = np.zeros((grid.frames_in(_RISE_SECONDS), _BANDS), np.float32)
         self._work = simd.zeros(4, max(_BANDS, simd.padded(self._dictionaries.shape[1])))
+        self._median = FrequencyMedian(bins, grid.bins_in(_MEDIAN_HZ))
+        self._medians = np.empty((1, bins), np.float32)
         self._memory, self._count = memory, 0
         self.costs = np.zeros(len(presets))
 
     def __call__(self, magnitudes: Floats) -> None:
+        if len(self._medians) != len(magnitudes):
+            self._medians = np.empty_like(magnitudes)
         _listen(
             magnitudes,
+            self._median(magnitudes, self._medians),
             self._edges,
             self._past,
             self._count,
