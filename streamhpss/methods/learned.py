@@ -26,6 +26,8 @@ from streamhpss.presets.archive import read_archive
 _TOP = (600, 744)
 # After this much silence a new song begins, of which the last one says nothing.
 _PAUSE_SECONDS = 1.0
+# The network needs a moment to get to know a song, so it hears a section's start twice.
+_REHEARSAL_SECONDS = 2.0
 
 
 @functools.lru_cache(maxsize=4)
@@ -89,7 +91,7 @@ class _Estimator:
 class Whole(WholeMethod):
     """The network with look-ahead, on symmetric windows."""
 
-    section, context, run_up, crossfade = 30.0, 0.3, 2.7, 0.5
+    section, context, run_up, crossfade = 30.0, 0.3, 0.7, 0.5
 
     def __init__(self, rate: int, channels: int, settings: Settings) -> None:
         super().__init__(rate, channels, settings)
@@ -101,6 +103,10 @@ class Whole(WholeMethod):
         block = np.zeros((step, *spectra.shape[1:]), np.complex64)
         masks = np.empty((len(stems), step, self.grid.bins), np.float32)
         out = np.empty((len(stems), *block.shape), np.complex64)
+        for start in range(
+            0, min(len(spectra) - step, self.grid.frames_in(_REHEARSAL_SECONDS)), step
+        ):
+            estimator(spectra[start : start + step])
         for start in range(0, len(spectra) + step, step):
             newest = spectra[start : start + step]
             block[: len(newest)], block[len(newest) :] = newest, 0
