@@ -166,11 +166,11 @@ _TABLE = (
     Parameter("sustain_time", 0.5, "`spnmf`, `hybrid`: length of that median.", 0.05, 10, "s"),
     Parameter("adapt", 0.0, "How far the dictionary may drift towards the song's own drums. "
               "0 holds it fixed.", 0, 1),
-    Parameter("blind", False, "Whole-signal `spnmf`: learn the drum basis from the song, with no "
-              "dictionary."),
+    Parameter("blind", False, "Whole-signal `spnmf`, `hybrid`: learn the drum basis from the song, "
+              "with no dictionary."),
     Parameter("drum_rank", 12, "Columns of a drum basis that is learned from the song.", 1, 512),
-    Parameter("phase_refinement", False, "Whole-signal `spnmf`: fit again, with less weight where "
-              "partials seem to cancel."),
+    Parameter("phase_refinement", False, "Whole-signal `spnmf`, `hybrid`: fit again, with less "
+              "weight where partials seem to cancel."),
 )
 # fmt: on
 PARAMETERS = {parameter.name: parameter for parameter in _TABLE}

@@ -21,7 +21,7 @@ class _Command(click.Command):
         spread, harmonic = list[str](), False
         for word in args:
             if word.startswith("-"):
-                harmonic = word == "--harmonic"
+                harmonic = word.partition("=")[0] == "--harmonic"
             elif harmonic and spread[-1] != "--harmonic":
                 spread.append("--harmonic")
             spread.append(word)

@@ -64,6 +64,7 @@ def command(
     Writes NAME.harmonic.wav and NAME.percussive.wav or, with a fader option, NAME.mix.wav.
     An INPUT of - is standard input.
     """
+    from streamhpss.io.opening import open_audio
     from streamhpss.methods import check_settings
     from streamhpss.render.recipe import Recipe
 
@@ -79,12 +80,18 @@ def command(
     if output == "-":
         return _to_pipe(inputs[0], bool(piped), recipe, jobs or _cores(_MOST_THREADS))
     folder = Path(output) if output else None
+    if folder and folder.suffix.lower()[1:] in FORMATS and not folder.is_dir():
+        raise StreamhpssError(f"-o takes a folder, and {folder} looks like a file's name")
     if not piped:
         return _to_files([Path(name) for name in inputs], folder, recipe, jobs, force)
     with tempfile.TemporaryDirectory() as scratch:
         copy = Path(scratch, "stdin")
         with _open_pipe(inputs[0]) as pipe, copy.open("wb") as file:
             shutil.copyfileobj(pipe, file)
+        try:
+            open_audio(copy)
+        except StreamhpssError as error:
+            raise StreamhpssError(str(error).replace(str(copy), "standard input")) from None
         return _to_files([copy], folder or Path(), recipe, jobs, force)
 
 

@@ -7,6 +7,7 @@ from streamhpss.dsp.arrays import Floats
 from streamhpss.engine.blocks import BlockEngine
 from streamhpss.engine.mixer import HARMONIC, MIX, RESIDUAL
 from streamhpss.engine.stems import Stems, as_frames
+from streamhpss.errors import StreamhpssError
 from streamhpss.methods.settings import PresetName, Settings
 from streamhpss.parameters import DEFAULT_LATENCY
 
@@ -63,6 +64,8 @@ class Processor:
         Live parameters glide over 20 ms. The others are built in the calling thread and then
         crossfaded in, with no gap and the same delay. A refused call changes nothing.
         """
+        if "latency" in options:
+            raise StreamhpssError("a Processor keeps its latency; make a new one for another")
         with self._engine.lock:
             self._engine.apply(self._engine.settings.changed(preset, **options))
 

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 _CHUNK_NAME = re.compile(rb"[ -~]{4}")
 _TRAILING_TAG = re.compile(rb"TAG|ID3|APETAGEX")
-# Programs that write to a pipe put zero, or a number about this large, for the length.
+# Programs that write to a pipe put a number about this large for the length.
 _UNKNOWN_LENGTH = range(0x7FFF0000, 0x80000100), range(0xFFFFFF00, 0x100000000)
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _DAMAGED = "cut short or damaged: some of its audio is missing"
@@ -26,6 +26,10 @@ class Container:
     counts_frames: bool = False
 
 
+def is_placeholder(length: int) -> bool:
+    return any(length in lengths for lengths in _UNKNOWN_LENGTH)
+
+
 def inspect(path: Path) -> Container:
     size = path.stat().st_size
     with path.open("rb") as file:
@@ -36,6 +40,9 @@ def inspect(path: Path) -> Container:
             return _chunked(file, size, ">", b"SSND" if head[:4] == b"FORM" else b"data")
         if head[:4] == b"OggS":
             return _ogg(file)
+        if _is_cut(file, head, size):
+            return Container(fault=_DAMAGED)
+        file.seek(len(head))
         if head[:3] == b"ID3" and len(head) == 12:
             file.seek(10 + sum(byte << 7 * place for place, byte in enumerate(head[9:5:-1])))
         return Container(counts_frames=bool(re.search(rb"Xing|Info|VBRI", file.read(2048))))
@@ -50,7 +57,7 @@ def _chunked(file: BinaryIO, size: int, order: str, wanted: bytes) -> Container:
         if header[:4] == b"ds64":
             long_length = int.from_bytes(file.read(16)[8:], "little")
         if header[:4] == wanted:
-            if long_length is None and any(length in lengths for lengths in _UNKNOWN_LENGTH):
+            if long_length is None and is_placeholder(length):
                 return Container(
                     overlong=start + length > size or not _ends(file, start + length, size)
                 )
@@ -76,21 +83,37 @@ def _ends(file: BinaryIO, end: int, size: int) -> bool:
     return False
 
 
+def _is_cut(file: BinaryIO, head: bytes, size: int) -> bool:
+    """Of AVI, Wave64 and CAF, which record their length."""
+    file.seek(0)
+    start = file.read(4096)
+    if head[:4] == b"RIFF" and head[8:] == b"AVI ":
+        return size < int.from_bytes(head[4:8], "little") < 0xFFFFFFFF
+    if head[:4] == b"riff":
+        return size < int.from_bytes(start[16:24], "little", signed=True) < 2**62
+    if head[:4] == b"caff" and (at := start.find(b"data")) > 0:
+        return size < at + 12 + int.from_bytes(start[at + 4 : at + 12], "big", signed=True)
+    return False
+
+
+def ogg_checksum(page: bytes) -> bytes:
+    """It is zlib's, with every bit in the other order and nothing inverted."""
+    mirrored = (page[:22] + bytes(4) + page[26:]).translate(_MIRRORED)
+    return (zlib.crc32(mirrored, 0xFFFFFFFF) ^ 0xFFFFFFFF).to_bytes(4, "big").translate(_MIRRORED)
+
+
 def _ogg(file: BinaryIO) -> Container:
     """Decoders skip a damaged page without a word, so check each one."""
     file.seek(0)
-    streams, first, finished = set(), b"", False
+    streams, first, finished = 0, b"", False
     while (header := file.read(27))[:4] == b"OggS" and len(header) == 27:
         lengths = file.read(header[26])
         content = file.read(sum(lengths))
-        page = (header[:22] + bytes(4) + header[26:] + lengths + content).translate(_MIRRORED)
-        # Ogg's checksum is zlib's with every bit in the other order, and nothing inverted.
-        checksum = (zlib.crc32(page, 0xFFFFFFFF) ^ 0xFFFFFFFF).to_bytes(4, "big")
-        if checksum.translate(_MIRRORED) != header[22:26]:
+        if ogg_checksum(header + lengths + content) != header[22:26]:
             return Container(fault=_DAMAGED)
-        streams.add(header[14:18])
+        streams += bool(header[5] & 2)
         first, finished = first or content, bool(header[5] & 4)
     if not finished:
         return Container(fault=_DAMAGED)
     # libsndfile stops at the end of the first of several chained streams.
-    return Container(plain=len(streams) == 1 and first.startswith((b"\x01vorbis", b"OpusHead")))
+    return Container(plain=streams == 1 and first.startswith((b"\x01vorbis", b"OpusHead")))

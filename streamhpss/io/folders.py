@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from streamhpss.io.formats import looks_like_audio
+from streamhpss.io.stamp import is_rendered
 
 
 def _raise(error: OSError) -> None:
@@ -12,7 +13,7 @@ def _raise(error: OSError) -> None:
 
 
 def audio_files(folder: Path, on_error: Callable[[OSError], None] = _raise) -> Iterator[Path]:
-    """In order, without hidden files, and following each linked folder once."""
+    """In order, without hidden files or rendered ones, following each linked folder once."""
     seen = {folder.resolve()}
     for parent, folders, names in os.walk(folder, onerror=on_error, followlinks=True):
         unseen = []
@@ -23,5 +24,6 @@ def audio_files(folder: Path, on_error: Callable[[OSError], None] = _raise) -> I
         folders[:] = unseen
         for name in sorted(names):
             path = Path(parent, name)
-            if not name.startswith(".") and path.is_file() and looks_like_audio(path):
+            is_audio = not name.startswith(".") and path.is_file() and looks_like_audio(path)
+            if is_audio and not is_rendered(path):
                 yield path

@@ -12,7 +12,7 @@ import numpy as np
 
 from streamhpss.dsp.arrays import Floats
 from streamhpss.errors import StreamhpssError
-from streamhpss.io.containers import Container
+from streamhpss.io.containers import Container, is_placeholder
 from streamhpss.io.reader import BLOCK_FRAMES, TAGS, Reader
 
 # Playlists and scripts are left out: FFmpeg would follow them to other files and to the network.
@@ -93,17 +93,19 @@ class _Media(Reader):
                 self.warn("damaged: some of it could not be decoded")
 
     def _samples(self, frames: Iterator[Any], keep_time: bool) -> Iterator[Floats]:
-        """In the first frame's format. Lost frames become silence, so the rest stays in place."""
+        """In the first frame's format. Where timestamps show lost frames, silence stands in."""
         converter: Any = None
         shape, due = None, None
         for frame in frames:
             if keep_time and frame.time is not None:
-                if due is not None and _GAP_SECONDS[0] < frame.time - due < _GAP_SECONDS[1]:
+                gap = 0 if due is None else frame.time - due
+                if _GAP_SECONDS[0] < gap < _GAP_SECONDS[1]:
                     self.warn("has gaps, which were filled with silence")
-                    yield np.zeros(
-                        (round((frame.time - due) * self.rate), self.channels), np.float32
-                    )
-                due = frame.time + frame.samples / frame.rate
+                    yield np.zeros((round(gap * self.rate), self.channels), np.float32)
+                # After damage, timestamps can step back and then catch up.
+                due = due if -1 < gap < -_GAP_SECONDS[0] else frame.time
+            if due is not None:
+                due += frame.samples / frame.rate
             if shape != (shape := (frame.format.name, frame.layout.name, frame.rate)):
                 converter = av.AudioResampler("flt", self._layout, self.rate)
             frame.pts = None
@@ -211,12 +213,23 @@ class MediaPipe(_Media):
         # A WAV's header says it all, and in a pipe its length is a guess.
         hurry = {"probesize": "32", "ignore_length": "1", "max_size": "4096"}
         is_wav = head[:4] in (b"RIFF", b"RF64")
-        if is_wav and head[4:8] not in (b"\0\0\0\0", b"\xff\xff\xff\xff"):
+        length = int.from_bytes(head[4:8], "little")
+        self._length_is_known = not is_wav or (length > 0 and not is_placeholder(length))
+        if self._length_is_known:
             del hurry["ignore_length"]
+        if head[4:8] == b"ftyp" and b"moov" not in head[:4096]:
+            raise StreamhpssError(
+                f"{name}: this MP4 has its index at its end; name the file, or write to a folder"
+            )
         self._media = self._open(_Unnamed(pipe, False), **(hurry if is_wav else {}))
         self._pending = self._describe(self._media)
         self.check_limits()
 
     def _decode(self, start: int) -> Iterator[Floats]:
+        done = 0
         with self._media:
-            yield from self._samples(self._pending, keep_time=False)
+            for block in self._samples(self._pending, keep_time=False):
+                done += len(block)
+                yield block
+        if self._length_is_known:
+            self.warn_if_short(done, self.rate // 10)

@@ -29,8 +29,9 @@ def open_audio(path: Path) -> Reader:
 
 
 def _plain_reader(path: Path) -> Reader | None:
-    """None where the container holds a codec that only FFmpeg knows, or the name misleads."""
+    """None where the container holds a codec for FFmpeg, or the name misleads."""
     try:
-        return PlainReader(path)
+        reader = PlainReader(path)
     except (soundfile.SoundFileError, TypeError):
         return None
+    return None if reader.is_mpeg else reader

@@ -82,6 +82,7 @@ class PlainReader(Reader):
         self._path = path
         with soundfile.SoundFile(native_name(path)) as file:
             self.rate, self.channels, self.frames = file.samplerate, file.channels, file.frames
+            self.is_mpeg = file.subtype.startswith("MPEG")
             self.tags = {tag: text for tag in TAGS if (text := getattr(file, tag))}
             self._order = FROM_VORBIS_ORDER.get(self.channels) if file.format == "OGG" else None
 

@@ -1,7 +1,7 @@
 """Writing a set of stems: all of them or none, and never clipped."""
 
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -22,13 +22,28 @@ _FULL_SCALE = 1 - 2**-14
 
 
 def write_stems(
-    paths: Sequence[Path], blocks: Iterable[Sequence[Floats]], shape: Shape
+    paths: Sequence[Path],
+    blocks: Iterable[Sequence[Floats]],
+    shape: Shape,
+    finish: Callable[[Path], None] = lambda _draft: None,
 ) -> list[str]:
-    """Write one track of each item of ``blocks`` to each path. Gives what the user should know."""
+    """Write one track of each item of ``blocks`` to each path. Gives what the user should know.
+
+    ``finish`` is called on each whole file before any gets its name.
+    """
     with ExitStack() as stack:
         drafts = [stack.enter_context(replacing(path)) for path in paths]
-        if shape.encoding != FLOAT_WAV:
-            return _write_levelled(drafts, blocks, shape)
+        write = _write_directly if shape.encoding == FLOAT_WAV else _write_levelled
+        notes = write(drafts, blocks, shape)
+        for draft in drafts:
+            finish(draft)
+    return notes
+
+
+def _write_directly(
+    drafts: list[Path], blocks: Iterable[Sequence[Floats]], shape: Shape
+) -> list[str]:
+    with ExitStack() as stack:
         files = [stack.enter_context(draft.open("wb")) for draft in drafts]
         writers = [WavWriter(file, shape.rate, shape.channels, tags=shape.tags) for file in files]
         for tracks in blocks:
@@ -36,7 +51,7 @@ def write_stems(
                 writer.write(track)
         for writer in writers:
             writer.settle()
-        return []
+    return []
 
 
 def _write_levelled(

@@ -1,5 +1,6 @@
 """The present settings, which the panel and MIDI both change."""
 
+import math
 import threading
 from collections.abc import Callable
 from dataclasses import replace
@@ -33,8 +34,12 @@ class Desk:
             else:
                 self._publish(settings)
 
-    def toggle(self, name: str) -> None:
-        self.set(**{name: not self.settings[name]})
+    def is_on(self, switch: str) -> bool:
+        """A stem whose fader is right down counts as muted."""
+        return self.settings[switch] or bool(self._silent_fader(switch))
+
+    def toggle(self, switch: str) -> None:
+        self.set(**{switch: not self.is_on(switch)}, **dict.fromkeys(self._silent_fader(switch), 0))
 
     def save(self) -> Path | None:
         """Keep everything as it stands as a new preset of the user's own."""
@@ -57,6 +62,10 @@ class Desk:
     def presets(self) -> list[str]:
         """The names to choose from, the one in use among them."""
         return list(dict.fromkeys([*preset_files(), self.settings.preset.name]))
+
+    def _silent_fader(self, switch: str) -> list[str]:
+        fader = switch.replace("_mute", "_db")
+        return [fader] if self.settings[fader] == -math.inf else []
 
     def _publish(self, settings: Settings) -> None:
         gains, hardness = Controls.of(settings)

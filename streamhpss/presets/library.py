@@ -106,7 +106,9 @@ def _candidates(path: Path, node: Node) -> tuple[Preset, ...]:
 
     def read(name: str) -> Preset:
         is_file = Path(name).suffix.lower() in SUFFIXES
-        return _read(_beside(path, name) if is_file else _find(name), may_listen=False)
+        found = _beside(path, name) if is_file else _find(name)
+        reference = str(found.resolve()) if is_file else name
+        return replace(_read(found, may_listen=False), reference=reference)
 
     return tuple(item.parsed(read, "listen_for") for item in node.value)
 

@@ -29,6 +29,8 @@ class Preset:
     weights: Path | None = None
     listen_for: tuple["Preset", ...] = ()
     dictionary_name: str | None = None
+    # How a preset that listens for this one can name it from anywhere.
+    reference: str = ""
 
 
 def preset_text(preset: Preset, dictionary_name: str | None = None) -> str:
@@ -38,7 +40,7 @@ def preset_text(preset: Preset, dictionary_name: str | None = None) -> str:
         "description": preset.description or None,
         "dictionary": dictionary_name or preset.dictionary_name,
         "weights": str(preset.weights.resolve()) if preset.weights else None,
-        "listen_for": [candidate.name for candidate in preset.listen_for] or None,
+        "listen_for": [entry.reference for entry in preset.listen_for] or None,
         **preset.parameters,
         "midi": preset.midi.as_yaml() if preset.midi else None,
     }

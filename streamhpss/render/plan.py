@@ -3,13 +3,15 @@
 import itertools
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from streamhpss.errors import describe
+from streamhpss.errors import StreamhpssError, describe
+from streamhpss.io.containers import inspect
 from streamhpss.io.folders import audio_files
-from streamhpss.render.recipe import Recipe, Stamp, read_stamp
+from streamhpss.io.stamp import Stamp, read_stamp
+from streamhpss.render.recipe import Recipe
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,8 @@ class Job:
     source: Path
     outputs: list[Path]
     stamp: Stamp
+    # Earlier results that would no longer add up with the new ones.
+    outdated: list[Path]
 
 
 @dataclass
@@ -46,11 +50,7 @@ def _sources(inputs: Sequence[Path], folder: Path | None, plan: Plan) -> dict[Pa
                 else folder
             )
             files = audio_files(given, lambda error: plan.refusals.append(describe(error)))
-            places = {
-                path: root / path.parent.relative_to(given)
-                for path in files
-                if not read_stamp(path)
-            }
+            places = {path: root / path.parent.relative_to(given) for path in files}
             if not places:
                 plan.refusals.append(f"{given}: no audio files in this folder")
         for path, place in places.items():
@@ -60,11 +60,22 @@ def _sources(inputs: Sequence[Path], folder: Path | None, plan: Plan) -> dict[Pa
     return found
 
 
-def _names(source: Path, is_shared: bool) -> Iterator[str]:
-    if not is_shared:
-        yield source.stem
-    yield source.name
-    yield from (f"{source.name}-{number}" for number in itertools.count(2))
+def _job(source: Path, place: Path, recipe: Recipe, is_shared: bool, claimed: set[str]) -> Job:
+    """Under the shortest name that no other input has a right to."""
+    stamp = Stamp.of(source, recipe.digest)
+    numbered = (f"{source.name}-{number}" for number in itertools.count(2))
+    for name in itertools.chain([source.stem, source.name], numbered):
+        outputs = [place / f"{name}{ending}" for ending in recipe.endings]
+        owners = [stamp.same_input(found) for found in map(read_stamp, outputs) if found]
+        is_contested = is_shared and name == source.stem and not owners
+        if all(owners) and not is_contested and _key(place / name) not in claimed:
+            break
+    claimed.add(_key(place / name))
+    residual = place / f"{name}.residual.{recipe.encoding.name}"
+    old = read_stamp(residual) if len(recipe.tracks) == 2 else None
+    return Job(
+        source, outputs, stamp, [residual] if old and old.intact and old.same_input(stamp) else []
+    )
 
 
 def make_plan(inputs: Sequence[Path], folder: Path | None, recipe: Recipe, force: bool) -> Plan:
@@ -75,34 +86,25 @@ def make_plan(inputs: Sequence[Path], folder: Path | None, recipe: Recipe, force
     protected = {source.resolve() for source in sources}
     for source, place in sources.items():
         try:
-            stamp = recipe.stamp(source)
-            for name in _names(source, sharers[_key(place / source.stem)] > 1):
-                outputs = [place / f"{name}{ending}" for ending in recipe.endings]
-                stamps = [read_stamp(output) for output in outputs]
-                if _key(place / name) not in claimed and all(
-                    map(stamp.same_input, filter(None, stamps))
-                ):
-                    break
-        except OSError as error:
+            job = _job(source, place, recipe, sharers[_key(place / source.stem)] > 1, claimed)
+            stamps = [read_stamp(output) for output in job.outputs]
+            _check(job, stamps, protected, force)
+        except (StreamhpssError, OSError) as error:
             plan.refusals.append(describe(error))
             continue
-        claimed.add(_key(place / name))
-        job = Job(source, outputs, stamp)
-        if refusal := _refusal(job, stamps, protected, force):
-            plan.refusals.append(refusal)
-        elif not force and all(found and found[1:] == stamp[1:] for found in stamps):
-            plan.finished.append(job)
-        else:
-            plan.jobs.append(job)
+        is_done = all(found and found[1:] == job.stamp[1:] for found in stamps)
+        (plan.finished if is_done and not force else plan.jobs).append(job)
     return plan
 
 
-def _refusal(job: Job, stamps: list[Stamp | None], inputs: set[Path], force: bool) -> str | None:
-    for output, stamp in zip(job.outputs, stamps, strict=True):
-        if output.resolve() in inputs:
-            return (
-                f"{output} is an input, and the stems of {job.source.name} would replace it; use -o"
-            )
-        if stamp is None and not force and (output.exists() or output.is_symlink()):
-            return f"{output} exists and streamhpss did not write it; move it, or use -o or --force"
-    return None
+def _check(job: Job, stamps: list[Stamp | None], inputs: set[Path], force: bool) -> None:
+    for path in job.outputs + job.outdated:
+        if path.resolve() in inputs:
+            raise StreamhpssError(f"{path} is an input, and would be replaced; use -o")
+    for path, stamp in zip(job.outputs, stamps, strict=True):
+        if force or not (path.exists() or path.is_symlink()):
+            continue
+        # A stem that has lost its end is nobody's work.
+        if stamp is None or not (stamp.intact or inspect(path).fault):
+            fault = "has been edited" if stamp else "exists and streamhpss did not write it"
+            raise StreamhpssError(f"{path} {fault}; move it, or use -o or --force")

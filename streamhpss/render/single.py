@@ -14,6 +14,7 @@ from streamhpss.errors import StreamhpssError
 from streamhpss.io.encoders import Shape
 from streamhpss.io.opening import open_audio
 from streamhpss.io.reader import Reader
+from streamhpss.io.stamp import seal
 from streamhpss.io.wav import WavWriter
 from streamhpss.io.writer import write_stems
 from streamhpss.plot import Spectrograms
@@ -80,10 +81,14 @@ def render_file(job: Job, recipe: Recipe, threads: int, progress: Progress) -> l
     try:
         folder.mkdir(parents=True, exist_ok=True)
         remove_abandoned(folder)
-        notes = write_stems(job.outputs[: len(recipe.tracks)], rendering.tracks(), shape)
+        notes = write_stems(job.outputs[: len(recipe.tracks)], rendering.tracks(), shape, seal)
         if rendering.picture:
             with replacing(job.outputs[-1]) as draft:
                 rendering.picture.save(draft, job.source.name, str(job.stamp))
+                seal(draft)
+        for path in job.outdated:
+            path.unlink(missing_ok=True)
+            notes.append(f"removed {path.name}, which belonged to the stems just replaced")
     except OSError as error:
         cause = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
         raise StreamhpssError(

@@ -36,7 +36,7 @@ def test_sdr_minds_the_scale_and_si_sdr_does_not():
     assert si_sdr(DRUMS, 3 * (DRUMS + hiss)) == pytest.approx(level(DRUMS, hiss), abs=0.05)
 
 
-def test_all_three_layouts_give_the_same_song(tmp_path):
+def test_all_three_layouts_give_the_same_song_even_beside_rendered_stems(tmp_path, cli):
     lay_out(tmp_path, {"plain/Drums.wav": DRUMS, "plain/rest.wav": REST})
     parts = {
         "drums": DRUMS,
@@ -57,6 +57,7 @@ def test_all_three_layouts_give_the_same_song(tmp_path):
         for n, name in enumerate(played)
     }
     (tmp_path / "M/M_METADATA.yaml").write_text(json.dumps({"stems": listed}))
+    assert cli("render", "test/musdb/bass.wav").status == 0
     songs = find_songs(tmp_path)
     assert [song.name for song in songs] == ["M", "plain", "test/musdb"]
     for song in songs:

@@ -1,3 +1,4 @@
+import io
 import struct
 
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from media import ffmpeg_file
 from signals import RATE, agreement, mix, tone
 from streamhpss import StreamhpssError
+from streamhpss.io.media import MediaPipe
 from streamhpss.io.opening import open_audio
 
 AUDIO = 0.8 * mix(2)
@@ -100,8 +102,8 @@ def test_other_chunks_are_not_taken_for_audio(tmp_path):
 
 
 def test_chained_ogg_streams_are_all_read(tmp_path):
-    for name in "ab":
-        KINDS["vorbis"][0](tmp_path / name)
+    KINDS["vorbis"][0](tmp_path / "a")
+    KINDS["vorbis"][0](tmp_path / "b")
     (path := tmp_path / "radio.ogg").write_bytes(
         (tmp_path / "a").read_bytes() + (tmp_path / "b").read_bytes()
     )
@@ -141,6 +143,31 @@ def test_damage_never_gives_a_short_result_in_silence(tmp_path, kind, place, dam
             or len(audio) > 0.96 * len(AUDIO)
             or (kind == "variable mp3" and start < 200)
         )
+
+
+@pytest.mark.parametrize("kind", [("avi", "pcm_s16le"), ("w64", "pcm_s16le"), ("caf", "pcm_s16le")])
+def test_rarer_containers_that_record_their_length_warn_when_cut(tmp_path, kind):
+    path = ffmpeg_file(tmp_path / "song", AUDIO, *kind)
+    assert not open_audio(path).warnings
+    path.write_bytes(path.read_bytes()[:100_000])
+    assert open_audio(path).warnings
+
+
+@pytest.mark.parametrize("place", [0.2, 0.35, 0.6])
+def test_a_flipped_byte_in_a_flac_costs_a_frame_at_most_and_a_warning(tmp_path, place):
+    content = bytearray(ffmpeg_file(path := tmp_path / "song", AUDIO, "flac", "flac").read_bytes())
+    content[int(place * len(content))] ^= 0xFF
+    path.write_bytes(content)
+    audio = (reader := open_audio(path)).read()
+    assert reader.warnings
+    assert len(AUDIO) - 4608 <= len(audio) <= len(AUDIO)
+    np.testing.assert_allclose(audio[-8000:], AUDIO[-8000:], atol=1e-4)
+
+
+def test_a_pipe_that_ends_early_warns(song):
+    reader = MediaPipe(io.BufferedReader(io.BytesIO(song.read_bytes()[:100_000])), "pipe")
+    assert len(reader.read()) > 12_000
+    assert "cut short" in reader.warnings[0]
 
 
 def test_a_playlist_is_not_followed(tmp_path, song):

@@ -95,3 +95,16 @@ def test_a_preset_replaces_the_map_and_sets_only_the_faders_that_it_names(sessio
     }
     assert turn(session, 1, 127)["power"] == 8
     assert load_preset(session.desk.save()).midi.controls == {1: "power"}
+
+
+def test_unmuting_lifts_a_fader_that_is_right_down(session):
+    session.desk.set(percussive_db="mute")
+    session.surface.handle([0x90, 37, 90])
+    assert session.shared.state.controls[:2] == [1, 1]
+
+
+def test_a_saved_preset_still_finds_the_files_that_it_listens_for(session, tmp_path):
+    (tmp_path / "kit.yaml").write_text("version: 1")
+    (tmp_path / "gig.yaml").write_text("version: 1\nlisten_for: [kit.yaml, rock]")
+    session.desk.set(tmp_path / "gig.yaml")
+    assert [entry.name for entry in load_preset(session.desk.save()).listen_for] == ["kit", "rock"]

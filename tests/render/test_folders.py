@@ -1,3 +1,6 @@
+import os
+import shutil
+
 import pytest
 import soundfile
 
@@ -67,3 +70,32 @@ def test_a_strangers_file_is_replaced_only_when_asked_and_an_input_never(cli, so
     assert theirs.read_bytes() == content
     assert cli("render", song, "--force").status == 0
     assert theirs.read_bytes() != content
+
+
+def test_an_edited_stem_is_kept_and_one_that_lost_its_end_is_redone(cli, song):
+    cli("render", song)
+    whole = (stem := song.with_name("song.harmonic.wav")).read_bytes()
+    stem.write_bytes(edited := whole[:-40_000] + bytes(40_000))
+    assert "has been edited" in cli("render", song, "--set", "power=3").refusal()
+    assert stem.read_bytes() == edited
+    stem.write_bytes(whole[:5000])
+    assert cli("render", song).status == 0
+    assert stem.read_bytes() == whole
+
+
+def test_inputs_are_known_by_content_so_a_copy_keeps_its_names_and_a_twin_gets_its_own(cli, music):
+    cli("render", "music", "--jobs", "1")
+    copy = shutil.copytree(music, music.with_name("copy"), copy_function=shutil.copy)
+    cli("render", "copy", "--jobs", "1")
+    assert set(contents(copy)) == set(contents(music))
+    twins = [folder / "twin.wav" for folder in (music, copy)]
+    for twin, sign in zip(twins, (1, -1), strict=True):
+        soundfile.write(twin, sign * mix(0.2), RATE)
+        os.utime(twin, (0, 0))
+    assert len({cli("render", twin, "-o", "out").out for twin in twins} - {""}) == 2
+
+
+def test_a_residual_that_no_longer_belongs_is_removed(cli, song):
+    cli("render", song, "--set", "margin=2")
+    assert "removed song.residual.wav" in cli("render", song).err
+    assert not song.with_name("song.residual.wav").exists()

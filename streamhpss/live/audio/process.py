@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -115,7 +115,8 @@ def _warm_up(route: devices.Route, settings: Settings, latency: str) -> None:
     spare = Shared(plays_file=False, records=False)
     spare.state.controls[:] = 1, 0, 2, 2
     block = np.random.default_rng(0).standard_normal((route.rate // 20, route.channels), np.float32)
-    trials = [Settings.resolve("auto", method=name, adapt=0.5) for name in STREAMING_METHODS]
+    listening = replace(settings.preset, listen_for=(settings.preset,), parameters={})
+    trials = [Settings(listening, {"method": name}) for name in STREAMING_METHODS]
     for trial in (*trials, settings):
         callback = Callback(BlockEngine(route.rate, route.channels, trial, latency), spare)
         callback(block, np.empty_like(block), len(block), None, False)

@@ -161,16 +161,17 @@ class Switch(Control):
     ]
 
     def render(self) -> Text:
-        look = f"bold #14161b on {self._colour}" if self.value else f"{NEUTRAL} on #2b303b"
+        is_on = self.session.desk.is_on(self.parameter)
+        look = f"bold #14161b on {self._colour}" if is_on else f"{NEUTRAL} on #2b303b"
         binding, style = self._midi()
         mark = "▸ " if self.has_focus else "  "
-        light = "●" if self.value else "○"
+        light = "●" if is_on else "○"
         return Text.assemble(
             mark, (f" {light} {self._label} ", look), (f" {binding.strip()}", style)
         )
 
     def action_flip(self) -> None:
-        self.set(not self.value)
+        self.session.desk.toggle(self.parameter)
 
     def on_click(self) -> None:
         self.action_flip()
