@@ -15,7 +15,7 @@ from streamhpss.dsp.stft import irfft, rfft, stft
 from streamhpss.parameters import DEFAULTS, STREAMING_METHODS
 from streamhpss.presets import load_preset
 
-SECONDS, UPDATES = 30, 20
+SECONDS, UPDATES = 30, 50
 
 
 def plain_spnmf(v: np.ndarray, w: np.ndarray, d: np.ndarray, h: np.ndarray) -> list[float]:

@@ -4,12 +4,16 @@ With ``G = Ṽ**(β-1) - V * Ṽ**(β-2)``, the gradients are ``∇W = G VᵀW +
 ``∇H = DᵀG``. Those printed in the papers' annexes do not agree with finite differences.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamhpss.dsp import simd
 from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.jit import kernel
+from streamhpss.dsp.simd import LANES, load, log, splat, store
 from streamhpss.errors import StreamhpssError
 from streamhpss.factorization.core import (
     Halves,
@@ -26,6 +30,27 @@ from streamhpss.parameters import PARAMETERS
 
 # Frames that are worked on at once, so that they and their model stay in the cache.
 _TILE = 48
+
+
+@kernel
+def _divide_float32(data: Floats, model: Floats) -> float:
+    whole, sums = len(data) - len(data) % LANES, splat(0)
+    for at in range(0, whole, LANES):
+        ratio = load(data, at) / load(model, at)
+        store(model, at, ratio)
+        sums += load(data, at) * log(ratio)
+    rest = 0.0
+    for at in range(whole, len(data)):
+        model[at] = data[at] / model[at]
+        rest += data[at] * np.log(model[at])
+    return simd.total(sums) + rest
+
+
+def _divide(data: Floats, model: Floats) -> float:
+    """Turn the model into ``data / model``, and give KL's term ``Σ data log(data / model)``."""
+    if data.dtype == np.float32:
+        return _divide_float32(data.ravel(), model.ravel())
+    return float(np.vdot(data, np.log(np.divide(data, model, out=model))))
 
 
 class Model:
@@ -48,30 +73,28 @@ class Model:
         # Plain KL's `push` is all ones, so its products are sums that need no matrix.
         self._shortcut = beta == 1 and weights is None
         self._bin_sums = self.v.sum(axis=0, dtype=np.float64)
-        self._scratch = np.empty((3, _TILE, self.v.shape[1]), data.dtype)
+        self._scratch = np.empty((_TILE, self.v.shape[1]), data.dtype)
 
-    def _tiles(self) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Each tile's frames, its ``WᵀV`` and its ``W WᵀV``."""
-        columns = np.ascontiguousarray(self.w.T)
+    def _tiles(self) -> Iterator[tuple[slice, Floats, Callable[[], Floats]]]:
+        """Each tile's frames, its ``WᵀV``, and a function for its model under the present H."""
+        columns, both = np.ascontiguousarray(self.w.T), np.vstack([self.w, self.d])
+
+        def model(frames: slice, code: Floats) -> Floats:
+            weights = np.concatenate([code, self.h[frames]], axis=1)
+            return np.matmul(weights, both, out=self._scratch[: len(code)])
+
         for start in range(0, len(self.v), _TILE):
             frames = slice(start, start + _TILE)
             code = self.v[frames] @ columns
-            yield frames, code, np.matmul(code, self.w, out=self._scratch[0, : len(code)])
-
-    def _model(self, frames: slice, tones: Floats) -> Floats:
-        model = np.matmul(self.h[frames], self.d, out=self._scratch[1, : len(tones)])
-        model += tones
-        return model
+            yield frames, code, partial(model, frames, code)
 
     def _care(self, frames: slice) -> Floats | None:
         return None if self._weights is None else self._weights[frames]
 
     def drum_basis_gradient(self) -> Halves:
         gradient = np.zeros((2, *self.d.shape), self.d.dtype)
-        for frames, _, tones in self._tiles():
-            pair = halves(
-                self.v[frames], self._model(frames, tones), self._beta, self._care(frames)
-            )
+        for frames, _, model_now in self._tiles():
+            pair = halves(self.v[frames], model_now(), self._beta, self._care(frames))
             gradient += [self.h[frames].T @ half for half in pair]
         return gradient[0], gradient[1]
 
@@ -82,8 +105,8 @@ class Model:
         of_w = np.zeros((2, *self.w.shape), self.w.dtype)
         w_columns, d_columns = np.ascontiguousarray(self.w.T), np.ascontiguousarray(self.d.T)
         w_sums, d_sums, total = self.w.sum(axis=1), self.d.sum(axis=1), 0.0
-        for frames, code, tones in self._tiles():
-            v, care, model = self.v[frames], self._care(frames), self._model(frames, tones)
+        for frames, code, model_now in self._tiles():
+            v, care, model = self.v[frames], self._care(frames), model_now()
             if self._shortcut:
                 of_h[0, frames], of_h[1, frames] = (
                     np.divide(v, model, out=model) @ d_columns,
@@ -94,10 +117,10 @@ class Model:
             of_h[1, frames] *= 1 + sparsity
             if move:
                 update(self.h[frames], (of_h[0, frames], of_h[1, frames]))
-            model = self._model(frames, tones)
+            model = model_now()
             if self._shortcut:
-                needed: tuple[Floats, ...] = (np.divide(v, model, out=model),)
-                total += float(np.vdot(v, np.log(model, out=self._scratch[2, : len(v)])))
+                total += _divide(v, model)
+                needed: tuple[Floats, ...] = (model,)
             else:
                 needed = halves(v, model, self._beta, care)
                 total += cost(v, model, self._beta, care)

@@ -46,6 +46,7 @@ def test_a_seed_fixes_the_result_and_scale_and_precision_carry_through(name):
     assert not np.array_equal(first, fit(V, seed=1).approximation)
     small = fit((V * 1e-9).astype(np.float32)).approximation
     assert small.dtype == np.float32
+    np.testing.assert_allclose(fit(V.astype(np.float32)).costs, fit(V).costs, rtol=1e-3)
     np.testing.assert_allclose(small * 1e9, first, rtol=1e-3, atol=1e-5)
 
 
