@@ -79,7 +79,7 @@ def amplifier(rng: Rng, sound: Sound, drive: float) -> Sound:
 
 
 @numba.njit(cache=True, fastmath=True, nogil=True)
-def _gain_curve(sound: Sound, threshold: float, slope: float, attack: float, release: float):
+def gain_curve(sound: Sound, threshold: float, slope: float, attack: float, release: float):
     step = 16
     gains = np.empty(len(sound), np.float32)
     envelope, gain = threshold, 1.0
@@ -98,7 +98,7 @@ def compressor_gain(rng: Rng, sound: Sound) -> Sound:
     """The gain that a compressor with random settings would ride."""
     threshold = rms(sound) * decibels(rng, -6, 9)
     attack, release = log_uniform(rng, 3e-4, 0.03), log_uniform(rng, 0.04, 0.3)
-    return _gain_curve(sound, threshold, rng.uniform(0.3, 0.9), attack, release)
+    return gain_curve(sound, threshold, rng.uniform(0.3, 0.9), attack, release)
 
 
 def room(rng: Rng, decay: float) -> Sound:

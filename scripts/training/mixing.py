@@ -90,6 +90,19 @@ def _clipped_short(rng: Rng, part: Sound) -> Sound:
     return short / np.float32(rms(short)) if rms(short) > 0.05 else part
 
 
+def _punchier(rng: Rng, drums: Sound) -> Sound:
+    """Close microphones and gates: on records, most of the drums' energy is in the kick."""
+    if rng.random() < 0.75:
+        drums = drums + np.float32(rng.uniform(0.3, 2.5)) * effects.cut(
+            drums, rng.uniform(70, 160), "low", 1
+        )
+    if rng.random() < 0.4:
+        drums = drums / effects.gain_curve(
+            drums, 0.3 * rms(drums), rng.uniform(0.2, 0.6), 3e-4, 0.04
+        )
+    return drums / np.float32(rms(drums))
+
+
 def _place(rng: Rng, sound: Sound, channels: int, width: float) -> Sound:
     """(channels, samples): panned, and with a delayed copy in the side channel for width."""
     if channels == 1:
@@ -115,7 +128,7 @@ def mix(rng: Rng, library: Library, length: int) -> tuple[Sound, Sound]:
     drums, rest = np.zeros((2, channels, length), np.float32)
     for odds, gain, loose_odds in ((1, 1, 0.13), (0.1, 0.3, 0.4)):
         if rng.random() < odds and (part := take.part("drums", loose_odds)) is not None:
-            drums += _place(rng, part * np.float32(gain), channels, 0.25)
+            drums += _place(rng, _punchier(rng, part) * np.float32(gain), channels, 0.25)
     sparse = rng.random() < _SPARSE
     for role, odds, levels, loose_odds in _PARTS * (kind >= _ONLY_DRUMS):
         plays = rng.random() < odds * (0.6 if sparse else 1)
@@ -158,8 +171,7 @@ def master(rng: Rng, drums: np.ndarray, mixture: np.ndarray) -> None:
         shared *= np.clip((edge - hertz) / 300 + 1, 1e-5, 1) ** 2
     # Engineers clear the lowest octaves for the kick.
     room_for_kick = 1 / np.sqrt(1 + (rng.uniform(0, 90) * (rng.random() < 0.5) / hertz) ** 4)
-    weight = 1 + rng.uniform(0, 1) * (rng.random() < 0.5) / (1 + (hertz / 120) ** 2)
-    drums *= (shared * tone(2.5) * weight).astype("f")
+    drums *= shared * tone(2.5)
     mixture *= (shared * tone(2) * room_for_kick).astype("f")
     mixture += drums
     if rng.random() < 0.12:
