@@ -28,7 +28,8 @@ def _row(parameter: Parameter) -> str:
     shown = ("off", "on")[default] if parameter.is_switch else default
     shown = f"{shown:g}" if isinstance(shown, float) else shown
     midi = f" MIDI CC {parameter.midi_cc}." * (parameter.midi_cc is not None)
-    return f"| `{parameter.name}` | {parameter.range} | {shown} | {parameter.help}{midi} |\n"
+    only = f" For {', '.join(f'`{name}`' for name in parameter.methods)}." * bool(parameter.methods)
+    return f"| `{parameter.name}` | {parameter.range} | {shown} | {parameter.help}{midi}{only} |\n"
 
 
 def parameter_page() -> str:

@@ -22,6 +22,7 @@ from streamhpss.dsp.medians import median_over_frequency, median_over_time
 from streamhpss.dsp.stft import analyse, synthesise
 from streamhpss.dsp.windows import hann
 from streamhpss.errors import StreamhpssError, quoted
+from streamhpss.parameters import is_between
 
 __all__ = ["decompose_hpss", "harmonic", "hpss", "percussive"]
 
@@ -119,7 +120,7 @@ def percussive(
 
 def _pair(name: str, value: Any, low: float, high: float) -> tuple[Any, Any]:
     pair = (value, value) if np.ndim(value) == 0 else tuple(value)
-    if len(pair) != 2 or not all(isinstance(n, numbers.Real) and low <= n <= high for n in pair):  # type: ignore[operator]
+    if len(pair) != 2 or not all(is_between(n, low, high) for n in pair):
         raise StreamhpssError(
             f"{name} takes one or two numbers from {low} to {high}, not {quoted(value)}"
         )

@@ -47,6 +47,12 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "∞": "inf"})
 _LONGEST_NUMBER = 64
 
 
+def is_between(value: Any, low: float, high: float) -> bool:
+    """Whether it is a real number within these bounds; NaN and truth values are not."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return is_number and low <= value <= high
+
+
 @dataclass(frozen=True)
 class Parameter:
     """One setting. Its default's type is its type; ``live`` ones glide, the others rebuild."""
@@ -60,6 +66,8 @@ class Parameter:
     choices: tuple[str, ...] = ()
     live: bool = False
     midi_cc: int | None = None
+    # The methods that it affects, unless that is all of them.
+    methods: tuple[str, ...] = ()
 
     @property
     def is_switch(self) -> bool:
@@ -85,10 +93,8 @@ class Parameter:
             if word not in _SWITCH_WORDS:
                 raise self._refusal(value)
             return _SWITCH_WORDS[word]
-        number = self._read(value) if isinstance(value, str) else value
-        if isinstance(number, bool) or not isinstance(number, numbers.Real):
-            raise self._refusal(value)
-        if not (number >= self.low and number <= self.high):  # type: ignore[operator]
+        number: Any = self._read(value) if isinstance(value, str) else value
+        if not is_between(number, self.low, self.high):
             raise self._refusal(value)
         if isinstance(self.default, float):
             return float(number)
@@ -124,6 +130,8 @@ def _button(name: str, text: str, midi_cc: int) -> Parameter:
     return Parameter(name, False, text, live=True, midi_cc=midi_cc)
 
 
+_MEDIANS, _SPNMF = ("median", "kam"), ("spnmf", "hybrid")
+_FACTORISED = (*_SPNMF, "nmpcf", "conmf")
 # fmt: off
 _TABLE = (
     _fader("harmonic_db", "Level of everything but the drums, the residual included.", 20),
@@ -139,38 +147,41 @@ _TABLE = (
     Parameter("margin", 1.0, "How far a stem must lead to keep a sound. Above 1, what neither "
               "keeps is the residual.", 1, 100, live=True),
     Parameter("method", "learned", "The separation method.", choices=tuple(METHODS)),
-    Parameter("frame_length", 0.0464, "Length of the analysis window, for whole signals. `learned` "
-              "keeps its own.", 0.01, 0.4, "s"),
-    Parameter("overlap", 4, "Frames that cover each sample, for whole signals. `learned` keeps "
-              "its own.", 2, 16),
-    Parameter("harmonic_kernel", 0.36, "`median`, `kam`, `hybrid`: length of the median over time.",
-              0.02, 10, "s"),
-    Parameter("percussive_kernel", 660.0, "`median`, `kam`, `hybrid`: height of the median over "
-              "frequency.", 40, 10_000, "Hz"),
-    Parameter("kam_iterations", 2, "`kam`: rounds of kernel backfitting.", 1, 20),
-    Parameter("kernel_shape", "line", "`kam`: kernels one bin or frame thick, or three.",
-              choices=("line", "box")),
-    Parameter("spatial", True, "`kam`: learn spatial covariances. Off holds them at identity."),
-    Parameter("divergence", "kl", "`spnmf`, `hybrid`: the cost that the factorisation lowers.",
-              choices=("euclidean", "kl", "is")),
-    Parameter("harmonic_rank", 4, "`spnmf`, `hybrid`: columns of the harmonic basis.", 1, 512),
-    Parameter("iterations", 200, "Most updates of a whole-signal factorisation.", 1, 5000),
-    Parameter("tolerance", 1e-3, "A whole-signal factorisation stops once an update lowers its "
-              "cost by less than this share.", 0, 1),
-    Parameter("frame_updates", 6, "`spnmf`, `hybrid`: updates of the activations for each "
-              "streamed frame.", 1, 100),
-    Parameter("sparsity", 0.15, "`spnmf`, `hybrid`: penalty on the drum activations, which keeps "
-              "the dictionary from claiming voices and guitars. 0 is off.", 0, 10),
-    Parameter("sustain", 0.8, "`spnmf`, `hybrid`: share of each drum activation's running median "
-              "that counts as harmonic, since drums do not sustain. 0 is off.", 0, 1),
-    Parameter("sustain_time", 0.5, "`spnmf`, `hybrid`: length of that median.", 0.05, 10, "s"),
+    Parameter("frame_length", 0.0464, "Length of the analysis window, for whole signals.",
+              0.01, 0.4, "s", methods=_MEDIANS + _FACTORISED),
+    Parameter("overlap", 4, "Frames that cover each sample, for whole signals.",
+              2, 16, methods=_MEDIANS + _FACTORISED),
+    Parameter("harmonic_kernel", 0.36, "Length of the median over time.",
+              0.02, 10, "s", methods=(*_MEDIANS, "hybrid")),
+    Parameter("percussive_kernel", 660.0, "Height of the median over frequency.",
+              40, 10_000, "Hz", methods=(*_MEDIANS, "hybrid")),
+    Parameter("kam_iterations", 2, "Rounds of kernel backfitting.", 1, 20, methods=("kam",)),
+    Parameter("kernel_shape", "line", "Kernels one bin or frame thick, or three.",
+              choices=("line", "box"), methods=("kam",)),
+    Parameter("spatial", True, "Learn spatial covariances. Off holds them at identity.",
+              methods=("kam",)),
+    Parameter("divergence", "kl", "The cost that the factorisation lowers.",
+              choices=("euclidean", "kl", "is"), methods=_FACTORISED),
+    Parameter("harmonic_rank", 4, "Columns of the harmonic basis.", 1, 512, methods=_FACTORISED),
+    Parameter("iterations", 200, "Most updates of a whole-signal factorisation.",
+              1, 5000, methods=_FACTORISED),
+    Parameter("tolerance", 1e-3, "A whole-signal factorisation stops once an update changes its "
+              "cost by less than this share.", 0, 1, methods=_FACTORISED),
+    Parameter("frame_updates", 6, "Updates of the activations for each streamed frame.",
+              1, 100, methods=_SPNMF),
+    Parameter("sparsity", 0.15, "Penalty on the drum activations, which keeps the dictionary from "
+              "claiming voices and guitars. 0 is off.", 0, 10, methods=_SPNMF),
+    Parameter("sustain", 0.8, "Share of each drum activation's running median that counts as "
+              "harmonic, since drums do not sustain. 0 is off.", 0, 1, methods=_SPNMF),
+    Parameter("sustain_time", 0.5, "Length of that median.", 0.05, 10, "s", methods=_SPNMF),
     Parameter("adapt", 0.0, "How far the dictionary may drift towards the song's own drums. "
-              "0 holds it fixed.", 0, 1),
-    Parameter("blind", False, "Whole-signal `spnmf`, `hybrid`: learn the drum basis from the song, "
-              "with no dictionary."),
-    Parameter("drum_rank", 12, "Columns of a drum basis that is learned from the song.", 1, 512),
-    Parameter("phase_refinement", False, "Whole-signal `spnmf`, `hybrid`: fit again, with less "
-              "weight where partials seem to cancel."),
+              "0 holds it fixed.", 0, 1, methods=("learned", *_SPNMF)),
+    Parameter("blind", False, "Learn the drum basis from the whole signal, with no dictionary.",
+              methods=_SPNMF),
+    Parameter("drum_rank", 12, "Columns of a drum basis that is learned from the song.",
+              1, 512, methods=_FACTORISED),
+    Parameter("phase_refinement", False, "Fit a whole signal again, with less weight where "
+              "partials seem to cancel.", methods=_SPNMF),
 )
 # fmt: on
 PARAMETERS = {parameter.name: parameter for parameter in _TABLE}
@@ -202,8 +213,7 @@ def check_format(rate: Any, channels: Any) -> tuple[int, int]:
         ("sample rate in Hz", rate, MIN_RATE, MAX_RATE),
         ("channel count", channels, 1, MAX_CHANNELS),
     ):
-        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-        if not (is_number and low <= value <= high and value % 1 == 0):
+        if not is_between(value, low, high) or value % 1:
             raise StreamhpssError(
                 f"the {what} must be a whole number from {low} to {high}, not {quoted(value)}"
             )

@@ -42,7 +42,8 @@ class Spectrograms:
             self._take(planes[..., start : start + 2**16])
 
     def _take(self, planes: Floats) -> None:
-        grid, planes = self._grid, np.concatenate([self._rest, planes], axis=2)  # type: ignore[arg-type]
+        assert self._rest is not None
+        grid, planes = self._grid, np.concatenate([self._rest, planes], axis=2)
         self._rest = planes
         if planes.shape[2] < grid.fft_size:
             return

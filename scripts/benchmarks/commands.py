@@ -47,7 +47,7 @@ def render(source: Path, *options: object, out: str = "out") -> list:
 
 
 def on_two_cores(name: str, source: Path) -> float:
-    one, two = (timed(render(source, "--jobs", jobs, out=f"{name} {jobs}"), 2) for jobs in (1, 2))
+    one, two = (timed(render(source, "--jobs", jobs, out=f"{name} {jobs}")) for jobs in (1, 2))
     folders = [source.parent / f"{name} {jobs}" for jobs in (1, 2)]
     same = all(filecmp.cmp(path, folders[1] / path.name, False) for path in folders[0].iterdir())
     row(
@@ -66,7 +66,9 @@ def measure(folder: Path) -> dict:
     cold = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
     figures["first run"] = timed([*COMMAND, "demo", "-o", folder / "demo"], env=cold)
     row("demo, with nothing compiled yet", f"{figures['first run']:.1f} s")
-    peer = timed([sys.executable, "-c", LIBROSA_SCRIPT, short], 2)
+    timed([sys.executable, "-c", LIBROSA_SCRIPT, folder / "demo/demo.wav"])
+    timed(render(short))
+    peer = timed([sys.executable, "-c", LIBROSA_SCRIPT, short])
     ours = timed(render(short, "--jobs", 1), 3)
     figures["render against librosa"] = peer / ours
     row("a librosa script on 3 minutes of stereo", f"{peer:.1f} s")

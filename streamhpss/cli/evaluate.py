@@ -88,6 +88,7 @@ def command(
     by_song = {
         song.name: {label: rows[label][song.name]["drum_sdr"] for label in rows} for song in songs
     }
+    # The space keeps it apart from a song of that name.
     by_song["mean "] = {label: scores["drum_sdr"] for label, scores in means.items()}
     heading = f"Drum SDR in dB, {f'streaming at {mode} latency' if mode else 'whole signal'}"
     _print(heading, by_song, {label: label for label in rows})

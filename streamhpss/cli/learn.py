@@ -1,5 +1,6 @@
 """``streamhpss learn``."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,8 @@ from streamhpss.parameters import PARAMETERS
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+    from streamhpss.dsp.arrays import Floats
+    from streamhpss.io.reader import Reader
     from streamhpss.learn import FrameSample
 
 
@@ -85,8 +88,9 @@ def command(
         drums = _listen(display, drum_paths, seed)
         tones = _listen(display, harmonic_paths, seed) if harmonic else None
         display.add_task("learning", total=None)
-        options = {"rank": rank, "divergence": divergence, "raw_frames": raw_frames, "seed": seed}
-        dictionary = learn_dictionary(drums, tones, **options)  # type: ignore[arg-type]
+        dictionary = learn_dictionary(
+            drums, tones, rank=rank, divergence=divergence, raw_frames=raw_frames, seed=seed
+        )
     count = len(drum_paths)
     description = f"Learned from {count} drum recording{'s' * (count != 1)}."
     if backup := save_preset(
@@ -113,10 +117,15 @@ def _listen(display: "Progress", paths: list[Path], seed: int) -> "FrameSample":
 
     sample, readers = FrameSample(seed), [open_audio(path) for path in paths]
     bar, silent = display.add_task("", total=sum(reader.frames for reader in readers) or None), []
+
+    def counted(reader: "Reader") -> Iterator["Floats"]:
+        for block in reader.blocks():
+            display.advance(bar, len(block))
+            yield block
+
     for path, reader in zip(paths, readers, strict=True):
         display.update(bar, description=plain(path.name))
-        blocks = (block for block in reader.blocks() if not display.advance(bar, len(block)))  # type: ignore[func-returns-value]
-        if not sample.add(blocks, reader.rate, reader.channels):
+        if not sample.add(counted(reader), reader.rate, reader.channels):
             silent.append(path)
         for warning in reader.warnings:
             say(f"warning: {warning}")

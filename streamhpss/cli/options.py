@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from streamhpss.cli.terminal import say
 from streamhpss.errors import StreamhpssError, quoted
 from streamhpss.parameters import (
     DEFAULT_LATENCY,
@@ -14,6 +15,7 @@ from streamhpss.parameters import (
     DEFAULTS,
     LATENCIES,
     METHODS,
+    PARAMETERS,
     Value,
     choose,
     parse_options,
@@ -50,7 +52,13 @@ class Sound:
     def settings(self) -> "Settings":
         from streamhpss.methods.settings import Settings
 
-        return Settings.resolve(self.preset, **self.options)
+        settings = Settings.resolve(self.preset, **self.options)
+        for name in self.options:
+            if (able := PARAMETERS[name].methods) and settings["method"] not in able:
+                say(
+                    f"warning: {name} has no effect on {settings['method']}, only on {', '.join(able)}"
+                )
+        return settings
 
     def stream_latency(self, streaming: bool) -> str | None:
         """None for the whole-signal mode. Naming a latency asks for a stream."""

@@ -217,7 +217,7 @@ class MediaPipe(_Media):
         self._length_is_known = not is_wav or (length > 0 and not is_placeholder(length))
         if self._length_is_known:
             del hurry["ignore_length"]
-        if head[4:8] == b"ftyp" and b"moov" not in head[:4096]:
+        if head[4:8] == b"ftyp" and b"mdat" in head and b"moov" not in head:
             raise StreamhpssError(
                 f"{name}: this MP4 has its index at its end; name the file, or write to a folder"
             )

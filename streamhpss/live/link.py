@@ -68,8 +68,8 @@ class AudioLink:
         old = self.route
         self._child.stop(0)
         try:
-            names = {"input": old.input and str(old.input), "output": str(old.output)}
-            new = self._launch(replace(self._request, **names))  # type: ignore[arg-type]
+            source = str(old.input) if old.input else None
+            new = self._launch(replace(self._request, input=source, output=str(old.output)))
             if (new.rate, new.channels) != (old.rate, old.channels):
                 raise StreamhpssError("it came back in another format")
             self.start()

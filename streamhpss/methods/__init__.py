@@ -6,7 +6,7 @@ from streamhpss.dsp.grid import Grid
 from streamhpss.errors import StreamhpssError
 from streamhpss.methods.base import StreamMethod, WholeMethod
 from streamhpss.methods.settings import Settings
-from streamhpss.parameters import STREAMING_METHODS
+from streamhpss.parameters import PARAMETERS, STREAMING_METHODS
 
 _WHOLE_SIGNAL_SWITCHES = ("blind", "phase_refinement")
 
@@ -22,8 +22,8 @@ def check_settings(settings: Settings, streaming: bool) -> None:
     for name in filter(settings.__getitem__, _WHOLE_SIGNAL_SWITCHES):
         if streaming:
             raise StreamhpssError(f"{name} needs the whole signal; turn it off for a stream")
-        if method not in ("spnmf", "hybrid"):
-            raise StreamhpssError(f"{name} is an option of spnmf and hybrid; choose one of those")
+        if method not in (able := PARAMETERS[name].methods):
+            raise StreamhpssError(f"{name} is an option of {' and '.join(able)}; choose one")
     if settings.preset.weights:
         import_module(f"{__name__}.learned").weights_of(settings.preset)
 

@@ -103,9 +103,8 @@ class Whole(WholeMethod):
         block = np.zeros((step, *spectra.shape[1:]), np.complex64)
         masks = np.empty((len(stems), step, self.grid.bins), np.float32)
         out = np.empty((len(stems), *block.shape), np.complex64)
-        for start in range(
-            0, min(len(spectra) - step, self.grid.frames_in(_REHEARSAL_SECONDS)), step
-        ):
+        rehearsed = min(len(spectra) - step, self.grid.frames_in(_REHEARSAL_SECONDS))
+        for start in range(0, rehearsed, step):
             estimator(spectra[start : start + step])
         for start in range(0, len(spectra) + step, step):
             newest = spectra[start : start + step]

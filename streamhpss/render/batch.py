@@ -5,6 +5,7 @@ import signal
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from streamhpss.child import Child
@@ -36,7 +37,7 @@ def render_all(
     """Outcomes as they come. Several files get a process each, and a lone one gets threads."""
     if cores == 1 or len(jobs) == 1:
         for job in jobs:
-            yield _attempt(job, recipe, cores, lambda share, job=job: progress(job, share))  # type: ignore[misc]
+            yield _attempt(job, recipe, cores, partial(progress, job))
         return
     waiting, busy = deque(jobs), dict[Any, tuple[Child, Job]]()
     idle = [Child(_work, recipe) for _ in range(min(cores, len(jobs)))]

@@ -125,6 +125,10 @@ def test_a_mistake_gets_one_line_and_writes_nothing(cli, song, words, cause):
     assert set(song.parent.iterdir()) == before
 
 
+def test_a_setting_that_the_method_does_not_use_is_pointed_out(cli, song):
+    assert "no effect on learned" in cli("render", song, "--set", "sparsity=1").err
+
+
 def test_a_truncated_file_gives_what_there_is_with_a_warning(cli, song):
     song.write_bytes(song.read_bytes()[:100_000])
     ran = cli("render", song)
