@@ -2,9 +2,11 @@
 
 import filecmp
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from argparse import Namespace
 from pathlib import Path
 
@@ -29,6 +31,8 @@ print(peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6)
 
 
 def timed(command: list, runs: int = 1, **options: object) -> float:
+    # Or the disk would still be busy with the last command's stems.
+    os.sync()
     return best_time(
         lambda: subprocess.run(command, check=True, capture_output=True, **options), runs, False
     )
@@ -74,22 +78,21 @@ def measure(folder: Path) -> dict:
     row("a librosa script on 3 minutes of stereo", f"{peer:.1f} s")
     row("render of the same, on one core", f"{ours:.1f} s", f"{peer / ours:.1f} x")
     (album := folder / "album").mkdir()
-    for track in range(12):
+    for track in range(8):
         os.link(short, album / f"{track}.wav")
-    figures["two cores, folder"] = on_two_cores("12 songs", album)
-    figures["two cores, long file"] = on_two_cores("an hour", long)
+    figures["two cores, folder"] = on_two_cores("8 songs", album)
+    figures["two cores, long file"] = on_two_cores("20 minutes", write_song(folder / "20.wav", 20))
     print("\nPeak memory and time of render, stereo, default jobs")
     row("", "6 minutes", "", "60 minutes", "")
     for method in ("learned", "median", "kam", "spnmf", "hybrid"):
         cells = []
         for source in (medium, long):
             asked = [sys.executable, "-c", PEAK_SCRIPT, *render(source, "--method", method)]
-            with tempfile.TemporaryFile() as answer:
-                seconds = best_time(
-                    lambda a=asked, f=answer: subprocess.run(a, check=True, stdout=f), 1, False
-                )
-                answer.seek(0)
-                peak = float(answer.read())
+            os.sync()
+            started = time.perf_counter()
+            peak = float(subprocess.check_output(asked))
+            seconds = time.perf_counter() - started
+            shutil.rmtree(folder / "out")
             figures[f"{method}, {source.stem} minutes"] = {"megabytes": peak, "seconds": seconds}
             cells += [f"{peak:.0f} MB", f"{seconds:.1f} s"]
         row(method, *cells)

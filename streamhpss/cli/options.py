@@ -55,9 +55,7 @@ class Sound:
         settings = Settings.resolve(self.preset, **self.options)
         for name in self.options:
             if (able := PARAMETERS[name].methods) and settings["method"] not in able:
-                say(
-                    f"warning: {name} has no effect on {settings['method']}, only on {', '.join(able)}"
-                )
+                say(f"warning: {name} has no effect on {settings['method']}")
         return settings
 
     def stream_latency(self, streaming: bool) -> str | None:

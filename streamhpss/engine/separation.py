@@ -135,7 +135,8 @@ def _whole(method: WholeMethod, layout: Layout, source: Source, threads: int) ->
 
     def split(section: Section) -> tuple[Section, Floats]:
         spectra = stft(section.audio, grid)
-        stems = np.empty((count, *spectra.shape), np.complex64)
+        reuse = method.in_place and count == 1
+        stems = spectra[None] if reuse else np.empty((count, *spectra.shape), np.complex64)
         method.split(spectra, stems)
         del spectra
         return section, np.stack([istft(stem, grid, len(section.audio)) for stem in stems])

@@ -33,7 +33,7 @@ class AudioLink:
     ) -> None:
         self._request, self._settings, self._latency = request, settings, latency
         self._shared, self._notify = shared, notify
-        self.heard_preset: str | None = None
+        self._failures = 0
         self.route = self._launch(request)
 
     def start(self) -> None:
@@ -49,6 +49,12 @@ class AudioLink:
         while (message := self._receive(0)) is not None:
             if isinstance(message, process.Ended):
                 return False
+        if self._shared.state.failures != self._failures:
+            self._failures = self._shared.state.failures
+            self._notify(
+                f"the separation failed ({self._shared.state.failure.decode(errors='replace')}), "
+                "so the input passes through; pick a method or preset to start it again"
+            )
         if self._shared.state.frames != self._frames:
             self._frames, self._moved = self._shared.state.frames, time.monotonic()
         elif time.monotonic() - self._moved > _STALL_SECONDS:
@@ -93,9 +99,7 @@ class AudioLink:
             raise StreamhpssError(_DIED) from None
         if isinstance(message, process.Ended) and message.error:
             raise StreamhpssError(message.error)
-        if isinstance(message, process.Heard):
-            self.heard_preset = message.preset
-        elif isinstance(message, str):
+        if isinstance(message, str):
             self._notify(message)
         return message
 

@@ -84,7 +84,7 @@ class Session:
     def preset_label(self) -> str:
         preset = self.desk.settings.preset
         if preset.listen_for:
-            return f"{preset.name}: {self.link.heard_preset or preset.listen_for[0].name}"
+            return f"{preset.name}: {self.shared.state.preset.decode(errors='replace')}"
         return preset.name
 
     def report(self) -> dict[str, Any]:

@@ -46,6 +46,8 @@ class WholeMethod(ABC):
     crossfade = 2.0
     # Passes over all sections that must come before any is split.
     surveys = 0
+    # Whether `split` may be given a lone stem that is the spectra themselves, to save memory.
+    in_place = False
 
     def __init__(self, rate: int, channels: int, settings: Settings) -> None:
         self.settings = settings

@@ -88,7 +88,7 @@ def _covariances(sums: Floats, out: Floats) -> Floats:
 class Whole(WholeMethod):
     """A long signal is read once more for each round, so its covariances are the whole's."""
 
-    crossfade = 0.0
+    crossfade, in_place = 0.0, True
 
     def __init__(self, rate: int, channels: int, settings: Settings) -> None:
         super().__init__(rate, channels, settings)
@@ -99,7 +99,7 @@ class Whole(WholeMethod):
         self.surveys = self._rounds if settings["spatial"] and channels > 1 else 0
         reach = settings["harmonic_kernel"] / 2 + settings["frame_length"]
         self.context = self._rounds * reach + settings["frame_length"]
-        self.section = max(10.0, 2 * self.context)
+        self.section = max(8.0, 2 * self.context)
         self._surveyed: list[Floats] = []
 
     def survey(self, spectra: Spectra, own: slice) -> np.ndarray:

@@ -91,7 +91,8 @@ class _Estimator:
 class Whole(WholeMethod):
     """The network with look-ahead, on symmetric windows."""
 
-    section, context, run_up, crossfade = 30.0, 0.3, 0.7, 0.5
+    section, context, run_up, crossfade = 24.0, 0.3, 0.7, 0.5
+    in_place = True
 
     def __init__(self, rate: int, channels: int, settings: Settings) -> None:
         super().__init__(rate, channels, settings)

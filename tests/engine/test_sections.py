@@ -42,7 +42,7 @@ def test_no_join_shows(monkeypatch, method):
     found = separate(drums + rest, RATE, method=method).percussive
     expected, join = (
         in_one_piece(monkeypatch, drums + rest, method=method),
-        slice(29 * RATE, 33 * RATE),
+        slice(23 * RATE, 33 * RATE),
     )
     assert not np.array_equal(found, expected)
     assert agreement(drums[join], found[join]) > agreement(drums[join], expected[join]) - 0.3

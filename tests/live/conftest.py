@@ -18,9 +18,7 @@ def session():
     """A session with its desk and MIDI surface, but no audio process."""
     made = Session(Setup("normal"), Settings.resolve(), print)
     device = Device(0, "[bold]card", "test", 2, 2, 48_000)
-    made.link = SimpleNamespace(
-        route=Route(device, device, 2), delays=Playing(0.024, 0.011), heard_preset=None
-    )
+    made.link = SimpleNamespace(route=Route(device, device, 2), delays=Playing(0.024, 0.011))
     made.meters = Meters(made.shared.state, 48_000)
     return made
 

@@ -69,11 +69,11 @@ def test_the_limiter_turns_a_loud_tone_down_without_bending_it_and_then_lets_go(
     assert agreement(delayed[-5000:] * 10 ** (12 / 20), out[-5000:]) > 120
 
 
-def test_after_an_exception_the_input_passes_through_and_it_is_kept():
+def test_after_an_exception_the_input_passes_through_and_the_desk_can_see_why():
     deck, audio = Deck(percussive_mute=True), mix(0.5)
     deck.engine.run = lambda *_: 1 / 0
     assert np.array_equal(deck.play(audio)[FADED_IN:], audio[FADED_IN:])
-    assert isinstance(deck.callback.failure, ZeroDivisionError)
+    assert b"ZeroDivisionError" in deck.shared.state.failure
 
 
 def test_a_file_is_resampled_and_pause_seek_and_the_end_make_no_click(tmp_path):

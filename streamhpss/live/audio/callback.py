@@ -9,14 +9,18 @@ from streamhpss.dsp.arrays import Floats
 from streamhpss.engine.blocks import BlockEngine, Controls
 from streamhpss.engine.mixer import DRY, HARMONIC, MIX, PERCUSSIVE
 from streamhpss.live.audio.output import Fade, OutputStage
-from streamhpss.live.audio.shared import LOAD_BINS, LOAD_STEPS, RECORDED, Ring, Shared
+from streamhpss.live.audio.shared import LOAD_BINS, LOAD_STEPS, RECORDED, TEXT_BYTES, Ring, Shared
 
 _LARGEST_PIECE = 4096
 _MASTER_FADE_SECONDS, _TRANSPORT_FADE_SECONDS = 0.05, 0.01
 
 
+def _shareable(text: str) -> bytes:
+    return text.encode(errors="replace")[:TEXT_BYTES]
+
+
 class Callback:
-    """``failure`` holds what the engine raised; while it does, the input passes through."""
+    """Once the engine has raised an error, ``has_failed`` is set and the input passes through."""
 
     def __init__(self, engine: BlockEngine, shared: Shared) -> None:
         self._engine, self._shared, self._state = engine, shared, shared.state
@@ -26,8 +30,8 @@ class Callback:
         self._output = OutputStage(engine.rate, np.frombuffer(shared.state.peaks))
         self._transport = Fade(engine.rate, _TRANSPORT_FADE_SECONDS)
         self.fade = Fade(engine.rate, _MASTER_FADE_SECONDS)
-        self.is_busy = self.is_ending = False
-        self.failure: Exception | None = None
+        self.is_busy = self.is_ending = self.has_failed = False
+        self._preset = ""
 
     def __call__(
         self, source: Floats | None, out: Floats, frames: int, _time: Any, trouble: Any
@@ -36,6 +40,9 @@ class Callback:
         for start in range(0, frames, _LARGEST_PIECE):
             piece = slice(start, start + _LARGEST_PIECE)
             self._play(None if source is None else source[piece], out[piece])
+        if self._engine.preset_name != self._preset:
+            self._preset = self._engine.preset_name
+            state.preset = _shareable(self._preset)
         state.xruns += bool(trouble)
         state.frames += frames
         state.block = frames
@@ -50,14 +57,15 @@ class Callback:
         if source is None:
             assert shared.song
             source = self._from_song(shared.song, self._input[:count])
-        if self.failure is None:
+        if not self.has_failed:
             try:
                 rest, drums, power, margin = self._state.controls
                 self._engine.controls = Controls((rest, drums), (power, margin))
                 self._engine.run(source, tracks, slice(None))
             except Exception as error:
-                self.failure = error
-        if self.failure is not None:
+                self.has_failed, self._state.failure = True, _shareable(repr(error))
+                self._state.failures += 1
+        if self.has_failed:
             tracks[DRY, :count] = tracks[HARMONIC, :count] = tracks[MIX, :count] = np.nan_to_num(
                 source
             )

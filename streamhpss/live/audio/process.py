@@ -22,7 +22,7 @@ from streamhpss.live.audio.shared import Shared
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import STREAMING_METHODS
 
-_POLL_SECONDS, _CLOSING_SECONDS = 0.1, 2.0
+_CLOSING_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,6 @@ class Playing:
 
     engine_delay: float
     device_delay: float
-
-
-@dataclass(frozen=True)
-class Heard:
-    preset: str
 
 
 @dataclass(frozen=True)
@@ -93,18 +88,20 @@ def _play(
     _warm_up(route, settings, latency)
     engine = BlockEngine(route.rate, route.channels, settings, latency)
     shared.set_channels(route.channels)
-    callback, told_to_end = Callback(engine, shared), threading.Event()
+    callback = Callback(engine, shared)
     line.send(Ready(route))
     line.recv()
     gc.collect()
     gc.disable()
     sys.setswitchinterval(1e-4)
     for name in ("SIGTERM", "SIGHUP"):
-        signal.signal(getattr(signal, name, signal.SIGTERM), lambda *_: told_to_end.set())
+        signal.signal(getattr(signal, name, signal.SIGTERM), signal.default_int_handler)
     stream = devices.open_stream(route, request.block, callback)
     try:
         line.send(Playing(engine.grid.latency / route.rate, float(np.sum(stream.latency))))
-        _attend(line, engine, callback, told_to_end)
+        _take_changes(line, engine, callback)
+    except KeyboardInterrupt:
+        pass
     finally:
         _fade_out(callback, stream)
     line.send(Ended(None))
@@ -122,28 +119,26 @@ def _warm_up(route: devices.Route, settings: Settings, latency: str) -> None:
         callback(block, np.empty_like(block), len(block), None, False)
 
 
-def _attend(
-    line: Any, engine: BlockEngine, callback: Callback, told_to_end: threading.Event
-) -> None:
-    heard, reported = engine.preset_name, None
-    while not told_to_end.is_set():
-        if line.poll(_POLL_SECONDS):
-            with _giving_way(callback):
-                settings = line.recv()
-                try:
-                    if callback.failure:
-                        engine.reset()
-                    engine.rebuild(settings)
-                    callback.failure = None
-                except (StreamhpssError, OSError, MemoryError) as error:
-                    line.send(f"could not change over: {describe(error)}")
-        if callback.failure is not reported and (reported := callback.failure):
-            line.send(
-                f"the separation failed ({reported!r}), so the input passes through; "
-                "pick a method or preset to start it again"
-            )
-        if engine.preset_name != heard:
-            line.send(Heard(heard := engine.preset_name))
+def _take_changes(line: Any, engine: BlockEngine, callback: Callback) -> None:
+    """Sleep until new settings come.
+
+    A thread that is preempted while it holds the GIL holds up the callback. So this one never
+    wakes on a timer, and runs above ordinary programs where the system allows it.
+    """
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+    while True:
+        line.poll(None)
+        with _giving_way(callback):
+            settings = line.recv()
+            try:
+                if callback.has_failed:
+                    engine.reset()
+                engine.rebuild(settings)
+                callback.has_failed = False
+            except (StreamhpssError, OSError, MemoryError) as error:
+                line.send(f"could not change over: {describe(error)}")
 
 
 @contextmanager
@@ -165,6 +160,7 @@ def _giving_way(callback: Callback) -> Iterator[None]:
 
 
 def _fade_out(callback: Callback, stream: Any) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     watchdog = threading.Timer(_CLOSING_SECONDS, os._exit, (0,))
     watchdog.start()
     callback.is_ending = True

@@ -10,6 +10,7 @@ from streamhpss.dsp.arrays import Floats
 
 # The callback's time is counted in thousandths of its period, up to four periods.
 LOAD_STEPS, LOAD_BINS = 1000, 4000
+TEXT_BYTES = 256
 METERS = ("input", "harmonic", "percussive", "output")
 RECORDED = ("input", "harmonic", "percussive", "mix")
 _SONG_SAMPLES, _TAPE_SAMPLES = 2**21, 2**23
@@ -26,6 +27,9 @@ class State(ctypes.Structure):
         ("block", ctypes.c_int64),
         ("xruns", ctypes.c_int64),
         ("unrecorded", ctypes.c_int64),
+        ("failures", ctypes.c_int64),
+        ("failure", ctypes.c_char * TEXT_BYTES),
+        ("preset", ctypes.c_char * TEXT_BYTES),
         ("busy_seconds", ctypes.c_double),
         ("peaks", ctypes.c_double * len(METERS)),
         ("loads", ctypes.c_int64 * LOAD_BINS),
