@@ -110,14 +110,14 @@ class Session:
         self._open_midi(stack)
         self._guard(request)
         jobs: list[tuple[Callable[[], bool], float]] = [
-            (self._attend, 0.02),
-            (self._hear_midi, 0.002),
+            (self._attend, 0.05),
+            (self._hear_midi, 0.005),
         ]
         if reader and shared.song:
             self.player = Player(reader, setup.loop, route.rate, shared.song, shared.state, notify)
             while self.player.feed():
                 pass
-            jobs.append((self.player.feed, 0.01))
+            jobs.append((self.player.feed, 0.03))
         if setup.record and shared.tape:
             self.recorder = Recorder(setup.record, route.rate, route.channels, shared.tape, notify)
             recording.callback(self.recorder.close)

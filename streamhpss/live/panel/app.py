@@ -28,7 +28,7 @@ from streamhpss.live.panel.widgets import (
 from streamhpss.live.session import Session
 from streamhpss.parameters import STREAMING_METHODS
 
-_FRAMES_A_SECOND, _SEEK_SECONDS, _NOTICE_SECONDS = 15, 5, 3.0
+_FRAMES_A_SECOND, _SEEK_SECONDS, _NOTICE_SECONDS = 12, 5, 3.0
 _KEYS = {
     "↑↓": "choose",
     "←→": "move",

@@ -22,19 +22,20 @@ _QUIETEST_DB = -60
 class Line(Widget):
     """One line of text, which `sync` repaints only when it has changed."""
 
-    _shown: Text | None = None
-
     def __init__(self, session: Session, id: str) -> None:
         super().__init__(id=id)
-        self.session = session
+        self.session, self._shown = session, Text()
+
+    def draw(self) -> Text:
+        raise NotImplementedError
 
     def sync(self) -> None:
-        if (text := self.render()) != self._shown or text.style != self._shown.style:
+        if (text := self.draw()) != self._shown:
             self._shown = text
             self.refresh()
 
     def render(self) -> Text:
-        raise NotImplementedError
+        return self._shown
 
 
 class Readout(Line):
@@ -42,7 +43,7 @@ class Readout(Line):
         super().__init__(session, id)
         self._words = words
 
-    def render(self) -> Text:
+    def draw(self) -> Text:
         return Text(plain(self._words()), overflow="ellipsis")
 
 
@@ -85,7 +86,7 @@ class Fader(Control):
     def _cell(self, value: float) -> int:
         return round(taper.position_of(self.parameter, value) / taper.TOP * self._travel)
 
-    def render(self) -> Text:
+    def draw(self) -> Text:
         value, is_level = self.value, self.parameter != "balance"
         knob, rest = self._cell(value), self._cell(0)
         lit = range(knob) if is_level else range(min(knob, rest), max(knob, rest) + 1)
@@ -160,7 +161,7 @@ class Switch(Control):
         Binding("right", "app.step_focus(1)"),
     ]
 
-    def render(self) -> Text:
+    def draw(self) -> Text:
         is_on = self.session.desk.is_on(self.parameter)
         look = f"bold #14161b on {self._colour}" if is_on else f"{NEUTRAL} on #2b303b"
         binding, style = self._midi()
@@ -182,7 +183,7 @@ class Meter(Line):
         super().__init__(session, f"{meter}-meter")
         self._meter, self._label, self._colour = meter, label, colour
 
-    def render(self) -> Text:
+    def draw(self) -> Text:
         meters = self.session.meters
         width = max(self.size.width - _LABEL_WIDTH - _VALUE_WIDTH - _BINDING_WIDTH, 1)
         level = meters.levels[self._meter]
@@ -203,7 +204,7 @@ class Transport(Line):
 
     _bar = range(0)
 
-    def render(self) -> Text:
+    def draw(self) -> Text:
         session, player = self.session, self.session.player
         text = Text.assemble((" streamhpss  ", f"bold {DRUMS}"), no_wrap=True, overflow="ellipsis")
         if session.recorder and not session.recorder.failure:
