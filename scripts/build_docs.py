@@ -54,6 +54,7 @@ async def photograph_panel(song: Path) -> str:
             picture = pilot.app.export_screenshot()
     # A reader's own monospaced font will do, and needs no download.
     picture = re.sub(r"@font-face \{.*?\}", "", picture, flags=re.DOTALL)
+    picture = picture.replace("<svg ", '<svg xml:space="preserve" ', 1)
     return picture.replace("Fira Code", "DejaVu Sans Mono, Menlo, Consolas")
 
 

@@ -2,10 +2,12 @@
 
 import os
 import queue
+import signal
 import subprocess
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -124,7 +126,9 @@ class Rig:
 @contextmanager
 def running(command: list[str], **options: object) -> Iterator[subprocess.Popen]:
     """A process that does not outlive the block."""
-    with subprocess.Popen(command, **options) as process:
+    # Under a shell's "&", it would otherwise inherit a deafness to Ctrl-C.
+    hear = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, preexec_fn=hear, **options) as process:
         try:
             yield process
         finally:

@@ -71,7 +71,7 @@ def test_the_output_does_not_depend_on_the_level(mode, gain):
 
 @every_mode
 def test_a_song_separates_alike_at_every_rate(mode):
-    narrow = [soxr.resample(part[:, 0], 7000, 8000) for part in stems(2.4, 7000)]
+    narrow = [soxr.resample(part[:, 0], 7000, 8000) for part in stems(9.6, 7000)]
     scores = []
     for rate in (8000, 44_100, 48_000, 192_000):
         drums, rest = (soxr.resample(part, 8000, rate) for part in narrow)

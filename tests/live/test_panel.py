@@ -51,11 +51,23 @@ async def test_everything_shows_at_80_by_24_and_names_stay_text(session, pilot):
 @on_the_panel
 async def test_keys_work_the_faders_and_switches(session, pilot):
     await pilot.press(
-        "left", "left", "down", "home", "down", "right", "down", "pageup", "0", "d", "r", "b", "b"
+        "left",
+        "left",
+        "down",
+        "pagedown",
+        "down",
+        "right",
+        "down",
+        "pageup",
+        "0",
+        "d",
+        "r",
+        "b",
+        "b",
     )
     assert session.desk.settings.options == {
         "percussive_db": -2,
-        "harmonic_db": -math.inf,
+        "harmonic_db": -6,
         "balance": 0.05,
         "output_db": 0,
         "percussive_mute": True,
