@@ -115,7 +115,7 @@ def parse_arguments() -> argparse.Namespace:
     ):
         add(f"--{name}", type=Path, nargs="+", default=[], metavar="DIR", help=text)
     add("--start-from", type=Path, metavar="WEIGHTS", help="weights to go on from")
-    add("--steps", type=int, default=20_000)
+    add("--steps", type=int, default=15_500)
     add("--learning-rate", type=float, default=3e-3)
     add("--without-spnmf", action="store_true", help="to measure what those inputs add")
     add("--seed", type=int, default=0)
