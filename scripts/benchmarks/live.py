@@ -82,6 +82,8 @@ def with_panel(seconds: float, report: Path) -> dict:
             step += 1
             time.sleep(1 / MESSAGES_A_SECOND)
     midi.delete()
+    if not report.exists():
+        raise SystemExit(f"streamhpss live ended with status {live.returncode} and no report")
     return json.loads(report.read_text())
 
 
