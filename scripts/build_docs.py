@@ -2,6 +2,7 @@
 a sound device, the two pictures."""
 
 import asyncio
+import os
 import re
 import shutil
 import sys
@@ -29,6 +30,10 @@ def _row(parameter: Parameter) -> str:
     shown = f"{shown:g}" if isinstance(shown, float) else shown
     midi = f" MIDI CC {parameter.midi_cc}." * (parameter.midi_cc is not None)
     only = f" For {', '.join(f'`{name}`' for name in parameter.methods)}." * bool(parameter.methods)
+    if parameter.default_under:
+        shown = (
+            f"{shown} under {' and '.join(f'`{name}`' for name in parameter.default_under)}, else 0"
+        )
     return f"| `{parameter.name}` | {parameter.range} | {shown} | {parameter.help}{midi}{only} |\n"
 
 
@@ -45,10 +50,13 @@ def parameter_page() -> str:
 
 async def photograph_panel(song: Path) -> str:
     from streamhpss.live.panel.app import Panel
+    from streamhpss.live.practice.playlist import Wishes
     from streamhpss.live.session import Session, Setup
     from streamhpss.methods.settings import Settings
 
-    with Session(Setup("normal", file=song), Settings.resolve(percussive_db=-18), print) as session:
+    wishes = Wishes(start=2.4, end=7.2, speed=0.8, loop=True)
+    setup = Setup(None, (song,), wishes, has_panel=True)
+    with Session(setup, Settings.resolve(percussive_db=-18), print) as session:
         async with Panel(session).run_test(size=(80, 24)) as pilot:
             await pilot.pause(3.1)
             picture = pilot.app.export_screenshot()
@@ -64,6 +72,7 @@ if __name__ == "__main__":
         from streamhpss.cli import run
 
         with tempfile.TemporaryDirectory() as folder:
+            os.environ["STREAMHPSS_CONFIG"] = folder
             run(["demo", "-o", folder])
             shutil.copy(Path(folder, "demo.png"), DOCS)
             panel = asyncio.run(photograph_panel(Path(folder, "demo.wav")))

@@ -10,9 +10,10 @@ from rich.progress import track
 
 from streamhpss.learn import FrameSample, learn_dictionary
 from streamhpss.presets import Dictionary
-from studio import RATE, Rng, Sound, decibels, effects, load, pick, scores
-from studio import kits as drum_kits
-from studio.scores import DRUMS, Note
+from streamhpss.training.studio import drummer, effects, scores
+from streamhpss.training.studio import kits as drum_kits
+from streamhpss.training.studio.scores import DRUMS, Note
+from streamhpss.training.studio.sound import RATE, Rng, Sound, decibels, load, pick
 
 PRESETS = Path(__file__).parents[1] / "presets"
 TAKES, SECONDS = 60, 6
@@ -83,8 +84,8 @@ def dictionary_of(genre: Genre, sources: Path, kits: list[drum_kits.Kit]) -> Dic
     ours = [kit for kit in kits if re.search(genre.kits, kit.name)]
     for take in range(TAKES):
         notes = performance(rng, pick(rng, performances))
-        played = drum_kits.play(rng, notes, SECONDS, ours[take % len(ours)], kits)
-        add(drums, played + decibels(rng, -20, -8) * effects.reverberation(rng, played, 0.4))
+        played = drummer.play(rng, notes, SECONDS, ours[take % len(ours)], kits)[0]
+        add(drums, played + decibels(rng, -20, -8) * effects.reverberation(rng, played, 0.4)[0])
     for path in matching(sources / "drums", genre.loops):
         add(drums, load(path)[: SECONDS * RATE])
     for folder in ("instruments", "voice"):

@@ -19,14 +19,11 @@ def remove_abandoned(folder: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a hidden file to write, which takes the place of ``path`` if the block succeeds."""
+def scratch_beside(path: Path) -> Iterator[Path]:
+    """Give a hidden name in the same folder, and delete whatever has it afterwards."""
     draft = path.with_name(f".streamhpss-{secrets.token_hex(6)}.part")
     try:
         yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        draft.replace(path)
     except OSError as error:
         if error.filename in (draft, str(draft)):
             error.filename = str(path)
@@ -34,3 +31,13 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a hidden file to write, which takes the place of ``path`` if the block succeeds."""
+    with scratch_beside(path) as draft:
+        yield draft
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+        draft.replace(path)

@@ -1,5 +1,6 @@
 """A child process with a line to it, whose closing tells it to end."""
 
+import logging
 import multiprocessing
 import signal
 import threading
@@ -12,6 +13,22 @@ CONTEXT = multiprocessing.get_context("spawn")
 def _serve(target: Callable[..., None], *arguments: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     target(*arguments)
+
+
+class _Relay(logging.Handler):
+    def __init__(self, line: Any) -> None:
+        super().__init__()
+        self._line = line
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._line.send(record.getMessage())
+
+
+def relay_log(line: Any) -> None:
+    """In a child: send the package's log down the line, as plain text."""
+    log = logging.getLogger("streamhpss")
+    log.setLevel(logging.INFO)
+    log.addHandler(_Relay(line))
 
 
 class Child:

@@ -181,7 +181,7 @@ def _effect(
             f"n_fft={n_fft} is longer than the signal; lower it, or set center=True"
         )
     precision = np.float64 if y.dtype.itemsize >= 8 else np.float32
-    taper = _taper(window, win_length, n_fft).astype(precision)
+    taper: Floats = _taper(window, win_length, n_fft).astype(precision)
     rows = y.reshape(int(np.prod(y.shape[:-1])), length).astype(precision, copy=False)
     results = [np.zeros(rows.shape, y.dtype) for _ in parts]
     for index, row in enumerate(rows):

@@ -1,5 +1,6 @@
 """Learning a dictionary from recordings of any length."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -7,8 +8,7 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.grid import stream_grid
 from streamhpss.dsp.masks import link_channels
-from streamhpss.dsp.stft import analyse
-from streamhpss.dsp.windows import window_pair
+from streamhpss.dsp.stft import FrameCutter
 from streamhpss.errors import StreamhpssError
 from streamhpss.factorization import nmf, pnmf
 from streamhpss.io.reader import resampled
@@ -29,7 +29,7 @@ class FrameSample:
 
     def __init__(self, seed: int = 0) -> None:
         self._random = np.random.default_rng(seed)
-        self._kept = np.zeros((0, GRID.bins), np.float32), np.zeros(0)
+        self._kept: tuple[Floats, Floats] = np.zeros((0, GRID.bins), np.float32), np.zeros(0)
 
     def add(self, blocks: Iterable[Floats], rate: int, channels: int) -> bool:
         """Take in one recording. False if it was silent."""
@@ -67,15 +67,12 @@ def _draw(held: tuple[Floats, Floats], new: tuple[Floats, Floats]) -> tuple[Floa
 
 
 def _magnitudes(blocks: Iterable[Floats], channels: int) -> Iterator[Floats]:
-    window, edge = window_pair(GRID)[0], np.zeros((GRID.fft_size // 2, channels), np.float32)
-    rest = edge
-    for block in (part for parts in (blocks, [edge, edge]) for part in parts):
-        rest = np.concatenate([rest, block], dtype=np.float32)
-        if len(rest) >= GRID.fft_size:
-            spectra = analyse(np.ascontiguousarray(rest.T), window, GRID.hop)
+    cutter = FrameCutter(GRID)
+    for block in itertools.chain(blocks, [np.zeros((GRID.fft_size, channels), np.float32)]):
+        if batches := list(cutter.spectra(block)):
+            spectra = np.concatenate(batches)
             magnitudes = np.empty((len(spectra), GRID.bins), np.float32)
             link_channels(spectra, magnitudes)
-            rest = rest[len(spectra) * GRID.hop :]
             yield magnitudes
 
 

@@ -68,6 +68,8 @@ class Parameter:
     midi_cc: int | None = None
     # The methods that it affects, unless that is all of them.
     methods: tuple[str, ...] = ()
+    # The methods under which it has its default, unless that is all. Under others it is zero.
+    default_under: tuple[str, ...] = ()
 
     @property
     def is_switch(self) -> bool:
@@ -147,6 +149,9 @@ _TABLE = (
     Parameter("margin", 1.0, "How far a stem must lead to keep a sound. Above 1, what neither "
               "keeps is the residual.", 1, 100, live=True),
     Parameter("method", "learned", "The separation method.", choices=tuple(METHODS)),
+    Parameter("repeats", 2, "Rounds of refining the split from the places where the drums, or the "
+              "rest, sound alike. 0 is off, and a stream takes one round at most.", 0, 4,
+              default_under=("learned", "hybrid")),
     Parameter("frame_length", 0.0464, "Length of the analysis window, for whole signals.",
               0.01, 0.4, "s", methods=_MEDIANS + _FACTORISED),
     Parameter("overlap", 4, "Frames that cover each sample, for whole signals.",
@@ -185,6 +190,7 @@ _TABLE = (
 )
 # fmt: on
 PARAMETERS = {parameter.name: parameter for parameter in _TABLE}
+LIVE_PARAMETERS = tuple(name for name, parameter in PARAMETERS.items() if parameter.live)
 DEFAULTS: Mapping[str, Any] = {name: parameter.default for name, parameter in PARAMETERS.items()}
 
 

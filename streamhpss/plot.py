@@ -1,5 +1,6 @@
 """Pictures: a separation as spectrograms, and a dictionary as spectra."""
 
+import itertools
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,8 +9,7 @@ import numpy as np
 
 from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.grid import stream_grid
-from streamhpss.dsp.stft import analyse
-from streamhpss.dsp.windows import window_pair
+from streamhpss.dsp.stft import FrameCutter
 from streamhpss.engine.stems import Stems, named
 from streamhpss.errors import plain
 from streamhpss.presets import Preset
@@ -27,31 +27,22 @@ class Spectrograms:
     def __init__(self, rate: int) -> None:
         self._grid = stream_grid(rate, "high")
         self._names: list[str] = []
-        self._rest: Floats | None = None
+        self._cutter, self._planes = FrameCutter(self._grid), 0
         self._columns: list[Floats] = []
         self._frames_a_column, self._frames, self._samples = 1, 0, 0
 
     def add(self, stems: Stems) -> None:
         tracks = {"mix": sum(named(stems).values()), **named(stems)}
-        self._names = list(tracks)
-        planes = np.stack([np.transpose(track) for track in tracks.values()]).astype(np.float32)
-        if self._rest is None:
-            self._rest = np.zeros((*planes.shape[:2], self._grid.fft_size // 2), np.float32)
-        self._samples += planes.shape[2]
-        for start in range(0, planes.shape[2], 2**16):
-            self._take(planes[..., start : start + 2**16])
+        side_by_side = np.hstack(list(tracks.values()))
+        self._names, self._planes = list(tracks), side_by_side.shape[1]
+        self._samples += len(side_by_side)
+        self._take(side_by_side)
 
-    def _take(self, planes: Floats) -> None:
-        assert self._rest is not None
-        grid, planes = self._grid, np.concatenate([self._rest, planes], axis=2)
-        self._rest = planes
-        if planes.shape[2] < grid.fft_size:
-            return
-        spectra = analyse(planes.reshape(-1, planes.shape[2]), window_pair(grid)[0], grid.hop)
-        self._rest = planes[..., len(spectra) * grid.hop :]
-        for power in (
-            (np.abs(spectra) ** 2).reshape(len(spectra), *planes.shape[:2], -1).mean(axis=2)
-        ):
+    def _take(self, block: Floats) -> None:
+        for spectrum in itertools.chain.from_iterable(self._cutter.spectra(block)):
+            power = (
+                (np.abs(spectrum) ** 2).reshape(len(self._names), -1, self._grid.bins).mean(axis=1)
+            )
             if self._frames % self._frames_a_column == 0:
                 if len(self._columns) == _MOST_COLUMNS:
                     pairs = zip(self._columns[::2], self._columns[1::2], strict=True)
@@ -63,9 +54,8 @@ class Spectrograms:
 
     def save(self, path: Path, title: str, comment: str = "") -> None:
         """Write a PNG."""
-        assert self._rest is not None
         grid = self._grid
-        self._take(np.zeros((*self._rest.shape[:2], grid.fft_size // 2 + 1), np.float32))
+        self._take(np.zeros((grid.fft_size // 2 + 1, self._planes), np.float32))
         power = np.stack(self._columns, axis=-1)
         levels = 10 * np.log10(power / max(power.max(), 1e-30) + 1e-12)
         figure = _figure(title, 2.3 * len(levels) + 0.8)

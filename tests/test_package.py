@@ -16,6 +16,7 @@ PACKAGE = Path(streamhpss.__file__).parent
 LAYERS = (
     "__main__",
     "cli",
+    "training",
     "live",
     "render",
     "learn",

@@ -11,7 +11,7 @@ from benchmarks import best_time, row, song
 from streamhpss import compat, factorization
 from streamhpss.demo import RATE
 from streamhpss.dsp.grid import stream_grid
-from streamhpss.dsp.stft import irfft, rfft, stft
+from streamhpss.dsp.stft import istft, stft
 from streamhpss.parameters import DEFAULTS, STREAMING_METHODS
 from streamhpss.presets import load_preset
 
@@ -32,11 +32,10 @@ def plain_spnmf(v: np.ndarray, w: np.ndarray, d: np.ndarray, h: np.ndarray) -> l
     return costs
 
 
-def ffts_alone(frames: int) -> None:
-    samples, spectra = np.ones((32, 2048), np.float32), np.empty((32, 1025), np.complex64)
-    for _ in range(frames // 32):
-        rfft(samples, spectra)
-        irfft(spectra, samples)
+def transforms_alone(audio: np.ndarray) -> None:
+    grid, frames = stream_grid(RATE, "high"), audio.reshape(len(audio), -1)
+    for piece in np.array_split(frames, 6):
+        istft(stft(piece, grid), grid, np.empty_like(piece))
 
 
 def against_librosa(audio: np.ndarray) -> dict[str, float]:
@@ -44,7 +43,7 @@ def against_librosa(audio: np.ndarray) -> dict[str, float]:
     librosa.effects.hpss(planar[..., :RATE])
     times = {
         "librosa.effects.hpss": best_time(lambda: librosa.effects.hpss(planar), 2, warm=False),
-        "the FFTs alone": best_time(lambda: ffts_alone(audio.size // 512), 5),
+        "the STFT and its inverse alone": best_time(lambda: transforms_alone(audio), 5),
         "compat.hpss": best_time(lambda: compat.hpss(planar), 5),
     }
     for method in reversed(STREAMING_METHODS):

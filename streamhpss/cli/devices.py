@@ -18,11 +18,11 @@ def command() -> None:
             ports = list_ports()
         except NoMidi as reason:
             ports = [f"none: {reason}"]
-    result("Audio devices, for --input and --output")
+    result("Audio devices, for --input and --output, each with its API, for --api")
     for device in devices:
         default = f", default {' and '.join(device.default_for)}" if device.default_for else ""
         shape = f"{device.inputs} in, {device.outputs} out, {device.rate} Hz"
-        result(f"{device.number:3}  {device.name}  ({device.system}: {shape}{default})")
+        result(f"{device.number:3}  {device.name}  ({device.api}: {shape}{default})")
     if not devices:
         result("     none")
     result("MIDI ports, for --midi")

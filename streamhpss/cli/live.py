@@ -11,9 +11,8 @@ import click
 
 from streamhpss.atomic import replacing
 from streamhpss.cli.options import Sound, sound_options
-from streamhpss.cli.terminal import result, say
+from streamhpss.cli.terminal import result_path, say
 from streamhpss.errors import StreamhpssError, plain
-from streamhpss.parameters import DEFAULT_LATENCY
 
 if TYPE_CHECKING:
     from streamhpss.live.session import Session
@@ -22,10 +21,23 @@ _REFRESH_SECONDS, _REFRESHES_A_LINE = 0.2, 25
 
 
 @click.command("live")
-@click.option("--input", metavar="DEVICE", help="A number or part of a name: see 'devices'.")
+@click.argument("songs", metavar="[SONG or FOLDER]...", type=Path, nargs=-1)
+@click.option(
+    "--system", is_flag=True, help="Fade the drums of everything that the computer plays."
+)
+@click.option(
+    "--input",
+    metavar="DEVICE",
+    help="A number or part of a name: see 'devices'. Beside a song, it is mixed in as it is.",
+)
 @click.option("--output", metavar="DEVICE", help="The same, for the speakers.")
-@click.option("--file", metavar="SONG", type=Path, help="Play a file in place of an input.")
-@click.option("--loop", is_flag=True, help="Play the file over and over.")
+@click.option("--api", metavar="NAME", help="The audio API of both, such as wasapi or jack.")
+@click.option("--file", metavar="SONG", type=Path, help="The same as naming the song.")
+@click.option("--from", "start", metavar="TIME", help="Start here: seconds, or 1:23.5.")
+@click.option("--to", "end", metavar="TIME", help="End here.")
+@click.option("--loop", is_flag=True, help="Repeat that passage, or else all the songs.")
+@click.option("--speed", metavar="X", help="From 0.5 to 1.5, or 50% to 150%, at the same pitch.")
+@click.option("--count-in", is_flag=True, help="Four clicks before a song starts or goes on.")
 @sound_options
 @click.option("--midi", metavar="PORT", help="Connect a controller, by part of its name.")
 @click.option("--record", metavar="DIR", type=Path, help="Save the input, both stems and the mix.")
@@ -41,32 +53,63 @@ _REFRESH_SECONDS, _REFRESHES_A_LINE = 0.2, 25
 )
 @click.option("--no-panel", is_flag=True, help="Print a status line in place of the panel.")
 @click.option("--report", metavar="FILE", type=Path, help="Write load and xrun figures as JSON.")
-def command(sound: Sound, no_panel: bool, report: Path | None, **setup: Any) -> None:
-    """Ride the drums of an input or a song, from the keyboard or MIDI."""
-    from streamhpss.live.quiet import native_messages_hidden
+def command(
+    sound: Sound,
+    songs: tuple[Path, ...],
+    file: Path | None,
+    start: str | None,
+    end: str | None,
+    loop: bool,
+    speed: str | None,
+    count_in: bool,
+    no_panel: bool,
+    report: Path | None,
+    **setup: Any,
+) -> None:
+    """Ride the drums of songs, of an input or of the whole computer, from the keyboard or MIDI.
+
+    Songs are separated ahead, which sounds best; --latency picks the streaming engine instead.
+    """
+    from streamhpss.live.practice.passage import parse_speed, parse_time
+    from streamhpss.live.practice.playlist import Wishes
     from streamhpss.live.session import Session, Setup
 
-    if setup["loop"] and not setup["file"]:
-        raise StreamhpssError("--loop repeats a song: name one with --file")
-    if setup["file"] and setup["input"]:
-        raise StreamhpssError("--file plays in place of --input: give one of the two")
+    songs = (file, *songs) if file else songs
+    for_songs = {
+        "--from": start,
+        "--to": end,
+        "--loop": loop,
+        "--speed": speed,
+        "--count-in": count_in,
+    }
+    if not songs and (flag := next((flag for flag, value in for_songs.items() if value), None)):
+        raise StreamhpssError(f"{flag} is for a song: name one")
+    if setup["system"] and (songs or setup["input"]):
+        raise StreamhpssError("--system takes the computer's sound in place of a song or --input")
     if report and (report.is_dir() or not report.parent.is_dir()):
         raise StreamhpssError(f"{report}: the report needs a file's name, in a folder that exists")
-    session = Session(Setup(sound.latency or DEFAULT_LATENCY, **setup), sound.settings(), say)
-    with native_messages_hidden(), session:
-        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-            signal.signal(getattr(signal, name, signal.SIGTERM), lambda *_: session.finished.set())
-        if no_panel or not (sys.stdin.isatty() and sys.stdout.isatty() and sys.stderr.isatty()):
-            _print_status(session)
-        else:
-            from streamhpss.live.panel.app import Panel
-
-            Panel(session).run()
-    for notice in session.notices:
-        say(notice)
+    marks = (
+        None if text is None else parse_time(flag, text)
+        for flag, text in (("--from", start), ("--to", end))
+    )
+    wishes = Wishes(
+        next(marks), next(marks), None if speed is None else parse_speed(speed), loop, count_in
+    )
+    has_panel = not no_panel and all(
+        stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)
+    )
+    latency = sound.stream_latency(streaming=not songs)
+    session = Session(
+        Setup(latency, songs, wishes, has_panel=has_panel, **setup), sound.settings(), say
+    )
+    try:
+        _play(session)
+    finally:
+        for notice in session.notices:
+            say(notice)
     if session.recorder and session.recorder.frames:
         for path in session.recorder.paths:
-            result(path)
+            result_path(path)
     if report:
         with replacing(report) as draft:
             draft.write_text(json.dumps(session.report(), indent=2) + "\n")
@@ -74,12 +117,27 @@ def command(sound: Sound, no_panel: bool, report: Path | None, **setup: Any) -> 
         raise StreamhpssError(session.error)
 
 
+def _play(session: "Session") -> None:
+    from streamhpss.live.quiet import native_messages_hidden
+
+    with native_messages_hidden(), session:
+        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            signal.signal(getattr(signal, name, signal.SIGTERM), lambda *_: session.finished.set())
+        if session.setup.has_panel:
+            from streamhpss.live.panel.app import Panel
+
+            Panel(session).run()
+        else:
+            _print_status(session)
+
+
 def _print_status(session: "Session") -> None:
     """One line that rewrites itself on a terminal, and a line every few seconds in a log."""
     from streamhpss.live.readout import status_line
 
     route, rewrites, refreshes = session.link.route, sys.stderr.isatty(), 0
-    say(f"playing on {route} at {route.rate} Hz; Ctrl-C stops")
+    say(f"playing on {session.route_label} ({route.output.api}) at {route.rate} Hz; Ctrl-C stops")
+    song = None
     while True:
         width = shutil.get_terminal_size().columns - 1
         if rewrites:
@@ -88,6 +146,9 @@ def _print_status(session: "Session") -> None:
             say(session.notices.popleft())
         if session.finished.is_set():
             return
+        if (player := session.player) and player.song is not song:
+            song = player.song
+            say(f"{song.number + 1}/{len(player.playlist.paths)}  {song.path}")
         session.meters.read()
         if rewrites:
             print(plain(status_line(session))[:width], end="", file=sys.stderr, flush=True)

@@ -4,15 +4,16 @@ import os
 import shutil
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 import click
 
 from streamhpss.cli.options import Sound, sound_options
-from streamhpss.cli.terminal import progress_display, result, say
+from streamhpss.cli.terminal import progress_display, result_path, say
 from streamhpss.errors import StreamhpssError, plain
-from streamhpss.io.formats import DEPTHS, FORMATS, Encoding
+from streamhpss.io.formats import DEPTHS, FORMATS, Encoding, looks_like_audio
 
 if TYPE_CHECKING:
     from streamhpss.render.recipe import Recipe
@@ -45,6 +46,12 @@ _MOST_THREADS, _MOST_PROCESSES = 2, 8
     type=click.Choice(DEPTHS, case_sensitive=False),
     help="[default: float for wav, 24 for aiff and flac]",
 )
+@click.option(
+    "--track",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Which sound track of a file, from 1. [default: the one that a player takes]",
+)
 @click.option("--plot", is_flag=True, help="Also draw the mix and the stems, as NAME.png.")
 @click.option("--jobs", type=click.IntRange(1, 256), metavar="N", help="Cores to use.")
 @click.option("--force", is_flag=True, help="Render again, and replace whatever is in the way.")
@@ -55,6 +62,7 @@ def command(
     streaming: bool,
     format_name: str,
     bit_depth: str | None,
+    track: int | None,
     plot: bool,
     jobs: int | None,
     force: bool,
@@ -64,7 +72,6 @@ def command(
     Writes NAME.harmonic.wav and NAME.percussive.wav or, with a fader option, NAME.mix.wav.
     An INPUT of - is standard input.
     """
-    from streamhpss.io.opening import open_audio
     from streamhpss.methods import check_settings
     from streamhpss.render.recipe import Recipe
 
@@ -76,7 +83,7 @@ def command(
     if piped and output == "-":
         latency = latency or "high"
     check_settings(settings, streaming=latency is not None)
-    recipe = Recipe(settings, encoding, latency, plot)
+    recipe = Recipe(settings, encoding, latency, plot, track)
     if output == "-":
         return _to_pipe(inputs[0], bool(piped), recipe, jobs or _cores(_MOST_THREADS))
     folder = Path(output) if output else None
@@ -88,11 +95,8 @@ def command(
         copy = Path(scratch, "stdin")
         with _open_pipe(inputs[0]) as pipe, copy.open("wb") as file:
             shutil.copyfileobj(pipe, file)
-        try:
-            open_audio(copy)
-        except StreamhpssError as error:
-            raise StreamhpssError(str(error).replace(str(copy), "standard input")) from None
-        return _to_files([copy], folder or Path(), recipe, jobs, force)
+        label = "standard input" if inputs[0] == "-" else inputs[0]
+        return _to_files([copy], folder or Path(), recipe, jobs, force, label)
 
 
 def _is_pipe(path: Path) -> bool:
@@ -123,19 +127,32 @@ def _to_pipe(name: str, piped: bool, recipe: "Recipe", threads: int) -> int:
     if sys.stdout.isatty():
         raise StreamhpssError("standard output is a terminal; pipe it into a player or a file")
     label = "standard input" if name == "-" else name
-    reader = MediaPipe(_open_pipe(name), label) if piped else open_audio(Path(name))
+    reader = (
+        MediaPipe(_open_pipe(name), label, recipe.track)
+        if piped
+        else open_audio(Path(name), recipe.track)
+    )
     for note in render_to_pipe(reader, recipe, sys.stdout.buffer, threads):
         say(note)
     return 0
 
 
 def _to_files(
-    inputs: list[Path], folder: Path | None, recipe: "Recipe", jobs: int | None, force: bool
+    inputs: list[Path],
+    folder: Path | None,
+    recipe: "Recipe",
+    jobs: int | None,
+    force: bool,
+    label: str | None = None,
 ) -> int:
     from streamhpss.render.batch import render_all
     from streamhpss.render.plan import Job, make_plan
 
     plan = make_plan(inputs, folder, recipe, force)
+    plan.jobs = [replace(job, label=label) for job in plan.jobs]
+    for path in plan.passed_over:
+        if path.is_dir() or (path.is_file() and path.name[:2] != "._" and looks_like_audio(path)):
+            say(f"{path}: passed over, as it is hidden; name it to render it")
     for refusal in plan.refusals:
         say(f"error: {refusal}")
     for job in plan.finished:
@@ -159,8 +176,9 @@ def _to_files(
                 say(f"error: {outcome.failure}")
             else:
                 for path in outcome.job.outputs:
-                    result(path)
-    if (total := count + len(plan.finished) + len(plan.refusals)) > 1:
-        skipped = len(plan.finished)
-        say(f"{total - skipped - failed} rendered, {skipped} skipped, {failed} failed")
+                    result_path(path)
+    if (total := count + len(plan.finished) + len(plan.refusals)) > 1 or plan.passed_over:
+        skipped, others = len(plan.finished), len(plan.passed_over)
+        rest = f", {others} passed over as hidden or not audio" * bool(others)
+        say(f"{total - skipped - failed} rendered, {skipped} skipped, {failed} failed{rest}")
     return 1 if failed else 0

@@ -1,6 +1,8 @@
 """Printing: results to standard output, messages and progress to standard error."""
 
 import logging
+import os
+import re
 import sys
 from typing import TYPE_CHECKING, TextIO
 
@@ -8,6 +10,8 @@ from streamhpss.errors import plain
 
 if TYPE_CHECKING:
     from rich.progress import Progress
+
+_CONTROLS = re.compile("[\0-\b\n-\x1f\x7f-\x9f]")
 
 
 def _write(line: object, stream: TextIO) -> None:
@@ -19,6 +23,20 @@ def _write(line: object, stream: TextIO) -> None:
 def result(line: object = "") -> None:
     """Print a line of what was asked for."""
     _write(line, sys.stdout)
+
+
+def result_path(path: os.PathLike[str]) -> None:
+    """Print a path. A script gets its very bytes, unless they hold a line break or an escape."""
+    if (
+        sys.stdout.isatty()
+        or not hasattr(sys.stdout, "buffer")
+        or _CONTROLS.search(os.fspath(path))
+    ):
+        result(path)
+    else:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(os.fsencode(path) + os.linesep.encode())
+        sys.stdout.buffer.flush()
 
 
 def say(line: object) -> None:

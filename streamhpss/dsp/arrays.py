@@ -2,10 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 # Real values: float32, unless a docstring allows float64.
-Floats = NDArray[Any]
+Floats = NDArray[np.floating[Any]]
 # complex64, shaped (frames, channels, bins) unless a docstring says otherwise.
-Spectra = NDArray[Any]
-Integers = NDArray[Any]
+Spectra = NDArray[np.complexfloating[Any, Any]]
+Integers = NDArray[np.integer[Any]]
+
+
+def for_kernels(array: NDArray[Any], dtype: Any = None) -> NDArray[Any]:
+    """The array, or a copy where it is strided or read-only, for which a kernel would compile anew."""
+    return np.require(array, dtype, ["C", "A", "W"])

@@ -1,27 +1,23 @@
 """Holding frames back, so that a stream can look ahead."""
 
-from collections import deque
-from typing import Any
-
-import numpy as np
-
-from streamhpss.dsp import simd
+from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.jit import inlined
+from streamhpss.dsp.state import State, zeros
 
 
-class FrameDelay:
-    """Gives back what it was given ``steps`` calls ago; zeros at first."""
+class FrameDelay(State):
+    """The last ``steps + 1`` frames of a shape; zeros at first."""
 
-    def __init__(self, steps: int, shape: tuple[int, ...], dtype: Any = np.float32) -> None:
-        self._slots = deque(simd.zeros(*shape, dtype=dtype) for _ in range(steps + 1))
+    def __init__(self, steps: int, *shape: int) -> None:
+        self.frames, self.slot = zeros(steps + 1, *shape), 0
 
-    def advance(self) -> tuple[np.ndarray, np.ndarray]:
-        """The buffer to fill now, and the delayed one. With no delay they are the same."""
-        self._slots.rotate(-1)
-        return self._slots[-1], self._slots[0]
+    @inlined
+    def advance(self) -> Floats:
+        """Drop the oldest frame, and give the buffer for the newest."""
+        self.slot = (self.slot + 1) % len(self.frames)
+        return self.frames[self.slot]
 
-    def push(self, frame: np.ndarray) -> np.ndarray:
-        if len(self._slots) == 1:
-            return frame
-        newest, oldest = self.advance()
-        newest[...] = frame
-        return oldest
+    @inlined
+    def delayed(self, later: int) -> Floats:
+        """The frame ``later`` frames after the oldest. With no delay, that is the newest."""
+        return self.frames[(self.slot + 1 + later) % len(self.frames)]

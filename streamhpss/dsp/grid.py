@@ -36,6 +36,17 @@ class Grid:
         """Samples between a stream's input and its output."""
         return self.synthesis_size - 1 + self.lookahead * self.hop
 
+    @property
+    def mode(self) -> str:
+        """The latency mode of a stream's grid."""
+        return "high" if self.lookahead else "normal" if 4 * self.hop == self.fft_size else "low"
+
+    def narrowed(self, fft_size: int) -> "Grid":
+        """The same frames and bins at the rate that a transform of ``fft_size`` points covers."""
+        sizes = self.rate, self.fft_size, self.hop, self.synthesis_size
+        rate, size, hop, synthesis_size = (n * fft_size // self.fft_size for n in sizes)
+        return Grid(rate, size, hop, synthesis_size, self.lookahead)
+
     def frames_in(self, seconds: float) -> int:
         """The odd number of frames nearest to a duration."""
         return _nearest_odd(seconds * self.rate / self.hop)
@@ -47,7 +58,7 @@ class Grid:
 
 def stream_grid(rate: int, latency: str) -> Grid:
     """The grid of a latency mode: 2048 points at 44.1 kHz, and about as long at any rate."""
-    short_hop = next(n for n in range(rate * _SHORT_HOP_MS // 1000, 0, -1) if _is_fast(n))
+    short_hop = next(n for n in range(rate * _SHORT_HOP_MS // 1000, 0, -1) if is_fast(n))
     fft_size = 8 * short_hop
     if latency == "high":
         return Grid(rate, fft_size, 2 * short_hop, fft_size, LOOKAHEAD_FRAMES)
@@ -58,7 +69,7 @@ def stream_grid(rate: int, latency: str) -> Grid:
 def whole_grid(rate: int, frame_length: float, overlap: int) -> Grid:
     """A symmetric grid whose window is the fast FFT size nearest to ``frame_length`` seconds."""
     wanted = max(frame_length * rate / 16, 2)
-    sizes = (n for n in range(int(wanted / 2), int(wanted * 2)) if _is_fast(n))
+    sizes = (n for n in range(int(wanted / 2), int(wanted * 2)) if is_fast(n))
     fft_size = 16 * min(sizes, key=lambda n: abs(n - wanted))
     return Grid(rate, fft_size, fft_size // overlap, fft_size)
 
@@ -67,7 +78,8 @@ def _nearest_odd(count: float) -> int:
     return 2 * int(count / 2) + 1
 
 
-def _is_fast(size: int) -> bool:
+def is_fast(size: int) -> bool:
+    """Whether its only factors are 2, 3 and 5."""
     for factor in (2, 3, 5):
         while size % factor == 0:
             size //= factor

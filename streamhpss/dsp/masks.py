@@ -10,23 +10,31 @@ from streamhpss.dsp.simd import LANES, load, log, maximum, minimum, sigmoid, sto
 
 # Far below any signal: it only turns 0/0 into an even split.
 TINY = 1e-30
-_HARDEST = 1e9
+HARDEST = 1e9
+
+
+@kernel
+def link_frame(spectrum: Spectra, magnitudes: Floats) -> None:
+    """The root mean square over a frame's channels, in which opposite phases do not cancel.
+
+    ``magnitudes`` may be shorter than the frame, or longer and then end in zeros.
+    """
+    channels, bins = spectrum.shape
+    share = np.float32(1 / channels)
+    magnitudes[:] = 0
+    for channel in range(channels):
+        for k in range(min(bins, len(magnitudes))):
+            value = spectrum[channel, k]
+            magnitudes[k] += value.real * value.real + value.imag * value.imag
+    for k in range(len(magnitudes)):
+        magnitudes[k] = np.sqrt(magnitudes[k] * share)
 
 
 @kernel
 def link_channels(spectra: Spectra, magnitudes: Floats) -> None:
-    """The root mean square over channels, in which opposite phases do not cancel."""
-    frames, channels, bins = spectra.shape
-    share = np.float32(1 / channels)
-    for frame in range(frames):
-        for k in range(bins):
-            magnitudes[frame, k] = 0
-        for channel in range(channels):
-            for k in range(bins):
-                value = spectra[frame, channel, k]
-                magnitudes[frame, k] += value.real * value.real + value.imag * value.imag
-        for k in range(bins):
-            magnitudes[frame, k] = np.sqrt(magnitudes[frame, k] * share)
+    """`link_frame` of each frame."""
+    for frame in range(len(spectra)):
+        link_frame(spectra[frame], magnitudes[frame])
 
 
 @inlined
@@ -35,7 +43,7 @@ def share_of(own: Any, other: Any, power: float, margin: float) -> Any:
     ratio = minimum(maximum((other + TINY) / (own + TINY), 1e-9), 1e9) * margin
     if power == 2:
         return 1.0 / (1.0 + ratio * ratio)
-    return sigmoid(log(ratio) * -min(power, _HARDEST))
+    return sigmoid(log(ratio) * -min(power, HARDEST))
 
 
 @kernel
@@ -53,16 +61,21 @@ def soft_masks(
             store(masks, size + at, 1.0 - mask - share_of(tones, drums, power, margin))
 
 
+@inlined
+def scale_bins(spectrum: Spectra, mask: Floats, out: Spectra) -> None:
+    """``out = mask * spectrum`` of one channel's frame."""
+    for k in range(len(spectrum)):
+        value = spectrum[k]
+        out[k] = complex(value.real * mask[k], value.imag * mask[k])
+
+
 @kernel
 def apply_masks(spectra: Spectra, masks: Floats, stems: Spectra) -> None:
     """``stems[s] = masks[s] * spectra``, the same mask on every channel."""
-    frames, channels, bins = spectra.shape
     for stem in range(len(masks)):
-        for frame in range(frames):
-            for channel in range(channels):
-                for k in range(bins):
-                    value, mask = spectra[frame, channel, k], masks[stem, frame, k]
-                    stems[stem, frame, channel, k] = complex(value.real * mask, value.imag * mask)
+        for frame in range(len(spectra)):
+            for channel in range(spectra.shape[1]):
+                scale_bins(spectra[frame, channel], masks[stem, frame], stems[stem, frame, channel])
 
 
 @kernel

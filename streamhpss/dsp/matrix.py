@@ -1,59 +1,23 @@
-"""Small matrix products that stay in registers and never start a thread."""
+"""Rows and small matrix products for kernels, which stay in registers and start no thread."""
 
-import numpy as np
-
-from streamhpss.dsp import simd
 from streamhpss.dsp.arrays import Floats
-from streamhpss.dsp.jit import kernel
-from streamhpss.dsp.simd import LANES, load, load_one, maximum, splat, store, total
+from streamhpss.dsp.jit import inlined, kernel
+from streamhpss.dsp.simd import LANES, load, splat, store, total
 
 
-def panels(weights: Floats) -> Floats:
-    """An (inputs, outputs) matrix laid out for `dense`, with zeros up to whole vectors."""
-    inputs, outputs = weights.shape
-    widened = np.pad(weights, ((0, 0), (0, -outputs % LANES)))
-    packed = simd.zeros(simd.padded(outputs) // LANES, inputs, LANES)
-    packed[:] = widened.reshape(inputs, -1, LANES).swapaxes(0, 1)
-    return packed
+@inlined
+def copy(source: Floats, target: Floats) -> None:
+    """Fill one row from the start of another. A kernel's slice assignment would allocate."""
+    for n in range(len(target)):
+        target[n] = source[n]
 
 
-@kernel
-def dense(rows: Floats, weights: Floats, start: Floats, floor: float, out: Floats) -> None:
-    """``out = max(start + rows @ weights, floor)``, with ``weights`` from `panels`.
-
-    The arrays count as flat: ``rows`` is cut to the weights' inputs, a multiple of four, and
-    ``start`` repeats to the size of ``out``, which it may be.
-    """
-    inputs, outputs = weights.shape[1], len(weights) * LANES
-    count, period = rows.size // inputs, start.size // outputs
-    for row in range(0, count - 3, 4):
-        x, y = row * inputs, row * outputs
-        s0, s1 = row % period * outputs, (row + 1) % period * outputs
-        s2, s3 = (row + 2) % period * outputs, (row + 3) % period * outputs
-        for column in range(0, outputs, LANES):
-            a, b = load(start, s0 + column), load(start, s1 + column)
-            c, d = load(start, s2 + column), load(start, s3 + column)
-            for k in range(inputs):
-                w = load(weights, column * inputs + k * LANES)
-                a += load_one(rows, x + k) * w
-                b += load_one(rows, x + inputs + k) * w
-                c += load_one(rows, x + 2 * inputs + k) * w
-                d += load_one(rows, x + 3 * inputs + k) * w
-            store(out, y + column, maximum(a, floor))
-            store(out, y + outputs + column, maximum(b, floor))
-            store(out, y + 2 * outputs + column, maximum(c, floor))
-            store(out, y + 3 * outputs + column, maximum(d, floor))
-    for row in range(count - count % 4, count):
-        for column in range(0, outputs, LANES):
-            a = load(start, row % period * outputs + column)
-            b = c = d = splat(0)
-            for k in range(0, inputs, 4):
-                x, y = row * inputs + k, column * inputs + k * LANES
-                a += load_one(rows, x) * load(weights, y)
-                b += load_one(rows, x + 1) * load(weights, y + LANES)
-                c += load_one(rows, x + 2) * load(weights, y + 2 * LANES)
-                d += load_one(rows, x + 3) * load(weights, y + 3 * LANES)
-            store(out, row * outputs + column, maximum(a + b + c + d, floor))
+@inlined
+def shift(row: Floats, count: int) -> None:
+    """Drop a row's first ``count`` values, which divides its length, and end it in zeros."""
+    for start in range(0, len(row) - count, count):
+        copy(row[start + count :], row[start : start + count])
+    row[len(row) - count :] = 0
 
 
 @kernel

@@ -13,6 +13,7 @@ from streamhpss.dsp import simd
 from streamhpss.dsp.arrays import Floats, Integers
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.simd import LANES, load, maximum, minimum, store, where_less
+from streamhpss.dsp.state import State, zeros
 
 # Few enough frames that the processor prefetches along all of them.
 _STEPS_AT_ONCE = 4
@@ -67,45 +68,6 @@ def _over_time(values: Floats, starts: Integers, size: int, ranks: Floats, out: 
             _slide_down(values, starts, begin, end, size, ranks, first, column, out, width)
 
 
-@kernel
-def _over_frequency(
-    values: Floats,
-    order: Integers,
-    starts: Integers,
-    size: int,
-    ranks: Floats,
-    strips: Floats,
-    medians: Floats,
-    out: Floats,
-) -> None:
-    bins, strip = values.shape[1], len(medians)
-    for frame in range(len(values)):
-        for step in range(len(strips)):
-            for lane in range(LANES):
-                strips[step, lane] = values[frame, order[step, lane]]
-        _slide_down(strips, starts, 0, len(starts), size, ranks, 0, 0, medians, LANES)
-        for lane in range(LANES):
-            for step in range(min(strip, bins - lane * strip)):
-                out[frame, np.uint64(lane * strip + step)] = medians[step, lane]
-
-
-@kernel
-def push_frames(values: Floats, state: tuple[Floats, Floats, Integers], out: Floats) -> None:
-    """`RunningMedian`'s step, which another kernel may take with its ``state``."""
-    history, ranks, counter = state
-    size, width, count = len(history), values.shape[1], counter[0]
-    counter[0] += len(values)
-    for frame in range(len(values)):
-        slot, seen = (count + frame) % size, min(count + frame + 1, size)
-        for tile in range(len(ranks)):
-            column, first = min(tile * LANES, width - LANES), tile * (size + 1) * LANES
-            past = (slot * len(ranks) + tile) * LANES
-            new = load(values, frame * width + column)
-            _swap(ranks, first, seen, load(history, past), new)
-            store(history, past, new)
-            store(out, frame * width + column, load(ranks, first + (seen - 1) // 2 * LANES))
-
-
 def _reflected(count: int, before: int, after: int) -> Integers:
     return np.pad(np.arange(count), (before, after), "symmetric")
 
@@ -118,39 +80,52 @@ def median_over_time(values: Floats, size: int) -> Floats:
         return np.ascontiguousarray(median_over_time(widened, size)[:, :width])
     out = np.empty(values.shape, values.dtype)
     starts = _reflected(frames, size // 2, (size - 1) // 2) * width
-    ranks = simd.zeros(simd.padded(width) // LANES, size + 1, LANES, dtype=values.dtype)
+    ranks = zeros(simd.padded(width) // LANES, size + 1, LANES, dtype=values.dtype)
     _over_time(np.ascontiguousarray(values), starts, size, ranks, out)
     return out
 
 
-class FrequencyMedian:
-    """The centred median along each frame, which is cut into sixteen strips that slide at once."""
+class FrequencyMedian(State):
+    """The centred median along a frame, which is cut into sixteen strips that slide at once."""
 
     def __init__(self, bins: int, size: int, dtype: Any = np.float32) -> None:
         strip = simd.padded(bins) // LANES
         steps = np.arange(strip + size - 1)
         reflected = _reflected(bins, size // 2, size + LANES)
-        self._arguments = (
-            reflected[steps[:, None] + strip * np.arange(LANES)].astype(np.uint32),
-            steps * LANES,
-            size,
-            simd.zeros(size + 1, LANES, dtype=dtype),
-            simd.zeros(len(steps), LANES, dtype=dtype),
-            simd.zeros(strip, LANES, dtype=dtype),
-        )
+        self.size = size
+        self.bin_at = reflected[steps[:, None] + strip * np.arange(LANES)].astype(np.uint32)
+        self.starts = steps * LANES
+        self.ranks = zeros(size + 1, LANES, dtype=dtype)
+        self.strips = zeros(len(steps), LANES, dtype=dtype)
+        self.medians = zeros(strip, LANES, dtype=dtype)
 
-    def __call__(self, values: Floats, out: Floats) -> Floats:
-        _over_frequency(values, *self._arguments, out)
-        return out
+    @kernel
+    def filter(self, values: Floats, out: Floats) -> None:
+        strips, medians, bin_at, starts = self.strips, self.medians, self.bin_at, self.starts
+        for step in range(len(strips)):
+            for lane in range(LANES):
+                strips[step, lane] = values[bin_at[step, lane]]
+        _slide_down(strips, starts, 0, len(starts), self.size, self.ranks, 0, 0, medians, LANES)
+        for lane in range(LANES):
+            for step in range(min(len(medians), len(out) - lane * len(medians))):
+                out[np.uint64(lane * len(medians) + step)] = medians[step, lane]
+
+
+@kernel
+def _over_frequency(median: FrequencyMedian, values: Floats, out: Floats) -> None:
+    for frame in range(len(values)):
+        median.filter(values[frame], out[frame])
 
 
 def median_over_frequency(values: Floats, size: int) -> Floats:
     """The centred median along each row of finite float32 or float64 ``values``."""
     median = FrequencyMedian(values.shape[1], size, values.dtype)
-    return median(np.ascontiguousarray(values), np.empty(values.shape, values.dtype))
+    out = np.empty(values.shape, values.dtype)
+    _over_frequency(median, np.ascontiguousarray(values), out)
+    return out
 
 
-class RunningMedian:
+class RunningMedian(State):
     """The median of each column's last ``size`` frames, or of as many as there have been.
 
     Of two middle values it takes the lower. Frames are at least sixteen wide.
@@ -158,10 +133,25 @@ class RunningMedian:
 
     def __init__(self, width: int, size: int) -> None:
         tiles = simd.padded(width) // LANES
-        history, ranks = simd.zeros(size, tiles, LANES), simd.zeros(tiles, size + 1, LANES)
-        history[:] = ranks[:] = np.inf
-        self.state = history, ranks, np.zeros(1, np.int64)
+        self.history, self.ranks = zeros(size, tiles, LANES), zeros(tiles, size + 1, LANES)
+        self.history[:] = self.ranks[:] = np.inf
+        self.count = 0
 
-    def __call__(self, values: Floats, out: Floats) -> Floats:
-        push_frames(values, self.state, out)
-        return out
+    @inlined
+    def forget(self) -> None:
+        self.count = 0
+        for at in range(0, self.ranks.size, LANES):
+            store(self.ranks, at, np.inf)
+            store(self.history, min(at, self.history.size - LANES), np.inf)
+
+    @kernel
+    def push(self, values: Floats, out: Floats) -> None:
+        history, ranks, size = self.history, self.ranks, len(self.history)
+        slot, seen = self.count % size, min(self.count + 1, size)
+        self.count += 1
+        for tile in range(len(ranks)):
+            column, first = min(tile * LANES, len(values) - LANES), tile * (size + 1) * LANES
+            past, new = (slot * len(ranks) + tile) * LANES, load(values, column)
+            _swap(ranks, first, seen, load(history, past), new)
+            store(history, past, new)
+            store(out, column, load(ranks, first + (seen - 1) // 2 * LANES))

@@ -9,33 +9,26 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
-
-from streamhpss.dsp.arrays import Floats
-from streamhpss.dsp.jit import inlined
+from numba.core.imputils import lower_builtin
+from numba.core.typing import templates
+from numba.extending import intrinsic, models, register_model
 
 LANES = 16
-_CACHE_LINE = 64
+# A value in a kernel that holds one number for each lane.
+Vector = Any
+
 _INT32 = ir.IntType(32)
 _INTEGERS = ir.VectorType(_INT32, LANES)
+# An instruction with no flags of its own would get the kernel's, which allow reordering.
 _FLAGS = ("contract",)
 
 
 def padded(count: int) -> int:
     """``count`` rounded up to whole vectors."""
     return count + -count % LANES
-
-
-def zeros(*shape: int, dtype: Any = np.float32) -> Floats:
-    """An array that starts on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
-    return raw[start : start + size].view(dtype).reshape(shape)
 
 
 class _Vector(types.Type):
@@ -51,12 +44,23 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, LANES))
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _vector_in(array: Any) -> _Vector:
+    """Complex arrays count as their parts in turn, and integers are read as float32."""
+    dtype = getattr(array.dtype, "underlying_float", array.dtype)
+    return _Vector(dtype if isinstance(dtype, types.Float) else types.float32)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, lanes: int = LANES) -> Any:
     array = signature.args[0]
+    element = context.get_value_type(getattr(array.dtype, "underlying_float", array.dtype))
     data = context.make_array(array)(context, builder, values[0]).data
     index = context.cast(builder, values[1], signature.args[1], types.intp)
-    vector = context.get_value_type(_Vector(array.dtype))
-    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+    place = builder.gep(builder.bitcast(data, element.as_pointer()), [index])
+    return builder.bitcast(place, ir.VectorType(element, lanes).as_pointer())
+
+
+def _shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
+    return builder.shuffle_vector(a, b, _INTEGERS(list(order)))
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: _Vector) -> Any:
@@ -64,8 +68,7 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: _Vector) 
         return value
     empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
     number = context.cast(builder, value, kind, vector.dtype)
-    first = builder.insert_element(empty, number, _INT32(0))
-    return builder.shuffle_vector(first, empty, _INTEGERS([0] * LANES))
+    return _shuffle(builder, builder.insert_element(empty, number, _INT32(0)), empty, [0] * LANES)
 
 
 def _lanewise(build: Callable[..., Any], *kinds: Any) -> Any:
@@ -81,21 +84,24 @@ def _lanewise(build: Callable[..., Any], *kinds: Any) -> Any:
 
 @intrinsic
 def load(_typing: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4)
+    vector = _vector_in(array)
 
-    return (_Vector(array.dtype)(array, index), generate) if array.layout == "C" else None
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value = builder.load(_address(context, builder, signature, values), align=2)
+        is_whole = isinstance(array.dtype, types.Integer)
+        return builder.sitofp(value, context.get_value_type(vector)) if is_whole else value
+
+    return (vector(array, index), generate) if array.layout == "C" else None
 
 
 @intrinsic
 def load_one(_typing: Any, array: Any, index: Any) -> Any:
     """One element in every lane."""
-    vector = _Vector(array.dtype)
+    vector = _vector_in(array)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        element = context.get_value_type(array.dtype).as_pointer()
-        address = builder.bitcast(_address(context, builder, signature, values), element)
-        return _spread(context, builder, builder.load(address), array.dtype, vector)
+        one = builder.load(_address(context, builder, signature, values, 1), align=4)
+        return _shuffle(builder, one, one, [0] * LANES)
 
     return (vector(array, index), generate) if array.layout == "C" else None
 
@@ -103,7 +109,7 @@ def load_one(_typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(_typing: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = _spread(context, builder, values[2], value, _Vector(array.dtype))
+        vector = _spread(context, builder, values[2], value, _vector_in(array))
         builder.store(vector, _address(context, builder, signature, values), align=4)
 
     return (types.void(array, index, value), generate) if array.layout == "C" else None
@@ -115,6 +121,29 @@ def splat(_typing: Any, number: Any) -> Any:
     return _lanewise(lambda _builder, vector: vector, number)
 
 
+def _shuffler(order: list[int]) -> Any:
+    """An operation that picks lanes of two vectors, the second's counted from 16."""
+
+    @intrinsic
+    def shuffle(_typing: Any, a: Any, b: Any) -> Any:
+        return _lanewise(lambda builder, a, b: _shuffle(builder, a, b, order), a, b)
+
+    return shuffle
+
+
+# Every other lane of a followed by b, and the reverse: their first or last halves, in turn.
+evens, odds = (_shuffler(list(range(first, 2 * LANES, 2))) for first in (0, 1))
+zip_low, zip_high = (
+    _shuffler([first + lane // 2 + lane % 2 * LANES for lane in range(LANES)])
+    for first in (0, LANES // 2)
+)
+
+
+@intrinsic
+def reverse(_typing: Any, vector: Any) -> Any:
+    return _lanewise(lambda builder, a: _shuffle(builder, a, a, range(LANES)[::-1]), vector)
+
+
 @intrinsic
 def where_less(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def build(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
@@ -123,14 +152,22 @@ def where_less(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return _lanewise(build, a, b, then, otherwise)
 
 
+def _least(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _greatest(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
 @intrinsic
 def minimum(_typing: Any, a: Any, b: Any) -> Any:
-    return _lanewise(lambda code, a, b: code.select(code.fcmp_ordered("<", a, b), a, b), a, b)
+    return _lanewise(_least, a, b)
 
 
 @intrinsic
 def maximum(_typing: Any, a: Any, b: Any) -> Any:
-    return _lanewise(lambda code, a, b: code.select(code.fcmp_ordered(">", a, b), a, b), a, b)
+    return _lanewise(_greatest, a, b)
 
 
 @intrinsic
@@ -143,32 +180,40 @@ def sqrt(_typing: Any, vector: Any) -> Any:
     return _lanewise(build, vector)
 
 
-@intrinsic
-def total(_typing: Any, vector: Any) -> Any:
-    """The sum of the lanes."""
+def _reduction(combine: Callable[..., Any]) -> Any:
+    @intrinsic
+    def reduce(_typing: Any, vector: Any) -> Any:
+        def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            value = values[0]
+            for half in (8, 4, 2, 1):
+                order = ((lane + half) % LANES for lane in range(LANES))
+                value = combine(builder, value, _shuffle(builder, value, value, order))
+            return builder.extract_element(value, _INT32(0))
 
-    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        value = values[0]
-        for half in (8, 4, 2, 1):
-            order = _INTEGERS([(lane + half) % LANES for lane in range(LANES)])
-            value = builder.fadd(value, builder.shuffle_vector(value, value, order))
-        return builder.extract_element(value, _INT32(0))
+        return vector.dtype(vector), generate
 
-    return vector.dtype(vector), generate
+    return reduce
+
+
+# The sum of the lanes, and the largest.
+total, largest = _reduction(lambda builder, a, b: builder.fadd(a, b)), _reduction(_greatest)
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
-    @intrinsic
-    def apply(_typing: Any, a: Any, b: Any) -> Any:
+    def typed(a: Any, b: Any) -> Any:
         return _lanewise(lambda code, a, b: getattr(code, instruction)(a, b, flags=_FLAGS), a, b)
 
-    # numba compares the signatures of an overload and its body, annotations included.
-    def body(a: Any, b: Any) -> Any:
-        return apply(a, b)
+    @templates.infer_global(operation)
+    class Operator(templates.AbstractTemplate):
+        def generic(self, kinds: Any, _options: Any) -> Any:
+            ours = len(kinds) == 2 and any(isinstance(kind, _Vector) for kind in kinds)
+            return typed(*kinds)[0] if ours else None
 
-    @overload(operation, jit_options={"forceinline": True})
-    def choose(a: Any, b: Any) -> Any:
-        return body if isinstance(a, _Vector) or isinstance(b, _Vector) else None
+    @lower_builtin(operation, _Vector, _Vector)
+    @lower_builtin(operation, _Vector, types.Number)
+    @lower_builtin(operation, types.Number, _Vector)
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return typed(*signature.args)[1](context, builder, signature, values)
 
 
 for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
@@ -176,51 +221,60 @@ for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), (
     _define(getattr(operator, f"i{_name}"), _instruction)
 
 
-@intrinsic
-def _exponent(_typing: Any, vector: Any) -> Any:
-    """floor(log2(x)) of positive float32 lanes."""
-
-    def build(builder: Any, value: Any) -> Any:
-        biased = builder.lshr(builder.bitcast(value, _INTEGERS), _INTEGERS([23] * LANES))
-        return builder.sitofp(builder.sub(biased, _INTEGERS([127] * LANES)), value.type)
-
-    return _lanewise(build, vector)
+def _constant(like: Any, number: float) -> Any:
+    return like.type([number] * LANES)
 
 
-@intrinsic
-def _power_of_two(_typing: Any, vector: Any) -> Any:
-    """2**n of whole float32 lanes from -126 to 127."""
-
-    def build(builder: Any, value: Any) -> Any:
-        biased = builder.add(builder.fptosi(value, _INTEGERS), _INTEGERS([127] * LANES))
-        return builder.bitcast(builder.shl(biased, _INTEGERS([23] * LANES)), value.type)
-
-    return _lanewise(build, vector)
+def _polynomial(builder: Any, x: Any, *coefficients: float) -> Any:
+    """Horner's rule, with the highest power first."""
+    value = _constant(x, coefficients[0])
+    for coefficient in coefficients[1:]:
+        product = builder.fmul(value, x, flags=_FLAGS)
+        value = builder.fadd(product, _constant(x, coefficient), flags=_FLAGS)
+    return value
 
 
-@inlined
-def log(x: Any) -> Any:
-    """The natural logarithm of positive float32 lanes, to about 1e-6."""
-    exponent = _exponent(x * 1.41421356)
-    mantissa = x * _power_of_two(0.0 - exponent)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
-    z = s * s
-    return exponent * 0.69314718 + s * (2.0 + z * (2 / 3 + z * (2 / 5 + z * (2 / 7))))
+def _log(builder: Any, x: Any) -> Any:
+    # x = 2**exponent * mantissa, with the mantissa between the roots of 1/2 and 2.
+    bits, shift = builder.bitcast(x, _INTEGERS), _INTEGERS([23] * LANES)
+    exponent = builder.ashr(builder.sub(bits, _INTEGERS([0x3F3504F3] * LANES)), shift)
+    mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), x.type)
+    one = _constant(x, 1)
+    s = builder.fdiv(builder.fsub(mantissa, one), builder.fadd(mantissa, one))
+    series = _polynomial(builder, builder.fmul(s, s), 2 / 7, 2 / 5, 2 / 3, 2)
+    octaves = builder.fmul(builder.sitofp(exponent, x.type), _constant(x, 0.69314718))
+    return builder.fadd(builder.fmul(s, series, flags=_FLAGS), octaves, flags=_FLAGS)
 
 
-@inlined
-def exp(x: Any) -> Any:
-    """e**x of float32 lanes, to about 1e-6. It stops at e**±40, well clear of denormals."""
-    x = minimum(maximum(x, -40.0), 40.0)
-    # Adding and removing 1.5 * 2**23 rounds to a whole number.
-    whole = (x * 1.44269504 + 12582912.0) - 12582912.0
-    r = x - whole * 0.69314718
-    series = 1.0 + r * (
-        1.0 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720)))))
+def _exp(builder: Any, x: Any) -> Any:
+    x = _least(builder, _greatest(builder, x, _constant(x, -40)), _constant(x, 40))
+    # Adding 1.5 * 2**23 rounds to a whole number, and leaves it in the lowest bits.
+    shifted = _polynomial(builder, x, 1.44269504, 12582912)
+    whole = builder.fsub(shifted, _constant(x, 12582912), flags=_FLAGS)
+    rest = builder.fsub(
+        x, builder.fmul(whole, _constant(x, 0.69314718), flags=_FLAGS), flags=_FLAGS
     )
-    return series * _power_of_two(whole)
+    series = _polynomial(builder, rest, 1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2, 1, 1)
+    exponent = builder.shl(builder.bitcast(shifted, _INTEGERS), _INTEGERS([23] * LANES))
+    return builder.bitcast(builder.add(builder.bitcast(series, _INTEGERS), exponent), x.type)
 
 
-@inlined
-def sigmoid(x: Any) -> Any:
-    return 1.0 / (1.0 + exp(0.0 - x))
+@intrinsic
+def log(_typing: Any, vector: Any) -> Any:
+    """The natural logarithm of positive float32 lanes, to about 1e-6."""
+    return _lanewise(_log, vector)
+
+
+@intrinsic
+def exp(_typing: Any, vector: Any) -> Any:
+    """e**x of float32 lanes, to about 1e-6. It stops at e**±40, well clear of denormals."""
+    return _lanewise(_exp, vector)
+
+
+@intrinsic
+def sigmoid(_typing: Any, vector: Any) -> Any:
+    def build(builder: Any, x: Any) -> Any:
+        one = _constant(x, 1)
+        return builder.fdiv(one, builder.fadd(one, _exp(builder, builder.fneg(x))))
+
+    return _lanewise(build, vector)

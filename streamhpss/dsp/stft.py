@@ -1,59 +1,63 @@
-"""The short-time Fourier transform of whole signals, a cache-sized batch of frames at a time."""
+"""The short-time Fourier transform of whole signals."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from streamhpss.dsp.arrays import Floats, Spectra
+from streamhpss.dsp.arrays import Floats, Spectra, for_kernels
+from streamhpss.dsp.fft import RealFft
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.windows import hann, window_pair
 
+# NumPy transforms what `RealFft` cannot, this many frames at a time, which fit in the cache.
 _BATCH = 32
 # Analysis ignores what lies outside this range, so that squares stay normal float32 numbers.
 _QUIETEST, _LOUDEST = 1e-15, 1e15
 
 
-def rfft(frames: Floats, out: Spectra) -> None:
-    # With the default norm, NumPy would compute float32 input in float64.
-    np.fft.rfft(frames, norm="ortho", out=out)
-
-
-def irfft(spectra: Spectra, out: Floats) -> None:
-    np.fft.irfft(spectra, out.shape[-1], norm="ortho", out=out)
-
-
 @inlined
-def tamed(sample: float) -> float:
+def sanitised(sample: float) -> float:
     """A sample fit for analysis: zero in place of NaN, infinity and the absurd."""
     return sample if _QUIETEST < abs(sample) < _LOUDEST else 0
 
 
 @kernel
-def _plant(audio: Floats, start: int, planes: Floats) -> None:
+def _deinterleave(audio: Floats, start: int, planes: Floats) -> None:
     for channel in range(audio.shape[1]):
         plane = planes[channel, start:]
         for n in range(len(audio)):
-            plane[n] = tamed(audio[n, channel])
+            plane[n] = sanitised(audio[n, channel])
 
 
 @kernel
-def cut_frames(planes: Floats, start: int, hop: int, window: Floats, frames: Floats) -> None:
-    """Windowed (frames, channels, size) from (channels, samples)."""
-    for frame in range(len(frames)):
-        for channel in range(len(planes)):
-            source, target = planes[channel, start + frame * hop :], frames[frame, channel]
-            for n in range(len(window)):
-                target[n] = source[n] * window[n]
+def _interleave(planes: Floats, start: int, audio: Floats) -> None:
+    for channel in range(audio.shape[1]):
+        plane = planes[channel, start:]
+        for n in range(len(audio)):
+            audio[n, channel] = plane[n]
 
 
 @kernel
-def overlap_add(frames: Floats, start: int, hop: int, window: Floats, planes: Floats) -> None:
-    """Add the windowed ends of (frames, channels, size) into (channels, samples)."""
-    for frame in range(len(frames)):
+def _analyse(fft: RealFft, planes: Floats, window: Floats, hop: int, spectra: Spectra) -> None:
+    for frame in range(len(spectra)):
         for channel in range(len(planes)):
-            source = frames[frame, channel, frames.shape[2] - len(window) :]
-            target = planes[channel, start + frame * hop :]
-            for n in range(len(window)):
-                target[n] += source[n] * window[n]
+            fft.forward(planes[channel, frame * hop :], window, spectra[frame, channel])
+
+
+@kernel
+def _synthesise(fft: RealFft, spectra: Spectra, window: Floats, hop: int, planes: Floats) -> None:
+    for frame in range(len(spectra)):
+        for channel in range(len(planes)):
+            fft.add_inverse(spectra[frame, channel], window, planes[channel, frame * hop :])
+
+
+@kernel
+def _overlap_add(frames: Floats, window: Floats, hop: int, plane: Floats) -> None:
+    for frame in range(len(frames)):
+        source, target = frames[frame], plane[frame * hop :]
+        for n in range(len(window)):
+            target[n] += source[n] * window[n]
 
 
 def analyse(planes: Floats, window: Floats, hop: int) -> Spectra:
@@ -61,12 +65,43 @@ def analyse(planes: Floats, window: Floats, hop: int) -> Spectra:
     size = len(window)
     count = 1 + (planes.shape[1] - size) // hop
     spectra = np.empty((count, len(planes), size // 2 + 1), np.result_type(planes, np.complex64))
-    batch = np.empty((_BATCH, len(planes), size), planes.dtype)
+    if planes.dtype == np.float32 and RealFft.takes(size):
+        _analyse(RealFft(size), np.ascontiguousarray(planes), window, hop, spectra)
+        return spectra
+    frames = np.lib.stride_tricks.sliding_window_view(planes, size, axis=1)[:, ::hop].swapaxes(0, 1)
     for first in range(0, count, _BATCH):
-        frames = batch[: count - first]
-        cut_frames(planes, first * hop, hop, window, frames)
-        rfft(frames, spectra[first : first + _BATCH])
+        batch = slice(first, first + _BATCH)
+        # With the default norm, NumPy would compute float32 input in float64.
+        np.fft.rfft(frames[batch] * window, norm="ortho", out=spectra[batch])
     return spectra
+
+
+class FrameCutter:
+    """Gives the spectra of the frames that each block completes. The first is centred on zero."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self._window = grid, window_pair(grid)[0]
+        self._held: Floats | None = None
+
+    def spectra(self, block: Floats) -> Iterator[Spectra]:
+        """Take (samples, channels), and give batches of a bounded size."""
+        size, hop = self._grid.fft_size, self._grid.hop
+        if self._held is None:
+            self._held = np.zeros((block.shape[1], size // 2), np.float32)
+        for start in range(0, len(block), 128 * hop):
+            planes = np.hstack([self._held, block[start : start + 128 * hop].T], dtype=np.float32)
+            count = max(1 + (planes.shape[1] - size) // hop, 0)
+            self._held = planes[:, count * hop :]
+            if count:
+                yield analyse(planes, self._window, hop)
+
+
+def _window_sums(squares: Floats, hop: int, count: int) -> Floats:
+    """The sum of the squared windows of ``count`` frames over each sample, or one for zero."""
+    sums = np.zeros((count - 1) * hop + len(squares), squares.dtype)
+    _overlap_add(np.ones((count, len(squares)), squares.dtype), squares, hop, sums)
+    sums[sums <= np.finfo(sums.dtype).tiny] = 1
+    return sums
 
 
 def synthesise(spectra: Spectra, window: Floats, hop: int) -> Floats:
@@ -74,16 +109,21 @@ def synthesise(spectra: Spectra, window: Floats, hop: int) -> Floats:
     count, channels, _ = spectra.shape
     size = len(window)
     planes = np.zeros((channels, (count - 1) * hop + size), window.dtype)
-    weights = np.zeros_like(planes[:1])
-    batch = np.empty((_BATCH, channels, size), window.dtype)
-    windows = np.tile(window, (_BATCH, 1, 1))
-    for first in range(0, count, _BATCH):
-        frames = batch[: count - first]
-        irfft(spectra[first : first + _BATCH], frames)
-        overlap_add(frames, first * hop, hop, window, planes)
-        overlap_add(windows[: len(frames)], first * hop, hop, window, weights)
-    weights[weights <= np.finfo(weights.dtype).tiny] = 1
-    planes /= weights
+    if window.dtype == np.float32 and RealFft.takes(size):
+        _synthesise(RealFft(size), np.ascontiguousarray(spectra), window, hop, planes)
+    else:
+        for first in range(0, count, _BATCH):
+            for channel, plane in enumerate(planes):
+                frames = np.fft.irfft(spectra[first : first + _BATCH, channel], size, norm="ortho")
+                _overlap_add(frames, window, hop, plane[first * hop :])
+    # Between the two ends the sums repeat with the hop, so a few frames tell them all.
+    end = -(-size // hop)
+    sums = _window_sums(window**2, hop, min(count, 2 * end + 1))
+    middle = max(count - 2 * end - 1, 0) * hop
+    planes[:, : end * hop] /= sums[: end * hop]
+    for plane in planes if middle else ():
+        plane[end * hop :][:middle].reshape(-1, hop)[:] *= 1 / sums[end * hop :][:hop]
+    planes[:, end * hop + middle :] /= sums[end * hop :]
     return planes
 
 
@@ -92,11 +132,12 @@ def stft(audio: Floats, grid: Grid) -> Spectra:
     # Below fourfold overlap, the last samples would lie only under the far end of one window.
     extra = grid.hop if 4 * grid.hop > grid.fft_size else 0
     planes = np.zeros((audio.shape[1], len(audio) + grid.fft_size + extra), np.float32)
-    _plant(np.ascontiguousarray(audio, np.float32), grid.fft_size // 2, planes)
+    _deinterleave(for_kernels(audio, np.float32), grid.fft_size // 2, planes)
     return analyse(planes, window_pair(grid)[0], grid.hop)
 
 
-def istft(spectra: Spectra, grid: Grid, length: int) -> Floats:
-    """The inverse of `stft`."""
+def istft(spectra: Spectra, grid: Grid, audio: Floats) -> Floats:
+    """The inverse of `stft`: fill C-contiguous (samples, channels) ``audio``, and give it back."""
     planes = synthesise(spectra, hann(grid.fft_size).astype(np.float32), grid.hop)
-    return planes[:, grid.fft_size // 2 :][:, :length].T
+    _interleave(planes, grid.fft_size // 2, audio)
+    return audio

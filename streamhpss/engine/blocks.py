@@ -1,112 +1,149 @@
-"""The block engine: the one path of `Processor`, streamed renders and live sound."""
+"""The block engine: the one path of `Processor`, streamed renders, live sound and the plug-in."""
 
-import threading
-from typing import NamedTuple
+import copy
 
 import numpy as np
 
 from streamhpss.dsp.arrays import Floats
-from streamhpss.dsp.grid import stream_grid
-from streamhpss.engine.changeover import Changeover, Hardness
-from streamhpss.engine.mixer import DRY, MIX, Gains, Mixer, fader_gains
+from streamhpss.dsp.grid import Grid, stream_grid
+from streamhpss.dsp.jit import inlined, kernel
+from streamhpss.dsp.routine import Routine
+from streamhpss.dsp.state import State, zeros
+from streamhpss.engine.changeover import Changeover, Pipeline
+from streamhpss.engine.mixer import DRY, MARGIN, MIX, POWER, Mixer, controls_of
 from streamhpss.engine.reblocker import Reblocker
+from streamhpss.engine.repeats import StreamRepeats
 from streamhpss.methods import stream_method
+from streamhpss.methods.base import Frame
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import LATENCIES, check_format, choose
 
 
-class Controls(NamedTuple):
-    """All that the live parameters come to."""
+class Piece(State):
+    """Up to a hop of sound on its way through the engine, as (tracks, frames, channels).
 
-    gains: Gains
-    hardness: Hardness
-
-    @classmethod
-    def of(cls, settings: Settings) -> "Controls":
-        return cls(fader_gains(settings), (settings["power"], settings["margin"]))
-
-
-class _Chain(NamedTuple):
-    reblocker: Reblocker
-    changeover: Changeover
-    mixer: Mixer
-
-
-class BlockEngine:
-    """One thread calls `run`, which never waits. Any other may call the other methods.
-
-    Those only ever replace a whole object, which `run` picks up at its next block.
+    ``controls`` holds the live parameters. Unless ``with_residual``, the harmonic track includes
+    the residual.
     """
 
-    def __init__(self, rate: int, channels: int, settings: Settings, latency: str) -> None:
+    def __init__(self, grid: Grid, channels: int, controls: Floats) -> None:
+        self.tracks = zeros(MIX + 1, grid.hop, channels, dtype=np.float64)
+        self.count, self.with_residual, self.controls = 0, False, controls
+
+
+class _SignalFlow(State):
+    def __init__(self, grid: Grid, channels: int, changeover: Changeover) -> None:
+        self.reblocker, self.changeover, self.mixer = (
+            Reblocker(grid, channels),
+            changeover,
+            Mixer(grid.rate),
+        )
+
+    @kernel
+    def run(self, piece: Piece) -> None:
+        reblocker, frame, controls = self.reblocker, self.changeover.frame, piece.controls
+        reblocker.take(piece.tracks, piece.count)
+        if reblocker.room() == 0:
+            frame.advance()
+            reblocker.analyse(frame.spectra[frame.newest])
+            self.changeover.split(controls[POWER], controls[MARGIN])
+            reblocker.synthesise(frame.stems())
+        reblocker.give(piece.tracks, piece.count, piece.with_residual)
+        self.mixer.aim(controls)
+        self.mixer.mix(piece.tracks, piece.count)
+
+
+class BlockEngine(State):
+    """One thread calls `run`, a single compiled call that neither allocates nor waits.
+
+    One other thread at a time may call `apply`.
+    """
+
+    def __init__(
+        self,
+        rate: int,
+        channels: int,
+        settings: Settings,
+        latency: str,
+        unused: Pipeline | None = None,
+    ) -> None:
+        self._latency = choose("latency", latency, LATENCIES)
         self.rate, self.channels = check_format(rate, channels)
-        self.grid = stream_grid(self.rate, choose("latency", latency, LATENCIES))
-        self.settings = settings
-        self.lock = threading.RLock()
-        self._tracks = np.zeros((MIX + 1, self.grid.hop, self.channels))
-        self.controls = Controls.of(settings)
-        self._compile(settings)
-        self.reset()
+        grid, self._settings = self.grid, settings
+        self.piece, frame = (
+            Piece(grid, self.channels, controls_of(settings)),
+            Frame(grid, self.channels),
+        )
+        # A pipeline that is never run, so that `fresh` need read no file.
+        self._unused = unused or self._pipeline(settings, frame)
+        self._changeover = Changeover(grid, frame, copy.deepcopy(self._unused))
+        flow = _SignalFlow(grid, self.channels, self._changeover)
+        self.flow, self.reblocker = Routine(flow, "run", self.piece), flow.reblocker
+
+    @property
+    def grid(self) -> Grid:
+        return stream_grid(self.rate, self._latency)
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings
 
     @property
     def has_residual(self) -> bool:
-        return self.controls.hardness[1] > 1
+        return bool(self.piece.controls[MARGIN] > 1)
 
     @property
     def preset_name(self) -> str:
-        return self._chain.changeover.method.heard_preset or self.settings.preset.name
+        method = self._changeover.slots[self._changeover.playing].stages[0].owner.state
+        return method.heard_preset or self._settings.preset.name
 
-    def reset(self) -> None:
-        with self.lock:
-            self._chain = self._new_chain(self.settings)
+    def fresh(self) -> "BlockEngine":
+        """An engine with these settings that has heard nothing."""
+        return BlockEngine(self.rate, self.channels, self._settings, self._latency, self._unused)
 
     def apply(self, settings: Settings) -> None:
-        """Glide to new live values, and `rebuild` for any others."""
-        with self.lock:
-            if not settings.same_structure(self.settings):
-                self.rebuild(settings)
-            self.settings, self.controls = settings, Controls.of(settings)
+        """Glide to new live values. For any others, build here what `run` crossfades to."""
+        if not settings.same_structure(self._settings):
+            self.change_over(settings)
+        self._settings = settings
+        self.piece.controls[:] = controls_of(settings)
 
-    def rebuild(self, settings: Settings) -> None:
-        """Build the method here, for `run` to crossfade to."""
-        self._compile(settings)
-        self._chain.changeover.waiting.append(stream_method(self.grid, self.channels, settings))
-        self.settings = settings
+    def change_over(self, settings: Settings) -> None:
+        """`apply`, for a caller that sets the controls itself."""
+        self._unused = self._pipeline(settings, self._changeover.frame)
+        self._changeover.offer(copy.deepcopy(self._unused))
+        self._settings = settings
 
-    def run(self, block: Floats, out: Floats, tracks: slice, with_residual: bool = False) -> None:
-        """Put ``tracks`` of a (frames, channels) block into ``out``, (tracks, frames, channels).
+    def _pipeline(self, settings: Settings, frame: Frame) -> Pipeline:
+        stages: list[State] = [stream_method(self.grid, self.channels, settings)]
+        if settings["repeats"]:
+            stages.append(StreamRepeats(self.grid, self.channels, settings))
+        return Pipeline(stages, frame)
 
-        Unless ``with_residual``, the harmonic track includes the residual.
-        """
-        self._run(self._chain, self._tracks, block, out, tracks, with_residual)
+    @inlined
+    def next_piece(self, left: int) -> int:
+        """How many of ``left`` frames to put in the piece's dry track before `run_piece`."""
+        self.piece.count = min(self.reblocker.room(), left)
+        return self.piece.count
 
-    def _run(
-        self,
-        chain: _Chain,
-        work: Floats,
-        block: Floats,
-        out: Floats,
-        tracks: slice,
-        with_residual: bool,
-    ) -> None:
-        (reblocker, changeover, mixer), controls, start = chain, self.controls, 0
+    @inlined
+    def run_piece(self) -> None:
+        self.flow.call(self.piece)
+
+    @kernel
+    def run(self, block: Floats, out: Floats, first_track: int, with_residual: bool) -> None:
+        """Put a (frames, channels) block's tracks from ``first_track`` on into ``out``, which is
+        (tracks, frames, channels). Both may be float32 or float64."""
+        tracks, start = self.piece.tracks, 0
+        self.piece.with_residual = with_residual
         while start < len(block):
-            count = min(reblocker.room, len(block) - start)
-            work[DRY, :count] = block[start : start + count]
-            reblocker.take(work, count)
-            if reblocker.room == 0:
-                reblocker.synthesise(changeover(reblocker.analyse(), controls.hardness))
-            reblocker.give(work, count, with_residual)
-            mixer(work, count, controls.gains)
-            out[:, start : start + count] = work[tracks, :count]
+            count = self.next_piece(len(block) - start)
+            for n in range(count):
+                for channel in range(block.shape[1]):
+                    tracks[DRY, n, channel] = block[start + n, channel]
+            self.run_piece()
+            for track in range(len(out)):
+                for n in range(count):
+                    for channel in range(block.shape[1]):
+                        out[track, start + n, channel] = tracks[first_track + track, n, channel]
             start += count
-
-    def _new_chain(self, settings: Settings) -> _Chain:
-        grid, channels = self.grid, self.channels
-        changeover = Changeover(grid, channels, stream_method(grid, channels, settings))
-        return _Chain(Reblocker(grid, channels), changeover, Mixer(self.rate))
-
-    def _compile(self, settings: Settings) -> None:
-        """Run a frame through a spare chain, so that no kernel is loaded on the audio thread."""
-        chain, work = self._new_chain(settings), np.zeros_like(self._tracks)
-        self._run(chain, work, work[DRY].copy(), work[:0], slice(0), False)

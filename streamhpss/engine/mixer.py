@@ -3,59 +3,79 @@
 import numpy as np
 
 from streamhpss.dsp.arrays import Floats
-from streamhpss.dsp.jit import kernel
+from streamhpss.dsp.jit import inlined, kernel
+from streamhpss.dsp.state import State
 from streamhpss.methods.settings import Settings
+from streamhpss.parameters import LIVE_PARAMETERS
 
 GLIDE_SECONDS = 0.02
 # The rows of a block's tracks.
 DRY, HARMONIC, PERCUSSIVE, RESIDUAL, MIX = range(5)
+# The places of the live parameters among the controls.
+_place = LIVE_PARAMETERS.index
+_HARMONIC_DB, _PERCUSSIVE_DB, _OUTPUT_DB = map(
+    _place, ("harmonic_db", "percussive_db", "output_db")
+)
+_HARMONIC_MUTE, _PERCUSSIVE_MUTE = _place("harmonic_mute"), _place("percussive_mute")
+_BALANCE, _BYPASS, POWER, MARGIN = map(_place, ("balance", "bypass", "power", "margin"))
 
-Gains = tuple[float, float]
+
+def controls_of(settings: Settings) -> Floats:
+    """The values of the live parameters, in float64 and in the order of their table."""
+    return np.array([settings[name] for name in LIVE_PARAMETERS], np.float64)
 
 
-def fader_gains(settings: Settings) -> Gains:
-    """The gain of everything but the drums, and that of the drums."""
-    if settings["bypass"]:
-        return 1.0, 1.0
-
-    def gain(stem: str, lean: float) -> float:
-        level = 10 ** ((settings[f"{stem}_db"] + settings["output_db"]) / 20)
-        return 0.0 if settings[f"{stem}_mute"] else level * min(1 + lean, 1)
-
-    return gain("harmonic", -settings["balance"]), gain("percussive", settings["balance"])
+@inlined
+def _gain(decibels: float, lean: float, mute: float) -> float:
+    return 0.0 if mute else 10 ** (decibels / 20) * min(1 + lean, 1)
 
 
 @kernel
-def _mix(tracks: Floats, count: int, start: Floats, target: Floats, done: int, length: int) -> None:
-    for n in range(count):
-        rest, drums = target[0], target[1]
-        if done + n < length:
-            x = (done + n) / length
-            left = 1 - x * x * (3 - 2 * x)
-            rest, drums = rest + (start[0] - rest) * left, drums + (start[1] - drums) * left
-        for channel in range(tracks.shape[2]):
-            # In this form, equal gains leave no trace of the separation.
-            mixed = tracks[DRY, n, channel] * rest
-            if drums != rest:
-                mixed += tracks[PERCUSSIVE, n, channel] * (drums - rest)
-            tracks[MIX, n, channel] = mixed
+def fader_gains(controls: Floats) -> tuple[float, float]:
+    """The gain of everything but the drums, and that of the drums."""
+    if controls[_BYPASS]:
+        return 1.0, 1.0
+    output, balance = controls[_OUTPUT_DB], controls[_BALANCE]
+    rest = _gain(controls[_HARMONIC_DB] + output, -balance, controls[_HARMONIC_MUTE])
+    return rest, _gain(controls[_PERCUSSIVE_DB] + output, balance, controls[_PERCUSSIVE_MUTE])
 
 
-class Mixer:
+class Mixer(State):
     """Starts at the first gains that it is given."""
 
     def __init__(self, rate: int) -> None:
-        self._length = self._done = round(GLIDE_SECONDS * rate)
-        self._gains: Gains | None = None
-        self._start, self._target = np.zeros((2, 2))
+        self.length = self.done = round(GLIDE_SECONDS * rate)
+        self.has_run = False
+        self.rest = self.drums = self.first_rest = self.first_drums = 0.0
 
-    def __call__(self, tracks: Floats, count: int, gains: Gains) -> None:
-        """Fill the mix of the first ``count`` samples, on the way to ``gains``."""
-        if self._gains is None:
-            self._target[:] = self._gains = gains
-        elif gains != self._gains:
-            x = min(self._done / self._length, 1)
-            self._start += (self._target - self._start) * x * x * (3 - 2 * x)
-            self._target[:], self._gains, self._done = gains, gains, 0
-        _mix(tracks, count, self._start, self._target, self._done, self._length)
-        self._done += count
+    @inlined
+    def gains_now(self) -> tuple[float, float]:
+        x = min(self.done / self.length, 1.0)
+        left = 1 - x * x * (3 - 2 * x)
+        if left == 0:
+            return self.rest, self.drums
+        return self.rest + (self.first_rest - self.rest) * left, self.drums + (
+            self.first_drums - self.drums
+        ) * left
+
+    @kernel
+    def aim(self, controls: Floats) -> None:
+        """Glide from here to what the controls say."""
+        rest, drums = fader_gains(controls)
+        if self.has_run and (rest != self.rest or drums != self.drums):
+            self.first_rest, self.first_drums = self.gains_now()
+            self.done = 0
+        self.rest, self.drums = rest, drums
+
+    @kernel
+    def mix(self, tracks: Floats, count: int) -> None:
+        """Fill the mix of the first ``count`` frames of (tracks, frames, channels)."""
+        for n in range(count):
+            rest, drums = self.gains_now()
+            self.done, self.has_run = self.done + 1, True
+            for channel in range(tracks.shape[2]):
+                # In this form, equal gains leave no trace of the separation.
+                mixed = tracks[DRY, n, channel] * rest
+                if drums != rest:
+                    mixed += tracks[PERCUSSIVE, n, channel] * (drums - rest)
+                tracks[MIX, n, channel] = mixed

@@ -1,9 +1,13 @@
 """The public face of the block engine."""
 
+import copy
+import threading
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.arrays import Floats, for_kernels
 from streamhpss.engine.blocks import BlockEngine
 from streamhpss.engine.mixer import HARMONIC, MIX, RESIDUAL
 from streamhpss.engine.stems import Stems, as_frames
@@ -38,6 +42,21 @@ class Processor:
     ) -> None:
         settings = Settings.resolve(preset, method=method, **options)
         self._engine = BlockEngine(rate, channels, settings, latency)
+        self._start()
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._setting:
+            return {"engine": copy.deepcopy(self._engine)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._engine = state["engine"]
+        self._start()
+
+    def _start(self) -> None:
+        self._setting, self._channels = threading.Lock(), self._engine.channels
+        # Empty blocks load the kernels, which the audio thread then never has to.
+        for dtype in (np.float32, np.float64):
+            self.process(np.zeros((0, self._channels), dtype))
 
     @property
     def latency(self) -> int:
@@ -66,15 +85,16 @@ class Processor:
         """
         if "latency" in options:
             raise StreamhpssError("a Processor keeps its latency; make a new one for another")
-        with self._engine.lock:
+        with self._setting:
             self._engine.apply(self._engine.settings.changed(preset, **options))
 
     def reset(self) -> None:
         """Forget all that was heard, and keep the settings."""
-        self._engine.reset()
+        with self._setting:
+            self._engine = self._engine.fresh()
 
     def _run(self, block: ArrayLike, tracks: slice, with_residual: bool = False) -> Floats:
-        frames, shape = as_frames(block, self._engine.channels)
+        frames, shape = as_frames(block, self._channels)
         out = np.empty((tracks.stop - tracks.start, *frames.shape), frames.dtype)
-        self._engine.run(frames, out, tracks, with_residual)
+        self._engine.run(for_kernels(frames), out, tracks.start, with_residual)
         return out.reshape(len(out), *shape)

@@ -1,10 +1,12 @@
 """Cutting a signal of any length into overlapping sections, and joining the results."""
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -28,6 +30,9 @@ class Section(NamedTuple):
     end: int
     is_last: bool
 
+    def own_frames(self, hop: int) -> slice:
+        return slice(self.start // hop, None if self.is_last else self.end // hop)
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -46,12 +51,25 @@ class Layout:
         grid = method.grid
         before = method.context + method.run_up
         shortest = 2 * (before + method.crossfade)
-        length = max(method.section * min(_FULL_LENGTH_RATE / (grid.rate * channels), 1), shortest)
+        # Repeats need length, so for them it gives way later.
+        fullest = _FULL_LENGTH_RATE * (3 if method.settings["repeats"] else 1)
+        length = max(method.section * min(fullest / (grid.rate * channels), 1), shortest)
         seconds = length, before, method.context, method.crossfade
         return cls(*(int(np.ceil(part * grid.rate / grid.hop)) * grid.hop for part in seconds))
 
-    def cut(self, blocks: Iterable[Floats]) -> Iterator[Section]:
-        held, count, start = list[Floats](), 0, 0
+    @cached_property
+    def fade_out(self) -> Floats:
+        """The share of a section's overhang in the start of the next, (crossfade, 1)."""
+        return np.cos(np.linspace(0, np.pi / 2, self.crossfade, dtype=np.float32))[:, None] ** 2
+
+    def number_at(self, frame: int, total: int) -> int:
+        """Which section holds a frame of a signal of about ``total`` frames."""
+        longest = max(self.length + self.crossfade + self.after, _STRETCH * self.length)
+        return min(frame // self.length, max(math.ceil((total - longest) / self.length), 0))
+
+    def cut(self, blocks: Iterable[Floats], start: int = 0) -> Iterator[Section]:
+        """The first section's own sound begins ``start`` frames into the blocks."""
+        held, count = list[Floats](), 0
         reach = self.length + self.crossfade + self.after
         for block in blocks:
             held.append(block)
@@ -65,17 +83,16 @@ class Layout:
                     count - dropped,
                     start + self.length - dropped,
                 )
-        if count:
+        if count > start:
             yield Section(held[0] if len(held) == 1 else np.concatenate(held), start, count, True)
 
     def join(self, results: Iterable[tuple[Section, Floats]]) -> Iterator[tuple[Floats, Floats]]:
         """From each section's (stems, samples, channels) to its own input and stems."""
-        fade_out = np.cos(np.linspace(0, np.pi / 2, self.crossfade, dtype=np.float32))[:, None] ** 2
         overhang = None
         for section, stems in results:
             own = stems[:, section.start : section.end]
             if overhang is not None:
-                own[:, : self.crossfade] += fade_out * (overhang - own[:, : self.crossfade])
+                own[:, : self.crossfade] += self.fade_out * (overhang - own[:, : self.crossfade])
             overhang = stems[:, section.end : section.end + self.crossfade].copy()
             yield section.audio[section.start : section.end], own
 

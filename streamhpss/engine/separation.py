@@ -1,30 +1,21 @@
 """Separating a whole signal: an array at once, or blocks in bounded memory."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamhpss.dsp.arrays import Floats
-from streamhpss.dsp.masks import link_channels
-from streamhpss.dsp.stft import istft, stft
+from streamhpss.dsp.arrays import Floats, for_kernels
 from streamhpss.engine.blocks import BlockEngine
-from streamhpss.engine.mixer import HARMONIC, RESIDUAL
-from streamhpss.engine.sections import Layout, Section, in_order
+from streamhpss.engine.mixer import HARMONIC
 from streamhpss.engine.stems import Stems, as_frames, named
-from streamhpss.methods import whole_method
-from streamhpss.methods.base import WholeMethod
-from streamhpss.methods.parts.listening import Listener
+from streamhpss.engine.whole import Source, WholeEngine
 from streamhpss.methods.settings import PresetName, Settings
 from streamhpss.parameters import DEFAULT_LATENCY, LATENCIES, check_format, choose
 
 _log = logging.getLogger(__name__)
-
-# Gives a signal's (frames, channels) blocks from its start, each time that it is called.
-Source = Callable[[], Iterable[Floats]]
 
 
 def separate(
@@ -67,92 +58,35 @@ class Separation:
     """
 
     def __init__(self, rate: int, channels: int, settings: Settings, latency: str | None) -> None:
-        self._rate, self._channels = check_format(rate, channels)
-        self._settings = settings
-        self._worker: BlockEngine | WholeMethod = (
+        rate, channels = check_format(rate, channels)
+        self._worker: BlockEngine | WholeEngine = (
             BlockEngine(rate, channels, settings, latency)
             if latency
-            else whole_method(self._rate, self._channels, settings)
+            else WholeEngine(rate, channels, settings)
         )
 
     @property
     def passes(self) -> int:
         """How often `run` reads a long source."""
-        if isinstance(self._worker, BlockEngine):
-            return 1
-        return 1 + self._worker.surveys + bool(self._settings.preset.listen_for)
+        return 1 if isinstance(self._worker, BlockEngine) else self._worker.passes
 
     @property
     def preset_name(self) -> str:
         """After `run`, the preset that ``auto`` picked."""
-        worker = self._worker
-        return (
-            worker.preset_name if isinstance(worker, BlockEngine) else worker.settings.preset.name
-        )
+        return self._worker.preset_name
 
     def run(self, source: Source, threads: int = 1) -> Iterator[Stems]:
         """Stems in blocks, in line with the input. The samples do not depend on ``threads``."""
         if isinstance(self._worker, BlockEngine):
             return _streamed(self._worker, source())
-        if self._settings.preset.listen_for:
-            self._worker = whole_method(
-                self._rate, self._channels, self._listen(self._worker, source)
-            )
-        return _whole(self._worker, Layout.of(self._worker, self._channels), source, threads)
-
-    def _listen(self, method: WholeMethod, source: Source) -> Settings:
-        grid, preset = method.grid, self._settings.preset
-        listener = Listener(grid, grid.bins, preset.listen_for)
-        for section in Layout.of(method, self._channels).cut(source()):
-            spectra = stft(section.audio, grid)[_own_frames(section, grid.hop)]
-            magnitudes = np.empty((len(spectra), grid.bins), np.float32)
-            link_channels(spectra, magnitudes)
-            listener(magnitudes)
-        chosen = preset.listen_for[listener.choice()]
-        picked = replace(preset, name=chosen.name, dictionary=chosen.dictionary, listen_for=())
-        return replace(self._settings, preset=picked)
-
-
-def _own_frames(section: Section, hop: int) -> slice:
-    return slice(section.start // hop, None if section.is_last else section.end // hop)
+        return self._worker.run(source, threads)
 
 
 def _streamed(engine: BlockEngine, blocks: Iterable[Floats]) -> Iterator[Stems]:
     early, residual = engine.grid.latency, engine.has_residual
     for block in chain(blocks, [np.zeros((early, engine.channels), np.float32)]):
-        out = np.empty((2 + residual, *block.shape))
-        engine.run(block, out, slice(HARMONIC, RESIDUAL + residual), residual)
+        out = np.empty((2 + residual, *block.shape), block.dtype)
+        engine.run(for_kernels(block), out, HARMONIC, residual)
         if len(block) > early:
             yield Stems(*out[:, early:])
         early = max(early - len(block), 0)
-
-
-def _whole(method: WholeMethod, layout: Layout, source: Source, threads: int) -> Iterator[Stems]:
-    grid, count = method.grid, 1 + (method.settings["margin"] > 1)
-
-    def survey(section: Section) -> np.ndarray:
-        return method.survey(stft(section.audio, grid), _own_frames(section, grid.hop))
-
-    def split(section: Section) -> tuple[Section, Floats]:
-        spectra = stft(section.audio, grid)
-        reuse = method.in_place and count == 1
-        stems = spectra[None] if reuse else np.empty((count, *spectra.shape), np.complex64)
-        method.split(spectra, stems)
-        del spectra
-        return section, np.stack([istft(stem, grid, len(section.audio)) for stem in stems])
-
-    sections = layout.cut(source())
-    if (first := next(sections, None)) is None:
-        return
-    remaining: Iterable[Section] = chain([first], sections)
-    # A method can survey a lone section as it splits it.
-    for _ in range(0 if first.is_last else method.surveys):
-        method.conclude(np.asarray(sum(in_order(survey, remaining, threads))))
-        remaining = layout.cut(source())
-    for dry, stems in layout.join(in_order(split, remaining, threads)):
-        harmonic = dry - stems[0]
-        if not (finite := np.isfinite(dry)).all():
-            harmonic[~finite] = -stems[0][~finite]
-        for residual in stems[1:]:
-            harmonic -= residual
-        yield Stems(harmonic, *stems)

@@ -36,7 +36,7 @@ def ideal_drums(drums: Floats, rest: Floats, rate: int) -> Floats:
     wanted, unwanted = stft(drums, grid), stft(rest, grid)
     power = np.abs(wanted) ** 2
     mask = power / (power + np.abs(unwanted) ** 2 + np.float32(1e-30))
-    return istft(mask * (wanted + unwanted), grid, len(drums))
+    return istft(mask * (wanted + unwanted), grid, np.empty_like(drums))
 
 
 def score_song(

@@ -1,23 +1,29 @@
 """Writing blocks of audio in each format."""
 
 import errno
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+import shutil
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import soundfile
 
+from streamhpss.atomic import scratch_beside
 from streamhpss.dsp.arrays import Floats
 from streamhpss.errors import StreamhpssError
 from streamhpss.io.formats import FROM_VORBIS_ORDER, Encoding
 from streamhpss.io.opening import open_audio
 from streamhpss.io.reader import native_name
+from streamhpss.io.speakers import UNLABELLED, USUAL, names_in, with_surrounds_at_the_back
+from streamhpss.io.tags import chunked, id3, mp4, vorbis
+from streamhpss.io.tags.fields import Tags
 from streamhpss.io.wav import WavWriter
 
 # One large write of Ogg Vorbis overflows libsndfile's stack.
 _SMALL_BLOCK = 4096
-_LARGEST_AIFF = 2**32 - 2**16
+_LARGEST_AIFF = 2**32 - 2**26
 _LIBSNDFILE = {
     "aiff": ("AIFF", None),
     "flac": ("FLAC", None),
@@ -25,7 +31,6 @@ _LIBSNDFILE = {
     "opus": ("OGG", "OPUS"),
 }
 _FFMPEG = {"mp3": ("mp3", "libmp3lame"), "m4a": ("ipod", "aac")}
-_LAYOUTS = ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1(back)", "7.1")
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,12 @@ class Shape:
     encoding: Encoding
     rate: int
     channels: int
-    tags: Mapping[str, str]
+    speakers: int = UNLABELLED
+    tags: Tags = field(default_factory=Tags)
+
+    def wav_writer(self, file: BinaryIO) -> WavWriter:
+        depth, chunks = str(self.encoding.depth), chunked.wav_chunks(self.tags)
+        return WavWriter(file, self.rate, self.channels, depth, self.speakers, chunks)
 
 
 def quantised(blocks: Iterable[Floats], bits: int, seed: int) -> Iterator[np.ndarray]:
@@ -56,14 +66,34 @@ def encode(path: Path, blocks: Iterable[Floats], shape: Shape, seed: int = 0) ->
         blocks = quantised(blocks, int(str(depth)), seed)
     if name == "wav":
         with path.open("wb") as file:
-            writer = WavWriter(file, shape.rate, shape.channels, str(depth), shape.tags)
+            writer = shape.wav_writer(file)
             for block in blocks:
                 writer.write(block)
             writer.settle()
-    elif name in _FFMPEG:
+    elif name == "m4a":
         _encode_with_ffmpeg(path, blocks, shape)
+        with path.open("rb+") as file:
+            mp4.retag(file, shape.tags)
     else:
-        _encode_with_libsndfile(path, blocks, shape)
+        with scratch_beside(path) as untagged:
+            (_encode_with_ffmpeg if name in _FFMPEG else _encode_with_libsndfile)(
+                untagged, blocks, shape
+            )
+            with untagged.open("rb") as source, path.open("wb") as target:
+                _copy_with_tags(source, target, shape)
+
+
+def _copy_with_tags(source: BinaryIO, target: BinaryIO, shape: Shape) -> None:
+    if shape.encoding.name == "mp3":
+        target.write(id3.encode(shape.tags))
+        shutil.copyfileobj(source, target)
+    elif shape.encoding.name == "flac":
+        vorbis.copy_flac(source, target, shape.tags, shape.speakers)
+    elif shape.encoding.name == "aiff":
+        is_plain = shape.channels <= 2 and shape.speakers == USUAL[shape.channels]
+        chunked.copy_aiff(source, target, shape.tags, UNLABELLED if is_plain else shape.speakers)
+    else:
+        vorbis.copy_ogg(source, target, shape.tags)
 
 
 def _encode_with_libsndfile(path: Path, blocks: Iterable[Floats], shape: Shape) -> None:
@@ -83,9 +113,6 @@ def _encode_with_libsndfile(path: Path, blocks: Iterable[Floats], shape: Shape) 
             format=container,
             compression_level=level,
         ) as file:
-            for tag, text in shape.tags.items():
-                if (tag, container) != ("album", "AIFF"):
-                    setattr(file, tag, text)
             for block in blocks:
                 count += len(block)
                 if container == "AIFF" and count * shape.channels * _bytes(depth) > _LARGEST_AIFF:
@@ -111,11 +138,13 @@ def _bytes(depth: str | None) -> int:
 def _encode_with_ffmpeg(path: Path, blocks: Iterable[Floats], shape: Shape) -> None:
     import av
 
-    (container, codec), layout = _FFMPEG[shape.encoding.name], _LAYOUTS[shape.channels - 1]
+    container, codec = _FFMPEG[shape.encoding.name]
+    layout = "+".join(names_in(with_surrounds_at_the_back(shape.speakers or USUAL[shape.channels])))
     # With MP4's default of a thousand ticks a second, the length would be rounded.
-    options = {"movie_timescale": str(shape.rate)} if container == "ipod" else {}
+    options = (
+        {"movie_timescale": str(shape.rate)} if container == "ipod" else {"id3v2_version": "0"}
+    )
     with path.open("wb") as file, av.open(file, "w", container, container_options=options) as media:
-        media.metadata.update(shape.tags)
         stream = media.add_stream(codec, rate=shape.rate, layout=layout)
         assert isinstance(stream, av.AudioStream)
         stream.bit_rate, done = min(128_000, 4 * shape.rate) * shape.channels, 0

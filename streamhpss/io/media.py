@@ -1,11 +1,11 @@
 """Compressed audio, video and pipes, through FFmpeg's libraries."""
 
-import io
-from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import chain
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
@@ -13,115 +13,116 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats
 from streamhpss.errors import StreamhpssError
 from streamhpss.io.containers import Container, is_placeholder
-from streamhpss.io.reader import BLOCK_FRAMES, TAGS, Reader
+from streamhpss.io.demuxing import Unnamed, default_track, open_media, opened, sound_tracks
+from streamhpss.io.reader import BLOCK_FRAMES, Reader, resampled
+from streamhpss.io.speakers import MONO, STEREO, mask_of, names_in
+from streamhpss.io.timeline import Clock, Decoded, with_gaps
 
-# Playlists and scripts are left out: FFmpeg would follow them to other files and to the network.
-_DEMUXERS = (
-    "wav,w64,aiff,caf,au,flac,ogg,mp3,aac,mov,matroska,avi,asf,wv,ape,ac3,eac3,mpeg,mpegts,flv"
-)
 _MOST_FAILURES_IN_A_ROW = 2000
 _LONGEST_PADDING = 4096
-# Gaps in the timestamps shorter than the first are rounding, and longer than the second nonsense.
-_GAP_SECONDS = 0.02, 60.0
 _SEEK_RUN_UP = 0.5
+# A FLAC file that lacks no more than two frames has lost them to damage, and was not cut.
+_LONGEST_FLAC_END = 2 * 4608
+_GUESSED = ("aac", "ac3", "eac3", "loas", "dts", "amr", "truehd")
+_DECODING_ERRORS = (av.FFmpegError, EOFError, IndexError)
+_DAMAGED = "damaged: some of it could not be decoded"
+_CLOCKS = {
+    "flac": Clock(exact=True),
+    "mpegts": Clock(longest_gap=10),
+    **dict.fromkeys(("mov", "matroska", "flv", "mpeg", "asf"), Clock()),
+}
+# Recordings of broadcasts, and files joined end to end, can change their format on the way.
+_CHANGEABLE = ("mp3", "aac", "loas", "ac3", "eac3", "mpeg", "mpegts", "flv", "matroska")
+_ALL_PACKETS, _ONE_PACKET_IN = 400, 16
 
 
-class _Unnamed(io.RawIOBase):
-    """Hides a file's name, so that FFmpeg goes by the content."""
+class _Format(NamedTuple):
+    rate: int
+    names: tuple[str, ...]
 
-    def __init__(self, file: Any, seekable: bool) -> None:
-        self._file, self._seekable = file, seekable
+    @classmethod
+    def of(cls, frame: Any) -> "_Format":
+        return cls(frame.rate, tuple(channel.name for channel in frame.layout.channels))
 
-    def read(self, size: int = -1) -> bytes:
-        return self._file.read1(size)
 
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return self._seekable
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        try:
-            return self._file.seek(offset, whence)
-        except (OSError, OverflowError):
-            return -1
-
-    def tell(self) -> int:
-        return self._file.tell()
+def _kind(media: Any) -> str:
+    return media.format.name.split(",")[0]
 
 
 class _Media(Reader):
-    def _open(self, file: _Unnamed, **options: str) -> Any:
-        options["format_whitelist"] = _DEMUXERS
-        try:
-            media = av.open(file, "r", container_options=options, metadata_errors="replace")
-        except (av.FFmpegError, EOFError):
-            raise StreamhpssError(
-                f"{self.name}: not audio in a known format, or too damaged to open"
-            ) from None
-        if not any(stream.codec_context for stream in media.streams.audio):
-            media.close()
-            raise StreamhpssError(f"{self.name}: has no sound track that can be decoded")
-        return media
+    def _stream(self, media: Any) -> Any:
+        """The sound track to read."""
+        self.tracks, self.track = len(sound_tracks(media)), self.track or default_track(media)
+        self.check_track()
+        if not (stream := sound_tracks(media)[self.track - 1]).codec_context:
+            raise StreamhpssError(f"{self.name}: its sound track {self.track} cannot be decoded")
+        return stream
 
-    def _describe(self, media: Any) -> Iterator[Any]:
-        """Take the format from the first decoded frame, since headers lie; give all frames."""
-        stream, frames = _sound_track(media), self._frames(media)
-        if (first := next(frames, None)) is None:
+    def _take_format(self, formats: list[_Format]) -> None:
+        """One that holds all of these. It comes from decoded frames, since headers lie."""
+        if not formats:
             raise StreamhpssError(f"{self.name}: holds no audio that can be decoded")
-        self.rate, self.channels, self._layout = first.rate, first.layout.nb_channels, first.layout
-        self.frames = max(round(_duration(media, stream) * self.rate), 0)
-        tags = {key.lower(): text for key, text in (stream.metadata | media.metadata).items()}
-        self.tags = {tag: tags[tag] for tag in TAGS if tags.get(tag)}
-        return chain([first], frames)
+        self.rate, widest = max(f.rate for f in formats), max((f.names for f in formats), key=len)
+        masks = [mask_of(f.names) for f in formats if len(f.names) > 1 or len(widest) == 1]
+        self.speakers = int(np.bitwise_or.reduce(masks)) if all(masks) else 0
+        self.channels = self.speakers.bit_count() or len(widest)
 
-    def _frames(self, media: Any) -> Iterator[Any]:
-        stream, failures = _sound_track(media), 0
-        stream.codec_context.options = (
-            {"err_detect": "crccheck+explode"} if "flac" in media.format.name else {}
-        )
+    def _frames(self, media: Any) -> Iterator[Decoded]:
+        stream, failures = self._stream(media), 0
+        if stream.codec_context.name == "flac":
+            stream.codec_context.options = {"err_detect": "crccheck+explode"}
         packets = media.demux(stream)
         while failures < _MOST_FAILURES_IN_A_ROW:
             try:
                 if (packet := next(packets, None)) is None:
                     return
-                yield from packet.decode()
-                failures = 0
-            except (av.FFmpegError, EOFError, IndexError):
+                for frame in packet.decode():
+                    yield Decoded(frame, failures > 0)
+                    failures = 0
+            except _DECODING_ERRORS:
                 failures += 1
-                self.warn("damaged: some of it could not be decoded")
+                self.warn(_DAMAGED)
 
-    def _samples(self, frames: Iterator[Any], keep_time: bool) -> Iterator[Floats]:
-        """In the first frame's format. Where timestamps show lost frames, silence stands in."""
-        converter: Any = None
-        shape, due = None, None
-        for frame in frames:
-            if keep_time and frame.time is not None:
-                gap = 0 if due is None else frame.time - due
-                if _GAP_SECONDS[0] < gap < _GAP_SECONDS[1]:
-                    self.warn("has gaps, which were filled with silence")
-                    yield np.zeros((round(gap * self.rate), self.channels), np.float32)
-                # After damage, timestamps can step back and then catch up.
-                due = due if -1 < gap < -_GAP_SECONDS[0] else frame.time
-            if due is not None:
-                due += frame.samples / frame.rate
-            if shape != (shape := (frame.format.name, frame.layout.name, frame.rate)):
-                converter = av.AudioResampler("flt", self._layout, self.rate)
+    def _samples(self, frames: Iterable[tuple[float, Any]]) -> Iterator[Floats]:
+        """In the reader's format, with silence for the seconds that are missing before a frame."""
+        for form, run in itertools.groupby(frames, lambda entry: _Format.of(entry[1])):
+            yield from resampled(self._routed(run, form), form.rate, self.rate, self.channels)
+
+    def _routed(self, frames: Iterable[tuple[float, Any]], form: _Format) -> Iterator[Floats]:
+        routing, converters = self._routing(form.names), dict[str, Any]()
+        for gap, frame in frames:
+            if gap:
+                self.warn("has gaps, which were filled with silence")
+                yield np.zeros((round(gap * form.rate), self.channels), np.float32)
+            if frame.format.name not in converters:
+                converters[frame.format.name] = av.AudioResampler("flt", frame.layout, form.rate)
             frame.pts = None
             try:
-                converted = converter.resample(frame)
+                converted = converters[frame.format.name].resample(frame)
             except av.FFmpegError:
-                self.warn("damaged: some of it could not be decoded")
+                self.warn(_DAMAGED)
                 continue
             for part in converted:
-                count = part.samples * self.channels
-                yield np.frombuffer(part.planes[0], np.float32, count).reshape(-1, self.channels)
+                samples = np.frombuffer(part.planes[0], np.float32, part.samples * len(form.names))
+                block = samples.reshape(-1, len(form.names))
+                yield block if routing is None else block @ routing
 
-
-def _sound_track(media: Any) -> Any:
-    best = media.streams.best("audio")
-    return best or next(stream for stream in media.streams.audio if stream.codec_context)
+    def _routing(self, names: tuple[str, ...]) -> Floats | None:
+        """From a frame's channels to the reader's, or None where they are the same."""
+        ours, routing = names_in(self.speakers), np.zeros((len(names), self.channels), np.float32)
+        for channel, name in enumerate(names):
+            if len(names) == 1 and not self.speakers & MONO and self.speakers & STEREO == STEREO:
+                routing[channel, :2] = 1
+            elif name in ours and mask_of(names):
+                routing[channel, ours.index(name)] = 1
+            elif len(names) <= self.channels:
+                routing[channel, channel] = 1
+            else:
+                self.warn(
+                    "gains channels on the way, which were mixed into those that it began with"
+                )
+                routing[channel] = 1 / len(names)
+        return None if np.array_equal(routing, np.eye(self.channels)) else routing
 
 
 def _duration(media: Any, stream: Any) -> float:
@@ -149,46 +150,69 @@ def _gathered(pieces: Iterator[Floats]) -> Iterator[Floats]:
 
 
 class MediaFile(_Media):
-    def __init__(self, path: Path, container: Container) -> None:
-        super().__init__(path)
-        self._path = path
-        self._options = {"ignore_length": "1"} if container.overlong else {}
-        with self._opened() as media:
-            self._describe(media)
-            self._kind = media.format.name.split(",")[0]
-        # Elsewhere the length is a guess from the bit rate, which proves nothing.
-        self._length_is_known = not container.overlong and (
-            container.counts_frames
-            if self._kind == "mp3"
-            else self._kind not in ("aac", "ac3", "eac3")
-        )
+    """The links of a chained Ogg file are opened one by one, since FFmpeg stumbles between them."""
 
-    @contextmanager
-    def _opened(self) -> Iterator[Any]:
-        with (
-            self._path.open("rb") as file,
-            self._open(_Unnamed(file, True), **self._options) as media,
-        ):
-            yield media
+    def __init__(self, path: Path, container: Container, track: int | None = None) -> None:
+        super().__init__(path, track)
+        self._path, self._links = path, container.links or (None,)
+        self._options = {"ignore_length": "1"} if container.overlong else {}
+        formats, seconds = [], 0.0
+        for link in self._links:
+            with self._opened(link) as media:
+                self._kind, seconds = _kind(media), seconds + _duration(media, self._stream(media))
+                formats += self._formats(media)
+        self._take_format(formats)
+        self.frames, self._is_uniform = max(round(seconds * self.rate), 0), len(formats) == 1
+        # Elsewhere the length is a guess from the bit rate, which proves nothing.
+        is_counted = container.counts_frames if self._kind == "mp3" else self._kind not in _GUESSED
+        self._length_is_known = is_counted and not container.overlong
+
+    def _opened(self, link: tuple[int, int] | None) -> AbstractContextManager[Any]:
+        return opened(self._path, link, **self._options)
+
+    def _formats(self, media: Any) -> list[_Format]:
+        """Those of a sample of the packets. Damage can look like another format, but not twice."""
+        seen = Counter(
+            _Format.of(first.frame) for first in itertools.islice(self._frames(media), 1)
+        )
+        if seen and self._kind in _CHANGEABLE:
+            seen.update(seen)
+            with suppress(*_DECODING_ERRORS):
+                for number, packet in enumerate(media.demux(self._stream(media))):
+                    if number < _ALL_PACKETS or number % _ONE_PACKET_IN == 0:
+                        with suppress(*_DECODING_ERRORS):
+                            seen.update(map(_Format.of, packet.decode()))
+        return [form for form, count in seen.items() if count > 1 or len(seen) == 1]
 
     def _decode(self, start: int) -> Iterator[Floats]:
-        with self._opened() as media:
-            frames, done = self._seek(media, start)
-            for block in _gathered(self._samples(frames, keep_time=self._kind != "ogg")):
-                first, done = done, done + len(block)
-                # MP4 says where the encoder's padding begins, but FFmpeg decodes it all the same.
-                if self._kind == "mov" and 0 < done - self.frames < _LONGEST_PADDING:
-                    block = block[: max(self.frames - first, 0)]
-                if len(block := block[max(start - first, 0) :]):
-                    yield block
-        if self._length_is_known and not start:
-            slack = {"flac": 0, "mp3": 3 * 1152}.get(self._kind, self.rate // 4)
-            self.warn_if_short(done, slack)
+        done = 0
+        for link in self._links:
+            with self._opened(link) as media:
+                frames, skipped = self._seek(media, start)
+                timed = with_gaps(frames, _CLOCKS.get(self._kind, Clock(counts=True)), not skipped)
+                done += skipped
+                for block in _gathered(self._samples(timed)):
+                    first, done = done, done + len(block)
+                    # MP4 says where the encoder's padding begins, but FFmpeg decodes it all the same.
+                    if self._kind == "mov" and 0 < done - self.frames < _LONGEST_PADDING:
+                        block = block[: max(self.frames - first, 0)]
+                    if len(block := block[max(start - first, 0) :]):
+                        yield block
+        if (
+            self._kind == "flac"
+            and not start
+            and 0 < self.frames - done <= _LONGEST_FLAC_END
+            and done
+        ):
+            self.warn("has a damaged end, which was filled with silence")
+            yield np.zeros((self.frames - done, self.channels), np.float32)
+        elif self._length_is_known and not start:
+            self.warn_if_short(done, {"flac": 0, "mp3": 3 * 1152}.get(self._kind, self.rate // 4))
 
-    def _seek(self, media: Any, start: int) -> tuple[Iterator[Any], int]:
+    def _seek(self, media: Any, start: int) -> tuple[Iterator[Decoded], int]:
         """Frames from a little before ``start``, and where they begin."""
-        seconds, stream = start / self.rate - _SEEK_RUN_UP, _sound_track(media)
-        if seconds <= 0:
+        seconds, stream = start / self.rate - _SEEK_RUN_UP, self._stream(media)
+        if seconds <= 0 or not self._is_uniform:
             return self._frames(media), 0
         origin = stream.start_time or 0
         try:
@@ -196,18 +220,17 @@ class MediaFile(_Media):
         except av.FFmpegError:
             return self._frames(media), 0
         frames = self._frames(media)
-        if (first := next(frames, None)) is None or first.time is None:
+        if (first := next(frames, None)) is None or first.frame.time is None:
             return frames, start
-        return chain([first], frames), round(
-            (first.time - float(origin * stream.time_base)) * self.rate
-        )
+        skipped = round((first.frame.time - float(origin * stream.time_base)) * self.rate)
+        return itertools.chain([first], frames), skipped
 
 
 class MediaPipe(_Media):
     """Gives audio as soon as it arrives, and can be read once."""
 
-    def __init__(self, pipe: Any, name: str) -> None:
-        super().__init__(name)
+    def __init__(self, pipe: Any, name: str, track: int | None = None) -> None:
+        super().__init__(name, track)
         if not (head := pipe.peek(4)):
             raise StreamhpssError(f"{name}: it is empty")
         # A WAV's header says it all, and in a pipe its length is a guess.
@@ -221,14 +244,18 @@ class MediaPipe(_Media):
             raise StreamhpssError(
                 f"{name}: this MP4 has its index at its end; name the file, or write to a folder"
             )
-        self._media = self._open(_Unnamed(pipe, False), **(hurry if is_wav else {}))
-        self._pending = self._describe(self._media)
+        self._media = open_media(Unnamed(pipe, False), name, **(hurry if is_wav else {}))
+        frames = self._frames(self._media)
+        first = list(itertools.islice(frames, 1))
+        self._take_format([_Format.of(entry.frame) for entry in first])
+        self.frames = max(round(_duration(self._media, self._stream(self._media)) * self.rate), 0)
+        self._pending = itertools.chain(first, frames)
         self.check_limits()
 
     def _decode(self, start: int) -> Iterator[Floats]:
         done = 0
         with self._media:
-            for block in self._samples(self._pending, keep_time=False):
+            for block in self._samples((0.0, entry.frame) for entry in self._pending):
                 done += len(block)
                 yield block
         if self._length_is_known:

@@ -5,33 +5,38 @@ from pathlib import Path
 import soundfile
 
 from streamhpss.errors import StreamhpssError
-from streamhpss.io.containers import inspect
+from streamhpss.io.containers import Container, inspect
 from streamhpss.io.reader import PlainReader, Reader
 
 
-def open_audio(path: Path) -> Reader:
-    """A reader for an audio or video file, picked by content. It holds no file open."""
+def open_audio(path: Path, track: int | None = None) -> Reader:
+    """A reader for an audio or video file, picked by content. It holds no file open.
+
+    ``track`` counts sound tracks from 1; by default it is the one that a player takes.
+    """
     if not path.is_file():
         kind = "is a folder or a device, not an audio file" if path.exists() else "no such file"
         raise StreamhpssError(f"{path}: {kind}")
     if path.stat().st_size == 0:
         raise StreamhpssError(f"{path}: the file is empty")
     container = inspect(path)
-    reader = _plain_reader(path) if container.plain else None
+    reader = _plain_reader(path, container, track) if container.plain else None
     if reader is None:
         from streamhpss.io.media import MediaFile
 
-        reader = MediaFile(path, container)
+        reader = MediaFile(path, container, track)
     reader.check_limits()
     if container.fault:
         reader.warn(container.fault)
     return reader
 
 
-def _plain_reader(path: Path) -> Reader | None:
+def _plain_reader(path: Path, container: Container, track: int | None) -> Reader | None:
     """None where the container holds a codec for FFmpeg, or the name misleads."""
     try:
-        reader = PlainReader(path)
+        reader = PlainReader(path, track)
     except (soundfile.SoundFileError, TypeError):
         return None
-    return None if reader.is_mpeg else reader
+    # libsndfile does not say which speakers the channels are for.
+    is_labelled = container.names_speakers or (reader.is_ogg and reader.channels > 2)
+    return None if reader.is_mpeg or is_labelled else reader

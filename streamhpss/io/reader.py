@@ -9,28 +9,28 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.arrays import Floats, for_kernels
 from streamhpss.errors import StreamhpssError
-from streamhpss.io.formats import FROM_VORBIS_ORDER
+from streamhpss.io.speakers import UNLABELLED
 from streamhpss.parameters import check_format
 
 BLOCK_FRAMES = 2**15
-TAGS = ("title", "artist", "album")
 
 
 class Reader(ABC):
     """``frames`` is the header's word, good for a progress bar and no more; 0 if it has none.
 
-    ``warnings`` says what was wrong with the file, once `blocks` has run to its end.
+    It reads the sound track numbered ``track``, from 1, of the file's ``tracks``. ``speakers`` is
+    the mask of its channels. ``warnings`` says what was wrong with the file, once `blocks` has run to its end.
     """
 
     rate: int
     channels: int
     frames: int
-    tags: dict[str, str]
+    speakers, tracks = UNLABELLED, 1
 
-    def __init__(self, name: object) -> None:
-        self.name = str(name)
+    def __init__(self, name: object, track: int | None = None) -> None:
+        self.name, self.track = str(name), track
         self.warnings: list[str] = []
 
     @abstractmethod
@@ -55,7 +55,13 @@ class Reader(ABC):
         if (message := f"{self.name}: {fault}") not in self.warnings:
             self.warnings.append(message)
 
+    def check_track(self) -> None:
+        if self.track and self.track > self.tracks:
+            have = f"{self.tracks} sound tracks" if self.tracks > 1 else "one sound track"
+            raise StreamhpssError(f"{self.name}: has {have}, so --track cannot be {self.track}")
+
     def check_limits(self) -> None:
+        self.check_track()
         try:
             check_format(self.rate, self.channels)
         except StreamhpssError as error:
@@ -77,14 +83,12 @@ def native_name(path: Path) -> str | bytes:
 class PlainReader(Reader):
     """WAV, AIFF and Ogg, through libsndfile."""
 
-    def __init__(self, path: Path) -> None:
-        super().__init__(path)
+    def __init__(self, path: Path, track: int | None = None) -> None:
+        super().__init__(path, track)
         self._path = path
         with soundfile.SoundFile(native_name(path)) as file:
             self.rate, self.channels, self.frames = file.samplerate, file.channels, file.frames
-            self.is_mpeg = file.subtype.startswith("MPEG")
-            self.tags = {tag: text for tag in TAGS if (text := getattr(file, tag))}
-            self._order = FROM_VORBIS_ORDER.get(self.channels) if file.format == "OGG" else None
+            self.is_mpeg, self.is_ogg = file.subtype.startswith("MPEG"), file.format == "OGG"
 
     def _decode(self, start: int) -> Iterator[Floats]:
         with soundfile.SoundFile(native_name(self._path)) as file:
@@ -98,7 +102,7 @@ class PlainReader(Reader):
                 if count <= 0:
                     break
                 done += count
-                yield block[:count, self._order or slice(None)]
+                yield block[:count]
         self.warn_if_short(done)
 
 
@@ -112,5 +116,5 @@ def resampled(
 
     stream = soxr.ResampleStream(rate, new_rate, channels)
     for block in blocks:
-        yield stream.resample_chunk(np.ascontiguousarray(block))
+        yield stream.resample_chunk(for_kernels(block, np.float32))
     yield stream.resample_chunk(np.zeros((0, channels), np.float32), last=True)

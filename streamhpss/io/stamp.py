@@ -1,4 +1,4 @@
-"""The stamp in a rendered file's comment tag, by which a later run knows the file for its own."""
+"""The stamp among a rendered file's tags, by which a later run knows the file for its own."""
 
 import hashlib
 import re
@@ -6,11 +6,11 @@ import zlib
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from streamhpss.io.containers import ogg_checksum
+from streamhpss.io import ogg
 
 _STAMP = re.compile(rb"streamhpss render (\w{12})-(\w{12})-(\w{12})-(\w{12})")
 _UNSEALED = "0" * 12
-# Every format keeps its tags within this many bytes of one end.
+# In every format the stamp lies within this many bytes of one end.
 _TAG_REACH = 2**16
 # A file is known by its size and this many pieces of it; reading a library whole would take hours.
 _PIECES, _PIECE_BYTES = 64, 1024
@@ -32,6 +32,12 @@ def _fingerprint(file: BinaryIO, start: int, end: int) -> str:
     return digest(end, *pieces)
 
 
+def fingerprint(path: Path) -> str:
+    """Knows a file again by its content, under any name."""
+    with path.open("rb") as file:
+        return _fingerprint(file, 0, path.stat().st_size)
+
+
 class Stamp(NamedTuple):
     """Digests of the input's place, of its name and content, and of its time with the settings.
 
@@ -45,10 +51,8 @@ class Stamp(NamedTuple):
 
     @classmethod
     def of(cls, source: Path, recipe: str) -> "Stamp":
-        state = source.stat()
-        with source.open("rb") as file:
-            content = digest(source.name, _fingerprint(file, 0, state.st_size))
-        return cls(digest(source.resolve()), content, digest(state.st_mtime_ns, recipe))
+        content = digest(source.name, fingerprint(source))
+        return cls(digest(source.resolve()), content, digest(source.stat().st_mtime_ns, recipe))
 
     def __str__(self) -> str:
         return f"streamhpss render {self.place}-{self.content}-{self.recipe}-{_UNSEALED}"
@@ -77,9 +81,9 @@ def seal(path: Path) -> None:
     with path.open("rb+") as file:
         found = _locate(file)
         assert found, f"{path} lost its stamp"
-        _, end, fingerprint = found
+        _, end, due = found
         file.seek(end - len(_UNSEALED))
-        file.write(fingerprint.encode())
+        file.write(due.encode())
         file.seek(0)
         head = file.read(2 * _TAG_REACH)
         if head.startswith(b"\x89PNG"):
@@ -89,7 +93,7 @@ def seal(path: Path) -> None:
             # The tags open the second page, and the first is a header of one segment.
             page = head[(start := 28 + head[27]) :]
             file.seek(start + 22)
-            file.write(ogg_checksum(page[: 27 + page[26] + sum(page[27 : 27 + page[26]])]))
+            file.write(ogg.checksum(page[: 27 + page[26] + sum(page[27 : 27 + page[26]])]))
 
 
 def read_stamp(path: Path) -> Stamp | None:
@@ -102,8 +106,8 @@ def read_stamp(path: Path) -> Stamp | None:
         return None
     if found is None:
         return None
-    (place, content, recipe, sealed), _, fingerprint = found
-    return Stamp(place, content, recipe, sealed == fingerprint)
+    (place, content, recipe, sealed), _, due = found
+    return Stamp(place, content, recipe, sealed == due)
 
 
 def is_rendered(path: Path) -> bool:

@@ -2,21 +2,17 @@
 4 GiB and can be kept valid as it grows, or to a pipe. libsndfile does none of the three."""
 
 import struct
-from collections.abc import Mapping
 from typing import BinaryIO
 
 import numpy as np
+
+from streamhpss.io.chunks import chunk
+from streamhpss.io.speakers import UNLABELLED, USUAL
 
 LARGEST_RIFF = 0xFFFFFFFF
 _UNKNOWN = 0xFFFFFFFF
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _GUID_TAIL = bytes.fromhex("00001000800000aa00389b71")
-_SPEAKERS = {3: 0x7, 4: 0x33, 5: 0x37, 6: 0x3F, 7: 0x70F, 8: 0x63F}
-_INFO = {"title": b"INAM", "artist": b"IART", "album": b"IPRD", "comment": b"ICMT"}
-
-
-def _chunk(name: bytes, content: bytes) -> bytes:
-    return name + struct.pack("<I", len(content)) + content + b"\0" * (len(content) % 2)
 
 
 class WavWriter:
@@ -28,7 +24,8 @@ class WavWriter:
         rate: int,
         channels: int,
         depth: str = "float",
-        tags: Mapping[str, str] | None = None,
+        speakers: int = UNLABELLED,
+        chunks: bytes = b"",
     ) -> None:
         self._file, self._size = file, 0
         self._width, code = (4, _FLOAT) if depth == "float" else (int(depth) // 8, _PCM)
@@ -36,28 +33,21 @@ class WavWriter:
         shape = struct.pack(
             "<HIIHH", channels, rate, rate * self._frame, self._frame, 8 * self._width
         )
-        if channels > 2:
-            speakers = _SPEAKERS.get(channels, 0)
+        if channels > 2 or speakers not in (UNLABELLED, USUAL[channels]):
             extension = struct.pack("<HHII", 22, 8 * self._width, speakers, code) + _GUID_TAIL
             code = _EXTENSIBLE
         else:
             extension = b"\0\0" * (code == _FLOAT)
-        self._chunks = _chunk(b"fmt ", struct.pack("<H", code) + shape + extension)
-        if tags:
-            texts = (
-                _chunk(_INFO[tag], f"{text}\0".encode(errors="replace"))
-                for tag, text in tags.items()
-            )
-            self._chunks += _chunk(b"LIST", b"INFO" + b"".join(texts))
+        self._chunks = chunk(b"fmt ", struct.pack("<H", code) + shape + extension) + chunks
         file.write(self._header(None))
 
     def _header(self, size: int | None) -> bytes:
         total = 4 + 36 + len(self._chunks) + 8 + (size or 0) + (size or 0) % 2
-        name, room, lengths = b"RIFF", _chunk(b"JUNK", bytes(28)), (total, size)
+        name, room, lengths = b"RIFF", chunk(b"JUNK", bytes(28)), (total, size)
         if size is None:
             lengths = _UNKNOWN, _UNKNOWN
         elif total > LARGEST_RIFF:
-            room = _chunk(b"ds64", struct.pack("<QQQI", total, size, size // self._frame, 0))
+            room = chunk(b"ds64", struct.pack("<QQQI", total, size, size // self._frame, 0))
             name, lengths = b"RF64", (_UNKNOWN, _UNKNOWN)
         outer, inner = (struct.pack("<I", length) for length in lengths)
         return name + outer + b"WAVE" + room + self._chunks + b"data" + inner

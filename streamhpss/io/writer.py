@@ -11,14 +11,16 @@ import numpy as np
 
 from streamhpss.atomic import replacing
 from streamhpss.dsp.arrays import Floats
+from streamhpss.errors import StreamhpssError
 from streamhpss.io.encoders import Shape, encode
-from streamhpss.io.formats import Encoding
+from streamhpss.io.formats import FORMATS, Encoding
 from streamhpss.io.reader import BLOCK_FRAMES, resampled
-from streamhpss.io.wav import WavWriter
+from streamhpss.io.speakers import LFE_CHANNEL, with_surrounds_at_the_back
 
 FLOAT_WAV = Encoding("wav", "float")
 # Room for the dither.
 _FULL_SCALE = 1 - 2**-14
+_HIGHEST_LFE = 150
 
 
 def write_stems(
@@ -45,7 +47,7 @@ def _write_directly(
 ) -> list[str]:
     with ExitStack() as stack:
         files = [stack.enter_context(draft.open("wb")) for draft in drafts]
-        writers = [WavWriter(file, shape.rate, shape.channels, tags=shape.tags) for file in files]
+        writers = [shape.wav_writer(file) for file in files]
         for tracks in blocks:
             for writer, track in zip(writers, tracks, strict=True):
                 writer.write(track)
@@ -58,9 +60,14 @@ def _write_levelled(
     drafts: list[Path], blocks: Iterable[Sequence[Floats]], shape: Shape
 ) -> list[str]:
     """The gain depends on the last sample too, so the stems wait on disk until it is known."""
-    rate, notes, peak = shape.encoding.rate_for(shape.rate, shape.channels), [], 0.0
+    rate, notes, peak = shape.encoding.rate_for(shape.rate), [], 0.0
     if rate != shape.rate:
         notes.append(f"{shape.encoding.name} lacks {shape.rate} Hz: resampled to {rate} Hz")
+    is_lossy = bool(FORMATS[shape.encoding.name].layouts)
+    if is_lossy and with_surrounds_at_the_back(shape.speakers) != shape.speakers:
+        notes.append(f"{shape.encoding.name} does not tell side speakers from back ones")
+    if is_lossy and not shape.speakers and shape.channels >= 6:
+        blocks = _guarding_the_lfe(blocks, shape)
     with ExitStack() as stack:
         spools = [stack.enter_context(tempfile.TemporaryFile(dir=draft.parent)) for draft in drafts]
         side_by_side = (np.hstack(tracks, dtype=np.float32) for tracks in blocks)
@@ -77,6 +84,22 @@ def _write_levelled(
         for seed, (draft, spool) in enumerate(zip(drafts, spools, strict=True)):
             encode(draft, _replay(spool, shape.channels, gain), replace(shape, rate=rate), seed)
     return notes
+
+
+def _guarding_the_lfe(
+    blocks: Iterable[Sequence[Floats]], shape: Shape
+) -> Iterator[Sequence[Floats]]:
+    """Lossy formats keep only the bass of the channel that they take for the LFE."""
+    energy = change = 0.0
+    for tracks in blocks:
+        channel = np.sum([track[:, LFE_CHANNEL] for track in tracks], axis=0, dtype=float)
+        energy, change = energy + channel @ channel, change + np.sum(np.diff(channel) ** 2)
+        yield tracks
+    if change > energy * (2 * np.pi * _HIGHEST_LFE / shape.rate) ** 2 + 1e-3:
+        raise StreamhpssError(
+            f"its channels are not labelled, and {shape.encoding.name} would keep only the bass "
+            f"of channel {LFE_CHANNEL + 1}; write wav or flac"
+        )
 
 
 def _replay(spool: IO[bytes], channels: int, gain: float) -> Iterator[Floats]:

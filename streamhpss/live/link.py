@@ -21,20 +21,24 @@ _DIED = "the audio process ended unexpectedly"
 
 
 class AudioLink:
-    """Once built, the audio process is warm and `route` is known. `start` opens the stream."""
+    """Building it starts the audio process. `find_route` waits for its devices, and `start` for its sound."""
 
     def __init__(
         self,
         request: Request,
         settings: Settings,
-        latency: str,
+        latency: str | None,
         shared: Shared,
         notify: Callable[[str], None],
     ) -> None:
         self._request, self._settings, self._latency = request, settings, latency
         self._shared, self._notify = shared, notify
-        self._failures = 0
-        self.route = self._launch(request)
+        self.heard_preset = settings.preset.name
+        self._launch(request)
+
+    def find_route(self) -> Route:
+        self.route = self._await(process.Ready).route
+        return self.route
 
     def start(self) -> None:
         self._send(True)
@@ -43,20 +47,16 @@ class AudioLink:
 
     def attend(self, settings: Settings) -> bool:
         """Pass on a new structure and take in news. False once the sound was told to end."""
-        if not settings.same_structure(self._settings):
+        if self._latency and not settings.same_structure(self._settings):
             self._settings = settings
             self._send(settings)
         while (message := self._receive(0)) is not None:
             if isinstance(message, process.Ended):
                 return False
-        if self._shared.state.failures != self._failures:
-            self._failures = self._shared.state.failures
-            self._notify(
-                f"the separation failed ({self._shared.state.failure.decode(errors='replace')}), "
-                "so the input passes through; pick a method or preset to start it again"
-            )
-        if self._shared.state.frames != self._frames:
-            self._frames, self._moved = self._shared.state.frames, time.monotonic()
+            if isinstance(message, process.Heard):
+                self.heard_preset = message.preset
+        if self._shared.status.frames != self._frames:
+            self._frames, self._moved = self._shared.status.frames, time.monotonic()
         elif time.monotonic() - self._moved > _STALL_SECONDS:
             self._reopen()
         return True
@@ -65,17 +65,24 @@ class AudioLink:
         """Fade out and end the process."""
         self._child.stop(_CLOSING_SECONDS)
 
-    def _launch(self, request: Request) -> Route:
+    def _launch(self, request: Request) -> None:
         self._child = Child(process.serve, request, self._settings, self._latency, self._shared)
-        return self._await(process.Ready).route
 
     def _reopen(self) -> None:
         """Once, and by name: a new process reads the devices afresh, and numbers may have moved."""
         old = self.route
         self._child.stop(0)
         try:
-            source = str(old.input) if old.input else None
-            new = self._launch(replace(self._request, input=source, output=str(old.output)))
+            # Under JACK, naming the input would patch it in.
+            is_named = old.input and (self._request.input is not None or not old.is_jack)
+            self._launch(
+                replace(
+                    self._request,
+                    input=str(old.input) if is_named else None,
+                    output=str(old.output),
+                )
+            )
+            new = self._await(process.Ready).route
             if (new.rate, new.channels) != (old.rate, old.channels):
                 raise StreamhpssError("it came back in another format")
             self.start()

@@ -25,7 +25,7 @@ def check_settings(settings: Settings, streaming: bool) -> None:
         if method not in (able := PARAMETERS[name].methods):
             raise StreamhpssError(f"{name} is an option of {' and '.join(able)}; choose one")
     if settings.preset.weights:
-        import_module(f"{__name__}.learned").weights_of(settings.preset)
+        import_module(f"{__name__}.learned.weights").weights_of(settings.preset)
 
 
 def stream_method(grid: Grid, channels: int, settings: Settings) -> StreamMethod:

@@ -10,21 +10,54 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from streamhpss.dsp.arrays import Floats, Spectra
-from streamhpss.dsp.delay import FrameDelay
 from streamhpss.dsp.grid import Grid, whole_grid
-from streamhpss.dsp.masks import apply_masks, link_channels, soft_masks
+from streamhpss.dsp.jit import inlined, kernel
+from streamhpss.dsp.masks import apply_masks, link_channels, link_frame, scale_bins, soft_masks
+from streamhpss.dsp.state import State, zeros
 from streamhpss.methods.settings import Settings
 
+# How many frames before the one that is due a stream can still see.
+PAST_FRAMES = 2
 
-class StreamMethod(ABC):
-    """Splits one frame at a time, ``grid.lookahead`` frames late, and allocates nothing."""
+
+class Frame(State):
+    """What a stream is handed at each hop.
+
+    ``spectra`` is a ring of (channels, bins) frames. The stream hears the one at ``newest`` and
+    splits the one at ``due``, which is the grid's look-ahead older, into `stems`.
+    """
+
+    def __init__(self, grid: Grid, channels: int) -> None:
+        self.spectra = zeros(
+            grid.lookahead + 1 + PAST_FRAMES, channels, grid.bins, dtype=np.complex64
+        )
+        self.newest, self.due = grid.lookahead, 0
+        self.power, self.margin = 2.0, 1.0
+        self.both_stems = zeros(2, channels, grid.bins, dtype=np.complex64)
+
+    @kernel
+    def advance(self) -> None:
+        """Make room for a new frame at ``newest``."""
+        self.newest, self.due = (
+            (self.newest + 1) % len(self.spectra),
+            (self.due + 1) % len(self.spectra),
+        )
+
+    @inlined
+    def stems(self) -> Spectra:
+        """The percussive stem and, with a margin, the residual: (1 or 2, channels, bins)."""
+        return self.both_stems[: 1 + (self.margin > 1)]
+
+
+class StreamMethod(State):
+    """Splits one frame at a time, in a kernel. Its members are all that it remembers."""
 
     def __init__(self, grid: Grid, channels: int, settings: Settings) -> None:
-        self.grid = grid
+        pass
 
     @abstractmethod
-    def split(self, spectrum: Spectra, power: float, margin: float, stems: Spectra) -> None:
-        """Take a (1, channels, bins) frame and fill ``stems``, (1 or 2, 1, channels, bins)."""
+    def split(self, frame: Frame) -> None:
+        """A `kernel` that fills the frame's stems."""
 
     @property
     def heard_preset(self) -> str | None:
@@ -70,26 +103,35 @@ class MaskStream(StreamMethod):
     """A stream that gives every channel the same mask, which keeps the stereo image."""
 
     def __init__(self, grid: Grid, channels: int, settings: Settings) -> None:
-        super().__init__(grid, channels, settings)
-        self._magnitudes = np.zeros((1, grid.bins), np.float32)
-        self._masks = np.zeros((2, 1, grid.bins), np.float32)
-        self._spectra = FrameDelay(grid.lookahead, (1, channels, grid.bins), np.complex64)
+        self.magnitudes, self.harmonic, self.percussive = (zeros(grid.bins) for _ in range(3))
+        self.masks = zeros(2, grid.bins)
 
     @abstractmethod
-    def estimate(self, spectrum: Spectra, magnitudes: Floats) -> tuple[Floats, Floats]:
-        """Take the newest frame; give harmonic and percussive magnitudes, (1, bins), of the one
-        ``grid.lookahead`` before it. Only their ratio counts."""
+    def estimate(self, magnitudes: Floats, harmonic: Floats, percussive: Floats) -> None:
+        """A `kernel` that takes the newest frame's (bins,) magnitudes, and fills those of the two
+        stems for the frame ``grid.lookahead`` before it. Only their ratio counts."""
 
-    def split(self, spectrum: Spectra, power: float, margin: float, stems: Spectra) -> None:
-        link_channels(spectrum, self._magnitudes)
-        harmonic, percussive = self.estimate(spectrum, self._magnitudes)
-        masks = self._masks[: len(stems)]
-        soft_masks(harmonic, percussive, power, margin, masks)
-        apply_masks(self._spectra.push(spectrum), masks, stems)
+    @kernel
+    def split(self, frame: Frame) -> None:
+        link_frame(frame.spectra[frame.newest], self.magnitudes)
+        self.estimate(self.magnitudes, self.harmonic, self.percussive)
+        mask_frame(frame, self.harmonic, self.percussive, self.masks)
+
+
+@inlined
+def mask_frame(frame: Frame, harmonic: Floats, percussive: Floats, masks: Floats) -> None:
+    """Fill the stems from two estimates of the frame that is due. ``masks`` is (2, bins) of room."""
+    stems, spectrum = frame.stems(), frame.spectra[frame.due]
+    soft_masks(harmonic, percussive, frame.power, frame.margin, masks[: len(stems)])
+    for stem in range(len(stems)):
+        for channel in range(len(spectrum)):
+            scale_bins(spectrum[channel], masks[stem], stems[stem, channel])
 
 
 class MaskWhole(WholeMethod):
     """The whole-signal twin of `MaskStream`."""
+
+    in_place = True
 
     @abstractmethod
     def estimate(self, spectra: Spectra, magnitudes: Floats) -> tuple[Floats, Floats]:
@@ -98,7 +140,7 @@ class MaskWhole(WholeMethod):
     def split(self, spectra: Spectra, stems: Spectra) -> None:
         magnitudes = np.empty((len(spectra), self.grid.bins), np.float32)
         link_channels(spectra, magnitudes)
-        harmonic, percussive = self.estimate(spectra, magnitudes)
+        harmonic, percussive = map(np.ascontiguousarray, self.estimate(spectra, magnitudes))
         masks = np.empty((len(stems), *magnitudes.shape), np.float32)
         soft_masks(harmonic, percussive, self.settings["power"], self.settings["margin"], masks)
         apply_masks(spectra, masks, stems)

@@ -2,8 +2,9 @@
 
 from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.dsp.grid import Grid
+from streamhpss.dsp.jit import kernel
 from streamhpss.methods.base import MaskStream, MaskWhole
-from streamhpss.methods.parts.median_pair import StreamMedians, whole_medians
+from streamhpss.methods.median_filters import StreamMedians, whole_medians
 from streamhpss.methods.settings import Settings
 
 
@@ -24,7 +25,8 @@ class Whole(MaskWhole):
 class Stream(MaskStream):
     def __init__(self, grid: Grid, channels: int, settings: Settings) -> None:
         super().__init__(grid, channels, settings)
-        self._medians = StreamMedians(grid, settings, grid.lookahead)
+        self.medians = StreamMedians(grid, settings, grid.lookahead)
 
-    def estimate(self, spectrum: Spectra, magnitudes: Floats) -> tuple[Floats, Floats]:
-        return self._medians(magnitudes, magnitudes)
+    @kernel
+    def estimate(self, magnitudes: Floats, harmonic: Floats, percussive: Floats) -> None:
+        self.medians.filter(magnitudes, magnitudes, harmonic, percussive)

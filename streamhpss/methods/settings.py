@@ -25,7 +25,11 @@ class Settings:
         return cls(load_preset(DEFAULT_PRESET if preset is None else preset), checked)
 
     def __getitem__(self, name: str) -> Any:
-        return self.options.get(name, self.preset.parameters.get(name, DEFAULTS[name]))
+        for given in (self.options, self.preset.parameters):
+            if name in given:
+                return given[name]
+        methods = PARAMETERS[name].default_under
+        return DEFAULTS[name] if not methods or self["method"] in methods else 0
 
     def pick(self, *names: str) -> dict[str, Any]:
         return {name: self[name] for name in names}

@@ -28,8 +28,8 @@ _DAMAGE = (
 )
 
 
-def read_archive(path: Path) -> dict[str, np.ndarray]:
-    """The finite arrays of a file, as float32, less its checked ``version``."""
+def read_archive(path: Path, newest: int = VERSION) -> dict[str, np.ndarray]:
+    """The finite arrays of a file, as float32, less its ``version``, which is at most ``newest``."""
     if not path.is_file():
         raise StreamhpssError(f"{path}: no such file")
     with path.open("rb") as file:
@@ -41,9 +41,9 @@ def read_archive(path: Path) -> dict[str, np.ndarray]:
             raise StreamhpssError(
                 f"{path}: damaged, or not an .npz file ({quoted(str(error))})"
             ) from None
-    if (version := arrays.pop("version", np.array(VERSION)).tolist()) != VERSION:
+    if (version := arrays.pop("version", np.array(VERSION)).tolist()) not in range(1, newest + 1):
         raise StreamhpssError(
-            f"{path}: its version is {quoted(version)} and this streamhpss reads {VERSION}; upgrade"
+            f"{path}: its version is {quoted(version)} and this streamhpss reads {newest}; upgrade"
         )
     return arrays
 

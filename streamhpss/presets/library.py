@@ -126,7 +126,7 @@ def _read(path: Path, may_listen: bool) -> Preset:
             found["dictionary_name"] = node.parsed(str.strip, key)
             found[key] = node.parsed(lambda name: _dictionary(path, name.strip()), key)
         elif key == "weights":
-            found[key] = node.parsed(lambda name: _beside(path, name.strip()), key)
+            found[key] = node.parsed(lambda name: _beside(path, name.strip()).absolute(), key)
         elif key == "midi":
             found[key] = MidiMap.parse(node)
         elif key == "listen_for":

@@ -5,11 +5,18 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from streamhpss.errors import quoted, suggestion
-from streamhpss.parameters import PARAMETERS, Parameter, choose
+from streamhpss.parameters import LIVE_PARAMETERS, PARAMETERS, Parameter, choose
 from streamhpss.presets.document import Node
 
-LIVE = tuple(name for name, parameter in PARAMETERS.items() if parameter.live)
-SWITCHES = tuple(name for name in LIVE if PARAMETERS[name].is_switch)
+SWITCHES = tuple(name for name in LIVE_PARAMETERS if PARAMETERS[name].is_switch)
+# What a press can do to the song that plays. Its speed also follows a knob.
+ACTIONS = (
+    *("pause", "restart", "mark_start", "mark_end", "clear_marks", "loop", "count_in"),
+    *("slower", "faster", "next_song", "previous_song"),
+)
+SPEED = "speed"
+_SONG_CONTROLS = ("pause", "restart", "mark_start", "mark_end", SPEED, "next_song", "previous_song")
+_FIRST_SONG_CONTROL = 25
 _NUMBER = Parameter("a MIDI number", 0, "", 0, 127)
 _CHANNEL = Parameter("channel", 1, "", 1, 16)
 # The first pads of most controllers.
@@ -32,15 +39,18 @@ def _one_of(what: str, names: tuple[str, ...]) -> Callable[[str], str]:
 
 
 _SECTIONS = {
-    "controls": _one_of("live parameter", LIVE),
-    "notes": _one_of("switch", SWITCHES),
+    "controls": _one_of("live parameter or action", (*LIVE_PARAMETERS, SPEED, *ACTIONS)),
+    "notes": _one_of("switch or action", SWITCHES + ACTIONS),
     "programs": str.strip,
 }
 
 
 @dataclass(frozen=True)
 class MidiMap:
-    """Controllers and notes name parameters, programs name presets. No ``channel`` means all."""
+    """Controllers and notes name parameters, and programs presets; any may name one of `ACTIONS`.
+
+    No ``channel`` means all.
+    """
 
     controls: dict[int, str] = field(default_factory=dict)
     notes: dict[int, str] = field(default_factory=dict)
@@ -50,6 +60,7 @@ class MidiMap:
     @classmethod
     def default(cls) -> Self:
         controls = {p.midi_cc: name for name, p in PARAMETERS.items() if p.midi_cc is not None}
+        controls |= dict(enumerate(_SONG_CONTROLS, _FIRST_SONG_CONTROL))
         return cls(controls, dict(enumerate(SWITCHES, _FIRST_NOTE)), dict(enumerate(_PROGRAMS)))
 
     @classmethod

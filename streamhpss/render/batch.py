@@ -26,9 +26,9 @@ class Outcome:
 
 def _attempt(job: Job, recipe: Recipe, threads: int, progress: Progress) -> Outcome:
     try:
-        return Outcome(job, render_file(job, recipe, threads, progress))
+        return Outcome(job, list(map(job.worded, render_file(job, recipe, threads, progress))))
     except (StreamhpssError, OSError, MemoryError) as error:
-        return Outcome(job, failure=describe(error))
+        return Outcome(job, failure=job.worded(describe(error)))
 
 
 def render_all(

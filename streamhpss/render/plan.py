@@ -1,6 +1,7 @@
 """Which files to render, where their stems go, and which are done already."""
 
 import itertools
+import os
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -10,8 +11,11 @@ from pathlib import Path
 from streamhpss.errors import StreamhpssError, describe
 from streamhpss.io.containers import inspect
 from streamhpss.io.folders import audio_files
-from streamhpss.io.stamp import Stamp, read_stamp
+from streamhpss.io.stamp import Stamp, digest, read_stamp
 from streamhpss.render.recipe import Recipe
+
+# In bytes, on nearly every file system.
+_LONGEST_NAME = 255
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,11 @@ class Job:
     stamp: Stamp
     # Earlier results that would no longer add up with the new ones.
     outdated: list[Path]
+    # What messages call the source, if not by its path.
+    label: str | None = None
+
+    def worded(self, message: str) -> str:
+        return message.replace(str(self.source), self.label) if self.label else message
 
 
 @dataclass
@@ -28,6 +37,8 @@ class Plan:
     jobs: list[Job] = field(default_factory=list)
     finished: list[Job] = field(default_factory=list)
     refusals: list[str] = field(default_factory=list)
+    # What the folders hold that is hidden, or not audio.
+    passed_over: list[Path] = field(default_factory=list)
 
 
 def _key(path: Path) -> str:
@@ -42,14 +53,10 @@ def _sources(inputs: Sequence[Path], folder: Path | None, plan: Plan) -> dict[Pa
         if not given.is_dir():
             places = {given: folder or given.parent}
         else:
-            root = (
-                given
-                if folder is None
-                else folder / given.resolve().name
-                if len(inputs) > 1
-                else folder
+            root = folder / given.resolve().name if folder and len(inputs) > 1 else folder or given
+            files = audio_files(
+                given, lambda error: plan.refusals.append(describe(error)), plan.passed_over.append
             )
-            files = audio_files(given, lambda error: plan.refusals.append(describe(error)))
             places = {path: root / path.parent.relative_to(given) for path in files}
             if not places:
                 plan.refusals.append(f"{given}: no audio files in this folder")
@@ -60,14 +67,26 @@ def _sources(inputs: Sequence[Path], folder: Path | None, plan: Plan) -> dict[Pa
     return found
 
 
+def _fitted(name: str, endings: list[str]) -> str:
+    """A name that leaves room for each ending. One that is cut gets a digest of the whole."""
+    room = _LONGEST_NAME - max(map(len, endings))
+    if len(os.fsencode(name)) <= room:
+        return name
+    mark = f"~{digest(name)[:6]}"
+    while len(os.fsencode(name + mark)) > room:
+        name = name[:-1]
+    return name + mark
+
+
 def _job(source: Path, place: Path, recipe: Recipe, is_shared: bool, claimed: set[str]) -> Job:
     """Under the shortest name that no other input has a right to."""
     stamp = Stamp.of(source, recipe.digest)
     numbered = (f"{source.name}-{number}" for number in itertools.count(2))
-    for name in itertools.chain([source.stem, source.name], numbered):
+    for whole_name in itertools.chain([source.stem, source.name], numbered):
+        name = _fitted(whole_name, recipe.endings)
         outputs = [place / f"{name}{ending}" for ending in recipe.endings]
         owners = [stamp.same_input(found) for found in map(read_stamp, outputs) if found]
-        is_contested = is_shared and name == source.stem and not owners
+        is_contested = is_shared and whole_name == source.stem and not owners
         if all(owners) and not is_contested and _key(place / name) not in claimed:
             break
     claimed.add(_key(place / name))

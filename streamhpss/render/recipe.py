@@ -23,12 +23,13 @@ FADERS = (
 
 @dataclass(frozen=True)
 class Recipe:
-    """``latency`` is None for the whole-signal mode."""
+    """``latency`` is None for the whole-signal mode, and ``track`` for the one that a player takes."""
 
     settings: Settings
     encoding: Encoding
     latency: str | None = None
     plot: bool = False
+    track: int | None = None
 
     @cached_property
     def tracks(self) -> tuple[str, ...]:
@@ -52,6 +53,7 @@ class Recipe:
             self.settings.pick(*PARAMETERS),
             self.encoding,
             self.latency,
+            self.track,
             preset.weights and preset.weights.read_bytes(),
             *(part.tobytes() if hasattr(part, "tobytes") else part for part in parts),
         )

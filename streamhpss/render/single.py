@@ -1,13 +1,14 @@
 """Rendering one input, in bounded memory."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 
 from streamhpss.atomic import remove_abandoned, replacing
 from streamhpss.dsp.arrays import Floats
-from streamhpss.engine.mixer import fader_gains
+from streamhpss.engine.mixer import controls_of, fader_gains
 from streamhpss.engine.separation import Separation
 from streamhpss.engine.stems import Stems, named
 from streamhpss.errors import StreamhpssError
@@ -15,6 +16,8 @@ from streamhpss.io.encoders import Shape
 from streamhpss.io.opening import open_audio
 from streamhpss.io.reader import Reader
 from streamhpss.io.stamp import seal
+from streamhpss.io.tags.fields import STAMP
+from streamhpss.io.tags.reading import read_tags
 from streamhpss.io.wav import WavWriter
 from streamhpss.io.writer import write_stems
 from streamhpss.plot import Spectrograms
@@ -23,7 +26,6 @@ from streamhpss.render.recipe import Recipe
 
 # Takes the share of the work that is done.
 Progress = Callable[[float], None]
-_LONGEST_TAG = 1000
 
 
 class _Rendering:
@@ -54,15 +56,17 @@ class _Rendering:
             )
 
     def _mix(self, stems: Stems) -> Floats:
-        rest, drums = fader_gains(self._recipe.settings)
+        rest, drums = fader_gains(controls_of(self._recipe.settings))
         others = stems.harmonic if stems.residual is None else stems.harmonic + stems.residual
         return (rest * others + drums * stems.percussive).astype(np.float32, copy=False)
 
     def notes(self) -> list[str]:
-        notes, preset = (
-            [f"warning: {text}" for text in self._reader.warnings],
-            self._recipe.settings.preset,
-        )
+        reader, preset = self._reader, self._recipe.settings.preset
+        notes = [f"warning: {text}" for text in reader.warnings]
+        if reader.tracks > 1 and not self._recipe.track:
+            notes.append(
+                f"{reader.name}: took sound track {reader.track} of {reader.tracks}; --track picks another"
+            )
         if preset.listen_for:
             notes.append(f"{self._reader.name}: picked the preset {self._separation.preset_name}")
         return notes
@@ -70,15 +74,12 @@ class _Rendering:
 
 def render_file(job: Job, recipe: Recipe, threads: int, progress: Progress) -> list[str]:
     """Write a job's outputs, all or none. Gives what the user should know."""
-    reader, folder = open_audio(job.source), job.outputs[0].parent
+    reader, folder = open_audio(job.source, recipe.track), job.outputs[0].parent
+    rendering, tags = _Rendering(reader, recipe, threads, progress), read_tags(job.source)
+    tags = replace(tags, texts={STAMP: [str(job.stamp)], **tags.texts})
+    shape = Shape(recipe.encoding, reader.rate, reader.channels, reader.speakers, tags)
     try:
-        recipe.encoding.rate_for(reader.rate, reader.channels)
-    except StreamhpssError as error:
-        raise StreamhpssError(f"{job.source}: {error}") from None
-    rendering = _Rendering(reader, recipe, threads, progress)
-    tags = {tag: text[:_LONGEST_TAG] for tag, text in reader.tags.items()}
-    shape = Shape(recipe.encoding, reader.rate, reader.channels, tags | {"comment": str(job.stamp)})
-    try:
+        recipe.encoding.check_channels(reader.channels, reader.speakers)
         folder.mkdir(parents=True, exist_ok=True)
         remove_abandoned(folder)
         notes = write_stems(job.outputs[: len(recipe.tracks)], rendering.tracks(), shape, seal)
@@ -89,6 +90,9 @@ def render_file(job: Job, recipe: Recipe, threads: int, progress: Progress) -> l
         for path in job.outdated:
             path.unlink(missing_ok=True)
             notes.append(f"removed {path.name}, which belonged to the stems just replaced")
+    except StreamhpssError as error:
+        is_named = str(error).startswith(str(job.source))
+        raise (error if is_named else StreamhpssError(f"{job.source}: {error}")) from None
     except OSError as error:
         cause = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
         raise StreamhpssError(
@@ -100,7 +104,7 @@ def render_file(job: Job, recipe: Recipe, threads: int, progress: Progress) -> l
 def render_to_pipe(reader: Reader, recipe: Recipe, pipe: BinaryIO, threads: int) -> list[str]:
     """Write the mix as a float WAV, each block as soon as it is ready."""
     rendering = _Rendering(reader, recipe, threads, lambda _share: None)
-    writer = WavWriter(pipe, reader.rate, reader.channels)
+    writer = WavWriter(pipe, reader.rate, reader.channels, speakers=reader.speakers)
     for (mix,) in rendering.tracks():
         writer.write(mix)
         pipe.flush()

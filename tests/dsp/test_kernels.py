@@ -8,23 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from signals import noise
-from streamhpss.dsp import masks, matrix, medians, simd, stft
+from streamhpss.dsp import masks, matrix, medians, stft
+from streamhpss.dsp.fft import RealFft
 from streamhpss.dsp.grid import stream_grid, whole_grid
+from streamhpss.dsp.jit import optimise
 from streamhpss.dsp.windows import window_pair
+from streamhpss.engine.repeats import search
+from streamhpss.methods.learned.layers import Dense, Matrix
 
 RATES = (8000, 11_025, 16_000, 22_050, 32_000, 37_800, 44_100, 48_000, 88_200, 96_000, 192_000)
-
-
-@given(st.integers(1, 9), st.integers(1, 6), st.integers(1, 3), st.sampled_from([-np.inf, 0.0]))
-def test_dense_is_a_product_with_a_bias_and_a_floor(count, fours, vectors, floor):
-    rows, weights, bias = (
-        noise(count, 4 * fours),
-        noise(4 * fours, 16 * vectors),
-        noise(16 * vectors),
-    )
-    out = np.empty(count * 16 * vectors, np.float32)
-    matrix.dense(rows.ravel(), matrix.panels(weights), bias, floor, out)
-    np.testing.assert_allclose(out, np.maximum(rows @ weights + bias, floor).ravel(), atol=1e-6)
 
 
 def test_project_and_combine_are_products_with_the_basis():
@@ -69,19 +61,23 @@ def test_every_stream_keeps_its_delay_and_its_windows_sum_to_one(rate, latency, 
 @given(st.integers(1, 6000), st.integers(2, 16), st.floats(0.01, 0.1))
 def test_the_stft_inverts(length, overlap, seconds):
     grid, audio = whole_grid(22_050, seconds, overlap), noise(length, 2)
-    np.testing.assert_allclose(stft.istft(stft.stft(audio, grid), grid, length), audio, atol=1e-5)
+    np.testing.assert_allclose(
+        stft.istft(stft.stft(audio, grid), grid, np.empty_like(audio)), audio, atol=1e-5
+    )
 
 
 ROW, ROWS, CUBE = (np.zeros((16,) * rank, np.float32) for rank in (1, 2, 3))
 SPECTRA = CUBE.astype(np.complex64)
+DENSE, FFT = Dense(Matrix.of(ROWS, compact=True)), RealFft(64)
+PRODUCT = r"v?(fmadd\d+|mul)ps"
 HOT_LOOPS = {
     "median": (medians._over_time, (ROWS, np.arange(1), 1, CUBE, ROWS), r"v?minps"),
-    "dense": (matrix.dense, (ROW, CUBE, ROW, 0.0, ROW), r"v?(fmadd\d+|mul)ps"),
+    "dense": (Dense.add, (DENSE, ROW, ROW, 0.0, ROW), PRODUCT),
     "soft masks": (masks.soft_masks, (ROWS, ROWS, 2.0, 1.0, CUBE), r"v?divps"),
     "magnitudes": (masks.link_channels, (SPECTRA, ROWS), r"v?sqrtps"),
     "masking": (masks.apply_masks, (SPECTRA, CUBE, SPECTRA[None]), r"v?mulps"),
-    "windowing": (stft.cut_frames, (ROWS, 0, 0, ROW, CUBE), r"v?mulps"),
-    "overlap-add": (stft.overlap_add, (CUBE, 0, 0, ROW, ROWS), r"v?(fmadd\d+|mul)ps"),
+    "transform": (RealFft.add_inverse, (FFT, SPECTRA[0, 0], ROW, ROW), PRODUCT),
+    "correlation": (search.correlate, (ROW, ROW, ROW), PRODUCT),
 }
 
 
@@ -89,11 +85,18 @@ HOT_LOOPS = {
 @pytest.mark.parametrize("name", HOT_LOOPS)
 def test_the_hot_loops_compile_to_vector_instructions(name):
     kernel, arguments, instruction = HOT_LOOPS[name]
-    options = {key: kernel.targetoptions[key] for key in ("fastmath", "error_model")}
-    fresh, signature = numba.njit(**options)(kernel.py_func), tuple(map(numba.typeof, arguments))
-    fresh.compile(signature)
-    assert re.search(rf"\b{instruction}\b", fresh.inspect_asm(signature))
+    library = kernel.piece.translate(tuple(map(numba.typeof, arguments))).library
+    module, machine = library._final_module.clone(), library.codegen._tm
+    optimise(module, machine)
+    assert re.search(rf"\b{instruction}\b", machine.emit_assembly(module))
 
 
-def test_vector_arrays_start_on_a_cache_line():
-    assert all(simd.zeros(size).ctypes.data % 64 == 0 for size in range(1, 40))
+@pytest.mark.parametrize("size", [32, 48, 80, 128, 384, 1800, 2048, 2304, 9216])
+def test_the_fft_is_numpys(size):
+    samples, window = noise(size), noise(size, seed=1)
+    fft, spectrum, back = RealFft(size), np.empty(size // 2 + 1, "F"), np.zeros(size, "f")
+    fft.forward(samples, window, spectrum)
+    np.testing.assert_allclose(spectrum, np.fft.rfft(samples * window, norm="ortho"), atol=1e-7)
+    spectrum += 0.01j
+    fft.add_inverse(spectrum, np.ones(size, "f"), back)
+    np.testing.assert_allclose(back, np.fft.irfft(spectrum, norm="ortho"), atol=2e-7)

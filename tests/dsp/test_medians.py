@@ -24,12 +24,10 @@ def test_centred_medians_equal_sorting(dtype, frames, width, size):
     assert np.array_equal(median_over_frequency(values, size), plain_median(values.T, size).T)
 
 
-@given(st.integers(1, 40), st.integers(16, 50), st.integers(1, 12), st.integers(1, 5))
-def test_the_running_median_is_that_of_the_last_frames(frames, width, size, pieces):
-    values, median = with_ties(frames, width), RunningMedian(width, size)
-    found = np.vstack(
-        [median(part, np.empty_like(part)) for part in np.array_split(values, pieces)]
-    )
-    for frame, row in enumerate(found):
+@given(st.integers(1, 40), st.integers(16, 50), st.integers(1, 12))
+def test_the_running_median_is_that_of_the_last_frames(frames, width, size):
+    values, median, row = with_ties(frames, width), RunningMedian(width, size), np.empty(width, "f")
+    for frame in range(frames):
+        median.push(values[frame], row)
         window = np.sort(values[max(frame + 1 - size, 0) : frame + 1], axis=0)
         assert np.array_equal(row, window[(len(window) - 1) // 2])

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from signals import RATE, agreement, level, mix, noise, stems, tone
 from streamhpss import Processor, separate
+from streamhpss.dsp.state import flatten
 from streamhpss.parameters import LATENCIES, METHODS, STREAMING_METHODS
 
 STREAMS = [{"method": m, "latency": latency} for m in STREAMING_METHODS for latency in LATENCIES]
@@ -96,26 +97,15 @@ def test_silence_gives_silence(mode):
     assert not any(part.any() for part in vars(found).values())
 
 
-def numbers_in(thing, seen):
-    """Every float32 array that an object holds, however deep."""
-    if id(thing) not in seen:
-        seen[id(thing)] = thing
-        if isinstance(thing, np.ndarray):
-            yield from [thing] * (thing.dtype == np.float32)
-        elif isinstance(thing, list | tuple):
-            for part in thing:
-                yield from numbers_in(part, seen)
-        elif type(thing).__module__.startswith(("streamhpss.methods", "streamhpss.dsp")):
-            yield from numbers_in(list(vars(thing).values()), seen)
-
-
 @pytest.mark.parametrize("method", STREAMING_METHODS)
 def test_minutes_of_silence_leave_nothing_stuck_and_nothing_denormal(method):
     drums, rest = stems(2.4, 8000)
     fresh, rested = (Processor(8000, 2, method=method, adapt=0.3) for _ in range(2))
     rested.split(drums + rest)
     rested.split(np.zeros((120 * 8000, 2), np.float32))
-    for state in numbers_in(rested._engine._chain.changeover.method, {}):
+    numbers = [piece for _, piece in flatten(rested._engine)[1] if piece.dtype == np.float32]
+    assert len(numbers) > 10
+    for state in numbers:
         assert not ((state != 0) & (np.abs(state) < np.finfo(np.float32).tiny)).any()
     truth = drums[8000 - fresh.latency : -fresh.latency]
     first, later = (

@@ -153,15 +153,18 @@ def test_rarer_containers_that_record_their_length_warn_when_cut(tmp_path, kind)
     assert open_audio(path).warnings
 
 
-@pytest.mark.parametrize("place", [0.2, 0.35, 0.6])
-def test_a_flipped_byte_in_a_flac_costs_a_frame_at_most_and_a_warning(tmp_path, place):
+@given(st.floats(0, 0.999))
+def test_a_flipped_byte_in_a_flac_leaves_a_gap_and_a_warning_and_moves_nothing(tmp_path, place):
     content = bytearray(ffmpeg_file(path := tmp_path / "song", AUDIO, "flac", "flac").read_bytes())
-    content[int(place * len(content))] ^= 0xFF
+    first = content.index(b"\xff\xf8", 42)
+    content[first + int(place * (len(content) - first))] ^= 0xFF
     path.write_bytes(content)
     audio = (reader := open_audio(path)).read()
     assert reader.warnings
-    assert len(AUDIO) - 4608 <= len(audio) <= len(AUDIO)
-    np.testing.assert_allclose(audio[-8000:], AUDIO[-8000:], atol=1e-4)
+    assert audio.shape == AUDIO.shape
+    wrong = np.abs(audio - AUDIO).max(axis=1) > 1e-4
+    assert wrong.sum() <= 2 * 4608
+    assert not audio[wrong].any()
 
 
 def test_a_pipe_that_ends_early_warns(song):

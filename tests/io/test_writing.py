@@ -7,17 +7,19 @@ from streamhpss.io import wav
 from streamhpss.io.encoders import Shape
 from streamhpss.io.formats import FORMATS, Encoding
 from streamhpss.io.opening import open_audio
+from streamhpss.io.tags.fields import Tags
+from streamhpss.io.tags.reading import read_tags
 from streamhpss.io.writer import write_stems
 
 ENCODINGS = [
     Encoding(name, depth) for name, entry in FORMATS.items() for depth in entry.depths or [None]
 ]
-TAGS = {"title": "Ünder 水", "artist": "[b]and"}
+TAGS = Tags({"title": ["Ünder 水"], "artist": ["[b]and"]})
 
 
 def write(folder, encoding, *tracks, rate=48_000):
     paths = [folder / f"{number}.{encoding.name}" for number in range(len(tracks))]
-    return paths, write_stems(paths, [tracks], Shape(encoding, rate, tracks[0].shape[1], TAGS))
+    return paths, write_stems(paths, [tracks], Shape(encoding, rate, tracks[0].shape[1], tags=TAGS))
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS, ids=str)
@@ -25,7 +27,7 @@ def test_what_is_written_reads_back_in_line_with_its_tags(tmp_path, encoding):
     audio = 0.8 * mix(1)[:40_001]
     (path,), notes = write(tmp_path, encoding, audio)
     reader = open_audio(path)
-    assert (reader.rate, reader.tags, notes) == (48_000, TAGS, [])
+    assert (reader.rate, read_tags(path), notes) == (48_000, TAGS, [])
     assert agreement(audio, reader.read()) > {None: 15, "16": 70}.get(encoding.depth, 110)
     if encoding.depth:
         assert soundfile.info(path).subtype.endswith(encoding.depth.upper())

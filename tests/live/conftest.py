@@ -3,9 +3,11 @@ import shutil
 from ctypes.util import find_library
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from jack_rig import Server
+from streamhpss.engine.mixer import fader_gains
 from streamhpss.live.audio.devices import Device, Route
 from streamhpss.live.audio.process import Playing
 from streamhpss.live.meters import Meters
@@ -15,11 +17,14 @@ from streamhpss.methods.settings import Settings
 
 @pytest.fixture
 def session():
-    """A session with its desk and MIDI surface, but no audio process."""
+    """A session with its controls and MIDI surface, but no audio process."""
     made = Session(Setup("normal"), Settings.resolve(), print)
     device = Device(0, "[bold]card", "test", 2, 2, 48_000)
-    made.link = SimpleNamespace(route=Route(device, device, 2), delays=Playing(0.024, 0.011))
-    made.meters = Meters(made.shared.state, 48_000)
+    made.link = SimpleNamespace(
+        route=Route(device, device, 2, 48_000), delays=Playing(0.024, 0.011)
+    )
+    made.meters = Meters(made.shared.status, 48_000)
+    made.gains = lambda: fader_gains(np.array(made.shared.status.controls))
     return made
 
 

@@ -27,7 +27,7 @@ def live(folder, *words):
         running([*COMMAND, "live", *map(str, words)], stderr=file, cwd=folder) as process,
     ):
         process.said = log.read_text
-        wait_for(lambda: "playing on" in process.said() or process.poll() is not None, 300)
+        wait_for(lambda: "Ctrl-C stops" in process.said() or process.poll() is not None, 300)
         yield process
 
 

@@ -10,7 +10,7 @@ from streamhpss.presets import load_preset
 def turn(session, number, *positions):
     for position in positions:
         session.surface.handle([0xB3, number, position])
-    return session.desk.settings
+    return session.controls.settings
 
 
 @pytest.mark.parametrize(
@@ -47,14 +47,14 @@ def test_a_fourteen_bit_controller_moves_between_the_steps(session):
 def test_notes_toggle_and_programs_pick_presets(session):
     for message in ([0x90, 37, 90], [0x80, 37, 0], [0x90, 37, 0], [0xF8], [0xC0, 5], [0xC0, 99]):
         session.surface.handle(message)
-    assert session.desk.settings["percussive_mute"]
-    assert session.desk.settings.preset.name == "rock"
-    assert session.shared.state.controls[:2] == [1, 0]
+    assert session.controls.settings["percussive_mute"]
+    assert session.controls.settings.preset.name == "rock"
+    assert session.gains() == (1, 0)
 
 
 def test_a_fader_takes_over_only_once_it_has_caught_the_value(session):
     turn(session, 21, 10)
-    session.desk.set(percussive_db=0)
+    session.controls.set(percussive_db=0)
     assert turn(session, 21, 11, 50, 90)["percussive_db"] == 0
     assert turn(session, 21, 110)["percussive_db"] > 0
     assert turn(session, 21, 0)["percussive_db"] == -math.inf
@@ -65,7 +65,7 @@ def test_a_learned_binding_replaces_the_old_and_is_there_at_the_next_start(sessi
     turn(session, 74, 100)
     session.surface.learning = "bypass"
     session.surface.handle([0x90, 60, 1])
-    session.surface = Surface(session.desk, print)
+    session.surface = Surface(session.controls, print)
     assert turn(session, 21, 0)["percussive_db"] == 0
     assert turn(session, 74, 0)["percussive_db"] == -math.inf
     assert session.surface.binding("bypass") == "note 60"
@@ -73,7 +73,7 @@ def test_a_learned_binding_replaces_the_old_and_is_there_at_the_next_start(sessi
 
 def test_a_map_that_cannot_be_read_is_reported_and_kept(session, config):
     (config / "midi.yaml").write_text("version: 7")
-    session.surface = Surface(session.desk, session.notices.append)
+    session.surface = Surface(session.controls, session.notices.append)
     session.surface.learning = "balance"
     assert turn(session, 3, 0)["balance"] == -1
     assert "unknown version" in session.notices[0]
@@ -84,8 +84,8 @@ def test_a_preset_replaces_the_map_and_sets_only_the_faders_that_it_names(sessio
     (path := tmp_path / "gig.yaml").write_text(
         "version: 1\nbalance: 0.5\nmidi: {channel: 4, controls: {1: power}}"
     )
-    session.desk.set(balance=-1, output_db=-3)
-    session.desk.set(path)
+    session.controls.set(balance=-1, output_db=-3)
+    session.controls.set(path)
     session.surface.handle([0xB0, 1, 0])
     assert turn(session, 21, 0).pick("percussive_db", "balance", "output_db", "power") == {
         "percussive_db": 0,
@@ -94,17 +94,20 @@ def test_a_preset_replaces_the_map_and_sets_only_the_faders_that_it_names(sessio
         "power": 2,
     }
     assert turn(session, 1, 127)["power"] == 8
-    assert load_preset(session.desk.save()).midi.controls == {1: "power"}
+    assert load_preset(session.controls.save()).midi.controls == {1: "power"}
 
 
 def test_unmuting_lifts_a_fader_that_is_right_down(session):
-    session.desk.set(percussive_db="mute")
+    session.controls.set(percussive_db="mute")
     session.surface.handle([0x90, 37, 90])
-    assert session.shared.state.controls[:2] == [1, 1]
+    assert session.gains() == (1, 1)
 
 
 def test_a_saved_preset_still_finds_the_files_that_it_listens_for(session, tmp_path):
     (tmp_path / "kit.yaml").write_text("version: 1")
     (tmp_path / "gig.yaml").write_text("version: 1\nlisten_for: [kit.yaml, rock]")
-    session.desk.set(tmp_path / "gig.yaml")
-    assert [entry.name for entry in load_preset(session.desk.save()).listen_for] == ["kit", "rock"]
+    session.controls.set(tmp_path / "gig.yaml")
+    assert [entry.name for entry in load_preset(session.controls.save()).listen_for] == [
+        "kit",
+        "rock",
+    ]

@@ -25,7 +25,7 @@ async def screen(pilot):
 
 @on_the_panel
 async def test_everything_shows_at_80_by_24_and_names_stay_text(session, pilot):
-    session.shared.state.xruns = 3
+    session.shared.status.xruns = 3
     session.notices.append("[red]odd\x1b")
     shown = await screen(pilot)
     for words in (
@@ -65,7 +65,7 @@ async def test_keys_work_the_faders_and_switches(session, pilot):
         "b",
         "b",
     )
-    assert session.desk.settings.options == {
+    assert session.controls.settings.options == {
         "percussive_db": -2,
         "harmonic_db": -6,
         "balance": 0.05,
@@ -80,21 +80,21 @@ async def test_keys_work_the_faders_and_switches(session, pilot):
 @on_the_panel
 async def test_the_mouse_drags_faders_and_clicks_switches(session, pilot):
     await pilot.mouse_down("#percussive_db", offset=(40, 0))
-    assert -20 < session.desk.settings["percussive_db"] < 0
+    assert -20 < session.controls.settings["percussive_db"] < 0
     await pilot.hover("#percussive_db", offset=(3, 0))
     await pilot.mouse_up("#percussive_db", offset=(3, 0))
     await pilot.click("#bypass")
-    assert session.desk.settings.options == {"percussive_db": -math.inf, "bypass": True}
+    assert session.controls.settings.options == {"percussive_db": -math.inf, "bypass": True}
 
 
 @on_the_panel
-async def test_the_pickers_change_the_desk_and_follow_it(session, pilot):
+async def test_the_pickers_change_the_session_and_follow_it(session, pilot):
     await pilot.press("m", "down", "enter", "p", "home", "enter")
     await screen(pilot)
     await pilot.press("left")
-    assert session.desk.settings.options == {"method": "hybrid", "percussive_db": -1}
-    assert session.desk.settings.preset.name == "auto"
-    session.desk.set("jazz", method="kam")
+    assert session.controls.settings.options == {"method": "hybrid", "percussive_db": -1}
+    assert session.controls.settings.preset.name == "auto"
+    session.controls.set("jazz", method="kam")
     shown = await screen(pilot)
     assert "jazz" in shown
     assert "kam" in shown
@@ -114,7 +114,7 @@ async def test_one_key_saves_the_state_and_another_learns_midi(session, pilot):
 async def test_a_meter_shows_the_level_and_lights_on_a_clip(session, pilot):
     meter = pilot.app.query_one("#input-meter")
     dark = meter.render().spans[-1].style
-    session.shared.state.peaks[:2] = 1.2, 0.1
+    session.shared.status.peaks[:2] = 1.2, 0.1
     pilot.app.sync()
     assert " 2 dB" in meter.render().plain
     assert "-20 dB" in pilot.app.query_one("#harmonic-meter").render().plain

@@ -60,7 +60,7 @@ def test_kam_is_the_papers_kernel_backfitting(channels, rounds, shape):
     grid, thickness = stream_grid(8000, "high"), 3 if shape == "box" else 1
     x = stft(audio, grid).swapaxes(1, 2).astype(complex)
     drums = backfit(x, rounds, [(31, thickness), (thickness, 31)])
-    expected = istft(drums.swapaxes(1, 2).astype(np.complex64), grid, len(audio))
+    expected = istft(drums.swapaxes(1, 2).astype(np.complex64), grid, np.empty_like(audio))
     found = separate(audio, 8000, method="kam", kam_iterations=rounds, kernel_shape=shape)
     assert agreement(expected, found.percussive) > 60
 

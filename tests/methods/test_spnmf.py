@@ -5,7 +5,7 @@ from signals import RATE, agreement, level, noise, stems, tone
 from streamhpss import Processor, separate
 from streamhpss.dsp.grid import stream_grid
 from streamhpss.learn import FrameSample, learn_dictionary
-from streamhpss.methods.parts.online_spnmf import OnlineSpnmf, Tuning
+from streamhpss.methods.spnmf.online import OnlineSpnmf, Tuning
 from streamhpss.presets import Preset, save_preset
 
 DRUMS, REST = (part[:, 0] for part in stems(4.8))
@@ -22,7 +22,9 @@ def test_the_online_kernel_follows_its_equations(beta):
     d, w = np.abs(noise(37, 5, seed=1)) + 0.01, np.abs(noise(37, 3, seed=2)) + 0.01
     d /= d.sum(axis=0)
     found = np.zeros((2, *frames.shape), np.float32)
-    OnlineSpnmf(grid, d, w, Tuning(beta, 4, 0.2, 0.5))(frames, *found)
+    online = OnlineSpnmf(grid, d, w, Tuning(beta, 4, 0.2, 0.5))
+    for rows in zip(frames, *found, strict=True):
+        online.split(*rows)
     start, halves, history, seconds = w, np.zeros((2, *w.shape)), [np.zeros(5)], grid.hop / RATE
     for frame, harmonic, percussive in zip(frames, *found, strict=True):
         size = frame.sum()

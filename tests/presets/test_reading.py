@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from streamhpss.live.midi.taught import load_taught
 
 from streamhpss import StreamhpssError
-from streamhpss.live.midi.taught import load_taught
 from streamhpss.presets import MidiMap, load_preset, preset_files
 
 RELEASED = Path(__file__).with_name("version-1")

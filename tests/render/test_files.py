@@ -1,5 +1,3 @@
-import os
-
 import numpy as np
 import pytest
 import soundfile
@@ -12,6 +10,7 @@ from streamhpss import separate
 from streamhpss.io.formats import FORMATS
 from streamhpss.io.opening import open_audio
 from streamhpss.io.reader import native_name
+from streamhpss.io.tags.reading import read_tags
 
 
 def read(path):
@@ -68,10 +67,8 @@ def test_every_format_carries_the_tags_and_is_known_again(cli, tmp_path, name):
         file.title, file.artist = "Título", "Band"
         file.write(mix(0.3))
     assert cli("render", "song.flac", "--format", name).status == 0
-    assert open_audio(tmp_path / f"song.harmonic.{name}").tags == {
-        "title": "Título",
-        "artist": "Band",
-    }
+    found = read_tags(tmp_path / f"song.harmonic.{name}").texts
+    assert found == {"title": ["Título"], "artist": ["Band"]}
     assert "skipped" in cli("render", ".", "--format", name).err
     assert len(list(tmp_path.iterdir())) == 3
 
@@ -82,7 +79,6 @@ def test_every_format_carries_the_tags_and_is_known_again(cli, tmp_path, name):
         ("a b.c [red]x[bold] $x^$", "a b.c [red]x[bold] $x^$"),
         ("鼓 :smile:", "鼓 :smile:"),
         ("bell\x1b[2J\nx", r"bell\x1b[2J\nx"),
-        (os.fsdecode(b"caf\xe9"), r"caf\udce9"),
     ],
 )
 def test_any_name_works_and_prints_as_plain_text(cli, tmp_path, name, shown):

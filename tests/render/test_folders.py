@@ -6,6 +6,8 @@ import soundfile
 
 from signals import RATE, mix
 
+OTHERS = ", 2 passed over as hidden or not audio"
+
 
 @pytest.fixture
 def music(tmp_path):
@@ -47,13 +49,13 @@ def test_a_second_run_does_only_what_has_changed_and_never_takes_its_own_stems(c
     def summary(*words):
         return cli("render", "music", "--jobs", "1", *words).err.splitlines()[-1]
 
-    assert summary() == "4 rendered, 0 skipped, 0 failed"
+    assert summary() == "4 rendered, 0 skipped, 0 failed" + OTHERS
     names = set(contents(music))
-    assert summary() == "0 rendered, 4 skipped, 0 failed"
+    assert summary() == "0 rendered, 4 skipped, 0 failed" + OTHERS
     soundfile.write(music / "a.flac", mix(0.1), RATE)
     (music / "deep/er/b.harmonic.wav").unlink()
-    assert summary() == "2 rendered, 2 skipped, 0 failed"
-    assert summary("--method", "median") == "4 rendered, 0 skipped, 0 failed"
+    assert summary() == "2 rendered, 2 skipped, 0 failed" + OTHERS
+    assert summary("--method", "median") == "4 rendered, 0 skipped, 0 failed" + OTHERS
     assert set(contents(music)) == names
 
 

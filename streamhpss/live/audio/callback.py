@@ -1,89 +1,189 @@
-"""What the device calls. It takes no lock and touches no file or pipe."""
+"""What the device calls: a C function that needs no interpreter, allocates nothing and never waits."""
 
-import time
 from typing import Any
 
+import numba
 import numpy as np
+from numba import types
 
 from streamhpss.dsp.arrays import Floats
-from streamhpss.engine.blocks import BlockEngine, Controls
-from streamhpss.engine.mixer import DRY, HARMONIC, MIX, PERCUSSIVE
-from streamhpss.live.audio.output import Fade, OutputStage
-from streamhpss.live.audio.shared import LOAD_BINS, LOAD_STEPS, RECORDED, TEXT_BYTES, Ring, Shared
+from streamhpss.dsp.grid import stream_grid
+from streamhpss.dsp.jit import c_function, inlined, kernel
+from streamhpss.dsp.matrix import copy
+from streamhpss.dsp.routine import Routine
+from streamhpss.dsp.state import State, zeros
+from streamhpss.engine.blocks import BlockEngine, Piece
+from streamhpss.engine.mixer import DRY, HARMONIC, MIX, PERCUSSIVE, Mixer
+from streamhpss.live.audio.devices import Route
+from streamhpss.live.audio.limiter import Fade, Limiter
+from streamhpss.live.audio.shared import LOAD_BINS, LOAD_STEPS, Shared, Status
+from streamhpss.live.audio.system_calls import Clock, Priority
+from streamhpss.parameters import LIVE_PARAMETERS
 
-_LARGEST_PIECE = 4096
 _MASTER_FADE_SECONDS, _TRANSPORT_FADE_SECONDS = 0.05, 0.01
+_METERED = np.array([DRY, HARMONIC, PERCUSSIVE, MIX])
+_OUTPUT_DB = LIVE_PARAMETERS.index("output_db")
 
 
-def _shareable(text: str) -> bytes:
-    return text.encode(errors="replace")[:TEXT_BYTES]
+class _StemMixer(State):
+    """Stands in for the engine where a song comes with its drums."""
+
+    def __init__(self, rate: int) -> None:
+        self.mixer = Mixer(rate)
+
+    @kernel
+    def run(self, piece: Piece) -> None:
+        tracks = piece.tracks
+        for n in range(piece.count):
+            for channel in range(tracks.shape[2]):
+                tracks[HARMONIC, n, channel] = (
+                    tracks[DRY, n, channel] - tracks[PERCUSSIVE, n, channel]
+                )
+        self.mixer.aim(piece.controls)
+        self.mixer.mix(tracks, piece.count)
 
 
-class Callback:
-    """Once the engine has raised an error, ``has_failed`` is set and the input passes through."""
+class Callback(State):
+    """It is silent until ``is_open`` is set, and fades out when that is cleared."""
 
-    def __init__(self, engine: BlockEngine, shared: Shared) -> None:
-        self._engine, self._shared, self._state = engine, shared, shared.state
-        self._input = np.zeros((_LARGEST_PIECE, engine.channels), np.float32)
-        self._tracks = np.zeros((MIX + 1, _LARGEST_PIECE, engine.channels), np.float32)
-        self._tape = np.zeros((_LARGEST_PIECE, len(RECORDED) * engine.channels), np.float32)
-        self._output = OutputStage(engine.rate, np.frombuffer(shared.state.peaks))
-        self._transport = Fade(engine.rate, _TRANSPORT_FADE_SECONDS)
-        self.fade = Fade(engine.rate, _MASTER_FADE_SECONDS)
-        self.is_busy = self.is_ending = self.has_failed = False
-        self._preset = ""
-
-    def __call__(
-        self, source: Floats | None, out: Floats, frames: int, _time: Any, trouble: Any
-    ) -> None:
-        self.is_busy, started, state = True, time.perf_counter(), self._state
-        for start in range(0, frames, _LARGEST_PIECE):
-            piece = slice(start, start + _LARGEST_PIECE)
-            self._play(None if source is None else source[piece], out[piece])
-        if self._engine.preset_name != self._preset:
-            self._preset = self._engine.preset_name
-            state.preset = _shareable(self._preset)
-        state.xruns += bool(trouble)
-        state.frames += frames
-        state.block = frames
-        seconds = time.perf_counter() - started
-        state.busy_seconds += seconds
-        share = seconds * self._engine.rate / max(frames, 1)
-        state.loads[min(int(share * LOAD_STEPS), LOAD_BINS - 1)] += 1
-        self.is_busy = False
-
-    def _play(self, source: Floats | None, out: Floats) -> None:
-        count, shared, tracks = len(out), self._shared, self._tracks
-        if source is None:
-            assert shared.song
-            source = self._from_song(shared.song, self._input[:count])
-        if not self.has_failed:
-            try:
-                rest, drums, power, margin = self._state.controls
-                self._engine.controls = Controls((rest, drums), (power, margin))
-                self._engine.run(source, tracks, slice(None))
-            except Exception as error:
-                self.has_failed, self._state.failure = True, _shareable(repr(error))
-                self._state.failures += 1
-        if self.has_failed:
-            tracks[DRY, :count] = tracks[HARMONIC, :count] = tracks[MIX, :count] = np.nan_to_num(
-                source
+    def __init__(self, route: Route, shared: Shared, engine: BlockEngine | None) -> None:
+        rate, channels = route.rate, route.channels
+        if engine:
+            self.piece, self.flow = engine.piece, engine.flow
+        else:
+            self.piece = Piece(
+                stream_grid(rate, "normal"), channels, np.zeros(len(LIVE_PARAMETERS))
             )
-            tracks[PERCUSSIVE, :count] = 0
-        self.fade(tracks[MIX, :count], not self.is_ending)
-        self._output(tracks, self._tape, out)
-        if shared.tape and not shared.tape.put(self._tape[:count]):
-            self._state.unrecorded += count
+            self.flow = Routine(_StemMixer(rate), "run", self.piece)
+        self.rate, self.inputs, self.outputs = rate, route.inputs, route.outputs
+        self.status = np.frombuffer(shared.status, np.dtype(Status))
+        self.song, self.tape = shared.song(channels), shared.tape(channels)
+        self.plays_songs, self.records = shared.plays_songs, shared.records
+        hop = self.piece.tracks.shape[1]
+        self.from_song, self.to_tape = (
+            zeros(hop, ring.frames.shape[1]) for ring in (self.song, self.tape)
+        )
+        self.master, self.monitor = (
+            Fade(rate, _MASTER_FADE_SECONDS),
+            Fade(rate, _MASTER_FADE_SECONDS),
+        )
+        self.transport, self.limiter = Fade(rate, _TRANSPORT_FADE_SECONDS), Limiter(rate)
+        self.clock, self.priority = Clock(), Priority(not route.is_jack)
+        self.filled, self.is_open = 0, False
 
-    def _from_song(self, song: Ring, block: Floats) -> Floats:
-        """The file's next frames. Pauses and jumps are faded."""
-        fade, jump_to = self._transport, self._state.jump_to
-        if fade.level == 0 and jump_to > song.taken:
-            song.skip_to(jump_to)
-        playing = not self._state.paused and jump_to <= song.taken
-        count = song.take(block) if playing or fade.level else 0
-        block[count:] = 0
-        fade(block[:count], playing)
-        if count < len(block):
+    def c_function(self) -> Any:
+        """PortAudio's kind of callback, whose user data is this state's address."""
+        samples, size = types.CPointer(types.float32), types.ulong
+        return c_function(
+            _call, types.intc, samples, samples, size, types.voidptr, size, self._numba_type_
+        )
+
+    @kernel
+    def run(self, source: Floats, out: Floats, is_late: bool) -> None:
+        """From (frames, inputs), which may be none, to (frames, outputs)."""
+        started, status, piece, hop = (
+            self.clock.seconds(),
+            self.status[0],
+            self.piece,
+            len(self.to_tape),
+        )
+        self.priority.raise_once()
+        copy(status.controls, piece.controls)
+        start = 0
+        while start < len(out):
+            # Pieces end where the engine's hops do.
+            piece.count = count = min(hop - self.filled, len(out) - start)
+            self.filled = (self.filled + count) % hop
+            if self.plays_songs:
+                self.take_song(count)
+            else:
+                for n in range(count):
+                    for channel in range(source.shape[1]):
+                        piece.tracks[DRY, n, channel] = source[start + n, channel]
+            self.flow.call(piece)
+            self.finish(source[start : start + count], out[start : start + count])
+            if self.records and not self.tape.put(self.to_tape[:count]):
+                status.unrecorded += count
+            start += count
+        seconds = self.clock.seconds() - started
+        status.xruns += is_late
+        status.frames += len(out)
+        status.block = len(out)
+        status.busy_seconds += seconds
+        status.loads[
+            min(int(seconds * self.rate / max(len(out), 1) * LOAD_STEPS), LOAD_BINS - 1)
+        ] += 1
+
+    @inlined
+    def take_song(self, count: int) -> None:
+        """The song's next frames. Pauses and jumps are faded."""
+        fade, song, block, tracks = self.transport, self.song, self.from_song, self.piece.tracks
+        if fade.level == 0:
+            song.skip_stale()
+        is_playing = not self.status[0].paused and not song.holds_stale()
+        # A fade-out must not eat into what comes after it.
+        wanted = count if is_playing else min(count, int(np.ceil(fade.level / fade.step)))
+        got, channels = song.take(block[:wanted]), tracks.shape[2]
+        block[got:count] = 0
+        for n in range(count):
+            gain = fade.gain(is_playing)
+            for channel in range(channels):
+                tracks[DRY, n, channel] = block[n, channel] * gain
+                tracks[PERCUSSIVE, n, channel] = block[n, channels + channel] * gain
+            block[n, 2 * channels] *= gain
+        if got < count:
             fade.level = 0.0
-        return block
+
+    @inlined
+    def finish(self, source: Floats, out: Floats) -> None:
+        """Add the player and the count-in, and then fade, limit, meter and record."""
+        tracks, tape, status, channels = (
+            self.piece.tracks,
+            self.to_tape,
+            self.status[0],
+            self.piece.tracks.shape[2],
+        )
+        inputs, output_gain = source.shape[1], 10 ** (self.piece.controls[_OUTPUT_DB] / 20)
+        for n in range(len(out)):
+            fade, monitor, loudest = (
+                self.master.gain(self.is_open),
+                self.monitor.gain(status.monitoring != 0),
+                0.0,
+            )
+            for channel in range(channels):
+                mixed, heard = (
+                    tracks[MIX, n, channel],
+                    source[n, min(channel, inputs - 1)] if inputs else 0,
+                )
+                if heard != 0:
+                    status.has_heard = 1
+                if self.plays_songs:
+                    heard = heard if abs(heard) < np.inf else 0
+                    mixed += (heard * monitor + self.from_song[n, 2 * channels]) * output_gain
+                    if inputs:
+                        tape[n, len(_METERED) * channels + channel] = heard
+                tracks[MIX, n, channel] = mixed * fade
+                loudest = max(loudest, abs(mixed * fade))
+            gain = self.limiter.gain(loudest)
+            for meter in range(len(_METERED)):
+                for channel in range(channels):
+                    sample = tracks[_METERED[meter], n, channel]
+                    status.peaks[meter] = max(status.peaks[meter], abs(sample))
+                    tape[n, meter * channels + channel] = (
+                        sample * gain if _METERED[meter] == MIX else sample
+                    )
+            left, right = tape[n, 3 * channels], tape[n, 4 * channels - 1]
+            if out.shape[1] == 1:
+                out[n, 0] = 0.5 * (left + right)
+            else:
+                out[n, 0], out[n, 1] = left, right
+
+
+def _call(source: Any, out: Any, frames: int, _time: Any, trouble: int, callback: Callback) -> int:
+    count = np.int64(frames)
+    callback.run(
+        numba.carray(source, (count, callback.inputs)),
+        numba.carray(out, (count, callback.outputs)),
+        trouble != 0,
+    )
+    return 0

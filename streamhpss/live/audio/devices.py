@@ -1,25 +1,25 @@
 """Finding audio devices, and opening a stream on them."""
 
-import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from streamhpss.errors import StreamhpssError, quoted
 
-_BUILT_IN = re.compile(
-    r"built-?in|internal|macbook|imac|mic(rophone)? array|realtek|conexant|\bhda\b|sof-"
-    r"|sound mapper|^(sys)?default$|^pulse$|^pipewire$",
-    re.IGNORECASE,
-)
-_HEADPHONES = re.compile(r"headphone|headset|airpods|earbuds", re.IGNORECASE)
+# Windows lists each device under all of these. MME adds 90 ms each way, and cuts names short.
+_WINDOWS_APIS = ("Windows WASAPI", "Windows DirectSound", "MME")
+_MME_NAME = 31
+# A song is known in advance, so it can have a buffer that survives a busy moment.
+_SAFE_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
 class Device:
+    """``default_for`` has the sides for which it is the default of its host API, ``api``."""
+
     number: int
     name: str
-    system: str
+    api: str
     inputs: int
     outputs: int
     rate: int
@@ -29,31 +29,49 @@ class Device:
         return self.inputs if side == "input" else self.outputs
 
     def __str__(self) -> str:
-        return f"{self.name}, {self.system}"
+        return f"{self.name}, {self.api}"
 
 
 @dataclass(frozen=True)
 class Request:
-    """Devices as the user named them. ``file_channels`` is set when a file plays in place of an
-    input, and a ``block`` of 0 leaves the size to the device."""
+    """Devices as the user named them. ``song_channels`` is set when songs play, and there is then
+    an input only if one is named. A ``block`` of 0 leaves the size to the device. ``variables`` are set in the
+    audio process's environment."""
 
     input: str | None = None
     output: str | None = None
     block: int = 0
-    file_channels: int | None = None
+    song_channels: int | None = None
+    api: str | None = None
+    system: bool = False
+    variables: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def has_input(self) -> bool:
+        return not self.song_channels or self.input is not None
 
 
 @dataclass(frozen=True)
 class Route:
-    """The devices that a request comes to."""
+    """The devices that a request comes to, and whether one may be a microphone that hears the other."""
 
     input: Device | None
     output: Device
     channels: int
+    rate: int
+    may_howl: bool = False
 
     @property
-    def rate(self) -> int:
-        return self.output.rate
+    def inputs(self) -> int:
+        return min(self.input.inputs, self.channels) if self.input else 0
+
+    @property
+    def outputs(self) -> int:
+        return min(self.output.outputs, 2)
+
+    @property
+    def is_jack(self) -> bool:
+        return "JACK" in self.output.api
 
     def __str__(self) -> str:
         output = f"output '{self.output.name}'"
@@ -76,88 +94,142 @@ def portaudio() -> Any:
 
 def list_devices() -> list[Device]:
     sounddevice = portaudio()
-    systems, defaults = sounddevice.query_hostapis(), sounddevice.default.device
+    apis = sounddevice.query_hostapis()
     return [
         Device(
             number,
             found["name"],
-            systems[found["hostapi"]]["name"],
+            apis[found["hostapi"]]["name"],
             found["max_input_channels"],
             found["max_output_channels"],
             round(found["default_samplerate"]),
-            tuple(side for side in ("input", "output") if defaults[side] == number),
+            tuple(
+                side
+                for side in ("input", "output")
+                if apis[found["hostapi"]][f"default_{side}_device"] == number
+            ),
         )
         for number, found in enumerate(sounddevice.query_devices())
     ]
 
 
-def pick(devices: list[Device], wanted: str | None, side: str) -> Device:
-    """The ``"input"`` or ``"output"`` device with this number, this name, or this in its name."""
-    able = [device for device in devices if device.channels(side)]
-    if not able:
-        remedy = ", or play a song with --file" * (side == "input")
-        raise StreamhpssError(f"there is no audio {side} device; connect one{remedy}")
-    default = next((device for device in able if side in device.default_for), able[0])
+def apis_in_order(devices: list[Device], wanted: str | None = None) -> list[str]:
+    """The host APIs that have devices, best first; or the one with ``wanted`` in its name."""
+    present = list(dict.fromkeys(device.api for device in devices))
+    apis = [api for api in _WINDOWS_APIS if api in present] + [
+        api for api in present if api not in _WINDOWS_APIS
+    ]
     if wanted is None:
-        return default
+        return apis
+    if found := [api for api in apis if wanted.strip().casefold() in api.casefold()]:
+        return found[:1]
+    choices = f"choose from {', '.join(map(repr, apis))}" if apis else "there is no audio device"
+    raise StreamhpssError(f"no audio API matches {quoted(wanted)}; {choices}")
+
+
+def _matches(able: list[Device], wanted: str | None, side: str) -> list[Device]:
+    if wanted is None:
+        return [device for device in able if side in device.default_for] or able[:1]
     text = wanted.strip().casefold()
-    if text.isdecimal() and len(text) < 3:
-        found = [device for device in able if device.number == int(text)]
+    if text.isdecimal() and len(text) < 4:
+        numbered = [device for device in able if device.number == int(text)]
+        if numbered or len(text) < 3:
+            return numbered
+    return (
+        [device for device in able if text in (device.name.casefold(), str(device).casefold())]
+        or [device for device in able if text in device.name.casefold()]
+        or [device for device in able if text in str(device).casefold()]
+    )
+
+
+def _twin(device: Device, able: list[Device]) -> list[Device]:
+    """The same hardware under another API."""
+    return [
+        other for other in able if other.name[:_MME_NAME].strip() == device.name[:_MME_NAME].strip()
+    ]
+
+
+def find_devices(request: Request, devices: list[Device]) -> tuple[Device | None, Device]:
+    """The input and the output, on one host API, since PortAudio joins no two.
+
+    Each is wanted by its number, its name or a part of that, or else is the API's default.
+    """
+    wanted = {"output": request.output} | ({"input": request.input} if request.has_input else {})
+    apis, able, named = apis_in_order(devices, request.api), {}, {}
+    for side, text in wanted.items():
+        able[side] = [device for device in devices if device.channels(side) and device.api in apis]
+        if not able[side]:
+            remedy = ", or name a song to play" * (side == "input" and not request.song_channels)
+            raise StreamhpssError(f"there is no audio {side} device; connect one{remedy}")
+        if text is not None:
+            named[side] = _matches(able[side], text, side)
+            if not named[side]:
+                raise StreamhpssError(
+                    f"no {side} device matches {quoted(text)}; choose from {_listed(able[side])}"
+                )
+    # A number, or a name with its API, picks that API. Twins are for when two picks disagree.
+    for takes_twins in (False, True):
+        for api in apis:
+            if takes_twins and not any(d.api == api for found in named.values() for d in found):
+                continue
+            found = {}
+            for side in wanted:
+                here = [device for device in able[side] if device.api == api]
+                found[side] = (
+                    [d for d in named[side] if d.api == api]
+                    if side in named
+                    else _matches(here, None, side)
+                )
+                if takes_twins and not found[side] and side in named:
+                    found[side] = _twin(named[side][0], here)
+            if all(found.values()):
+                for side, several in found.items():
+                    if len(several) > 1:
+                        raise StreamhpssError(
+                            f"several {side} devices match {quoted(wanted[side])}; choose from {_listed(several)}"
+                        )
+                return found["input"][0] if "input" in found else None, found["output"][0]
+    raise StreamhpssError(
+        "the input and the output have no audio API in common; see 'streamhpss devices'"
+    )
+
+
+def _listed(devices: list[Device]) -> str:
+    return ", ".join(f"{device.number} '{device.name}'" for device in devices)
+
+
+def open_stream(route: Route, request: Request, function: int, state: int) -> Any:
+    """A started stream that calls the C function at one address with the other as its user data."""
+    sounddevice = portaudio()
+    is_heard_live = route.input and not request.system
+    options = {
+        "samplerate": route.rate,
+        "blocksize": request.block,
+        "dtype": "float32",
+        "latency": "low" if is_heard_live else _SAFE_SECONDS,
+        "callback": function,
+        "userdata": sounddevice._ffi.cast("void *", state),
+    }
+    if "WASAPI" in route.output.api:
+        # Without it, a shared stream takes only the rate and channels of Windows's own mixer.
+        options["extra_settings"] = sounddevice.WasapiSettings(auto_convert=True)
+    if route.input:
+        options |= {
+            "device": (route.input.number, route.output.number),
+            "channels": (route.inputs, route.outputs),
+        }
     else:
-        found = (
-            [device for device in able if text in (device.name.casefold(), str(device).casefold())]
-            or [device for device in able if text in device.name.casefold()]
-            or [device for device in able if text in str(device).casefold()]
-        )
-    # Windows lists one device under each of its sound systems.
-    found = [device for device in found if device.system == default.system] or found
-    if len(found) == 1:
-        return found[0]
-    choices = ", ".join(f"{device.number} '{device.name}'" for device in found or able)
-    fault = "several {} devices match" if found else "no {} device matches"
-    raise StreamhpssError(f"{fault.format(side)} {quoted(wanted)}; choose from {choices}")
-
-
-def find_route(request: Request, devices: list[Device]) -> Route:
-    output = pick(devices, request.output, "output")
-    if request.file_channels:
-        return Route(None, output, min(request.file_channels, 2))
-    source = pick(devices, request.input, "input")
-    return Route(source, output, min(source.inputs, 2))
-
-
-def may_feed_back(request: Request, route: Route) -> bool:
-    """Whether nobody chose the devices, and they look like a laptop's microphone and speakers."""
-    if route.input is None or request.input or request.output:
-        return False
-    names = route.input.name, route.output.name
-    return all(_BUILT_IN.search(name) and not _HEADPHONES.search(name) for name in names)
-
-
-def open_stream(route: Route, block: int, callback: Callable[..., None]) -> Any:
-    """A started stream. Without an input device, the callback's input is None."""
-    sounddevice, outputs = portaudio(), min(route.output.outputs, 2)
-    options = {"samplerate": route.rate, "blocksize": block, "dtype": "float32", "latency": "low"}
+        options |= {"device": route.output.number, "channels": route.outputs}
     try:
-        if route.input:
-            devices, channels = (route.input.number, route.output.number), (route.channels, outputs)
-            stream = sounddevice.Stream(
-                device=devices, channels=channels, callback=callback, **options
-            )
-        else:
-            stream = sounddevice.OutputStream(
-                device=route.output.number,
-                channels=outputs,
-                callback=lambda *arguments: callback(None, *arguments),
-                **options,
-            )
+        # The one class that takes a callback in C, as its author's rtmixer uses it.
+        stream = sounddevice._StreamBase("duplex" if route.input else "output", **options)
         stream.start()
     except sounddevice.PortAudioError as error:
         remedy = "close what else uses it, or try another --output or --block"
         if route.input and route.input != route.output:
             remedy = "pick one device for both, or two on one sound system and at one rate"
         raise StreamhpssError(
-            f"{route} refused {route.rate} Hz{f' in blocks of {block}' * bool(block)} "
+            f"{route} refused {route.rate} Hz{f' in blocks of {request.block}' * bool(request.block)} "
             f"({error.args[0]}); {remedy}: see 'streamhpss devices'"
         ) from None
     return stream

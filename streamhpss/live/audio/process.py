@@ -1,28 +1,29 @@
-"""The audio process's own life: get ready, play, take new settings, and fade out."""
+"""The audio process: get ready, play, take new settings, and fade out.
 
-import gc
-import logging
+PortAudio reads its devices once, prints its troubles and can hang when its server goes. In a
+process of its own, all three can be dealt with.
+"""
+
 import os
 import signal
-import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from streamhpss.child import relay_log
 from streamhpss.engine.blocks import BlockEngine
 from streamhpss.errors import StreamhpssError, describe
-from streamhpss.live.audio import devices
+from streamhpss.live.audio import devices, jack_ports
 from streamhpss.live.audio.callback import Callback
+from streamhpss.live.audio.routing import find_route
 from streamhpss.live.audio.shared import Shared
 from streamhpss.methods.settings import Settings
-from streamhpss.parameters import STREAMING_METHODS
 
-_CLOSING_SECONDS = 2.0
+_CLOSING_SECONDS, _LOOKING_SECONDS = 2.0, 0.5
 
 
 @dataclass(frozen=True)
@@ -41,33 +42,27 @@ class Playing:
 
 
 @dataclass(frozen=True)
+class Heard:
+    """The preset that the engine has picked by ear."""
+
+    preset: str
+
+
+@dataclass(frozen=True)
 class Ended:
     """``error`` is None after a signal to end."""
 
     error: str | None
 
 
-class _Relay(logging.Handler):
-    """Sends the log down the line, where any plain text is a notice for the user."""
-
-    def __init__(self, line: Any) -> None:
-        super().__init__()
-        self._line = line
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._line.send(record.getMessage())
-
-
 def serve(
-    line: Any, request: devices.Request, settings: Settings, latency: str, shared: Shared
+    line: Any, request: devices.Request, settings: Settings, latency: str | None, shared: Shared
 ) -> None:
-    """Play until the line closes."""
+    """Play until the line closes. Without a ``latency``, songs come with their drums."""
     null = os.open(os.devnull, os.O_WRONLY)
     os.dup2(null, 1)
     os.dup2(null, 2)
-    log = logging.getLogger("streamhpss")
-    log.setLevel(logging.INFO)
-    log.addHandler(_Relay(line))
+    relay_log(line)
     try:
         _play(line, request, settings, latency, shared)
     except Exception as error:
@@ -82,24 +77,32 @@ def serve(
 
 
 def _play(
-    line: Any, request: devices.Request, settings: Settings, latency: str, shared: Shared
+    line: Any, request: devices.Request, settings: Settings, latency: str | None, shared: Shared
 ) -> None:
-    route = devices.find_route(request, devices.list_devices())
-    _warm_up(route, settings, latency)
-    engine = BlockEngine(route.rate, route.channels, settings, latency)
-    shared.set_channels(route.channels)
-    callback = Callback(engine, shared)
+    os.environ.update(request.variables)
+    route = find_route(request, devices.list_devices())
     line.send(Ready(route))
+    engine = BlockEngine(route.rate, route.channels, settings, latency) if latency else None
+    callback = Callback(route, shared, engine)
+    function = callback.c_function()
     line.recv()
-    gc.collect()
-    gc.disable()
-    sys.setswitchinterval(1e-4)
     for name in ("SIGTERM", "SIGHUP"):
         signal.signal(getattr(signal, name, signal.SIGTERM), signal.default_int_handler)
-    stream = devices.open_stream(route, request.block, callback)
+    is_unpatched = route.is_jack and route.input and request.input is None
+    # A song alone fades in by itself, and its first beat should not be lost.
+    callback.is_open, callback.master.level = not route.input, float(not route.input)
+    with ExitStack() as stack:
+        ports = stack.enter_context(jack_ports.left_unpatched()) if is_unpatched else []
+        stream = devices.open_stream(route, request, function.address, callback._address)
     try:
-        line.send(Playing(engine.grid.latency / route.rate, float(np.sum(stream.latency))))
-        _take_changes(line, engine, callback)
+        callback.is_open = True
+        delay = engine.grid.latency / route.rate if engine else 0.0
+        line.send(Playing(delay, float(np.sum(stream.latency))))
+        if ports:
+            line.send(
+                f"nothing is patched in: connect a source to {' and '.join(ports)}, or name --input"
+            )
+        _take_changes(line, engine)
     except KeyboardInterrupt:
         pass
     finally:
@@ -107,64 +110,25 @@ def _play(
     line.send(Ended(None))
 
 
-def _warm_up(route: devices.Route, settings: Settings, latency: str) -> None:
-    """Load every kernel that a later change could need: loading one would hold the GIL too long."""
-    spare = Shared(plays_file=False, records=False)
-    spare.state.controls[:] = 1, 0, 2, 2
-    block = np.random.default_rng(0).standard_normal((route.rate // 20, route.channels), np.float32)
-    listening = replace(settings.preset, listen_for=(settings.preset,), parameters={})
-    trials = [Settings(listening, {"method": name}) for name in STREAMING_METHODS]
-    for trial in (*trials, settings):
-        callback = Callback(BlockEngine(route.rate, route.channels, trial, latency), spare)
-        callback(block, np.empty_like(block), len(block), None, False)
-
-
-def _take_changes(line: Any, engine: BlockEngine, callback: Callback) -> None:
-    """Sleep until new settings come.
-
-    A thread that is preempted while it holds the GIL holds up the callback. So this one never
-    wakes on a timer, and runs above ordinary programs where the system allows it.
-    """
-    if sys.platform == "linux":
-        with suppress(OSError):
-            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+def _take_changes(line: Any, engine: BlockEngine | None) -> None:
+    heard = None
     while True:
-        line.poll(None)
-        with _giving_way(callback):
+        if line.poll(_LOOKING_SECONDS):
             settings = line.recv()
             try:
-                if callback.has_failed:
-                    engine.reset()
-                engine.rebuild(settings)
-                callback.has_failed = False
+                assert engine
+                engine.change_over(settings)
             except (StreamhpssError, OSError, MemoryError) as error:
                 line.send(f"could not change over: {describe(error)}")
-
-
-@contextmanager
-def _giving_way(callback: Callback) -> Iterator[None]:
-    """Pause this thread, between any two of its calls, while the callback runs.
-
-    Every kernel lets go of the GIL, and the callback would otherwise have to win it back each time.
-    """
-
-    def wait(*_: object) -> None:
-        while callback.is_busy:
-            time.sleep(2e-4)
-
-    sys.setprofile(wait)
-    try:
-        yield
-    finally:
-        sys.setprofile(None)
+        if engine and engine.preset_name != heard:
+            line.send(Heard(heard := engine.preset_name))
 
 
 def _fade_out(callback: Callback, stream: Any) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    watchdog = threading.Timer(_CLOSING_SECONDS, os._exit, (0,))
-    watchdog.start()
-    callback.is_ending = True
-    while callback.fade.level > 0:
+    threading.Timer(_CLOSING_SECONDS, os._exit, (0,)).start()
+    callback.is_open = False
+    while callback.master.level > 0:
         time.sleep(0.01)
     stream.stop()
     stream.close()

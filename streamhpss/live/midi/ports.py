@@ -23,6 +23,13 @@ class NoMidi(StreamhpssError):
     """There is no MIDI system."""
 
 
+def _errors() -> tuple[type[Exception], ...]:
+    """What a port can raise. rtmidi's SystemError is its own, and not Python's."""
+    import rtmidi
+
+    return rtmidi.RtMidiError, SystemError, ValueError, RuntimeError
+
+
 def _open_systems(client: str) -> list[Any]:
     """An input on each MIDI system that runs."""
     try:
@@ -35,7 +42,7 @@ def _open_systems(client: str) -> list[Any]:
     for system in (getattr(rtmidi, name) for name in _SYSTEMS):
         if system not in rtmidi.get_compiled_api():
             continue
-        with suppress(SystemError, rtmidi.RtMidiError):
+        with suppress(*_errors()):
             if system != rtmidi.API_UNIX_JACK or _has_jack_server(rtmidi):
                 inputs.append(rtmidi.MidiIn(system, client, _QUEUE))
     if not inputs:
@@ -61,7 +68,12 @@ def _close(ports: list[Any]) -> None:
 
 
 def _ports_of(inputs: list[Any]) -> list[tuple[Any, int, str]]:
-    return [(port, number, name) for port in inputs for number, name in enumerate(port.get_ports())]
+    found = []
+    for port in inputs:
+        # A port can be unplugged between being counted and being named.
+        with suppress(*_errors()):
+            found += [(port, number, name) for number, name in enumerate(port.get_ports()) if name]
+    return found
 
 
 def list_ports() -> list[str]:
@@ -80,19 +92,24 @@ class MidiPorts:
         self._name = self._find(wanted) if wanted else None
         self._scanners = _open_systems(f"{NAME}-controller") if wanted else []
         self._controller: Any = None
-        self._full_name = ""
+        self._full_name, self._was_refused = "", False
         for port in _open_systems(NAME):
             try:
                 port.open_virtual_port(NAME)
                 self._virtual.append(port)
-            except NotImplementedError:
+            except _errors():
+                # Windows has no virtual ports.
                 port.delete()
         self._rescan()
 
     @property
     def description(self) -> str:
         if self._name:
-            return self._name if self._controller else f"{self._name} (unplugged)"
+            return (
+                self._name
+                if self._controller
+                else f"{self._name} ({'busy' if self._was_refused else 'unplugged'})"
+            )
         return f"port '{NAME}'" if self._virtual else "none; pick a port with --midi"
 
     def messages(self) -> Iterator[list[int]]:
@@ -137,6 +154,11 @@ class MidiPorts:
             port, number, self._full_name = present[0]
             try:
                 port.open_port(number, "in")
-                self._controller = port
-            except (SystemError, ValueError, RuntimeError):
+                self._controller, self._was_refused = port, False
+            except _errors() as error:
                 port.close_port()
+                if not self._was_refused:
+                    self._notify(
+                        f"MIDI: '{self._name}' cannot be opened, perhaps since another program has it ({error})"
+                    )
+                self._was_refused = True

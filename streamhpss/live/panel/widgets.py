@@ -1,4 +1,4 @@
-"""Faders, switches and meters. They show the desk and keep no values of their own."""
+"""Faders, switches and meters. They show the session and keep no values of their own."""
 
 from collections.abc import Callable
 from typing import ClassVar
@@ -12,11 +12,10 @@ from streamhpss.errors import plain
 from streamhpss.live import readout, taper
 from streamhpss.live.meters import FLOOR_DB
 from streamhpss.live.session import Session
-from streamhpss.parameters import PARAMETERS
 
 DRUMS, REST, NEUTRAL, FAINT, ALARM = "#ffa03c", "#4cc9f0", "#d5d9e0", "#596070", "#ff5566"
 _LABEL_WIDTH, _VALUE_WIDTH, _BINDING_WIDTH = 10, 10, 9
-_QUIETEST_DB = -60
+_LEVEL_WIDTH, _LIGHT_WIDTH = 7, 6
 
 
 class Line(Widget):
@@ -48,7 +47,7 @@ class Readout(Line):
 
 
 class Control(Line, can_focus=True):
-    """Works the live parameter whose name is its id."""
+    """Works the live parameter, or the action, whose name is its id."""
 
     def __init__(self, session: Session, parameter: str, label: str, colour: str) -> None:
         super().__init__(session, parameter)
@@ -56,10 +55,10 @@ class Control(Line, can_focus=True):
 
     @property
     def value(self) -> float:
-        return self.session.desk.settings[self.parameter]
+        return self.session.controls.settings[self.parameter]
 
-    def set(self, value: object) -> None:
-        self.session.desk.set(**{self.parameter: value})
+    def set(self, value: float) -> None:
+        self.session.controls.set(**{self.parameter: value})
         self.sync()
 
     def _midi(self) -> tuple[str, str]:
@@ -78,6 +77,7 @@ class Fader(Control):
         Binding("home", "move(0)"),
         Binding("0", "reset"),
     ]
+    unity = 0.0
 
     @property
     def _travel(self) -> int:
@@ -87,11 +87,11 @@ class Fader(Control):
         return round(taper.position_of(self.parameter, value) / taper.TOP * self._travel)
 
     def draw(self) -> Text:
-        value, is_level = self.value, self.parameter != "balance"
-        knob, rest = self._cell(value), self._cell(0)
+        value, is_level = self.value, self.parameter.endswith("_db")
+        knob, rest = self._cell(value), self._cell(self.unity)
         lit = range(knob) if is_level else range(min(knob, rest), max(knob, rest) + 1)
-        colour = self._colour if is_level else DRUMS if value > 0 else REST
-        if self.session.desk.settings["bypass"]:
+        colour = self._colour if self.parameter != "balance" else DRUMS if value > 0 else REST
+        if self.session.controls.settings["bypass"]:
             colour = FAINT
         text = Text.assemble(
             (
@@ -106,31 +106,31 @@ class Fader(Control):
                 text.append("┿" if cell == rest else "━", colour)
             else:
                 text.append("┼" if cell == rest else "─", FAINT)
-        lean = f"{'drums' if value > 0 else 'rest'} {abs(value):.0%}" if value else "centre"
-        text.append(
-            (readout.decibels(value) if is_level else lean)
-            .replace("100%", "only")
-            .rjust(_VALUE_WIDTH)
-        )
+        text.append(self.words().rjust(_VALUE_WIDTH))
         text.append(*self._midi())
         return text
+
+    def words(self) -> str:
+        if self.parameter != "balance":
+            return readout.decibels(self.value)
+        lean = f"{'drums' if self.value > 0 else 'rest'} {abs(self.value):.0%}"
+        return lean.replace("100%", "only") if self.value else "centre"
 
     def action_nudge(self, steps: int) -> None:
         if self.parameter == "balance":
             self.set(min(max(round(self.value * 20 + steps) / 20, -1), 1))
-            return
-        level = round(max(self.value, _QUIETEST_DB - 1)) + steps
-        self.set("mute" if level < _QUIETEST_DB else min(level, PARAMETERS[self.parameter].high))
+        else:
+            self.set(taper.nudged(self.value, steps))
 
     def action_move(self, position: float) -> None:
         self.set(taper.value_at(self.parameter, position))
 
     def action_reset(self) -> None:
-        self.set(0)
+        self.set(self.unity)
 
     def _drag(self, x: int) -> None:
         cell = x - _LABEL_WIDTH
-        if cell == self._cell(0):
+        if cell == self._cell(self.unity):
             self.action_reset()
         else:
             self.action_move(cell / self._travel * taper.TOP)
@@ -162,7 +162,7 @@ class Switch(Control):
     ]
 
     def draw(self) -> Text:
-        is_on = self.session.desk.is_on(self.parameter)
+        is_on = self.session.controls.is_on(self.parameter)
         look = f"bold #14161b on {self._colour}" if is_on else f"{NEUTRAL} on #2b303b"
         binding, style = self._midi()
         mark = "▸ " if self.has_focus else "  "
@@ -172,7 +172,7 @@ class Switch(Control):
         )
 
     def action_flip(self) -> None:
-        self.session.desk.toggle(self.parameter)
+        self.session.controls.toggle(self.parameter)
 
     def on_click(self) -> None:
         self.action_flip()
@@ -185,48 +185,15 @@ class Meter(Line):
 
     def draw(self) -> Text:
         meters = self.session.meters
-        width = max(self.size.width - _LABEL_WIDTH - _VALUE_WIDTH - _BINDING_WIDTH, 1)
+        width = max(self.size.width - _LABEL_WIDTH - _LEVEL_WIDTH - _LIGHT_WIDTH, 1)
         level = meters.levels[self._meter]
         lit = round(min(1 - level / FLOOR_DB, 1) * width)
-        light = " LIMIT " if self._meter == "output" else " CLIP "
+        light = "LIMIT" if self._meter == "output" else "CLIP"
         return Text.assemble(
             (f"  {self._label}".ljust(_LABEL_WIDTH), self._colour),
             ("▆" * lit, self._colour),
             ("▁" * (width - lit), FAINT),
-            (f"{level:.0f} dB" if level > FLOOR_DB else "").rjust(_VALUE_WIDTH),
-            " " * (_BINDING_WIDTH - len(light)),
+            (f"{level:.0f} dB" if level > FLOOR_DB else "").rjust(_LEVEL_WIDTH),
+            " " * (_LIGHT_WIDTH - len(light)),
             (light, f"bold #14161b on {ALARM}" if meters.clips(self._meter) else "#343945"),
         )
-
-
-class Transport(Line):
-    """The song's name and a bar to click on; without a song, the devices."""
-
-    _bar = range(0)
-
-    def draw(self) -> Text:
-        session, player = self.session, self.session.player
-        text = Text.assemble((" streamhpss  ", f"bold {DRUMS}"), no_wrap=True, overflow="ellipsis")
-        if session.recorder and not session.recorder.failure:
-            text.append("● REC  ", f"bold {ALARM}")
-        if player is None or session.setup.file is None:
-            text.append(plain(session.link.route))
-            return text
-        name = Text(plain(session.setup.file.name))
-        name.truncate(24, overflow="ellipsis")
-        text += name + f"  {'‖' if player.is_paused else '▶'} {readout.clock(player.position)} "
-        self._bar = range(text.cell_len, self.size.width - 7)
-        done = (
-            round(len(self._bar) * min(player.position / player.duration, 1))
-            if player.duration
-            else 0
-        )
-        text.append("━" * done, NEUTRAL).append("─" * (len(self._bar) - done), FAINT)
-        return text.append(f" {readout.clock(player.duration)}")
-
-    def on_click(self, event: events.Click) -> None:
-        if player := self.session.player:
-            if event.x in self._bar:
-                player.seek(self._bar.index(event.x) / len(self._bar) * player.duration)
-            else:
-                player.toggle_pause()

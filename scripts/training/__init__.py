@@ -1,1 +1,0 @@
-"""Training the network of the `learned` method."""

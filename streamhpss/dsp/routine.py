@@ -1,0 +1,72 @@
+"""Calling a kernel by its address, so that the caller need not be compiled for each callee."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from streamhpss.dsp.jit import inlined
+from streamhpss.dsp.state import Opaque, State
+
+
+def entry_point(method: Any, *kinds: Any) -> tuple[Any, str]:
+    """The compiled library of a kernel that takes only states, and its symbol there.
+
+    In C it is ``int f(void **result, void **error, void *state, ...)``.
+    """
+    method.compile(kinds)
+    compiled = method.overloads[kinds]
+    return compiled.library, compiled.fndesc.llvm_func_name
+
+
+@intrinsic
+def _call(_typing: Any, address: Any, state: Any, argument: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        unread = cgutils.alloca_once(builder, cgutils.voidptr_t)
+        arguments = [unread, unread, *values[1:]]
+        kind = ir.FunctionType(ir.IntType(32), [value.type for value in arguments])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), arguments)
+
+    return types.void(address, state, argument), generate
+
+
+class Routine(State):
+    """A state with one of its kernels, which takes one other state, of the kind of ``argument``.
+
+    All routines are of one kind. ``address`` is the only pointer that any state holds: it is
+    looked up again after unpickling, and the plug-in fills it in when it loads.
+    """
+
+    def __init__(self, owner: State, method: str, argument: State) -> None:
+        self._method, self._argument = method, argument._numba_type_
+        self.owner = Opaque(owner)
+        self.address = self._look_up()
+
+    def __setstate__(self, members: dict[str, Any]) -> None:
+        super().__setstate__(members)
+        self.address = self._look_up()
+
+    def entry_point(self) -> tuple[Any, str]:
+        owner = self.owner.state
+        return entry_point(getattr(type(owner), self._method), owner._numba_type_, self._argument)
+
+    def _look_up(self) -> int:
+        library, symbol = self.entry_point()
+        return library.get_pointer_to_function(symbol)
+
+    @inlined
+    def call(self, argument: State) -> None:
+        _call(self.address, self.owner, argument)
+
+
+@intrinsic
+def call_c(_typing: Any, _address: Any, _first: Any, _second: Any, _third: Any) -> Any:
+    """Call the C function at an address with three whole numbers or addresses, or ignored ones."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        kind = ir.FunctionType(ir.IntType(32), [value.type for value in values[1:]])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
+
+    return types.void(*[types.intp] * 4), generate

@@ -1,0 +1,309 @@
+"""Objects that Python builds and kernels run, whose members have the same names on both sides.
+
+A state's public members are numbers, C-contiguous arrays, other states, and lists of states of
+one kind. They are laid out in a header of 64-bit slots, and a kernel is given only the header's
+address. The header locates an array or a child by its distance from itself and holds no pointer,
+so `flatten` can move a whole tree of states into one buffer that runs at any address.
+"""
+
+import functools
+import hashlib
+import math
+import operator
+import sys
+from abc import ABCMeta
+from collections.abc import Iterable, Iterator
+from typing import Any, Generic, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
+from numba.core.typing import templates
+from numba.extending import NativeValue, models, register_model, unbox
+
+CACHE_LINE = 64
+_SLOT = ir.IntType(64)
+_NUMBERS = (bool, int, float, np.float32)
+
+
+class _Sealing(ABCMeta):
+    def __call__(cls, *arguments: Any, **options: Any) -> Any:
+        state = super().__call__(*arguments, **options)
+        state._seal()
+        return state
+
+
+class State(metaclass=_Sealing):
+    """Set members in ``__init__``; names that begin with an underscore are Python's alone.
+
+    Afterwards a number may be set from either side, and a child replaced by another of its kind.
+    Arrays keep their memory, which no two members may share unless they are the same array.
+    Methods marked `kernel` or `inlined` can be called from kernels. A state can be pickled.
+    """
+
+    def _seal(self) -> None:
+        members = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        kind = _state_type(type(self), tuple((name, _type_of(v)) for name, v in members.items()))
+        header = np.zeros(max(kind.slots, 1), np.int64)
+        vars(self).update(_numba_type_=kind, _header=header, _address=header.ctypes.data)
+        for name, value in members.items():
+            del vars(self)[name]
+            self._write(name, value)
+
+    def _write(self, name: str, value: Any) -> None:
+        slot, kind = self._numba_type_.members[name]
+        if isinstance(kind, types.Array):
+            self._header[slot] = value.ctypes.data - self._address
+            self._header[slot + 1 : slot + 1 + value.ndim] = value.shape
+            vars(self)[name] = value
+        elif isinstance(kind, _Header):
+            self._header[slot] = value._address - self._address
+            vars(self)[name] = value
+        else:
+            self._header[slot:].view(kind.name)[0] = value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name.startswith("_") or "_header" not in vars(self):
+            object.__setattr__(self, name, value)
+        else:
+            self._write(name, value)
+
+    def __getattr__(self, name: str) -> Any:
+        if "_header" not in vars(self) or name not in self._numba_type_.members:
+            raise AttributeError(f"{type(self).__name__} has no member '{name}'")
+        slot, kind = self._numba_type_.members[name]
+        number = self._header[slot:].view(kind.name)[0]
+        return number if kind == types.float32 else number.item()
+
+    def __getstate__(self) -> dict[str, Any]:
+        members = {name: getattr(self, name) for name in self._numba_type_.members}
+        derived = ("_numba_type_", "_header", "_address", *members)
+        return members | {name: v for name, v in vars(self).items() if name not in derived}
+
+    def __setstate__(self, members: dict[str, Any]) -> None:
+        for name, value in members.items():
+            misplaced = isinstance(value, np.ndarray) and value.ctypes.data % CACHE_LINE
+            vars(self)[name] = aligned(value) if misplaced and value.flags.writeable else value
+        self._seal()
+
+    def _links(self) -> Iterator[tuple[int, Any]]:
+        """Each slot that holds a distance, with the array or state that lies there."""
+        for name, (slot, kind) in self._numba_type_.members.items():
+            if isinstance(kind, types.Array | _Header):
+                yield slot, vars(self)[name]
+
+
+Member = TypeVar("Member", bound=State)
+
+
+class States(Generic[Member]):
+    """At least one state, all of one kind. Kernels may index it and take its length."""
+
+    def __init__(self, states: Iterable[Member]) -> None:
+        self._states = list(states)
+        (kind,) = {state._numba_type_ for state in self._states}
+        self._numba_type_ = _ListType(kind)
+        self._header = np.full(1 + len(self._states), len(self._states), np.int64)
+        self._address = self._header.ctypes.data
+        self._header[1:] = [state._address - self._address for state in self._states]
+
+    def __len__(self) -> int:
+        return len(self._states)
+
+    def __getitem__(self, index: int) -> Member:
+        return self._states[index]
+
+    def __setitem__(self, index: int, state: Member) -> None:
+        assert state._numba_type_ == self._numba_type_.item
+        self._header[1 + index], self._states[index] = state._address - self._address, state
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return States, (self._states,)
+
+    def _links(self) -> Iterator[tuple[int, Any]]:
+        return enumerate(self._states, 1)
+
+
+class Opaque:
+    """A state of any kind, which a kernel can only pass on."""
+
+    def __init__(self, state: State) -> None:
+        self.state, self._numba_type_ = state, _state_type(Opaque, ())
+
+    @property
+    def _address(self) -> int:
+        return self.state._address
+
+
+def zeros(*shape: int, dtype: Any = np.float32) -> Any:
+    """An array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def aligned(values: np.ndarray, dtype: Any = None) -> Any:
+    """A copy that starts on a cache line."""
+    copy = zeros(*values.shape, dtype=dtype or values.dtype)
+    copy[...] = values
+    return copy
+
+
+def flatten(root: State) -> tuple[int, list[tuple[int, np.ndarray]]]:
+    """The size of one buffer that holds a state at its start, and each piece's place in it."""
+    places: dict[int, int] = {}
+    pieces: list[tuple[int, np.ndarray]] = []
+    size = 0
+
+    def place(thing: Any) -> int:
+        nonlocal size
+        thing = thing.state if isinstance(thing, Opaque) else thing
+        if id(thing) not in places:
+            is_array = isinstance(thing, np.ndarray)
+            piece = thing if is_array else thing._header.copy()
+            here = places[id(thing)] = size
+            pieces.append((here, piece))
+            size += piece.nbytes + -piece.nbytes % CACHE_LINE
+            for slot, linked in () if is_array else thing._links():
+                piece[slot] = place(linked) - here
+        return places[id(thing)]
+
+    place(root)
+    return size, pieces
+
+
+# The rest teaches numba the layout.
+
+
+class _Header(types.Type):
+    pass
+
+
+class _StateType(_Header):
+    def __init__(self, owner: tuple[str, str], members: tuple[tuple[str, Any], ...]) -> None:
+        self.owner, self.slots, self.members = owner, 0, {}
+        for name, kind in members:
+            self.members[name] = self.slots, kind
+            self.slots += 1 + getattr(kind, "ndim", 0)
+        # The name is the type's identity. Spelt out, it would make symbols of many kilobytes.
+        digest = hashlib.sha256(repr((owner, [(n, str(kind)) for n, kind in members])).encode())
+        super().__init__(f"{owner[1]}_{digest.hexdigest()[:12]}")
+
+
+class _ListType(_Header):
+    def __init__(self, item: _StateType) -> None:
+        self.item = item
+        super().__init__(f"States({item})")
+
+
+@functools.cache
+def _state_type(cls: type, members: tuple[tuple[str, Any], ...]) -> _StateType:
+    return _StateType((cls.__module__, cls.__qualname__), members)
+
+
+@functools.cache
+def _array_type(dtype: np.dtype, ndim: int) -> types.Array:
+    return types.Array(numba.from_dtype(dtype), ndim, "C")
+
+
+def _type_of(value: Any) -> Any:
+    if isinstance(value, State | States | Opaque):
+        return value._numba_type_
+    if isinstance(value, np.ndarray) and value.flags.c_contiguous:
+        return _array_type(value.dtype, value.ndim)
+    if isinstance(value, _NUMBERS):
+        return numba.typeof(value)
+    raise TypeError(f"a state cannot hold {value!r}; begin the member's name with an underscore")
+
+
+@register_model(_StateType)
+@register_model(_ListType)
+class _HeaderModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Header) -> None:
+        super().__init__(manager, kind, _SLOT.as_pointer())
+
+
+@unbox(_Header)
+def _unbox(_kind: _Header, state: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(state, "_address")
+    pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _SLOT.as_pointer())
+    c.pyapi.decref(address)
+    return NativeValue(pointer)
+
+
+def _follow(builder: Any, header: Any, slot: Any, target: Any) -> Any:
+    distance = builder.load(builder.gep(header, [slot]))
+    there = builder.gep(builder.bitcast(header, cgutils.voidptr_t), [distance])
+    return builder.bitcast(there, target.as_pointer())
+
+
+def _number_at(context: Any, builder: Any, header: Any, slot: int, kind: Any) -> Any:
+    place = builder.gep(header, [_SLOT(slot)])
+    return builder.bitcast(place, context.get_data_type(kind).as_pointer())
+
+
+@templates.infer_getattr
+class _Members(templates.AttributeTemplate):
+    key = _StateType
+
+    def generic_resolve(self, kind: _StateType, name: str) -> Any:
+        if name in kind.members:
+            return kind.members[name][1]
+        method = getattr(getattr(sys.modules[kind.owner[0]], kind.owner[1]), name, None)
+        piece = getattr(method, "piece", None)
+        return piece and types.BoundFunction(piece.template, kind)
+
+
+@lower_getattr_generic(_StateType)
+def _get(context: Any, builder: Any, owner: _StateType, header: Any, name: str) -> Any:
+    slot, kind = owner.members[name]
+    if isinstance(kind, _Header):
+        return _follow(builder, header, _SLOT(slot), _SLOT)
+    if not isinstance(kind, types.Array):
+        return context.unpack_value(builder, kind, _number_at(context, builder, header, slot, kind))
+    element = context.get_data_type(kind.dtype)
+    shape = [builder.load(builder.gep(header, [_SLOT(slot + 1 + n)])) for n in range(kind.ndim)]
+    strides = [_SLOT(context.get_abi_sizeof(element))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(kind)(context, builder)
+    data = _follow(builder, header, _SLOT(slot), element)
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+    )
+    return array._getvalue()
+
+
+@lower_setattr_generic(_StateType)
+def _set(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+    slot, kind = signature.args[0].members[name]
+    assert not isinstance(kind, types.Array | _Header), "a kernel can only set a number"
+    number = context.cast(builder, values[1], signature.args[1], kind)
+    context.pack_value(builder, kind, number, _number_at(context, builder, values[0], slot, kind))
+
+
+@templates.infer_global(len)
+class _Length(templates.AbstractTemplate):
+    def generic(self, arguments: Any, _options: Any) -> Any:
+        return types.int64(*arguments) if isinstance(arguments[0], _ListType) else None
+
+
+@templates.infer_global(operator.getitem)
+class _Item(templates.AbstractTemplate):
+    def generic(self, arguments: Any, _options: Any) -> Any:
+        states = arguments[0]
+        return states.item(states, types.int64) if isinstance(states, _ListType) else None
+
+
+@lower_builtin(len, _ListType)
+def _length(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    return builder.load(values[0])
+
+
+@lower_builtin(operator.getitem, _ListType, types.int64)
+def _item(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    return _follow(builder, values[0], builder.add(values[1], _SLOT(1)), _SLOT)

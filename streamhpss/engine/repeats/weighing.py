@@ -1,0 +1,60 @@
+"""How much each step of a correction counts: a network says under `learned`, and a table otherwise."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.grid import Grid
+from streamhpss.dsp.jit import inlined
+from streamhpss.dsp.state import State
+from streamhpss.methods.learned.designs import VERDICT
+from streamhpss.methods.learned.network import Network, NetworkWeights, hear_whole
+from streamhpss.methods.learned.weights import shipped_weights, weights_of
+from streamhpss.methods.settings import Settings
+
+# Least-squares weights of the first eight steps for `hybrid`, from ``scripts/experiment repeats``.
+_FIRST_ROUND = (0.6, 0.18, 0.25, 0.38, 0.38, 0.1, -0.11, 0.41)
+_LATER_ROUNDS = (0.15, 0.38, -0.05, 0.61, 0.19, 0.17, -0.17, 0.45)
+_STREAM = (0.2, 0.5, 0.2, 0.2, 0.3, 0.4, 0.0, 0.4)
+
+
+def _table(weights: tuple[float, ...], *shape: int) -> Floats:
+    return np.tile(np.pad(np.array(weights, np.float32), (0, VERDICT - len(weights))), (*shape, 1))
+
+
+def _network(settings: Settings, name: str) -> NetworkWeights:
+    """Weights of the first release have no such networks, so they get the shipped ones."""
+    return (weights_of(settings.preset).networks or shipped_weights().networks)[name]
+
+
+def whole_weigher(settings: Settings) -> Callable[[Floats, int], Floats]:
+    """From (frames, bins, FEATURES) and the number of the round to (frames, bins, VERDICT)."""
+    if settings["method"] != "learned":
+        return lambda features, number: _table(
+            _LATER_ROUNDS if number else _FIRST_ROUND, *features.shape[:2]
+        )
+    networks = [_network(settings, name) for name in ("first_repeats", "later_repeats")]
+    return lambda features, number: hear_whole(networks[number > 0], features)
+
+
+class FixedWeigher(State):
+    """Runs as a `Network` does."""
+
+    def __init__(self, bins: int) -> None:
+        self.verdicts = _table(_STREAM, bins).ravel()
+
+    @inlined
+    def run(self, features: Floats, verdicts: Floats) -> None:
+        for at in range(len(verdicts)):
+            verdicts[at] = self.verdicts[at]
+
+    @inlined
+    def forget(self) -> None:
+        pass
+
+
+def stream_weigher(grid: Grid, settings: Settings, bins: int) -> Network | FixedWeigher:
+    if settings["method"] != "learned":
+        return FixedWeigher(bins)
+    return Network(_network(settings, "stream_repeats"), grid.mode)

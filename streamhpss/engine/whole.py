@@ -1,0 +1,107 @@
+"""Separating a whole signal, section by section."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from streamhpss.dsp.arrays import Floats, for_kernels
+from streamhpss.dsp.jit import kernel
+from streamhpss.dsp.masks import link_channels
+from streamhpss.dsp.stft import istft, stft
+from streamhpss.engine.repeats import WholeRepeats
+from streamhpss.engine.sections import Layout, Section, in_order
+from streamhpss.engine.stems import Stems
+from streamhpss.methods import whole_method
+from streamhpss.methods.settings import Settings
+from streamhpss.methods.spnmf.auto_preset import Listener
+
+# Gives a signal's (frames, channels) blocks from its start, each time that it is called.
+Source = Callable[[], Iterable[Floats]]
+
+
+@kernel
+def _remainder(dry: Floats, stems: Floats, harmonic: Floats) -> None:
+    """What is left of flat ``dry`` without (stems, samples). NaN and infinity count as silence."""
+    for n in range(len(dry)):
+        harmonic[n] = dry[n] if abs(dry[n]) < np.inf else 0
+    for stem in range(len(stems)):
+        for n in range(len(dry)):
+            harmonic[n] -= stems[stem, n]
+
+
+class WholeEngine:
+    """`split` may run on several threads."""
+
+    def __init__(self, rate: int, channels: int, settings: Settings) -> None:
+        self._rate, self._channels = rate, channels
+        self._use(settings)
+        self.layout = Layout.of(self._method, channels)
+        self.passes = 1 + self._method.surveys + bool(settings.preset.listen_for)
+
+    def _use(self, settings: Settings) -> None:
+        self._settings, self._method = settings, whole_method(self._rate, self._channels, settings)
+        self._repeats = WholeRepeats(self._rate, settings) if settings["repeats"] else None
+
+    @property
+    def preset_name(self) -> str:
+        return self._settings.preset.name
+
+    def listen(self, sections: Iterable[Section]) -> None:
+        """If the preset picks its dictionary by ear, let it pick."""
+        grid, preset = self._method.grid, self._settings.preset
+        if not preset.listen_for:
+            return
+        listener = Listener(grid, grid.bins, preset.listen_for)
+        for section in sections:
+            spectra = stft(section.audio, grid)[section.own_frames(grid.hop)]
+            magnitudes = np.empty((len(spectra), grid.bins), np.float32)
+            link_channels(spectra, magnitudes)
+            for frame in magnitudes:
+                listener.hear(frame)
+        chosen = preset.listen_for[listener.choice(0)]
+        picked = replace(preset, name=chosen.name, dictionary=chosen.dictionary, listen_for=())
+        self._use(replace(self._settings, preset=picked))
+
+    def split(self, audio: Floats) -> Floats:
+        """The percussive stem and, with a margin, the residual: (1 or 2, samples, channels)."""
+        method, count = self._method, 1 + (self._settings["margin"] > 1)
+        spectra = stft(audio, method.grid)
+        reuse = method.in_place and count == 1
+        split = spectra[None] if reuse else np.empty((count, *spectra.shape), np.complex64)
+        method.split(spectra, split)
+        del spectra
+        stems = np.empty((count, *audio.shape), np.float32)
+        for stem in range(count):
+            istft(split[stem], method.grid, stems[stem])
+        del split
+        if self._repeats:
+            self._repeats.refine(audio, stems[0])
+        return stems
+
+    def run(self, source: Source, threads: int) -> Iterator[Stems]:
+        layout = self.layout
+        if self._settings.preset.listen_for:
+            self.listen(layout.cut(source()))
+        method, sections = self._method, layout.cut(source())
+
+        def survey(section: Section) -> np.ndarray:
+            return method.survey(
+                stft(section.audio, method.grid), section.own_frames(method.grid.hop)
+            )
+
+        if (first := next(sections, None)) is None:
+            return
+        remaining: Iterable[Section] = chain([first], sections)
+        # A method can survey a lone section as it splits it.
+        for _ in range(0 if first.is_last else method.surveys):
+            method.conclude(np.asarray(sum(in_order(survey, remaining, threads))))
+            remaining = layout.cut(source())
+        del first
+        results = in_order(lambda section: (section, self.split(section.audio)), remaining, threads)
+        for dry, stems in layout.join(results):
+            harmonic = np.empty(dry.shape, dry.dtype)
+            flat = np.ascontiguousarray(stems).reshape(len(stems), -1)
+            _remainder(for_kernels(dry).ravel(), flat, harmonic.ravel())
+            yield Stems(harmonic, *stems)

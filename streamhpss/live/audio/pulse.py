@@ -1,0 +1,102 @@
+"""Talking to PulseAudio, or to PipeWire in its place."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from streamhpss.errors import StreamhpssError, quoted
+
+_HARDWARE = 0x4
+_PATIENCE_SECONDS = 3
+
+
+class NoServer(StreamhpssError):
+    """No sound server answers."""
+
+
+class Endpoint(NamedTuple):
+    """A sink or a source. ``words`` are its description and the name of its port in use."""
+
+    number: int
+    name: str
+    words: str
+    rate: int
+    is_hardware: bool
+    monitor_of: str | None
+
+
+class Server:
+    """``client`` is pulsectl's."""
+
+    def __init__(self, client: Any) -> None:
+        self.client = client
+
+    def _endpoints(self, kind: str) -> list[Endpoint]:
+        return [
+            Endpoint(
+                found.index,
+                found.name,
+                f"{found.description} {getattr(found.port_active, 'name', '')}",
+                found.rate,
+                bool(found.flags & _HARDWARE),
+                getattr(found, "monitor_of_sink_name", None),
+            )
+            for found in getattr(self.client, f"{kind}_list")()
+        ]
+
+    def _named(self, kind: str, name: str | None) -> Endpoint:
+        name = name or getattr(self.client.server_info(), f"default_{kind}_name")
+        endpoints = self._endpoints(kind)
+        for found in endpoints:
+            if name in (found.name, str(found.number)):
+                return found
+        choices = ", ".join(repr(found.name) for found in endpoints) or "none"
+        raise StreamhpssError(f"the sound server has no {kind} {quoted(name)}; it has {choices}")
+
+    def sinks(self) -> list[Endpoint]:
+        return self._endpoints("sink")
+
+    def sink(self, name: str | None = None) -> Endpoint:
+        """By default, the default."""
+        return self._named("sink", name)
+
+    def source(self, name: str | None = None) -> Endpoint:
+        return self._named("source", name)
+
+
+@contextmanager
+def connected() -> Iterator[Server]:
+    try:
+        import pulsectl
+    except (ImportError, OSError):
+        raise NoServer(
+            "there is no PulseAudio or PipeWire here: its library, libpulse, is missing"
+        ) from None
+    _copy_rates(pulsectl)
+    with pulsectl.Pulse("streamhpss", connect=False) as client:
+        try:
+            client.connect(autospawn=False, timeout=_PATIENCE_SECONDS)
+        except pulsectl.PulseError:
+            raise NoServer("no PulseAudio or PipeWire server is running; start one") from None
+        try:
+            yield Server(client)
+        except (pulsectl.PulseError, pulsectl.PulseDisconnected) as error:
+            raise NoServer(f"the sound server went away, or refused a request ({error})") from None
+
+
+def _copy_rates(pulsectl: Any) -> None:
+    """pulsectl's ``sample_spec`` points into memory that is freed once a listing is done."""
+
+    def copy(self: Any, struct: Any) -> None:
+        self.rate = struct.sample_spec.rate
+
+    for kind in (pulsectl.PulseSinkInfo, pulsectl.PulseSourceInfo):
+        kind._init_from_struct = copy
+
+
+def is_running() -> bool:
+    try:
+        with connected():
+            return True
+    except NoServer:
+        return False

@@ -1,0 +1,206 @@
+"""The networks, in kernels. `Design` describes them, and ``training/model.py`` is their twin."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.delay import FrameDelay
+from streamhpss.dsp.grid import LOOKAHEAD_FRAMES
+from streamhpss.dsp.jit import inlined, kernel
+from streamhpss.dsp.simd import LANES, load, splat, store, total
+from streamhpss.dsp.state import State, States, aligned, zeros
+from streamhpss.methods.learned.designs import LATER, VERDICT, Design
+from streamhpss.methods.learned.layers import (
+    LINEAR,
+    RELU,
+    Dense,
+    LaterFrames,
+    Lstm,
+    Matrix,
+    with_neighbours,
+)
+from streamhpss.parameters import LATENCIES
+
+# A long passage goes through a layer this many steps at a time, which then stay in the cache.
+_CHUNK = 16
+
+
+class NetworkWeights:
+    """One network's arrays from a weights file."""
+
+    def __init__(self, design: Design, arrays: Mapping[str, Floats]) -> None:
+        self.design, self.arrays = design, arrays
+
+    @cached_property
+    def matrices(self) -> dict[str, Matrix]:
+        """In the kernels' layout. An LSTM has two for each way, ``.entering0`` and so on."""
+        found, compact = {}, self.design.ways == 1
+        for name, weights in self.arrays.items():
+            bias = self.arrays.get(f"{name}.bias")
+            if name.endswith(("narrow", "wide")) and bias is not None:
+                cells = weights.shape[2] // 4
+                for way, both in enumerate(weights):
+                    found[f"{name}.entering{way}"] = Matrix.of(both[:-cells], bias[way], compact)
+                    found[f"{name}.recurring{way}"] = Matrix.of(both[-cells:], None, compact)
+            elif not name.endswith("bias"):
+                found[name] = Matrix.of(weights, bias, compact)
+        return found
+
+
+@kernel
+def _normalise(x: Floats, width: int, out: Floats) -> None:
+    """Give each row of ``width`` a mean of zero and a variance of one."""
+    for row in range(0, len(out), width):
+        sums = squares = splat(0)
+        for at in range(row, row + width, LANES):
+            sums += load(x, at)
+        mean = splat(total(sums) / np.float32(width))
+        for at in range(row, row + width, LANES):
+            squares += (load(x, at) - mean) * (load(x, at) - mean)
+        scale = np.float32(1) / np.sqrt(total(squares) / np.float32(width) + np.float32(1e-5))
+        for at in range(row, row + width, LANES):
+            store(out, at, (load(x, at) - mean) * scale)
+
+
+class _Scratch(State):
+    """What the blocks work in, one after another."""
+
+    def __init__(self, design: Design, steps: int) -> None:
+        self.groups, self.width, self.narrow_width = design.groups, design.width, design.narrow
+        self.normal, self.narrow = (
+            zeros(steps * design.groups * design.width),
+            zeros(steps * design.groups * design.narrow),
+        )
+        self.around = zeros(min(steps, _CHUNK) * design.groups * 3 * design.narrow)
+        self.summary, self.wide = zeros(steps * design.wide), zeros(steps * design.wide)
+
+
+class _Block(State):
+    def __init__(self, weights: NetworkWeights, number: int, steps: int) -> None:
+        design, matrices = weights.design, weights.matrices
+
+        def lstms(name: str, rows: int) -> States[Lstm]:
+            return States(
+                Lstm(
+                    matrices[f"{name}.entering{way}"],
+                    matrices[f"{name}.recurring{way}"],
+                    rows,
+                    steps,
+                )
+                for way in range(design.ways)
+            )
+
+        self.narrow, self.wide = (
+            lstms(f"{number}.narrow", design.groups),
+            lstms(f"{number}.wide", 1),
+        )
+        self.spread, self.gather, self.scatter = (
+            Dense(matrices[f"{number}.{name}"]) for name in ("spread", "gather", "scatter")
+        )
+
+    @kernel
+    def run(self, x: Floats, work: _Scratch) -> None:
+        """On (steps, groups, width), in place."""
+        ways, size, narrow_size = (
+            len(self.narrow),
+            work.groups * work.width,
+            work.groups * work.narrow_width,
+        )
+        steps, summary, wide = len(x) // size, work.summary, work.wide
+        _normalise(x, work.width, work.normal)
+        for way in range(ways):
+            self.narrow[way].run(work.normal, way == 1, ways, work.narrow)
+        for step in range(0, steps, _CHUNK):
+            end, cells = min(step + _CHUNK, steps), len(summary) // steps
+            part, normal = x[step * size : end * size], work.normal[: (end - step) * size]
+            with_neighbours(
+                work.narrow[step * narrow_size : end * narrow_size],
+                work.groups,
+                work.narrow_width,
+                work.around,
+            )
+            self.spread.add(work.around, part, LINEAR, part)
+            _normalise(part, work.width, normal)
+            self.gather.apply(normal, RELU, summary[step * cells : end * cells])
+        for way in range(ways):
+            self.wide[way].run(summary, way == 1, ways, wide)
+        for at in range(0, len(wide), LANES):
+            store(wide, at, load(wide, at) + load(summary, at))
+        self.scatter.add(wide, x, LINEAR, x)
+
+
+class Network(State):
+    """Takes ``steps`` steps at a call. A stream's takes one, and at high latency is that late."""
+
+    def __init__(self, weights: NetworkWeights, mode: str, steps: int = 1) -> None:
+        design, matrices = weights.design, weights.matrices
+        self.encode, self.down, self.up, self.head = (
+            Dense(matrices[name]) for name in ("encode", "down", "up", "head")
+        )
+        self.encode_bias = aligned(weights.arrays["encode.bias"][LATENCIES.index(mode)].ravel())
+        self.blocks = States(_Block(weights, number, steps) for number in range(design.blocks))
+        self.scratch, self.steps = _Scratch(design, steps), steps
+        self.looks_ahead = design.looks_ahead and mode == "high"
+        # A network that never looks ahead gets a layer that it does not use, so all are of one kind.
+        self.ahead = Dense(matrices.get("ahead", matrices["down"]))
+        self.later_frames = LaterFrames(LATER, design.groups, design.width)
+        self.encoded = FrameDelay(
+            LOOKAHEAD_FRAMES * self.looks_ahead, steps * design.groups * design.hidden
+        )
+        self.x = zeros(steps * design.groups * design.width)
+        self.merged = zeros(min(steps, _CHUNK) * design.groups * design.hidden)
+
+    @kernel
+    def run(self, features: Floats, verdicts: Floats) -> None:
+        """From flat (steps, groups, fold, bands of a group, features) to the same of verdicts."""
+        x, steps, blocks, encoded = self.x, self.steps, self.blocks, self.encoded.advance()
+        given, hidden, size, out = (
+            len(features) // steps,
+            len(encoded) // steps,
+            len(x) // steps,
+            len(verdicts) // steps,
+        )
+        for step in range(0, steps, _CHUNK):
+            end = min(step + _CHUNK, steps)
+            self.encode.add(
+                features[step * given :],
+                self.encode_bias,
+                RELU,
+                encoded[step * hidden : end * hidden],
+            )
+            self.down.apply(encoded[step * hidden :], LINEAR, x[step * size : end * size])
+        for number in range(len(blocks)):
+            if self.looks_ahead and number == len(blocks) - 1:
+                self.later_frames.exchange(x)
+                self.ahead.add(self.later_frames.later, x, LINEAR, x)
+            blocks[number].run(x, self.scratch)
+        _normalise(x, self.scratch.width, x)
+        encoded = self.encoded.delayed(0)
+        for step in range(0, steps, _CHUNK):
+            end = min(step + _CHUNK, steps)
+            merged = self.merged[: (end - step) * hidden]
+            self.up.apply(x[step * size :], LINEAR, merged)
+            for at in range(len(merged)):
+                merged[at] = max(merged[at] + encoded[step * hidden + at], np.float32(0))
+            self.head.apply(merged, LINEAR, verdicts[step * out : end * out])
+
+    @inlined
+    def forget(self) -> None:
+        self.later_frames.ring[:] = 0
+        self.encoded.frames[:] = 0
+        for number in range(len(self.blocks)):
+            self.blocks[number].narrow[0].forget()
+            self.blocks[number].wide[0].forget()
+
+
+def hear_whole(weights: NetworkWeights, features: Floats) -> Floats:
+    """From (frames, bands, features), a whole number of folds, to (frames, bands, VERDICT)."""
+    design = weights.design
+    steps = len(features) // design.fold
+    grouped = features.reshape(steps, design.fold, design.groups, -1).swapaxes(1, 2).ravel()
+    verdicts = np.empty(len(features) * design.bands * VERDICT, np.float32)
+    Network(weights, "high", steps).run(grouped, verdicts)
+    unfolded = verdicts.reshape(steps, design.groups, design.fold, -1).swapaxes(1, 2)
+    return unfolded.reshape(len(features), design.bands, VERDICT)

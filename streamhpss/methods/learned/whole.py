@@ -1,0 +1,136 @@
+"""`learned` on a whole signal: the network hears each passage forwards and backwards."""
+
+import numpy as np
+
+from streamhpss.dsp.arrays import Floats, Integers, Spectra
+from streamhpss.dsp.delay import FrameDelay
+from streamhpss.dsp.grid import stream_grid
+from streamhpss.dsp.jit import kernel
+from streamhpss.dsp.matrix import copy
+from streamhpss.dsp.simd import LANES, load, store
+from streamhpss.dsp.state import zeros
+from streamhpss.methods.base import WholeMethod
+from streamhpss.methods.learned.cues import PAUSE_SECONDS, passages
+from streamhpss.methods.learned.features import (
+    BAND_FEATURES,
+    BANDS,
+    BIN_FEATURES,
+    BINS,
+    HARMONIC_RANK,
+    SINGLE_BINS,
+    WIDTH,
+    Features,
+    pooled,
+)
+from streamhpss.methods.learned.masking import MEDIAN_AHEAD, REACH, SURPRISE_AHEAD, Masking
+from streamhpss.methods.learned.network import NetworkWeights, hear_whole
+from streamhpss.methods.settings import Settings
+
+# The bins' features wait for the network in 16 bits, which halves a section's memory.
+_STEPS_PER_UNIT = 4096
+_STORED = BIN_FEATURES * BINS
+
+
+@kernel
+def _describe(
+    features: Features,
+    spectra: Spectra,
+    silence: Spectra,
+    frame: Floats,
+    bands: Floats,
+    bins: Integers,
+) -> None:
+    for number in range(len(bins)):
+        features.describe(
+            spectra[number] if number < len(spectra) else silence, bands[number], frame
+        )
+        for row in range(BIN_FEATURES):
+            values, stored = frame[row], bins[number, row * BINS :]
+            for k in range(BINS):
+                stored[k] = np.int32(values[k] * np.float32(_STEPS_PER_UNIT))
+
+
+@kernel
+def _mask(
+    masking: Masking,
+    verdicts: Floats,
+    widths: Floats,
+    bins: Integers,
+    recent: FrameDelay,
+    spectra: Spectra,
+    lows: Spectra,
+    power: float,
+    margin: float,
+    split: Spectra,
+    stems: Spectra,
+    first: int,
+) -> None:
+    for number in range(-MEDIAN_AHEAD, len(spectra)):
+        newest = recent.advance()
+        for at in range(0, _STORED, LANES):
+            store(
+                newest,
+                at,
+                load(bins, (number + MEDIAN_AHEAD) * _STORED + at) * (1 / _STEPS_PER_UNIT),
+            )
+        if number >= 0:
+            masking.weigh(
+                verdicts[number], recent.delayed(0), recent.delayed(SURPRISE_AHEAD), newest
+            )
+            masking.apply(
+                spectra[number], lows, number + REACH, float(widths[number]), power, margin, split
+            )
+            for stem in range(len(stems)):
+                for channel in range(spectra.shape[1]):
+                    copy(split[stem, channel], stems[stem, first + number, channel])
+
+
+class Whole(WholeMethod):
+    section, context, run_up, crossfade = 24.0, 0.5, 0.5, 0.25
+    in_place = True
+
+    def __init__(self, rate: int, settings: Settings, weights: NetworkWeights) -> None:
+        self.settings, self.grid, self._weights = settings, stream_grid(rate, "high"), weights
+        dictionary, spacing = settings.preset.dictionary, self.grid.spacing
+        self._dictionary = pooled(dictionary.drums_on(spacing, BINS))
+        self._basis = pooled(dictionary.harmonic_on(spacing, BINS, HARMONIC_RANK))
+
+    def split(self, spectra: Spectra, stems: Spectra) -> None:
+        is_silent = np.array([not frame[:, 0].any() and not frame.any() for frame in spectra])
+        stems[:, is_silent] = 0
+        for passage in passages(is_silent, self.grid.frames_in(PAUSE_SECONDS)):
+            self._split_passage(spectra[passage], stems, passage.start)
+
+    def _split_passage(self, spectra: Spectra, stems: Spectra, first: int) -> None:
+        grid, settings, (count, channels, _) = self.grid, self.settings, spectra.shape
+        features = Features(grid, channels, self._dictionary, self._basis, settings["adapt"])
+        # Frames of silence follow, for the bins that are compared with later ones.
+        frames = count + MEDIAN_AHEAD + count % self._weights.design.fold
+        bands, bins = (
+            np.empty((frames, BANDS * BAND_FEATURES), np.float32),
+            np.empty((frames, _STORED), np.int16),
+        )
+        _describe(
+            features, spectra, np.zeros_like(spectra[0]), zeros(BIN_FEATURES, BINS), bands, bins
+        )
+        widths = bands[:, WIDTH].copy()
+        verdicts = hear_whole(self._weights, bands).reshape(frames, -1)
+        lows = np.pad(spectra[..., : SINGLE_BINS + REACH], ((REACH, REACH), (0, 0), (0, 0)))
+        recent, split = (
+            FrameDelay(MEDIAN_AHEAD, BIN_FEATURES, BINS),
+            np.empty((len(stems), *spectra.shape[1:]), np.complex64),
+        )
+        _mask(
+            Masking(grid),
+            verdicts,
+            widths,
+            bins,
+            recent,
+            spectra,
+            lows,
+            settings["power"],
+            settings["margin"],
+            split,
+            stems,
+            first,
+        )

@@ -1,0 +1,89 @@
+"""The two median filters: along time, which keeps tones, and along frequency, which keeps hits."""
+
+import numpy as np
+
+from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.delay import FrameDelay
+from streamhpss.dsp.grid import Grid
+from streamhpss.dsp.jit import kernel
+from streamhpss.dsp.matrix import copy
+from streamhpss.dsp.medians import (
+    FrequencyMedian,
+    RunningMedian,
+    median_over_frequency,
+    median_over_time,
+)
+from streamhpss.dsp.state import State, zeros
+from streamhpss.methods.settings import Settings
+
+# With only the past to go by, each new note looks like a hit for half a kernel. Leaning towards
+# the harmonic side wins most of that back.
+_CAUSAL_LEAN = 2.0
+
+
+def _sizes(grid: Grid, settings: Settings) -> tuple[int, int]:
+    return grid.frames_in(settings["harmonic_kernel"]), grid.bins_in(settings["percussive_kernel"])
+
+
+def _with_neighbours(values: Floats) -> Floats:
+    """Each row three times: as its left neighbours, itself and its right neighbours.
+
+    A median three times as long over these rows is one over a box three columns wide.
+    """
+    edged = np.pad(values, ((0, 0), (1, 1)), "edge")
+    return np.stack([edged[:, :-2], values, edged[:, 2:]], axis=1).reshape(-1, values.shape[1])
+
+
+def whole_medians(
+    tones: Floats, drums: Floats, grid: Grid, settings: Settings, box: bool = False
+) -> tuple[Floats, Floats]:
+    """The centred median of ``tones`` over time, and of ``drums`` over frequency."""
+    frames, bins = _sizes(grid, settings)
+    if not box:
+        return median_over_time(tones, frames), median_over_frequency(drums, bins)
+    harmonic = median_over_time(_with_neighbours(tones), 3 * frames)[1::3]
+    percussive = median_over_frequency(_with_neighbours(drums.T).T, 3 * bins)[:, 1::3]
+    return np.ascontiguousarray(harmonic), np.ascontiguousarray(percussive)
+
+
+class StreamMedians(State):
+    """`whole_medians`, ``lookahead`` frames late, with the kernel cut to the frames at hand."""
+
+    def __init__(self, grid: Grid, settings: Settings, lookahead: int, box: bool = False) -> None:
+        frames, bins = _sizes(grid, settings)
+        future, self.thickness = min(lookahead, frames // 2), 3 if box else 1
+        self.lean = np.float32(1 if lookahead else _CAUSAL_LEAN)
+        self.over_time = RunningMedian(grid.bins, self.thickness * (frames // 2 + 1 + future))
+        self.over_frequency = FrequencyMedian(self.thickness * grid.bins, self.thickness * bins)
+        self.harmonic = FrameDelay(lookahead - future, grid.bins)
+        self.percussive = FrameDelay(lookahead, grid.bins)
+        # For a box: a frame moved by one bin, and the last three frames, interleaved.
+        self.moved, self.slot = zeros(grid.bins), 0
+        self.recent, self.recent_medians = zeros(3 * grid.bins), zeros(3 * grid.bins)
+
+    @kernel
+    def filter(self, tones: Floats, drums: Floats, harmonic: Floats, percussive: Floats) -> None:
+        """Take the newest frame of each source, and fill the medians of the one that is due."""
+        along_time, along_frequency, last = (
+            self.harmonic.advance(),
+            self.percussive.advance(),
+            len(tones) - 1,
+        )
+        if self.thickness == 1:
+            self.over_time.push(tones, along_time)
+            self.over_frequency.filter(drums, along_frequency)
+        else:
+            for offset in range(-1, 2):
+                for k in range(len(tones)):
+                    self.moved[k] = tones[min(max(k + offset, 0), last)]
+                self.over_time.push(self.moved, along_time)
+            self.slot = (self.slot + 1) % 3
+            for k in range(len(drums)):
+                self.recent[3 * k + self.slot] = drums[k]
+            self.over_frequency.filter(self.recent, self.recent_medians)
+            for k in range(len(drums)):
+                along_frequency[k] = self.recent_medians[3 * k + 1]
+        late = self.harmonic.delayed(0)
+        for k in range(len(harmonic)):
+            harmonic[k] = late[k] * self.lean
+        copy(self.percussive.delayed(0), percussive)

@@ -1,1 +1,0 @@
-"""The stages that methods are built from."""

@@ -1,0 +1,122 @@
+"""Plain signals, such as people test a separator with: tones are never drums, and clicks are."""
+
+import numpy as np
+
+from streamhpss.training.studio import effects
+from streamhpss.training.studio.sound import (
+    RATE,
+    Rng,
+    Sound,
+    compiled,
+    decibels,
+    log_uniform,
+    pick,
+    rms,
+)
+
+_INTERVALS = (
+    (0,),
+    (0,),
+    (0,),
+    (0, 4, 7),
+    (0, 3, 7),
+    (0, 7, 12),
+    (0, 4, 7, 11),
+    (0, 12, 16, 19, 24),
+)
+_TABLE = 2**15
+_DRAWBARS = np.array([0.5, 1.5, 1, 2, 3, 4, 5, 6, 8])
+
+
+@compiled
+def _add_wave(table: np.ndarray, cycles: np.ndarray, ratio: float, sound: Sound) -> None:
+    for n in range(len(sound)):
+        place = cycles[n] * ratio * _TABLE
+        whole = int(place)
+        here, there = table[whole % _TABLE], table[(whole + 1) % _TABLE]
+        sound[n] += here + (there - here) * (place - whole)
+
+
+def _partials(rng: Rng) -> tuple[np.ndarray, np.ndarray]:
+    """Multiples of the fundamental and their sizes: a sine, an organ, a saw or a square."""
+    odds = rng.random()
+    if odds < 0.6:
+        return np.ones(1), np.ones(1)
+    if odds < 0.75:
+        return _DRAWBARS, rng.random(9) * (rng.random(9) < 0.7) + (_DRAWBARS == 1)
+    numbers = np.arange(1, rng.integers(3, 30), pick(rng, (1, 1, 2)))
+    return numbers, 1 / numbers ** pick(rng, (0, 0.5, 1, 1, 1, 2))
+
+
+def _tones(rng: Rng, length: int) -> Sound:
+    """A note or a chord: steady, wavering or sweeping."""
+    time, intervals = np.arange(length) / RATE, pick(rng, _INTERVALS)
+    multiples, sizes = _partials(rng)
+    is_sine = len(intervals) == len(sizes) == 1
+    hertz, odds = np.full(length, log_uniform(rng, 28, 16_000 if is_sine else 1500)), rng.random()
+    if odds < 0.28:
+        end = log_uniform(rng, 20, 20_000 if is_sine else 2000)
+        share = np.abs((time / log_uniform(rng, 3, 20) + 1) % 2 - 1)
+        start = hertz[0]
+        hertz = (
+            start * np.exp(np.log(end / start) * share)
+            if odds < 0.2
+            else start + (end - start) * share
+        )
+    elif odds < 0.38:
+        hertz *= 1 + log_uniform(rng, 0.001, 0.02) * np.sin(rng.uniform(20, 45) * time)
+    cycles, together = np.cumsum(hertz) / RATE, rng.random() < 0.6
+    sound = np.zeros(length, np.float32)
+    for interval in intervals:
+        ratio = 2 ** (interval / 12)
+        # Two periods, since an organ has partials at halves of its note.
+        partials = np.zeros(_TABLE // 2 + 1, complex)
+        phases = np.full(len(sizes), -0.25) if together else rng.random(len(sizes))
+        below_nyquist = multiples * ratio * hertz.max() < RATE / 2
+        partials[(2 * multiples).astype(int)] = below_nyquist * sizes * np.exp(2j * np.pi * phases)
+        _add_wave(np.fft.irfft(partials, norm="forward"), cycles, ratio / 2, sound)
+    if rng.random() < 0.1:
+        sound *= 1 + rng.uniform(0.1, 0.6) * np.sin(rng.uniform(10, 45) * time.astype(np.float32))
+    if rng.random() < 0.3:
+        sound[: rng.integers(length // 2)] = 0
+    if rng.random() < 0.4:
+        sound[rng.integers(length // 2, length) :] = 0
+    return sound / np.float32(rms(sound))
+
+
+def _hits(rng: Rng, length: int) -> Sound:
+    """Clicks or bursts of noise, evenly spaced or not."""
+    sound, odds = np.zeros(length + RATE, np.float32), rng.random()
+    gap, scatter = log_uniform(rng, 0.1, 1.2) * RATE, pick(rng, (0, 0, 0.5))
+    if odds < 0.4:
+        envelope = np.ones(pick(rng, (1, 1, 1, int(rng.integers(2, 50)))))
+    elif odds < 0.75:
+        decay = log_uniform(rng, 0.001, 0.05) * RATE
+        envelope = np.exp(-np.arange(int(rng.uniform(3, 8) * decay)) / decay)
+    else:
+        is_shaped, size = pick(rng, (False, True)), int(log_uniform(rng, 0.002, 0.06) * RATE)
+        envelope = np.hanning(size) if is_shaped else np.ones(size)
+    hit, fresh = envelope, rng.random() < 0.7
+    for count, start in enumerate(np.arange(rng.uniform(0, gap), length, gap)):
+        if odds >= 0.4 and (fresh or not count):
+            hit = envelope * rng.standard_normal(len(envelope))
+        at = int(start + rng.uniform(0, scatter * gap / 2))
+        sound[at : at + len(hit)] += hit
+    if rng.random() < 0.25:
+        sound = effects.cut(sound, log_uniform(rng, 500, 8000), pick(rng, ("low", "high")))
+    return sound[:length] * np.float32(pick(rng, (-1, 1, 1)) / np.abs(sound).max())
+
+
+def plain_signals(rng: Rng, length: int) -> tuple[Sound, Sound]:
+    """The drums and the rest, each (1, length), with or without a noise floor."""
+    drums, rest = np.zeros((2, 1, length), np.float32)
+    odds = rng.random()
+    if odds < 0.8:
+        rest[0] = _tones(rng, length)
+    if odds > 0.42:
+        drums[0] = _hits(rng, length) * decibels(rng, -3, 26)
+    if rng.random() < 0.4:
+        hiss = rng.standard_normal(length, dtype=np.float32)
+        hiss = effects.cut(hiss, 200, "low", 1) if rng.random() < 0.3 else hiss
+        rest[0] += hiss * decibels(rng, -95, -25)
+    return drums, rest

@@ -1,0 +1,241 @@
+"""What the networks that weigh the repeats learn from: mixes, as the stages before them left them."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import soxr
+import torch
+
+from streamhpss.atomic import replacing
+from streamhpss.dsp.arrays import Floats, Spectra
+from streamhpss.dsp.grid import Grid, stream_grid
+from streamhpss.dsp.jit import kernel
+from streamhpss.dsp.stft import analyse, istft, stft
+from streamhpss.dsp.windows import window_pair
+from streamhpss.engine.repeats import stream, whole
+from streamhpss.engine.repeats.candidates import FEATURES, STEPS
+from streamhpss.methods.base import Frame
+from streamhpss.methods.learned.designs import DESIGNS, VERDICT
+from streamhpss.methods.learned.network import NetworkWeights, hear_whole
+from streamhpss.methods.learned.stream import Stream
+from streamhpss.methods.learned.whole import Whole
+from streamhpss.methods.settings import Settings
+from streamhpss.training.library import Library
+from streamhpss.training.mixing import band_limit, mix
+from streamhpss.training.model import Model
+from streamhpss.training.plain_signals import plain_signals
+from streamhpss.training.studio.sound import RATE, Rng
+from streamhpss.training.trainer import Course, Loss
+
+_SECONDS, _PLAIN_SIGNALS, _VALIDATION_SONGS = 15, 0.05, 48
+_FRAMES, _CLIPS = 128, 12
+_STREAM_TURNS = ("normal", "low", "high", "normal", "low", "normal", "low", "high")
+# Errors this far under the drums, or under the mix, are as good as none.
+_UNDER_DRUMS, _UNDER_MIX = 10**-2.2, 10**-3.5
+
+
+class Correction(NamedTuple):
+    """(frames, STEPS, 2, bins) steps, the spectra that they should add up to, and the energy in a
+    frame of what they cannot change."""
+
+    steps: Floats
+    wanted: Spectra
+    floor: float
+
+
+@kernel
+def _first_stage(
+    method: Stream,
+    frame: Frame,
+    projection: stream.Projection,
+    mixture: Spectra,
+    drums: Spectra,
+    out: Spectra,
+) -> None:
+    """Fill (frames, 3, bins) with both sources along the drums' axis, and then the true drums."""
+    late = len(mixture) - len(out)
+    for number in range(len(mixture)):
+        frame.advance()
+        for channel in range(mixture.shape[1]):
+            for k in range(mixture.shape[2]):
+                frame.spectra[frame.newest, channel, k] = mixture[number, channel, k]
+        method.split(frame)
+        if number >= late:
+            projection.hear(frame.spectra[frame.due], frame.both_stems[0])
+            for k in range(out.shape[2]):
+                truth = 0j
+                for channel in range(mixture.shape[1]):
+                    truth += projection.axis[channel] * drums[number - late, channel, k]
+                out[number - late, 0, k], out[number - late, 1, k] = (
+                    projection.sources[0, k],
+                    projection.sources[1, k],
+                )
+                out[number - late, 2, k] = truth
+
+
+@kernel
+def _describe(past: stream.PastRepeats, sources: Spectra, features: Floats, steps: Floats) -> None:
+    for frame in range(len(sources)):
+        past.describe(sources[frame], features[frame], steps[frame])
+
+
+class RepeatsCourse(Course[Correction]):
+    """For ``stream_repeats``, ``first_repeats`` or ``later_repeats``.
+
+    ``earlier`` has the networks that run before it. Their work on ``songs`` mixes is kept in
+    ``folder``, at the stage's low rate, since it costs far more than a step of this training.
+    """
+
+    clips, score_names = _CLIPS, ("gain",)
+
+    def __init__(
+        self,
+        name: str,
+        earlier: Mapping[str, NetworkWeights],
+        libraries: tuple[Library, Library],
+        folder: Path,
+        songs: int,
+        seed: int,
+    ) -> None:
+        self._name, self._earlier, self._libraries, self._folder = name, earlier, libraries, folder
+        self._songs, self._seed, self._is_stream = songs, seed, name == "stream_repeats"
+        self.turns = _STREAM_TURNS if self._is_stream else ("high",) * 8
+        self._settings = Settings.resolve()
+
+    def model(self) -> Model:
+        design = DESIGNS[self._name]
+        return Model(design, torch.ones(design.bands, VERDICT), torch.zeros(design.bands, VERDICT))
+
+    def song(self, rng: Rng, mode: str, validation: bool) -> Iterator[tuple[Floats, Correction]]:
+        number = int(rng.integers(_VALIDATION_SONGS if validation else self._songs))
+        signals = self._signals(mode, validation, number)
+        features, steps, wanted = (
+            self._stream_steps(mode, signals) if self._is_stream else self._whole_steps(signals)
+        )
+        powers = (
+            np.abs(signals) ** 2
+            if self._is_stream
+            else np.abs(analyse(signals, whole.WINDOW, whole.HOP)) ** 2
+        )
+        drums, rest, truth = powers.sum(axis=2).mean(axis=0)
+        floor = float(_UNDER_DRUMS * truth + _UNDER_MIX * (drums + rest) + 1e-20)
+        for start in range(
+            int(rng.integers(len(steps) % _FRAMES + 1)), len(steps) - _FRAMES + 1, _FRAMES
+        ):
+            part = slice(start, start + _FRAMES)
+            yield features[part], Correction(steps[part], wanted[part], floor)
+
+    def loss(self, mode: str, verdicts: Floats, example: Correction) -> Loss:
+        """The log of the energy of the waveform's error, which is nearly all of drum SDR."""
+        grid = (
+            stream_grid(RATE, mode).narrowed(stream.FRAME)
+            if self._is_stream
+            else Grid(0, whole.FRAME, whole.HOP, whole.FRAME)
+        )
+        bins, (analysis, synthesis) = verdicts.shape[1], window_pair(grid)
+        change = np.einsum("tks,tspk->tpk", verdicts[..., :STEPS], example.steps)
+        before, after = -example.wanted, -example.wanted
+        after[:, :bins] += change[:, 0] + 1j * change[:, 1]
+        waveforms = [_overlap_add(spectra, grid, synthesis) for spectra in (before, after)]
+        floor = example.floor * len(verdicts) * 2 * grid.hop / float(analysis @ analysis)
+        old, new = (float(waveform @ waveform) + floor for waveform in waveforms)
+        heard = analyse(
+            waveforms[1][None], np.pad(synthesis, (grid.fft_size - len(synthesis), 0)), grid.hop
+        )[:, 0, :bins]
+        # Each bin but the first stands for a pair in the full spectrum.
+        heard = heard * np.where(np.arange(bins), 4 / new, 2 / new).astype(np.float32)
+        gradient = np.zeros_like(verdicts)
+        gradient[..., :STEPS] = np.einsum(
+            "tpk,tspk->tks", np.stack([heard.real, heard.imag], axis=1), example.steps
+        )
+        return Loss(np.log(new), gradient, (10 * np.log10(old / new),))
+
+    def _stream_steps(self, mode: str, signals: Spectra) -> tuple[Floats, Floats, Spectra]:
+        features = np.empty((len(signals), stream.BINS, FEATURES), np.float32)
+        steps = np.empty((len(signals), STEPS, 2, stream.BINS), np.float32)
+        _describe(
+            stream.PastRepeats(stream_grid(RATE, mode)),
+            signals,
+            features.reshape(len(signals), -1),
+            steps,
+        )
+        return features, steps, signals[:, 2] - signals[:, 0]
+
+    def _whole_steps(self, signals: Floats) -> tuple[Floats, Floats, Spectra]:
+        stage = whole.Backfitting(signals[:2])
+        stage.search()
+        if self._name == "later_repeats":
+            features, steps = stage.candidates()
+            stage.correct(hear_whole(self._earlier["first_repeats"], features), steps)
+        return *stage.candidates(), stage.spectra_of(signals[2] - stage.drums)
+
+    def _signals(self, mode: str, validation: bool, number: int) -> np.ndarray:
+        """The drums and the rest as the first stage left them, and the true drums, at a level of one."""
+        path = (
+            self._folder
+            / f"{mode if self._is_stream else 'whole'}-{'validation' * validation}{number}.npy"
+        )
+        if not path.exists():
+            rng, length = (
+                np.random.default_rng([self._seed, validation, number, len(mode)]),
+                _SECONDS * RATE,
+            )
+            is_music = validation or rng.random() >= _PLAIN_SIGNALS
+            drums, rest = (
+                mix(rng, self._libraries[validation], length, band_limit(rng))
+                if is_music
+                else plain_signals(rng, length)
+            )
+            signals = (
+                self._streamed(mode, drums, drums + rest)
+                if self._is_stream
+                else self._separated(drums.T, (drums + rest).T)
+            )
+            sources = signals[:, :2] if self._is_stream else signals[:2]
+            signals /= max(np.sqrt(np.mean(np.abs(sources) ** 2)), 1e-20)
+            self._folder.mkdir(exist_ok=True)
+            with replacing(path) as draft, draft.open("wb") as file:
+                np.save(file, np.ascontiguousarray(signals))
+        return np.load(path)
+
+    def _streamed(self, mode: str, drums: Floats, mixture: Floats) -> Spectra:
+        grid, channels = stream_grid(RATE, mode), len(drums)
+        drum_spectra, spectra = (
+            analyse(x, window_pair(grid)[0], grid.hop) for x in (drums, mixture)
+        )
+        out = np.empty((len(spectra) - grid.lookahead, 3, stream.FRAME // 2 + 1), np.complex64)
+        method = Stream(grid, channels, self._settings, self._earlier["stream"])
+        _first_stage(
+            method,
+            Frame(grid, channels),
+            stream.Projection(grid, channels),
+            spectra,
+            drum_spectra,
+            out,
+        )
+        return out
+
+    def _separated(self, drums: Floats, mixture: Floats) -> Floats:
+        method, mixture = (
+            Whole(RATE, self._settings, self._earlier["whole"]),
+            np.ascontiguousarray(mixture),
+        )
+        spectra = stft(mixture, method.grid)
+        method.split(spectra, spectra[None])
+        axis, sources = whole.narrowed(
+            mixture, istft(spectra, method.grid, np.empty_like(mixture)), RATE
+        )
+        return np.vstack([sources, soxr.resample(drums @ axis, RATE, whole.RATE, "LQ")])
+
+
+def _overlap_add(spectra: Spectra, grid: Grid, synthesis: Floats) -> Floats:
+    """(frames, bins) to samples, placed as `analyse` takes them."""
+    ends = np.fft.irfft(spectra, grid.fft_size, norm="ortho")[:, -len(synthesis) :] * synthesis
+    hops = np.zeros((len(spectra) + grid.fft_size // grid.hop - 1, grid.hop), np.float32)
+    for number, part in enumerate(
+        np.hsplit(ends, len(synthesis) // grid.hop), (grid.fft_size - len(synthesis)) // grid.hop
+    ):
+        hops[number : number + len(spectra)] += part
+    return hops.ravel()

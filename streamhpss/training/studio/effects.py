@@ -1,0 +1,253 @@
+"""What stands between a bare sample and a record: tuning, tone, amps, rooms, dynamics, codecs."""
+
+import io
+
+import numpy as np
+import soundfile
+from scipy import signal
+
+from streamhpss.training.studio.sound import (
+    RATE,
+    Rng,
+    Sound,
+    compiled,
+    decibels,
+    log_uniform,
+    rms,
+    times,
+)
+
+
+@compiled
+def _between(sound: Sound, position: float) -> np.float32:
+    """Catmull and Rom's cubic, one sample after ``position``."""
+    i = np.uint64(position)
+    x = np.float32(position - i)
+    a, b = np.float32(sound[i]), np.float32(sound[i + np.uint64(1)])
+    c, d = np.float32(sound[i + np.uint64(2)]), np.float32(sound[i + np.uint64(3)])
+    cubic = np.float32(3) * (b - c) + d - a
+    square = a + a - np.float32(5) * b + np.float32(4) * c - d
+    return b + np.float32(0.5) * x * (c - a + x * (square + x * cubic))
+
+
+@compiled
+def varispeed(sound: Sound, start: float, speed: float, length: int) -> Sound:
+    """``length`` samples from ``start`` at another tape speed, looping at the end."""
+    out = np.empty(length, np.float32)
+    span = len(sound) - 3
+    position = start % span
+    for n in range(length):
+        out[n] = _between(sound, position)
+        position += speed
+        if position >= span:
+            position -= span
+    return out
+
+
+@compiled
+def warp(sound: Sound, speeds: Sound) -> Sound:
+    """``sound`` at a tape speed that changes from sample to sample."""
+    out = np.zeros(len(speeds), np.float32)
+    position = 0.0
+    for n in range(len(out)):
+        if position < len(sound) - 3:
+            out[n] = _between(sound, position)
+        position += speeds[n]
+    return out
+
+
+def tune(sound: Sound, speed: float) -> Sound:
+    return varispeed(sound, 0.0, speed, int((len(sound) - 4) / speed))
+
+
+def wander(rng: Rng, length: int, per_second: float) -> Sound:
+    """A slow random curve of about unit size."""
+    knots = rng.standard_normal(int(length / RATE * per_second) + 2)
+    places = np.linspace(0, len(knots) - 1, length)
+    return np.interp(places, np.arange(len(knots)), knots).astype(np.float32)
+
+
+def humanise(rng: Rng, sound: Sound) -> Sound:
+    """Let pitch, level and tone drift, so that a sampler's notes stop being exact copies."""
+    slip = wander(rng, len(sound), rng.uniform(1, 5)).astype(float) * log_uniform(rng, 5, 70)
+    drifting = warp(sound, 1 + np.diff(slip, prepend=slip[0]))
+    dark = cut(drifting, log_uniform(rng, 100, 1500), "low", 1)
+    depth = np.float32(rng.uniform(0.03, 0.25))
+    return drifting * (1 + depth * wander(rng, len(sound), 3)) + dark * depth * wander(
+        rng, len(sound), 4
+    )
+
+
+def fade_out(sound: Sound, hold: float, release: float) -> Sound:
+    """The first ``hold`` seconds, then a release."""
+    start, tail = int(hold * RATE), max(int(release * RATE), 8)
+    out = sound[: start + tail].copy()
+    out[start:] *= np.linspace(1, 0, tail, dtype=np.float32)[: len(out[start:])] ** 2
+    return out
+
+
+def bell(hertz: float, gain_db: float, q: float) -> np.ndarray:
+    """A peaking filter, as one second-order section."""
+    angle, a = 2 * np.pi * hertz / RATE, 10 ** (gain_db / 40)
+    width, cosine = np.sin(angle) / (2 * q), -2 * np.cos(angle)
+    row = np.array([1 + width * a, cosine, 1 - width * a, 1 + width / a, cosine, 1 - width / a])
+    return row / row[3]
+
+
+def bells(rng: Rng, count: int, depth: float, highest: float = 14_000) -> list[np.ndarray]:
+    return [
+        bell(log_uniform(rng, 45, highest), rng.uniform(-depth, depth), log_uniform(rng, 0.4, 2.5))
+        for _ in range(count)
+    ]
+
+
+def butterworth(hertz: float, kind: str, order: int = 2) -> list[np.ndarray]:
+    return list(signal.butter(order, hertz, kind, fs=RATE, output="sos"))
+
+
+@compiled
+def _section(c: tuple[float, ...], x: float, memory: tuple[float, float]) -> tuple:
+    y = c[0] * x + memory[0]
+    return y, (c[1] * x + memory[1] - c[4] * y, c[2] * x - c[5] * y)
+
+
+@compiled
+def _four_sections(sections: tuple[tuple[float, ...], ...], sound: Sound) -> None:
+    """With all its state in registers, this takes a third of SciPy's time."""
+    first = second = third = fourth = (0.0, 0.0)
+    for n in range(len(sound)):
+        # The offset keeps the filter's tail out of the denormal range, where it crawls.
+        x, first = _section(sections[0], sound[n] + 1e-12, first)
+        x, second = _section(sections[1], x, second)
+        x, third = _section(sections[2], x, third)
+        sound[n], fourth = _section(sections[3], x, fourth)
+
+
+def filtered(sound: Sound, sections: list[np.ndarray]) -> Sound:
+    """Through second-order sections, along the last axis."""
+    out = np.array(sound, np.float32, order="C")
+    fours = np.array(sections + [np.array([1.0, 0, 0, 1, 0, 0])] * (-len(sections) % 4))
+    for plane in np.atleast_2d(out):
+        for four in fours.reshape(-1, 4, 6):
+            _four_sections(tuple(map(tuple, four.tolist())), plane)
+    return out
+
+
+def cut(sound: Sound, hertz: float, kind: str, order: int = 2) -> Sound:
+    return filtered(sound, butterworth(hertz, kind, order))
+
+
+def equalise(rng: Rng, sound: Sound, depth: float = 8, bands: int = 4) -> Sound:
+    return filtered(sound, bells(rng, bands, depth))
+
+
+def saturate(sound: Sound, drive: float, bias: float = 0.0) -> Sound:
+    """Soft clipping; a ``bias`` adds the even harmonics of a valve."""
+    driven = sound * np.float32(drive / (np.abs(sound).max() + 1e-9)) + np.float32(bias)
+    return np.tanh(driven) - np.float32(np.tanh(bias))
+
+
+def amplifier(rng: Rng, sound: Sound, drive: float) -> Sound:
+    """A guitar amplifier and its cabinet."""
+    driven = saturate(cut(sound, rng.uniform(60, 500), "high", 1), drive, rng.uniform(0, 0.4))
+    cabinet = [
+        *butterworth(rng.uniform(3200, 7500), "low", 4),
+        *butterworth(rng.uniform(50, 110), "high"),
+        bell(rng.uniform(90, 160), rng.uniform(0, 7), 1.2),
+        *(bell(log_uniform(rng, 300, 5000), rng.uniform(-8, 8), 3) for _ in range(4)),
+    ]
+    return filtered(driven, cabinet)
+
+
+@compiled
+def gain_curve(
+    sound: Sound, threshold: float, slope: float, attack: float, release: float
+) -> Sound:
+    """A compressor's gain for each sample."""
+    step = 16
+    gains = np.empty(len(sound), np.float32)
+    envelope, gain = threshold, 1.0
+    rise, fall = 1 - np.exp(-step / (attack * RATE)), 1 - np.exp(-step / (release * RATE))
+    for start in range(0, len(sound), step):
+        end, peak = min(start + step, len(sound)), np.float32(0)
+        for n in range(start, end):
+            peak = max(peak, abs(sound[n]))
+        envelope += (peak - envelope) * (rise if peak > envelope else fall)
+        change = (max(envelope / threshold, 1.0) ** -slope - gain) / step
+        for n in range(start, end):
+            gain += change
+            gains[n] = gain
+    return gains
+
+
+def compressor_gain(rng: Rng, sound: Sound) -> Sound:
+    """The gain that a compressor with random settings would ride."""
+    threshold = rms(sound) * decibels(rng, -6, 9)
+    attack, release = log_uniform(rng, 3e-4, 0.03), log_uniform(rng, 0.04, 0.3)
+    return gain_curve(sound, threshold, rng.uniform(0.3, 0.9), attack, release)
+
+
+def room(rng: Rng, decay: float) -> Sound:
+    """An impulse response of unit energy, with no direct sound; the highs die first."""
+    time = times(min(decay, 1.5))
+    noise = rng.standard_normal(len(time), dtype=np.float32)
+    dark = cut(noise, log_uniform(rng, 500, 4000), "low", 1)
+    tail = 2 * dark * 10 ** (-3 * time / decay)
+    tail += rng.uniform(0.1, 0.8) * noise * 10 ** (-3 * time / (decay * rng.uniform(0.3, 0.9)))
+    tail[rng.integers(0, 1500, 8)] += rng.normal(0, 6, 8)
+    tail = np.pad(tail, (int(rng.uniform(0.002, 0.025) * RATE), 0))
+    tail = cut(tail, log_uniform(rng, 20, 300), "high", 1)
+    return tail / np.sqrt(tail @ tail)
+
+
+def reverberation(rng: Rng, sound: Sound, decay: float, planes: int = 1) -> Sound:
+    """The wet signal of a mono sound, as loud as the dry one: (planes, samples), mid and side."""
+    wet = np.stack(
+        [signal.oaconvolve(sound, room(rng, decay))[: len(sound)] for _ in range(planes)]
+    )
+    wet[1:] *= rng.uniform(0.4, 1)
+    return wet * np.float32(rms(sound) / rms(wet))
+
+
+def pan(sound: Sound, position: float, planes: int = 2) -> Sound:
+    """A mono sound as mid and side, from -1 (right) to 1 (left)."""
+    return np.stack([sound, np.float32(position) * sound][:planes])
+
+
+def spread(rng: Rng, sound: Sound, position: float, planes: int = 2) -> Sound:
+    """`pan`, as two microphones hear it: the far one later, and each in its own tone."""
+    if planes == 1:
+        return sound[None]
+    late = np.roll(equalise(rng, sound, 5, 2), rng.integers(2, 60))
+    left, right = (sound, late) if position > 0 else (late, sound)
+    left, right = left * np.float32(1 + position), right * np.float32(1 - position)
+    return np.stack([left + right, left - right]) / 2
+
+
+def chorus(rng: Rng, sound: Sound, planes: int = 2) -> Sound:
+    """The sound with a wavering copy, which goes to the side where there is one."""
+    speeds = 1 + rng.uniform(0.002, 0.008) * np.sin(
+        log_uniform(rng, 2, 20) * times(len(sound) / RATE + 1)[: len(sound)]
+    )
+    copy = warp(np.pad(sound, (int(rng.integers(300, 1200)), 0)), speeds.astype(float))
+    copy *= np.float32(rng.uniform(0.3, 0.9))
+    return np.stack([sound, copy]) if planes == 2 else (sound + copy)[None]
+
+
+def echo(rng: Rng, sound: Sound, seconds: float) -> Sound:
+    out, step, feedback = sound.copy(), int(seconds * RATE), rng.uniform(0.15, 0.5)
+    for repeat in (1, 2, 3):
+        out[..., repeat * step :] += np.float32(feedback**repeat) * sound[..., : -repeat * step]
+    return out
+
+
+def lossy(rng: Rng, sound: Sound) -> Sound:
+    """(planes, samples) through Vorbis at a low quality and back."""
+    coded, level = io.BytesIO(), rng.uniform(0.7, 1)
+    with soundfile.SoundFile(
+        coded, "w", RATE, len(sound), format="OGG", compression_level=level
+    ) as file:
+        for block in np.array_split(sound.T / (2 * np.abs(sound).max() + 1e-9), 64):
+            file.write(block)
+    coded.seek(0)
+    return soundfile.read(coded, dtype="float32", always_2d=True)[0].T

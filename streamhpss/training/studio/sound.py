@@ -1,0 +1,96 @@
+"""What all of the studio shares: its rate, reading files, and drawing at random."""
+
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import numba
+import numpy as np
+import soundfile
+import soxr
+
+RATE = 44_100
+Rng = np.random.Generator
+# float32 samples: (samples,) from one instrument, or (1 or 2, samples) as mid and side.
+Sound = np.ndarray
+Item = TypeVar("Item")
+
+# Unlike the engine's kernels, these may allocate.
+compiled = numba.njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
+
+
+@compiled
+def _sum_and_difference(audio: np.ndarray) -> Sound:
+    out, flat = np.empty((2, len(audio)), np.float32), audio.ravel()
+    for n in range(len(audio)):
+        left, right = np.float32(flat[2 * n]), np.float32(flat[2 * n + 1])
+        out[0, n], out[1, n] = np.float32(0.5) * (left + right), np.float32(0.5) * (left - right)
+    return out
+
+
+def mid_side(audio: np.ndarray) -> Sound:
+    """(samples, channels) as mid and, if there are two channels, side."""
+    if audio.shape[1] == 1:
+        return audio.T.astype(np.float32)
+    return _sum_and_difference(audio) if audio.shape[1] == 2 else mid_side(audio.mean(1)[:, None])
+
+
+def left_right(sound: Sound) -> Sound:
+    """Mid and side as (channels, samples)."""
+    return sound if len(sound) == 1 else np.stack([sound[0] + sound[1], sound[0] - sound[1]])
+
+
+def load_mid_side(path: Path) -> Sound:
+    audio, rate = soundfile.read(path, dtype="float32", always_2d=True)
+    return mid_side(audio if rate == RATE else soxr.resample(audio, rate, RATE))
+
+
+def load(path: Path) -> Sound:
+    """A file in mono."""
+    return load_mid_side(path)[0]
+
+
+def held_out(name: str) -> bool:
+    """Whether a song or recording is among the tenth that is kept for validation."""
+    return zlib.crc32(name.encode()) % 10 == 1
+
+
+def pick(rng: Rng, items: Sequence[Item]) -> Item:
+    return items[int(rng.integers(len(items)))]
+
+
+def pick_weighted(rng: Rng, odds: dict[Item, float]) -> Item:
+    shares = np.array(list(odds.values()), float)
+    return list(odds)[rng.choice(len(shares), p=shares / shares.sum())]
+
+
+def log_uniform(rng: Rng, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def decibels(rng: Rng, low: float, high: float) -> float:
+    """A random gain."""
+    return float(10 ** (rng.uniform(low, high) / 20))
+
+
+def rms(sound: Sound) -> float:
+    """The level of one channel: the powers of mid and side add up."""
+    flat = sound.ravel()
+    return float(np.sqrt(flat @ flat / max(sound.shape[-1], 1))) + 1e-12
+
+
+def silence(seconds: float) -> Sound:
+    return np.zeros(int(seconds * RATE), np.float32)
+
+
+def times(seconds: float) -> Sound:
+    return np.arange(int(seconds * RATE), dtype=np.float32) / RATE
+
+
+def add_at(track: Sound, sound: Sound, seconds: float, gain: float = 1.0) -> None:
+    """Mix ``sound`` into ``track``; what falls outside is dropped."""
+    start = int(seconds * RATE)
+    first, last = max(start, 0), min(start + len(sound), len(track))
+    if first < last:
+        track[first:last] += np.float32(gain) * sound[first - start : last - start]
