@@ -25,7 +25,7 @@ def install(extras: str) -> None:
     if not PYTHON.exists():
         venv.create(HOME, with_pip=True, clear=True, symlinks=os.name != "nt")
     target = f"{ROOT}[{extras}]" if extras else str(ROOT)
-    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--editable", target]
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--prefer-binary", "--editable", target]
     done = subprocess.run(pip, stdin=subprocess.DEVNULL, capture_output=True, text=True)
     if done.returncode:
         sys.exit(f"{done.stdout}{done.stderr}the installation failed; pip says why above")

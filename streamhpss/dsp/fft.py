@@ -54,7 +54,8 @@ class ColumnFft(State):
 
     @kernel
     def run(self, work: Floats, source: int, width: int) -> int:
-        """Transform ``work[source]``, where ``work`` is (2, 2, samples); say where the result is."""
+        """Transform ``work[source]``, where ``work`` is (2, 2, samples); say where the result
+        is."""
         cos, sin, size, step = self.cos, self.sin, self.size, 1
         for number in range(len(self.radices)):
             re, im, out_re, out_im = (

@@ -112,6 +112,14 @@ class Piece:
 
         self.template, self.piece, self._numba_type_ = Call, self, types.Function(Call)
 
+    def module(self, *kinds: Any) -> tuple[Any, str]:
+        """The function with all that it calls, unoptimised and for no machine yet; and its
+        symbol."""
+        translated = self.translate(kinds)
+        with numba.core.compiler_lock.global_compiler_lock:
+            translated.library._ensure_finalized()
+            return translated.library._final_module.clone(), translated.fndesc.llvm_func_name
+
     def _translate(self, kinds: tuple[Any, ...]) -> Any:
         flags, target = compiler.Flags(), registry.cpu_target
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
@@ -150,7 +158,10 @@ def inlined(function: Function) -> Function:
 
 
 def c_function(function: Callable[..., Any], result: Any, *arguments: Any) -> Any:
-    """A kernel with C's calling convention for these numba types. Keep it while its ``address`` is in use."""
+    """A kernel with C's calling convention for these numba types.
+
+    Keep it while its ``address`` is in use.
+    """
     compiled = ccallback.CFunc(function, (arguments, result), {}, dict(_OPTIONS), _KernelCompiler)
     cached(compiled, function).compile()
     return compiled

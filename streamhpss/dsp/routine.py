@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from streamhpss.dsp.jit import inlined
-from streamhpss.dsp.state import Opaque, State
+from streamhpss.dsp.state import Opaque, State, view_of
 
 
 def entry_point(method: Any, *kinds: Any) -> tuple[Any, str]:
@@ -70,3 +70,14 @@ def call_c(_typing: Any, _address: Any, _first: Any, _second: Any, _third: Any) 
         builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
 
     return types.void(*[types.intp] * 4), generate
+
+
+@intrinsic
+def frames_at(_typing: Any, pointer: Any, _count: Any, _width: Any) -> Any:
+    """The (count, width) array that a C pointer leads to."""
+    kind = types.Array(pointer.dtype, 2, "C")
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return view_of(context, builder, kind, values[0], values[1:])
+
+    return kind(pointer, types.intp, types.intp), generate

@@ -241,6 +241,18 @@ def _follow(builder: Any, header: Any, slot: Any, target: Any) -> Any:
     return builder.bitcast(there, target.as_pointer())
 
 
+def view_of(context: Any, builder: Any, kind: types.Array, data: Any, shape: Any) -> Any:
+    """The code for a C-contiguous array that owns no memory."""
+    strides = [_SLOT(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(kind)(context, builder)
+    context.populate_array(
+        array, data=data, shape=list(shape), strides=strides, itemsize=strides[-1], meminfo=None
+    )
+    return array._getvalue()
+
+
 def _number_at(context: Any, builder: Any, header: Any, slot: int, kind: Any) -> Any:
     place = builder.gep(header, [_SLOT(slot)])
     return builder.bitcast(place, context.get_data_type(kind).as_pointer())
@@ -267,15 +279,7 @@ def _get(context: Any, builder: Any, owner: _StateType, header: Any, name: str) 
         return context.unpack_value(builder, kind, _number_at(context, builder, header, slot, kind))
     element = context.get_data_type(kind.dtype)
     shape = [builder.load(builder.gep(header, [_SLOT(slot + 1 + n)])) for n in range(kind.ndim)]
-    strides = [_SLOT(context.get_abi_sizeof(element))]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(kind)(context, builder)
-    data = _follow(builder, header, _SLOT(slot), element)
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
-    )
-    return array._getvalue()
+    return view_of(context, builder, kind, _follow(builder, header, _SLOT(slot), element), shape)
 
 
 @lower_setattr_generic(_StateType)

@@ -110,24 +110,26 @@ def _is_cut(file: BinaryIO, head: bytes, size: int) -> bool:
     return False
 
 
+def _is_for_libsndfile(header: bytes) -> bool:
+    """In Opus's other mapping families, the channels are not in Vorbis's order."""
+    return header.startswith(b"\x01vorbis") or (
+        header.startswith(b"OpusHead") and header[18:19] <= b"\1"
+    )
+
+
 def _ogg(file: BinaryIO) -> Container:
     """Decoders skip a damaged page without a word, so check each one."""
     file.seek(0)
-    starts, streams, first, flags, at, is_sound = [], 0, b"", 0, 0, True
+    starts, headers, flags, at, is_sound = [], [], 0, 0, True
     for page in ogg.pages(file):
         # Streams that play together all begin on the first pages.
         if page.is_sound and page.flags & ogg.BEGINS:
             starts += [at] * (not flags & ogg.BEGINS)
-            streams += 1
-        first, flags, at, is_sound = (
-            first or page.content,
-            page.flags,
-            file.tell(),
-            is_sound and page.is_sound,
-        )
+            headers.append(page.content)
+        flags, at, is_sound = page.flags, file.tell(), is_sound and page.is_sound
     links = tuple(itertools.pairwise([*starts, file.seek(0, 2)])) if len(starts) > 1 else ()
     if not is_sound or not flags & ogg.ENDS:
         return Container(fault=_DAMAGED, links=links)
     return Container(
-        plain=streams == 1 and first.startswith((b"\x01vorbis", b"OpusHead")), links=links
+        plain=len(headers) == len(starts) and all(map(_is_for_libsndfile, headers)), links=links
     )

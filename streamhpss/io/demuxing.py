@@ -1,6 +1,5 @@
 """Opening files and pipes with FFmpeg's libraries, and choosing a sound track."""
 
-import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,44 +8,13 @@ from typing import Any
 import av
 
 from streamhpss.errors import StreamhpssError
+from streamhpss.io.unnamed import Unnamed
 
 # Playlists and scripts are left out: FFmpeg would follow them to other files and to the network.
 _DEMUXERS = (
     "wav,w64,aiff,caf,au,flac,ogg,mp3,aac,mov,matroska,avi,asf,wv,ape,ac3,eac3,mpeg,mpegts,flv,"
     "mxf,dts,amr,tta,tak,mpc,mpc8,dsf,rm,truehd,loas"
 )
-
-
-class Unnamed(io.RawIOBase):
-    """Hides a file's name, so that FFmpeg goes by the content. It may show only a ``span``."""
-
-    def __init__(self, file: Any, seekable: bool, span: tuple[int, int] | None = None) -> None:
-        self._file, self._seekable, self._span = file, seekable, span
-        if span:
-            file.seek(span[0])
-
-    def read(self, size: int = -1) -> bytes:
-        return self._file.read1(
-            max(min(size, self._span[1] - self._file.tell()), 0) if self._span else size
-        )
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return self._seekable
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        if self._span and whence != io.SEEK_CUR:
-            offset, whence = offset + self._span[whence == io.SEEK_END], io.SEEK_SET
-        try:
-            self._file.seek(offset, whence)
-        except (OSError, OverflowError):
-            return -1
-        return self.tell()
-
-    def tell(self) -> int:
-        return self._file.tell() - (self._span[0] if self._span else 0)
 
 
 def sound_tracks(media: Any) -> list[Any]:

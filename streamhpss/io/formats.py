@@ -45,7 +45,8 @@ _SUFFIX = re.compile(
 )
 _MAGIC = re.compile(
     rb"(RIFF|RIFX|RF64|BW64)....WAVE|FORM....AIF|fLaC|OggS|caff|ID3[\2-\4]|\xff[\xf1-\xf3\xf9-\xfb]"
-    rb"|....ftyp(M4|mp4|iso|qt|3g|dash)|\x1a\x45\xdf\xa3|RIFF....AVI |riff|wvpk|MAC |FLV\1|\0\0\1\xba"
+    rb"|....ftyp(M4|mp4|iso|qt|3g|dash)|\x1a\x45\xdf\xa3|RIFF....AVI |riff|wvpk|MAC |FLV\1"
+    rb"|\0\0\1\xba"
     # A transport stream has a G at the start of each packet of 188 bytes, or of 192.
     rb"|G[\0\x40].{186}G.{187}G.{187}G|....G[\0\x40].{190}G.{191}G.{191}G",
     re.DOTALL,
@@ -88,7 +89,8 @@ class Encoding:
             and with_surrounds_at_the_back(speakers) not in limits.layouts
         ):
             raise StreamhpssError(
-                f"{self.name} has no layout for the speakers {' '.join(names_in(speakers))}; write wav or flac"
+                f"{self.name} has no layout for the speakers {' '.join(names_in(speakers))}; "
+                "write wav or flac"
             )
 
     def rate_for(self, rate: int) -> int:

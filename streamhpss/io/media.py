@@ -5,18 +5,20 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import av
 import numpy as np
 
 from streamhpss.dsp.arrays import Floats
 from streamhpss.errors import StreamhpssError
+from streamhpss.io import flac
 from streamhpss.io.containers import Container, is_placeholder
-from streamhpss.io.demuxing import Unnamed, default_track, open_media, opened, sound_tracks
-from streamhpss.io.reader import BLOCK_FRAMES, Reader, resampled
-from streamhpss.io.speakers import MONO, STEREO, mask_of, names_in
+from streamhpss.io.demuxing import default_track, open_media, opened, sound_tracks
+from streamhpss.io.reader import BLOCK_FRAMES, resampled
 from streamhpss.io.timeline import Clock, Decoded, with_gaps
+from streamhpss.io.unnamed import Unnamed
+from streamhpss.io.varying import Form, VaryingReader
 
 _MOST_FAILURES_IN_A_ROW = 2000
 _LONGEST_PADDING = 4096
@@ -36,20 +38,15 @@ _CHANGEABLE = ("mp3", "aac", "loas", "ac3", "eac3", "mpeg", "mpegts", "flv", "ma
 _ALL_PACKETS, _ONE_PACKET_IN = 400, 16
 
 
-class _Format(NamedTuple):
-    rate: int
-    names: tuple[str, ...]
-
-    @classmethod
-    def of(cls, frame: Any) -> "_Format":
-        return cls(frame.rate, tuple(channel.name for channel in frame.layout.channels))
+def _form_of(frame: Any) -> Form:
+    return Form(frame.rate, tuple(channel.name for channel in frame.layout.channels))
 
 
 def _kind(media: Any) -> str:
     return media.format.name.split(",")[0]
 
 
-class _Media(Reader):
+class _Media(VaryingReader):
     def _stream(self, media: Any) -> Any:
         """The sound track to read."""
         self.tracks, self.track = len(sound_tracks(media)), self.track or default_track(media)
@@ -58,17 +55,8 @@ class _Media(Reader):
             raise StreamhpssError(f"{self.name}: its sound track {self.track} cannot be decoded")
         return stream
 
-    def _take_format(self, formats: list[_Format]) -> None:
-        """One that holds all of these. It comes from decoded frames, since headers lie."""
-        if not formats:
-            raise StreamhpssError(f"{self.name}: holds no audio that can be decoded")
-        self.rate, widest = max(f.rate for f in formats), max((f.names for f in formats), key=len)
-        masks = [mask_of(f.names) for f in formats if len(f.names) > 1 or len(widest) == 1]
-        self.speakers = int(np.bitwise_or.reduce(masks)) if all(masks) else 0
-        self.channels = self.speakers.bit_count() or len(widest)
-
     def _frames(self, media: Any) -> Iterator[Decoded]:
-        stream, failures = self._stream(media), 0
+        stream, failures, is_flac = self._stream(media), 0, _kind(media) == "flac"
         if stream.codec_context.name == "flac":
             stream.codec_context.options = {"err_detect": "crccheck+explode"}
         packets = media.demux(stream)
@@ -76,7 +64,13 @@ class _Media(Reader):
             try:
                 if (packet := next(packets, None)) is None:
                     return
-                for frame in packet.decode():
+                frames = packet.decode()
+                if frames and is_flac:
+                    frames[0].pts = flac.first_sample(
+                        bytes(packet), stream.codec_context.extradata or b""
+                    )
+                    frames[0].time_base = stream.time_base
+                for frame in frames:
                     yield Decoded(frame, failures > 0)
                     failures = 0
             except _DECODING_ERRORS:
@@ -85,10 +79,10 @@ class _Media(Reader):
 
     def _samples(self, frames: Iterable[tuple[float, Any]]) -> Iterator[Floats]:
         """In the reader's format, with silence for the seconds that are missing before a frame."""
-        for form, run in itertools.groupby(frames, lambda entry: _Format.of(entry[1])):
+        for form, run in itertools.groupby(frames, lambda entry: _form_of(entry[1])):
             yield from resampled(self._routed(run, form), form.rate, self.rate, self.channels)
 
-    def _routed(self, frames: Iterable[tuple[float, Any]], form: _Format) -> Iterator[Floats]:
+    def _routed(self, frames: Iterable[tuple[float, Any]], form: Form) -> Iterator[Floats]:
         routing, converters = self._routing(form.names), dict[str, Any]()
         for gap, frame in frames:
             if gap:
@@ -106,23 +100,6 @@ class _Media(Reader):
                 samples = np.frombuffer(part.planes[0], np.float32, part.samples * len(form.names))
                 block = samples.reshape(-1, len(form.names))
                 yield block if routing is None else block @ routing
-
-    def _routing(self, names: tuple[str, ...]) -> Floats | None:
-        """From a frame's channels to the reader's, or None where they are the same."""
-        ours, routing = names_in(self.speakers), np.zeros((len(names), self.channels), np.float32)
-        for channel, name in enumerate(names):
-            if len(names) == 1 and not self.speakers & MONO and self.speakers & STEREO == STEREO:
-                routing[channel, :2] = 1
-            elif name in ours and mask_of(names):
-                routing[channel, ours.index(name)] = 1
-            elif len(names) <= self.channels:
-                routing[channel, channel] = 1
-            else:
-                self.warn(
-                    "gains channels on the way, which were mixed into those that it began with"
-                )
-                routing[channel] = 1 / len(names)
-        return None if np.array_equal(routing, np.eye(self.channels)) else routing
 
 
 def _duration(media: Any, stream: Any) -> float:
@@ -170,18 +147,16 @@ class MediaFile(_Media):
     def _opened(self, link: tuple[int, int] | None) -> AbstractContextManager[Any]:
         return opened(self._path, link, **self._options)
 
-    def _formats(self, media: Any) -> list[_Format]:
+    def _formats(self, media: Any) -> list[Form]:
         """Those of a sample of the packets. Damage can look like another format, but not twice."""
-        seen = Counter(
-            _Format.of(first.frame) for first in itertools.islice(self._frames(media), 1)
-        )
+        seen = Counter(_form_of(first.frame) for first in itertools.islice(self._frames(media), 1))
         if seen and self._kind in _CHANGEABLE:
             seen.update(seen)
             with suppress(*_DECODING_ERRORS):
                 for number, packet in enumerate(media.demux(self._stream(media))):
                     if number < _ALL_PACKETS or number % _ONE_PACKET_IN == 0:
                         with suppress(*_DECODING_ERRORS):
-                            seen.update(map(_Format.of, packet.decode()))
+                            seen.update(map(_form_of, packet.decode()))
         return [form for form, count in seen.items() if count > 1 or len(seen) == 1]
 
     def _decode(self, start: int) -> Iterator[Floats]:
@@ -190,12 +165,13 @@ class MediaFile(_Media):
             with self._opened(link) as media:
                 frames, skipped = self._seek(media, start)
                 timed = with_gaps(frames, _CLOCKS.get(self._kind, Clock(counts=True)), not skipped)
+                end = done + round(_duration(media, self._stream(media)) * self.rate)
                 done += skipped
                 for block in _gathered(self._samples(timed)):
                     first, done = done, done + len(block)
-                    # MP4 says where the encoder's padding begins, but FFmpeg decodes it all the same.
-                    if self._kind == "mov" and 0 < done - self.frames < _LONGEST_PADDING:
-                        block = block[: max(self.frames - first, 0)]
+                    # These say where the encoder's padding begins, but FFmpeg may decode it.
+                    if self._kind in ("mov", "ogg") and 0 < done - end < _LONGEST_PADDING:
+                        block, done = block[: max(end - first, 0)], max(end, first)
                     if len(block := block[max(start - first, 0) :]):
                         yield block
         if (
@@ -247,7 +223,7 @@ class MediaPipe(_Media):
         self._media = open_media(Unnamed(pipe, False), name, **(hurry if is_wav else {}))
         frames = self._frames(self._media)
         first = list(itertools.islice(frames, 1))
-        self._take_format([_Format.of(entry.frame) for entry in first])
+        self._take_format([_form_of(entry.frame) for entry in first])
         self.frames = max(round(_duration(self._media, self._stream(self._media)) * self.rate), 0)
         self._pending = itertools.chain(first, frames)
         self.check_limits()

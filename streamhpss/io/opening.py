@@ -7,6 +7,7 @@ import soundfile
 from streamhpss.errors import StreamhpssError
 from streamhpss.io.containers import Container, inspect
 from streamhpss.io.reader import PlainReader, Reader
+from streamhpss.io.varying import ChainedOgg
 
 
 def open_audio(path: Path, track: int | None = None) -> Reader:
@@ -20,7 +21,12 @@ def open_audio(path: Path, track: int | None = None) -> Reader:
     if path.stat().st_size == 0:
         raise StreamhpssError(f"{path}: the file is empty")
     container = inspect(path)
-    reader = _plain_reader(path, container, track) if container.plain else None
+    # libsndfile does not say which speakers the channels of a WAV or an AIFF are for.
+    reader = (
+        _plain_reader(path, container, track)
+        if container.plain and not container.names_speakers
+        else None
+    )
     if reader is None:
         from streamhpss.io.media import MediaFile
 
@@ -34,9 +40,9 @@ def open_audio(path: Path, track: int | None = None) -> Reader:
 def _plain_reader(path: Path, container: Container, track: int | None) -> Reader | None:
     """None where the container holds a codec for FFmpeg, or the name misleads."""
     try:
+        if container.links:
+            return ChainedOgg(path, container.links, track)
         reader = PlainReader(path, track)
     except (soundfile.SoundFileError, TypeError):
         return None
-    # libsndfile does not say which speakers the channels are for.
-    is_labelled = container.names_speakers or (reader.is_ogg and reader.channels > 2)
-    return None if reader.is_mpeg or is_labelled else reader
+    return None if reader.is_mpeg else reader

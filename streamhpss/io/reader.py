@@ -4,6 +4,7 @@ import os
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,9 @@ import soundfile
 
 from streamhpss.dsp.arrays import Floats, for_kernels
 from streamhpss.errors import StreamhpssError
-from streamhpss.io.speakers import UNLABELLED
+from streamhpss.io.formats import FROM_VORBIS_ORDER
+from streamhpss.io.speakers import UNLABELLED, USUAL
+from streamhpss.io.unnamed import Unnamed
 from streamhpss.parameters import check_format
 
 BLOCK_FRAMES = 2**15
@@ -21,7 +24,8 @@ class Reader(ABC):
     """``frames`` is the header's word, good for a progress bar and no more; 0 if it has none.
 
     It reads the sound track numbered ``track``, from 1, of the file's ``tracks``. ``speakers`` is
-    the mask of its channels. ``warnings`` says what was wrong with the file, once `blocks` has run to its end.
+    the mask of its channels. ``warnings`` says what was wrong with the file, once `blocks` has run
+    to its end.
     """
 
     rate: int
@@ -81,17 +85,28 @@ def native_name(path: Path) -> str | bytes:
 
 
 class PlainReader(Reader):
-    """WAV, AIFF and Ogg, through libsndfile."""
+    """WAV, AIFF and Ogg, through libsndfile. It may read only a ``span`` of the bytes."""
 
-    def __init__(self, path: Path, track: int | None = None) -> None:
+    def __init__(
+        self, path: Path, track: int | None = None, span: tuple[int, int] | None = None
+    ) -> None:
         super().__init__(path, track)
-        self._path = path
-        with soundfile.SoundFile(native_name(path)) as file:
+        self._path, self._span = path, span
+        with self._opened() as file:
             self.rate, self.channels, self.frames = file.samplerate, file.channels, file.frames
-            self.is_mpeg, self.is_ogg = file.subtype.startswith("MPEG"), file.format == "OGG"
+            self.is_mpeg, is_ogg = file.subtype.startswith("MPEG"), file.format == "OGG"
+        self.speakers = USUAL.get(self.channels, UNLABELLED) if is_ogg else UNLABELLED
+        self._order = FROM_VORBIS_ORDER.get(self.channels) if is_ogg else None
+
+    @contextmanager
+    def _opened(self) -> Iterator[soundfile.SoundFile]:
+        with self._path.open("rb") as whole:
+            source = Unnamed(whole, True, self._span) if self._span else native_name(self._path)
+            with soundfile.SoundFile(source) as file:
+                yield file
 
     def _decode(self, start: int) -> Iterator[Floats]:
-        with soundfile.SoundFile(native_name(self._path)) as file:
+        with self._opened() as file:
             done = file.seek(min(start, self.frames)) if start else 0
             while done < self.frames:
                 block = np.empty((min(BLOCK_FRAMES, self.frames - done), self.channels), np.float32)
@@ -102,7 +117,7 @@ class PlainReader(Reader):
                 if count <= 0:
                     break
                 done += count
-                yield block[:count]
+                yield block[:count, self._order or slice(None)]
         self.warn_if_short(done)
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 _WITNESSES = 3
 # Matroska rounds its timestamps to milliseconds, and recorders let them wander.
 _ROUNDING, _WANDERING = 0.002, 0.02
+_LONGEST_LOST_START = 0.6
 
 
 class Decoded(NamedTuple):
@@ -30,11 +31,20 @@ class Clock(NamedTuple):
     exact: bool = False
 
 
-def _step(before: Any, after: Any) -> float:
-    """How much later a frame begins than the one before it ends."""
-    if before.time is None or after.time is None:
-        return 0.0
-    return after.time - before.time - before.samples / before.rate
+class _Timed(NamedTuple):
+    """``step`` is how much later a frame begins than the one before it ends."""
+
+    frame: Any
+    follows_damage: bool
+    step: float
+
+
+def _timed(frames: Iterable[Decoded], due: float | None) -> Iterator[_Timed]:
+    """A frame without a timestamp follows straight on."""
+    for frame, follows_damage in frames:
+        time = due if frame.time is None else frame.time
+        yield _Timed(frame, follows_damage, 0.0 if time is None or due is None else time - due)
+        due = None if time is None else time + frame.samples / frame.rate
 
 
 def with_gaps(
@@ -45,25 +55,17 @@ def with_gaps(
     A jump counts only between frames that keep time. Where they never do, as in some old FLAC
     files, or where one frame strays, the samples alone decide.
     """
-    remaining = iter(frames)
-    coming, previous, kept_time = deque(itertools.islice(remaining, _WITNESSES)), None, True
+    remaining = _timed(frames, 0.0 if clock.exact and from_start else None)
+    coming, kept_time, is_first = deque(itertools.islice(remaining, _WITNESSES)), True, True
     while coming:
-        frame, follows_damage = coming.popleft()
+        frame, follows_damage, step = coming.popleft()
         coming.extend(itertools.islice(remaining, 1))
-        if previous is None:
-            step = (frame.time or 0.0) if clock.exact and from_start and follows_damage else 0.0
-        else:
-            step = _step(previous, frame)
         slack = 1e-6 if clock.exact else _ROUNDING if follows_damage else _WANDERING
-        is_gap = slack < step < clock.longest_gap and (follows_damage or not clock.counts)
+        # A piece that was cut from a longer file keeps its numbers, so it may well start late.
+        longest = _LONGEST_LOST_START if is_first else clock.longest_gap
+        is_gap = slack < step < longest and (follows_damage or not clock.counts) and kept_time
         if is_gap:
-            later = [frame, *(entry.frame for entry in coming)]
-            steps = [_step(*pair) for pair in itertools.pairwise(later)]
-            keeps_time = [
-                abs(n) <= slack or entry.follows_damage
-                for n, entry in zip(steps, coming, strict=True)
-            ]
-            is_gap = kept_time and all(keeps_time) and (follows_damage or bool(steps))
-        kept_time = is_gap or follows_damage or abs(step) <= slack
+            is_gap = all(abs(later.step) <= slack or later.follows_damage for later in coming)
+            is_gap &= follows_damage or bool(coming) or clock.exact
+        kept_time, is_first = is_gap or follows_damage or is_first or abs(step) <= slack, False
         yield step * is_gap, frame
-        previous = frame

@@ -21,7 +21,10 @@ _DIED = "the audio process ended unexpectedly"
 
 
 class AudioLink:
-    """Building it starts the audio process. `find_route` waits for its devices, and `start` for its sound."""
+    """Building it starts the audio process.
+
+    `find_route` waits for its devices, and `start` for its sound.
+    """
 
     def __init__(
         self,

@@ -33,6 +33,7 @@ def status_line(session: Session) -> str:
         words += ["OUTPUT MUTED"] * (settings["output_db"] == -math.inf)
         for label, stem in (("drums", "percussive"), ("rest", "harmonic")):
             words.append(
-                f"{label} {'muted' if settings[f'{stem}_mute'] else decibels(settings[f'{stem}_db'])}"
+                f"{label} "
+                f"{'muted' if settings[f'{stem}_mute'] else decibels(settings[f'{stem}_db'])}"
             )
     return "  ".join([*words, health(session), session.preset_label])

@@ -38,7 +38,8 @@ class Recorder:
         self.frames, self.failure, self._round_trip = 0, "", 0
 
     def set_round_trip(self, frames: int) -> None:
-        """The player hears the song late and is heard late, so their track loses as much of its start."""
+        """The player hears the song late and is heard late, so their track loses as much of its
+        start."""
         self._round_trip = frames if len(self._writers) == len(RECORDED) else 0
 
     def drain(self) -> bool:

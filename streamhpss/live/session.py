@@ -214,12 +214,14 @@ class Session:
             if self.player:
                 self.shared.status.monitoring = False
                 notify(
-                    f"{howl} the input starts muted; press i on headphones, or give --set output_db=0"
+                    f"{howl} the input starts muted; press i on headphones, or give --set "
+                    "output_db=0"
                 )
             else:
                 self.controls.set(output_db="mute", bypass=False)
                 notify(
-                    f"{howl} the output starts muted; raise it on headphones, or give --set output_db=0"
+                    f"{howl} the output starts muted; raise it on headphones, or give --set "
+                    "output_db=0"
                 )
         elif route.input and self.setup.system and not self._capture:
             notify(
@@ -249,7 +251,8 @@ class Session:
                     sys.platform == "darwin"
                 )
                 self.notices.append(
-                    f"the input gives only digital silence{permission or '; is it muted, or not connected?'}"
+                    "the input gives only digital "
+                    f"silence{permission or '; is it muted, or not connected?'}"
                 )
         if not self.finished.is_set() and (
             status.frames >= self._last_frame or not self.link.attend(self.controls.settings)

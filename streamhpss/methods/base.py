@@ -120,7 +120,10 @@ class MaskStream(StreamMethod):
 
 @inlined
 def mask_frame(frame: Frame, harmonic: Floats, percussive: Floats, masks: Floats) -> None:
-    """Fill the stems from two estimates of the frame that is due. ``masks`` is (2, bins) of room."""
+    """Fill the stems from two estimates of the frame that is due.
+
+    ``masks`` is (2, bins) of room.
+    """
     stems, spectrum = frame.stems(), frame.spectra[frame.due]
     soft_masks(harmonic, percussive, frame.power, frame.margin, masks[: len(stems)])
     for stem in range(len(stems)):

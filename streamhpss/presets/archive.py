@@ -29,7 +29,8 @@ _DAMAGE = (
 
 
 def read_archive(path: Path, newest: int = VERSION) -> dict[str, np.ndarray]:
-    """The finite arrays of a file, as float32, less its ``version``, which is at most ``newest``."""
+    """The finite arrays of a file, as float32, less its ``version``, which is at most
+    ``newest``."""
     if not path.is_file():
         raise StreamhpssError(f"{path}: no such file")
     with path.open("rb") as file:

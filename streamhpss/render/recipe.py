@@ -23,7 +23,8 @@ FADERS = (
 
 @dataclass(frozen=True)
 class Recipe:
-    """``latency`` is None for the whole-signal mode, and ``track`` for the one that a player takes."""
+    """``latency`` is None for the whole-signal mode, and ``track`` for the one that a player
+    takes."""
 
     settings: Settings
     encoding: Encoding

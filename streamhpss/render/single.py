@@ -65,7 +65,8 @@ class _Rendering:
         notes = [f"warning: {text}" for text in reader.warnings]
         if reader.tracks > 1 and not self._recipe.track:
             notes.append(
-                f"{reader.name}: took sound track {reader.track} of {reader.tracks}; --track picks another"
+                f"{reader.name}: took sound track {reader.track} of {reader.tracks}; --track "
+                "picks another"
             )
         if preset.listen_for:
             notes.append(f"{self._reader.name}: picked the preset {self._separation.preset_name}")

@@ -27,7 +27,10 @@ def _random(*shape: int) -> nn.Parameter:
 
 
 class _Grouped(nn.Module):
-    """A linear layer on (groups, rows, inputs). Groups learn most of it together, and a little apart."""
+    """A linear layer on (groups, rows, inputs).
+
+    Groups learn most of it together, and a little apart.
+    """
 
     def __init__(self, groups: int, inputs: int, outputs: int) -> None:
         super().__init__()
@@ -100,7 +103,8 @@ class _Block(nn.Module):
 
 
 class Model(nn.Module):
-    """``pace``, (bands, VERDICT), says how fast each output learns, and ``start`` where it starts."""
+    """``pace``, (bands, VERDICT), says how fast each output learns, and ``start`` where it
+    starts."""
 
     pace: Tensor
 

@@ -31,7 +31,8 @@ _REPEATS_STEPS, _REPEATS_SONGS = 0.125, 0.04
 
 @dataclass(frozen=True)
 class Run:
-    """``albums`` and ``validation`` are folders of songs, and ``loose`` folders of recordings by role."""
+    """``albums`` and ``validation`` are folders of songs, and ``loose`` folders of recordings by
+    role."""
 
     folder: Path
     albums: list[Path]

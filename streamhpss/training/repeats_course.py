@@ -1,4 +1,5 @@
-"""What the networks that weigh the repeats learn from: mixes, as the stages before them left them."""
+"""What the networks that weigh the repeats learn from: mixes, as the stages before them left
+them."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -172,7 +173,8 @@ class RepeatsCourse(Course[Correction]):
         return *stage.candidates(), stage.spectra_of(signals[2] - stage.drums)
 
     def _signals(self, mode: str, validation: bool, number: int) -> np.ndarray:
-        """The drums and the rest as the first stage left them, and the true drums, at a level of one."""
+        """The drums and the rest as the first stage left them, and the true drums, at a level of
+        one."""
         path = (
             self._folder
             / f"{mode if self._is_stream else 'whole'}-{'validation' * validation}{number}.npy"

@@ -30,7 +30,10 @@ _FORGETTING_ODDS = 0.4
 
 
 class Loss(NamedTuple):
-    """``gradient`` is along a network's verdicts. ``scores`` are in dB, or NaN where there is none."""
+    """``gradient`` is along a network's verdicts.
+
+    ``scores`` are in dB, or NaN where there is none.
+    """
 
     value: float
     gradient: Floats
@@ -182,7 +185,8 @@ class Trainer:
             lanes = _Lanes(self._course, mode, [0], {}, validation=True)
             with torch.no_grad():
                 words.append(
-                    f"{mode}: {self._words([s for _ in range(30) for s in lanes.hear(self.average)])}"
+                    f"{mode}: "
+                    f"{self._words([s for _ in range(30) for s in lanes.hear(self.average)])}"
                 )
         return "; ".join(words)
 

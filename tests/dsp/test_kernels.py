@@ -85,8 +85,8 @@ HOT_LOOPS = {
 @pytest.mark.parametrize("name", HOT_LOOPS)
 def test_the_hot_loops_compile_to_vector_instructions(name):
     kernel, arguments, instruction = HOT_LOOPS[name]
-    library = kernel.piece.translate(tuple(map(numba.typeof, arguments))).library
-    module, machine = library._final_module.clone(), library.codegen._tm
+    module, _ = kernel.piece.module(*map(numba.typeof, arguments))
+    machine = numba.core.registry.cpu_target.target_context.codegen()._tm
     optimise(module, machine)
     assert re.search(rf"\b{instruction}\b", machine.emit_assembly(module))
 

@@ -21,7 +21,7 @@ def session():
     made = Session(Setup("normal"), Settings.resolve(), print)
     device = Device(0, "[bold]card", "test", 2, 2, 48_000)
     made.link = SimpleNamespace(
-        route=Route(device, device, 2, 48_000), delays=Playing(0.024, 0.011)
+        route=Route(device, device, 2, 48_000), delays=Playing(0.024, 0.011), heard_preset="rock"
     )
     made.meters = Meters(made.shared.status, 48_000)
     made.gains = lambda: fader_gains(np.array(made.shared.status.controls))

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from streamhpss.live.midi.taught import load_taught
 
 from streamhpss import StreamhpssError
+from streamhpss.live.midi.learn import load_learned_map
 from streamhpss.presets import MidiMap, load_preset, preset_files
 
 RELEASED = Path(__file__).with_name("version-1")
@@ -126,4 +126,4 @@ def test_files_of_version_one_open_whole(config):
         part.sum() for part in (dictionary.drums, dictionary.harmonic, dictionary.examples)
     ] == [66, 99, 132]
     shutil.copy(RELEASED / "midi.yaml", config)
-    assert load_taught() == MidiMap({74: "percussive_db"}, {60: "percussive_mute"})
+    assert load_learned_map() == MidiMap({74: "percussive_db"}, {60: "percussive_mute"})

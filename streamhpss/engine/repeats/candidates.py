@@ -142,7 +142,8 @@ class Candidates(State):
 
     @kernel
     def describe(self, features: Floats, steps: Floats) -> None:
-        """Fill flat (bins, FEATURES) for a network, and (STEPS, 2, bins) at the signal's own level."""
+        """Fill flat (bins, FEATURES) for a network, and (STEPS, 2, bins) at the signal's own
+        level."""
         own, out, spreads, bins = self.own, self.features, self.spreads, self.own.shape[2]
         unscale = 1 / self.scale if self.scale else 0.0
         for k in range(0, bins, LANES):

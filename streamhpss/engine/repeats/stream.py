@@ -43,7 +43,10 @@ _ROLL_OFF = np.minimum(np.arange(FRAME // 2, -1, -1) / 24, 1).astype(np.float32)
 
 
 class _History(State):
-    """The last ``length`` samples of two signals. Each is written twice, so they lie in one piece."""
+    """The last ``length`` samples of two signals.
+
+    Each is written twice, so they lie in one piece.
+    """
 
     def __init__(self, length: int) -> None:
         self.samples, self.length, self.oldest = zeros(2, 2 * length + 2 * RUN), length, 0

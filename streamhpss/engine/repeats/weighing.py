@@ -1,4 +1,5 @@
-"""How much each step of a correction counts: a network says under `learned`, and a table otherwise."""
+"""How much each step of a correction counts: a network says under `learned`, and a table
+otherwise."""
 
 from collections.abc import Callable
 

@@ -42,7 +42,10 @@ class _Search(State):
 
     @kernel
     def run(self, signal: Floats, energies: Floats, places: Integers) -> None:
-        """Find each pair of frames its neighbours. ``products`` is by lag, and ``likeness`` by place."""
+        """Find each pair of frames its neighbours.
+
+        ``products`` is by lag, and ``likeness`` by place.
+        """
         products, reach, stairs = self.products, self.reach, len(_STAIRS)
         zero_lag, end = reach + _CONTEXT, len(places) * _BLOCK
         for block in range(len(places) + stairs - 1):

@@ -64,7 +64,8 @@ _ALIASES = {
 # Loudness, checksums, padding and the like describe the old sound or the old file.
 _UNTRUE = re.compile(
     r"replaygain_.*|r128_.*|mp3gain_.*|itun(norm|smpb|pgap)|.*loudness.*|max_?true_?peak.*|rva.|rgad"
-    r"|(album )?dynamic range|serato[ _]auto(gain|tags)|accuraterip.*|acoustid.fingerprint|md5|tlen|tsiz"
+    r"|(album )?dynamic range|serato[ _]auto(gain|tags)|accuraterip.*|acoustid.fingerprint|md5"
+    r"|tlen|tsiz"
     r"|encoder|encoded_by|encod(er|ing)[ _](params|options|settings)|tsse|major_brand|minor_version"
     r"|compatible_brands|handler_name|vendor_id|duration|creation_time|bps|number_of_.*|_statistics.*"
     r"|id3v2_priv\..*|waveformatextensible_channel_mask|coding_history|umid|streamhpss"

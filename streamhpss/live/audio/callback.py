@@ -1,8 +1,8 @@
-"""What the device calls: a C function that needs no interpreter, allocates nothing and never waits."""
+"""What the device calls: a C function that needs no interpreter, allocates nothing and never
+waits."""
 
 from typing import Any
 
-import numba
 import numpy as np
 from numba import types
 
@@ -10,7 +10,7 @@ from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.grid import stream_grid
 from streamhpss.dsp.jit import c_function, inlined, kernel
 from streamhpss.dsp.matrix import copy
-from streamhpss.dsp.routine import Routine
+from streamhpss.dsp.routine import Routine, frames_at
 from streamhpss.dsp.state import State, zeros
 from streamhpss.engine.blocks import BlockEngine, Piece
 from streamhpss.engine.mixer import DRY, HARMONIC, MIX, PERCUSSIVE, Mixer
@@ -180,10 +180,9 @@ class Callback(State):
 
 
 def _call(source: Any, out: Any, frames: int, _time: Any, trouble: int, callback: Callback) -> int:
-    count = np.int64(frames)
-    callback.run(
-        numba.carray(source, (count, callback.inputs)),
-        numba.carray(out, (count, callback.outputs)),
-        trouble != 0,
+    inputs, outputs = (
+        frames_at(source, frames, callback.inputs),
+        frames_at(out, frames, callback.outputs),
     )
+    callback.run(inputs, outputs, trouble != 0)
     return 0

@@ -35,8 +35,8 @@ class Device:
 @dataclass(frozen=True)
 class Request:
     """Devices as the user named them. ``song_channels`` is set when songs play, and there is then
-    an input only if one is named. A ``block`` of 0 leaves the size to the device. ``variables`` are set in the
-    audio process's environment."""
+    an input only if one is named. A ``block`` of 0 leaves the size to the device. ``variables`` are
+    set in the audio process's environment."""
 
     input: str | None = None
     output: str | None = None
@@ -53,7 +53,8 @@ class Request:
 
 @dataclass(frozen=True)
 class Route:
-    """The devices that a request comes to, and whether one may be a microphone that hears the other."""
+    """The devices that a request comes to, and whether one may be a microphone that hears the
+    other."""
 
     input: Device | None
     output: Device
@@ -186,7 +187,8 @@ def find_devices(request: Request, devices: list[Device]) -> tuple[Device | None
                 for side, several in found.items():
                     if len(several) > 1:
                         raise StreamhpssError(
-                            f"several {side} devices match {quoted(wanted[side])}; choose from {_listed(several)}"
+                            f"several {side} devices match {quoted(wanted[side])}; choose from "
+                            f"{_listed(several)}"
                         )
                 return found["input"][0] if "input" in found else None, found["output"][0]
     raise StreamhpssError(
@@ -229,7 +231,8 @@ def open_stream(route: Route, request: Request, function: int, state: int) -> An
         if route.input and route.input != route.output:
             remedy = "pick one device for both, or two on one sound system and at one rate"
         raise StreamhpssError(
-            f"{route} refused {route.rate} Hz{f' in blocks of {request.block}' * bool(request.block)} "
+            f"{route} refused {route.rate} "
+            f"Hz{f' in blocks of {request.block}' * bool(request.block)} "
             f"({error.args[0]}); {remedy}: see 'streamhpss devices'"
         ) from None
     return stream

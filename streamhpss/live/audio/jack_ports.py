@@ -17,7 +17,10 @@ def _client() -> Iterator[Any]:
 
 
 def has_microphone(device: str) -> bool:
-    """Whether a JACK client captures from hardware. The dummy driver's ports say that they do not."""
+    """Whether a JACK client captures from hardware.
+
+    The dummy driver's ports say that they do not.
+    """
     with _client() as client:
         ports = client.get_ports(is_audio=True, is_output=True, is_physical=True)
         return any(

@@ -72,7 +72,8 @@ def _clear_of_loops(
             real, key=lambda d: (not _HEADPHONES.search(d.name), "speaker" not in d.name.casefold())
         )
     raise StreamhpssError(
-        f"'{source.name}' hears '{output.name}', so the sound would feed back; name the real speakers with --output"
+        f"'{source.name}' hears '{output.name}', so the sound would feed back; name the real "
+        "speakers with --output"
     )
 
 
@@ -87,7 +88,8 @@ def _on_a_sound_server(request: Request, route: Route) -> Route:
             others = [other for other in server.sinks() if other.name != sink.name]
             if os.environ.get("PULSE_SINK") or not others:
                 raise StreamhpssError(
-                    f"the input is the monitor of the output, '{sink.name}', so the sound would feed back; "
+                    f"the input is the monitor of the output, '{sink.name}', so the sound would "
+                    "feed back; "
                     "use --system for all that the computer plays"
                 )
             sink = max(others, key=lambda other: other.is_hardware)

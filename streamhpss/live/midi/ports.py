@@ -159,6 +159,7 @@ class MidiPorts:
                 port.close_port()
                 if not self._was_refused:
                     self._notify(
-                        f"MIDI: '{self._name}' cannot be opened, perhaps since another program has it ({error})"
+                        f"MIDI: '{self._name}' cannot be opened, perhaps since another program "
+                        f"has it ({error})"
                     )
                 self._was_refused = True

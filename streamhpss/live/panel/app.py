@@ -256,7 +256,8 @@ class Panel(App[None]):
         heard = f"  {session.preset_label}" if session.controls.settings.preset.listen_for else ""
         midi = session.ports.description if session.ports else "off"
         own = f"  i: input {'on' if session.shared.status.monitoring else 'MUTED'}"
-        return f"{readout.health(session)}{heard}{own * bool(session.player and session.shared.has_input)}  MIDI {midi}"
+        own *= bool(session.player and session.shared.has_input)
+        return f"{readout.health(session)}{heard}{own}  MIDI {midi}"
 
     def _help(self) -> Text:
         text = Text()

@@ -31,7 +31,8 @@ class Title(Line):
         if player is None:
             return text.append(plain(session.route_label))
         count = len(player.playlist.paths)
-        time = f"  {'‖' if player.is_paused else '▶'} {clock(player.position)} / {clock(player.duration)} "
+        sign = "‖" if player.is_paused else "▶"
+        time = f"  {sign} {clock(player.position)} / {clock(player.duration)} "
         text.append(f"{player.song.number + 1}/{count}  " * (count > 1), FAINT).append(
             plain(player.song.path.name)
         )

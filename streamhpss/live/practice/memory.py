@@ -39,7 +39,10 @@ def _parsed(entry: Mapping[str, Any]) -> Remembered:
 
 
 class SongMemory:
-    """Songs are known by their content, so they can be moved and renamed. Trouble is a notice, once."""
+    """Songs are known by their content, so they can be moved and renamed.
+
+    Trouble is a notice, once.
+    """
 
     def __init__(self, notify: Callable[[str], None]) -> None:
         self.path, self._notify, self._has_complained = user_folder() / "songs.json", notify, False
@@ -89,7 +92,8 @@ class SongMemory:
                 content = json.loads(file.read(_LARGEST_FILE))
             if content["version"] != VERSION:
                 raise _FromTheFuture(
-                    f"{self.path} is of version {quoted(content['version'])}, and this streamhpss reads {VERSION}"
+                    f"{self.path} is of version {quoted(content['version'])}, and this streamhpss "
+                    f"reads {VERSION}"
                 )
             for entry in content["songs"].values():
                 _parsed(entry)

@@ -39,7 +39,8 @@ def parse_speed(text: str) -> float:
         if SLOWEST <= speed <= FASTEST:
             return speed
     raise StreamhpssError(
-        f"--speed takes {SLOWEST} to {FASTEST}, or {SLOWEST:.0%} to {FASTEST:.0%}, not {quoted(text)}"
+        f"--speed takes {SLOWEST} to {FASTEST}, or {SLOWEST:.0%} to {FASTEST:.0%}, not "
+        f"{quoted(text)}"
     )
 
 
@@ -72,5 +73,6 @@ class Passage:
         for word, mark, room in (("start", self.start, -SHORTEST_SECONDS), ("end", self.end, 0.05)):
             if duration and mark and mark > duration + room:
                 raise StreamhpssError(
-                    f"{name}: the {word} mark, {clock(mark, 1)}, is past the end of the song, {clock(duration, 1)}"
+                    f"{name}: the {word} mark, {clock(mark, 1)}, is past the end of the song, "
+                    f"{clock(duration, 1)}"
                 )

@@ -119,7 +119,10 @@ class Playhead:
         return block
 
     def _join(self, overhang: Floats, block: Floats) -> None:
-        """Cross from what follows the end mark. Where the song ends there, take out any step instead."""
+        """Cross from what follows the end mark.
+
+        Where the song ends there, take out any step instead.
+        """
         if len(overhang) >= _JOIN_SECONDS * self._stems.rate / 2:
             crossfade(overhang, block)
         elif len(block) > 1:

@@ -90,7 +90,8 @@ class SongStems:
         return self._knows_length and frame >= self.length
 
     def outline(self) -> list[tuple[int, Floats]]:
-        """For each section so far: its first place, and (places, 2) powers of the song and the drums."""
+        """For each section so far: its first place, and (places, 2) powers of the song and the
+        drums."""
         return list(self._outline.values())
 
     def around(self, frame: int, seconds: float) -> tuple[int, Floats]:

@@ -111,6 +111,7 @@ class Capture:
         if len(found) != 1:
             choices = ", ".join(repr(s.name) for s in found or sinks)
             raise StreamhpssError(
-                f"{'several outputs match' if found else 'no output matches'} {quoted(output)}; choose from {choices}"
+                f"{'several outputs match' if found else 'no output matches'} {quoted(output)}; "
+                f"choose from {choices}"
             )
         return found[0]

@@ -28,7 +28,10 @@ def restore() -> None:
 
 
 def start(lock: socket.socket) -> socket.socket:
-    """Start a keeper, which holds ``lock`` too. It acts when the socket that this gives is closed."""
+    """Start a keeper, which holds ``lock`` too.
+
+    It acts when the socket that this gives is closed.
+    """
     ours, theirs = socket.socketpair()
     # The program comes through a pipe, so that killing by name misses the keeper.
     program = (

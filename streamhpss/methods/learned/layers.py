@@ -182,7 +182,8 @@ def with_neighbours(x: Floats, rows: int, width: int, out: Floats) -> None:
 
 
 class LaterFrames(State):
-    """Delays (rows, width) frames by the last of ``taps``, and gives each its frames at all taps."""
+    """Delays (rows, width) frames by the last of ``taps``, and gives each its frames at all
+    taps."""
 
     def __init__(self, taps: tuple[int, ...], rows: int, width: int) -> None:
         self.taps, self.width, self.count = np.array(taps, np.int64), width, 0

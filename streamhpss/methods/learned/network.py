@@ -143,7 +143,8 @@ class Network(State):
         self.blocks = States(_Block(weights, number, steps) for number in range(design.blocks))
         self.scratch, self.steps = _Scratch(design, steps), steps
         self.looks_ahead = design.looks_ahead and mode == "high"
-        # A network that never looks ahead gets a layer that it does not use, so all are of one kind.
+        # A network that never looks ahead gets a layer that it does not use, so all are of one
+        # kind.
         self.ahead = Dense(matrices.get("ahead", matrices["down"]))
         self.later_frames = LaterFrames(LATER, design.groups, design.width)
         self.encoded = FrameDelay(
