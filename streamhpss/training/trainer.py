@@ -82,6 +82,10 @@ class _Lanes:
             stretches = self._course.song(self._rng, self._mode, self._validation)
             yield from itertools.islice(stretches, None if song else 3 + lane % 4)
 
+    def close(self) -> None:
+        """The streams refer back to this, so their songs would wait for the garbage collector."""
+        self._streams.clear()
+
     def hear(self, model: Model) -> list[tuple[float, ...]]:
         """Add the gradient of each lane's next stretch, if torch keeps one, and give the scores."""
         self._memory.update(
@@ -176,6 +180,8 @@ class Trainer:
                 optimiser.step()
             for mean, latest in zip(self.average.parameters(), model.parameters(), strict=True):
                 mean.data.lerp_(latest.data, max(1 / _AVERAGED_STEPS, 10 / (self.step + 9)))
+        for lanes in turns:
+            lanes.close()
         return scores
 
     def _validate(self) -> str:
@@ -188,6 +194,7 @@ class Trainer:
                     f"{mode}: "
                     f"{self._words([s for _ in range(30) for s in lanes.hear(self.average)])}"
                 )
+            lanes.close()
         return "; ".join(words)
 
     def _words(self, scores: list[tuple[float, ...]]) -> str:
