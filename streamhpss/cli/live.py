@@ -88,12 +88,12 @@ def command(
         raise StreamhpssError("--system takes the computer's sound in place of a song or --input")
     if report and (report.is_dir() or not report.parent.is_dir()):
         raise StreamhpssError(f"{report}: the report needs a file's name, in a folder that exists")
-    marks = (
-        None if text is None else parse_time(flag, text)
-        for flag, text in (("--from", start), ("--to", end))
-    )
     wishes = Wishes(
-        next(marks), next(marks), None if speed is None else parse_speed(speed), loop, count_in
+        None if start is None else parse_time("--from", start),
+        None if end is None else parse_time("--to", end),
+        None if speed is None else parse_speed(speed),
+        loop,
+        count_in,
     )
     has_panel = not no_panel and all(
         stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)

@@ -36,9 +36,12 @@ def audio_files(
                 unseen.append(name)
         folders[:] = unseen
         for name in sorted(names):
-            if is_rendered(path := Path(parent, name)) and not _HIDDEN.match(name):
+            path = Path(parent, name)
+            if _HIDDEN.match(name):
+                passed_over(path)
+            elif is_rendered(path):
                 continue
-            if not _HIDDEN.match(name) and path.is_file() and looks_like_audio(path):
+            elif path.is_file() and looks_like_audio(path):
                 yield path
             else:
                 passed_over(path)

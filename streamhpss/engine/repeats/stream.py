@@ -13,6 +13,7 @@ from streamhpss.dsp.fft import RealFft
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.matrix import copy, shift
+from streamhpss.dsp.silence import Pause
 from streamhpss.dsp.simd import LANES, load, splat, store, total
 from streamhpss.dsp.state import State, aligned, zeros
 from streamhpss.dsp.windows import hann, window_pair
@@ -28,7 +29,6 @@ from streamhpss.engine.repeats.candidates import (
 from streamhpss.engine.repeats.search import COARSE, LOW_PASS_DELAY, RUN, Neighbours, Peaks
 from streamhpss.engine.repeats.weighing import stream_weigher
 from streamhpss.methods.base import Frame
-from streamhpss.methods.learned.cues import Pause
 from streamhpss.methods.learned.designs import VERDICT
 from streamhpss.methods.settings import Settings
 

@@ -8,6 +8,7 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import inlined
+from streamhpss.dsp.matrix import copy
 from streamhpss.dsp.state import State
 from streamhpss.methods.learned.designs import VERDICT
 from streamhpss.methods.learned.network import Network, NetworkWeights, hear_whole
@@ -47,8 +48,7 @@ class FixedWeigher(State):
 
     @inlined
     def run(self, features: Floats, verdicts: Floats) -> None:
-        for at in range(len(verdicts)):
-            verdicts[at] = self.verdicts[at]
+        copy(self.verdicts, verdicts)
 
     @inlined
     def forget(self) -> None:

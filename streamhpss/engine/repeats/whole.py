@@ -5,6 +5,7 @@ import soxr
 
 from streamhpss.dsp.arrays import Floats, Integers, Spectra, for_kernels
 from streamhpss.dsp.jit import kernel
+from streamhpss.dsp.silence import PAUSE_SECONDS, passages
 from streamhpss.dsp.simd import LANES, load, load_one, splat, store, total
 from streamhpss.dsp.state import State, zeros
 from streamhpss.dsp.stft import analyse, sanitised, synthesise
@@ -19,7 +20,6 @@ from streamhpss.engine.repeats.candidates import (
 )
 from streamhpss.engine.repeats.search import COARSE, RUN, Neighbours, Peaks
 from streamhpss.engine.repeats.weighing import whole_weigher
-from streamhpss.methods.learned.cues import PAUSE_SECONDS, passages
 from streamhpss.methods.settings import Settings
 
 RATE, FRAME, HOP, BINS = 2756.25, 192, 48, 48

@@ -1,5 +1,6 @@
 """The tags of WAV and AIFF files, and the chunks that place a sound in a DAW."""
 
+import shutil
 import struct
 from collections.abc import Iterator
 from typing import BinaryIO
@@ -66,5 +67,4 @@ def copy_aiff(source: BinaryIO, target: BinaryIO, tags: Tags, speakers: int) -> 
     sound = next(source.tell() - 8 for name, _ in walk(source, BIG) if name == b"SSND")
     source.seek(8)
     target.write(b"FORM" + (size - 8 + len(added)).to_bytes(4) + source.read(sound - 8) + added)
-    while content := source.read(2**20):
-        target.write(content)
+    shutil.copyfileobj(source, target)

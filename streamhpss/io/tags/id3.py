@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from streamhpss.io.tags.fields import FIELDS, Tags, is_untrue
+from streamhpss.io.tags.fields import FIELDS, Tags
 
 HEADER_BYTES = 10
 _UTF8 = b"\3"
@@ -51,9 +51,7 @@ def opaque_frames(tag: bytes) -> tuple[tuple[bytes, bytes], ...]:
     return tuple(
         (name, content)
         for name, content in frames(tag)
-        if _OPAQUE.fullmatch(name)
-        and not _OLD_LEVELS.search(content[:80])
-        and not is_untrue(name.decode())
+        if _OPAQUE.fullmatch(name) and not _OLD_LEVELS.search(content[:80])
     )
 
 

@@ -8,7 +8,7 @@ from streamhpss.errors import StreamhpssError, quoted
 
 # Windows lists each device under all of these. MME adds 90 ms each way, and cuts names short.
 _WINDOWS_APIS = ("Windows WASAPI", "Windows DirectSound", "MME")
-_MME_NAME = 31
+MME_NAME_LENGTH = 31
 # A song is known in advance, so it can have a buffer that survives a busy moment.
 _SAFE_SECONDS = 0.05
 
@@ -146,7 +146,9 @@ def _matches(able: list[Device], wanted: str | None, side: str) -> list[Device]:
 def _twin(device: Device, able: list[Device]) -> list[Device]:
     """The same hardware under another API."""
     return [
-        other for other in able if other.name[:_MME_NAME].strip() == device.name[:_MME_NAME].strip()
+        other
+        for other in able
+        if other.name[:MME_NAME_LENGTH].strip() == device.name[:MME_NAME_LENGTH].strip()
     ]
 
 

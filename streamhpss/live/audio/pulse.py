@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from streamhpss.errors import StreamhpssError, quoted
 
+# The devices through which ALSA may lead to a sound server.
+ALSA_NAMES = ("pulse", "pipewire", "default")
 _HARDWARE = 0x4
 _PATIENCE_SECONDS = 3
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from streamhpss.errors import StreamhpssError
 from streamhpss.live.audio import jack_ports, pulse
-from streamhpss.live.audio.devices import Device, Request, Route, find_devices
+from streamhpss.live.audio.devices import MME_NAME_LENGTH, Device, Request, Route, find_devices
 
 # Each is a pair of devices, of which the input gives back what the output is played.
 _CABLES = re.compile(
@@ -21,7 +21,6 @@ _HEADPHONES = re.compile(r"headphone|headset|airpods|earbuds|earphone", re.IGNOR
 _CARD_MIXES = re.compile(r"stereo mix|what u hear|wave out mix", re.IGNORECASE)
 # These stand for the system's default output, or hold several, a cable perhaps among them.
 _INDIRECT = re.compile(r"sound mapper|primary sound|multi-output|aggregate", re.IGNORECASE)
-_SERVERS = ("pulse", "pipewire", "default")
 _FOR_THE_SYSTEM = {
     "darwin": (
         re.compile("blackhole", re.IGNORECASE),
@@ -81,7 +80,7 @@ def _on_a_sound_server(request: Request, route: Route) -> Route:
     """ALSA shows PulseAudio or PipeWire as one device, so ask the server what lies behind it."""
     with pulse.connected() as server:
         sink = server.sink(os.environ.get("PULSE_SINK"))
-        if not route.input or route.input.name not in _SERVERS:
+        if not route.input or route.input.name not in pulse.ALSA_NAMES:
             return replace(route, rate=sink.rate)
         source = server.source(os.environ.get("PULSE_SOURCE"))
         if source.monitor_of == sink.name:
@@ -121,7 +120,8 @@ def _for_the_system(request: Request, devices: list[Device], platform: str) -> R
     # The one that the system already plays into, or else the one with the fewest channels.
     in_use = {_cable(device) for device in devices if "output" in device.default_for}
     return replace(
-        request, input=min(cables, key=lambda d: (_cable(d) not in in_use, d.inputs)).name[:31]
+        request,
+        input=min(cables, key=lambda d: (_cable(d) not in in_use, d.inputs)).name[:MME_NAME_LENGTH],
     )
 
 
@@ -145,6 +145,10 @@ def find_route(request: Request, devices: list[Device], platform: str = sys.plat
         route = replace(
             route, may_howl=not (is_virtual or _cable(output) or _HEADPHONES.search(output.name))
         )
-    if output.api == "ALSA" and output.name in _SERVERS and (request.system or pulse.is_running()):
+    if (
+        output.api == "ALSA"
+        and output.name in pulse.ALSA_NAMES
+        and (request.system or pulse.is_running())
+    ):
         return _on_a_sound_server(request, route)
     return route

@@ -14,6 +14,8 @@ from streamhpss.presets.midi_map import ACTIONS, SPEED, SWITCHES
 _NOTE_ON, _CONTROL, _PROGRAM = 0x90, 0xB0, 0xC0
 # Drum kits send on this channel: a note for each stroke, and a program for each change of kit.
 _KIT_CHANNEL = 10
+_DEFAULT_MAP = MidiMap.default()
+_KIT_MAP = MidiMap(_DEFAULT_MAP.controls)
 # Controllers 32 to 63 are the fine halves of 0 to 31.
 _FINE = 32
 # A fader this near to the value, in steps, has caught it.
@@ -40,9 +42,7 @@ class Surface:
 
     def map(self, channel: int | None = None) -> MidiMap:
         """What holds on a channel. The default map takes no notes or programs from a drum kit."""
-        default = (
-            MidiMap(MidiMap.default().controls) if channel == _KIT_CHANNEL else MidiMap.default()
-        )
+        default = _KIT_MAP if channel == _KIT_CHANNEL else _DEFAULT_MAP
         return overlaid(self._controls.settings.preset.midi or default, self._learned)
 
     def binding(self, name: str) -> str:

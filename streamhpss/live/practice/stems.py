@@ -61,7 +61,7 @@ class SongStems:
 
     def start(self, position: int) -> None:
         self._position = self._return = position
-        threading.Thread(target=self._work).start()
+        threading.Thread(target=self._guarded, args=(self._separate_sections,)).start()
 
     @property
     def preset_name(self) -> str:
@@ -191,9 +191,6 @@ class SongStems:
             end = first + len(audio) - int(_DRAFT_RESERVE * self.rate) * (len(audio) == wanted)
             self._stand_ins = [_Part(first, end, self._with_drums(self._engine, audio))]
         self._drafting = False
-
-    def _work(self) -> None:
-        self._guarded(self._separate_sections)
 
     def _separate_sections(self) -> None:
         coming: Iterator[Section] = iter(())

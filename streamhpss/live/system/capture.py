@@ -54,7 +54,7 @@ class Capture:
         lock = stack.enter_context(_lock(self._server))
         # A machine that lost its keeper too may have left a sink behind.
         sink.remove(self._server)
-        self._is_pinned = output not in (None, "pulse", "pipewire", "default")
+        self._is_pinned = output not in (None, *pulse.ALSA_NAMES)
         self._speakers: pulse.Endpoint | None = (
             self._named(str(output)) if self._is_pinned else self._server.sink()
         )
@@ -79,7 +79,7 @@ class Capture:
             else "the computer's sound, with no speakers"
         )
 
-    def follow(self) -> bool:
+    def follow(self) -> None:
         server = self._server
         sinks = {found.name: found for found in server.sinks()}
         if (ours := sinks.pop(sink.NAME, None)) is None:
@@ -101,7 +101,6 @@ class Capture:
             self._chosen = self._chosen if self._is_pinned else speakers.name
         self._speakers = speakers
         sink.gather(server, speakers, ours, sinks.get(default))
-        return False
 
     def _named(self, output: str) -> pulse.Endpoint:
         sinks, text = self._server.sinks(), output.strip().casefold()

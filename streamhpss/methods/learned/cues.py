@@ -19,45 +19,12 @@ PREVIOUS, SURPRISE, MAGNITUDE, PLACE_RE, PLACE_IM, PLACE_NORM, TURN_RE, TURN_IM,
 RATIO_SCALE = 0.7
 
 _LEVEL_SECONDS = 3.0
-# After this much silence a new song begins, of which the last one says nothing.
-PAUSE_SECONDS = 1.0
 
 
 @inlined
 def log_ratio(estimate: Vector, inverse_magnitude: Vector) -> Vector:
     """An estimate against the magnitude, as a number of about unit size."""
     return RATIO_SCALE * log(minimum(maximum((estimate + FLOOR) * inverse_magnitude, 0.01), 100.0))
-
-
-def passages(is_silent: np.ndarray, pause: int) -> list[slice]:
-    """The stretches of sound that more than ``pause`` silent frames, or samples, lie between."""
-    edges = np.flatnonzero(np.diff(is_silent, prepend=True, append=True))
-    starts, ends = edges[::2], edges[1::2]
-    is_pause = starts[1:] - ends[:-1] > pause
-    return list(
-        map(slice, [*starts[:1], *starts[1:][is_pause]], [*ends[:-1][is_pause], *ends[-1:]])
-    )
-
-
-class Pause(State):
-    """Notices digital silence that is long enough to end a song."""
-
-    def __init__(self, grid: Grid) -> None:
-        self.silent, self.longest = 0, grid.frames_in(PAUSE_SECONDS)
-
-    @inlined
-    def hear(self, spectrum: Spectra) -> bool:
-        self.silent += 1
-        for channel in range(len(spectrum)):
-            for k in range(spectrum.shape[1]):
-                if spectrum[channel, k] != 0:
-                    self.silent = 0
-                    return False
-        return self.silent > self.longest
-
-    @inlined
-    def has_just_begun(self) -> bool:
-        return self.silent == self.longest + 1
 
 
 class RecentLevel(State):

@@ -3,9 +3,9 @@
 from streamhpss.dsp.delay import FrameDelay
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import kernel
+from streamhpss.dsp.silence import Pause
 from streamhpss.dsp.state import zeros
 from streamhpss.methods.base import Frame, StreamMethod
-from streamhpss.methods.learned.cues import Pause
 from streamhpss.methods.learned.designs import VERDICT
 from streamhpss.methods.learned.features import (
     BAND_FEATURES,

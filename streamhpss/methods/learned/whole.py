@@ -7,10 +7,10 @@ from streamhpss.dsp.delay import FrameDelay
 from streamhpss.dsp.grid import stream_grid
 from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.matrix import copy
+from streamhpss.dsp.silence import PAUSE_SECONDS, passages
 from streamhpss.dsp.simd import LANES, load, store
 from streamhpss.dsp.state import zeros
 from streamhpss.methods.base import WholeMethod
-from streamhpss.methods.learned.cues import PAUSE_SECONDS, passages
 from streamhpss.methods.learned.features import (
     BAND_FEATURES,
     BANDS,

@@ -8,10 +8,10 @@ from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.dsp.delay import FrameDelay
 from streamhpss.dsp.grid import LOOKAHEAD_FRAMES, Grid, stream_grid
 from streamhpss.dsp.jit import inlined, kernel
+from streamhpss.dsp.silence import Pause
 from streamhpss.dsp.simd import LANES, exp, load, load_one, store
 from streamhpss.dsp.state import zeros
 from streamhpss.methods.base import Frame, StreamMethod, WholeMethod, mask_frame
-from streamhpss.methods.learned.cues import Pause
 from streamhpss.methods.learned.first_release.features import (
     BAND_FEATURES,
     BANDS,
