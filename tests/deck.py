@@ -27,10 +27,8 @@ class Deck:
         card = Device(0, "card", "JACK", self.inputs, 2, RATE)
         route = Route(card if self.inputs else None, card, channels, RATE)
         engine = BlockEngine(RATE, channels, settings, latency) if latency else None
-        self.callback, self.delay = (
-            Callback(route, self.shared, engine),
-            engine.grid.latency if engine else 0,
-        )
+        self.callback = Callback(route, self.shared, engine)
+        self.delay = engine.grid.latency if engine else 0
         self.callback.is_open, self.status.monitoring, self.player = True, True, None
         if songs:
             self.callback.master.level = 1.0

@@ -33,10 +33,8 @@ def table_one(
     seeds: int = 10, count: int = 3, slope: int = 0, noise: float = 1.0
 ) -> dict[str, np.ndarray]:
     """For each model, (source, SDR SIR SAR), in the median over random starts."""
-    sources, transform = (
-        _signal_2015(count, slope, noise),
-        ShortTimeFFT(get_window("hann", 512), 256, 4000),
-    )
+    sources = _signal_2015(count, slope, noise)
+    transform = ShortTimeFFT(get_window("hann", 512), 256, 4000)
     spectrogram, bss = transform.stft(sources.sum(axis=0)), BssEval(list(sources[..., None]))
     v, options = np.abs(spectrogram), {"iterations": 500, "tolerance": 0}
     models = {

@@ -58,12 +58,10 @@ class ColumnFft(State):
         is."""
         cos, sin, size, step = self.cos, self.sin, self.size, 1
         for number in range(len(self.radices)):
-            re, im, out_re, out_im = (
-                work[source, 0],
-                work[source, 1],
-                work[1 - source, 0],
-                work[1 - source, 1],
-            )
+            re = work[source, 0]
+            im = work[source, 1]
+            out_re = work[1 - source, 0]
+            out_im = work[1 - source, 1]
             radix, span = self.radices[number], step * width
             count = size // (step * radix)
             apart = count * span
@@ -177,10 +175,8 @@ class RealFft(State):
             first = min(start, rows - LANES)
             for row in range(LANES):
                 at = (first + row) * LANES
-                re, im = (
-                    load(work, 2 * source * plane + at),
-                    load(work, (2 * source + 1) * plane + at),
-                )
+                re = load(work, 2 * source * plane + at)
+                im = load(work, (2 * source + 1) * plane + at)
                 cos, sin = load(between, at), load(between, rows * LANES + at)
                 _put_turned(blocks[0], blocks[1], row * LANES, re, im, cos, sin)
             for part in range(2):

@@ -33,11 +33,9 @@ class Piece(State):
 
 class _SignalFlow(State):
     def __init__(self, grid: Grid, channels: int, changeover: Changeover) -> None:
-        self.reblocker, self.changeover, self.mixer = (
-            Reblocker(grid, channels),
-            changeover,
-            Mixer(grid.rate),
-        )
+        self.reblocker = Reblocker(grid, channels)
+        self.changeover = changeover
+        self.mixer = Mixer(grid.rate)
 
     @kernel
     def run(self, piece: Piece) -> None:
@@ -70,10 +68,8 @@ class BlockEngine(State):
         self._latency = choose("latency", latency, LATENCIES)
         self.rate, self.channels = check_format(rate, channels)
         grid, self._settings = self.grid, settings
-        self.piece, frame = (
-            Piece(grid, self.channels, controls_of(settings)),
-            Frame(grid, self.channels),
-        )
+        self.piece = Piece(grid, self.channels, controls_of(settings))
+        frame = Frame(grid, self.channels)
         # A pipeline that is never run, so that `fresh` need read no file.
         self._unused = unused or self._pipeline(settings, frame)
         self._changeover = Changeover(grid, frame, copy.deepcopy(self._unused))

@@ -78,11 +78,9 @@ class Layout:
                 audio = held[0] if len(held) == 1 else np.concatenate(held)
                 yield Section(audio[: start + reach], start, start + self.length, False)
                 dropped = max(start + self.length - self.before, 0)
-                held, count, start = (
-                    [audio[dropped:]],
-                    count - dropped,
-                    start + self.length - dropped,
-                )
+                held = [audio[dropped:]]
+                count = count - dropped
+                start = start + self.length - dropped
         if count > start:
             yield Section(held[0] if len(held) == 1 else np.concatenate(held), start, count, True)
 

@@ -108,10 +108,8 @@ class Model:
         for frames, code, model_now in self._tiles():
             v, care, model = self.v[frames], self._care(frames), model_now()
             if self._shortcut:
-                of_h[0, frames], of_h[1, frames] = (
-                    np.divide(v, model, out=model) @ d_columns,
-                    d_sums,
-                )
+                of_h[0, frames] = np.divide(v, model, out=model) @ d_columns
+                of_h[1, frames] = d_sums
             else:
                 of_h[:, frames] = [half @ d_columns for half in halves(v, model, self._beta, care)]
             of_h[1, frames] *= 1 + sparsity

@@ -68,10 +68,8 @@ class ChainedOgg(VaryingReader):
     def _decode(self, start: int) -> Iterator[Floats]:
         for link, form in zip(self._links, self._forms, strict=True):
             if start < self._length_of(link):
-                routing, blocks = (
-                    self._routing(form.names),
-                    link.blocks(start * link.rate // self.rate),
-                )
+                routing = self._routing(form.names)
+                blocks = link.blocks(start * link.rate // self.rate)
                 routed = blocks if routing is None else (block @ routing for block in blocks)
                 yield from resampled(routed, link.rate, self.rate, self.channels)
                 self.warnings += [words for words in link.warnings if words not in self.warnings]

@@ -22,12 +22,10 @@ class Controls:
     def __init__(
         self, settings: Settings, status: Any, streaming: bool, notify: Callable[[str], None]
     ) -> None:
-        self._status, self._streaming, self._notify, self._lock = (
-            status,
-            streaming,
-            notify,
-            threading.Lock(),
-        )
+        self._status = status
+        self._streaming = streaming
+        self._notify = notify
+        self._lock = threading.Lock()
         self._publish(settings)
 
     def set(self, preset: PresetName | None = None, /, **options: object) -> None:

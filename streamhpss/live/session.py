@@ -206,10 +206,8 @@ class Session:
 
     def _guard(self, route: Route) -> None:
         """Whoever sets the output's level themselves has thought about it."""
-        notify, howl = (
-            self.notices.append,
-            "warning: the microphone may hear the speakers and howl, so",
-        )
+        notify = self.notices.append
+        howl = "warning: the microphone may hear the speakers and howl, so"
         if route.may_howl and "output_db" not in self.controls.settings.options:
             if self.player:
                 self.shared.status.monitoring = False

@@ -38,10 +38,8 @@ class Frame(State):
     @kernel
     def advance(self) -> None:
         """Make room for a new frame at ``newest``."""
-        self.newest, self.due = (
-            (self.newest + 1) % len(self.spectra),
-            (self.due + 1) % len(self.spectra),
-        )
+        self.newest = (self.newest + 1) % len(self.spectra)
+        self.due = (self.due + 1) % len(self.spectra)
 
     @inlined
     def stems(self) -> Spectra:

@@ -47,10 +47,8 @@ class Whole(spnmf.Whole):
 class Stream(spnmf.Stream):
     def __init__(self, grid: Grid, channels: int, settings: Settings) -> None:
         super().__init__(grid, channels, settings)
-        self.medians, self.weights = (
-            StreamMedians(grid, settings, grid.lookahead),
-            _median_weights(grid),
-        )
+        self.medians = StreamMedians(grid, settings, grid.lookahead)
+        self.weights = _median_weights(grid)
         self.median_tones, self.median_drums = zeros(grid.bins), zeros(grid.bins)
 
     @kernel

@@ -64,11 +64,9 @@ class StreamMedians(State):
     @kernel
     def filter(self, tones: Floats, drums: Floats, harmonic: Floats, percussive: Floats) -> None:
         """Take the newest frame of each source, and fill the medians of the one that is due."""
-        along_time, along_frequency, last = (
-            self.harmonic.advance(),
-            self.percussive.advance(),
-            len(tones) - 1,
-        )
+        along_time = self.harmonic.advance()
+        along_frequency = self.percussive.advance()
+        last = len(tones) - 1
         if self.thickness == 1:
             self.over_time.push(tones, along_time)
             self.over_frequency.filter(drums, along_frequency)

@@ -131,11 +131,9 @@ class _Builder:
     def _node(self, event: yaml.Event, depth: int) -> Node:
         line = event.start_mark.line + 1 if event.start_mark else 1
         here = Node("", f"{self._path}, line {line}")
-        anchor, tag, before = (
-            getattr(event, "anchor", None),
-            getattr(event, "tag", None),
-            self._count,
-        )
+        anchor = getattr(event, "anchor", None)
+        tag = getattr(event, "tag", None)
+        before = self._count
         if tag and not _PLAIN_TAGS.fullmatch(tag):
             raise here.error(f"the tag {quoted(tag)} is not allowed; write a plain value")
         if depth > MAX_DEPTH:

@@ -30,12 +30,10 @@ Progress = Callable[[float], None]
 
 class _Rendering:
     def __init__(self, reader: Reader, recipe: Recipe, threads: int, progress: Progress) -> None:
-        self._reader, self._recipe, self._threads, self._progress = (
-            reader,
-            recipe,
-            threads,
-            progress,
-        )
+        self._reader = reader
+        self._recipe = recipe
+        self._threads = threads
+        self._progress = progress
         self._separation = Separation(reader.rate, reader.channels, recipe.settings, recipe.latency)
         self._read = 0
         self.picture = Spectrograms(reader.rate) if recipe.plot else None

@@ -85,10 +85,8 @@ class _Playback(State):
         out: Spectra,
     ) -> None:
         masking = self.masking
-        soon, later = (
-            frame + masking.looks_ahead * SURPRISE_AHEAD,
-            frame + masking.looks_ahead * MEDIAN_AHEAD,
-        )
+        soon = frame + masking.looks_ahead * SURPRISE_AHEAD
+        later = frame + masking.looks_ahead * MEDIAN_AHEAD
         masking.weigh(verdicts[frame], bins[frame], bins[soon], bins[later])
         masking.apply(
             mixture[frame + REACH], mixture, frame + REACH, bands[frame, 0, WIDTH], 2.0, 1.0, out
@@ -108,10 +106,8 @@ class _Playback(State):
         for frame in range(len(verdicts)):
             self.estimate(verdicts, bands, bins, mixture, frame, out)
             for k in range(BINS):
-                masks[frame, 0, k], masks[frame, 1, k] = (
-                    self.masking.mask[k],
-                    self.masking.side_mask[k],
-                )
+                masks[frame, 0, k] = self.masking.mask[k]
+                masks[frame, 1, k] = self.masking.side_mask[k]
             for channel in range(drums.shape[1]):
                 error, truth = out[0, channel], drums[frame, channel]
                 for k in range(BINS):
@@ -140,12 +136,10 @@ class _Playback(State):
         out: Floats,
     ) -> None:
         """``weights`` are the loss's slopes along `error_powers`."""
-        channels, heard, slopes, side_slopes = (
-            mixture.shape[1],
-            self.frame,
-            self.slopes,
-            self.side_slopes,
-        )
+        channels = mixture.shape[1]
+        heard = self.frame
+        slopes = self.slopes
+        side_slopes = self.side_slopes
         one, two = np.float32(1), np.float32(2)
         for channel in range(channels):
             self.waveform[channel, :] = 0
@@ -162,10 +156,8 @@ class _Playback(State):
                 )
                 # Each bin but the first stands for a pair in the full spectrum.
                 heard[0] /= 2
-                own, other = (
-                    mixture[frame + REACH, channel],
-                    mixture[frame + REACH, channels - 1 - channel],
-                )
+                own = mixture[frame + REACH, channel]
+                other = mixture[frame + REACH, channels - 1 - channel]
                 for k in range(BINS):
                     along = own[k].real * heard[k].real + own[k].imag * heard[k].imag
                     slopes[k] += along
@@ -189,11 +181,9 @@ class _Playback(State):
     ) -> None:
         taps, turns, heard = self.masking.taps, self.masking.turns, self.frame
         for tap in range(TAPS):
-            tapped, higher, at = (
-                mixture[now + taps[tap, 0], channel],
-                taps[tap, 1],
-                WEIGHTS + 2 * tap,
-            )
+            tapped = mixture[now + taps[tap, 0], channel]
+            higher = taps[tap, 1]
+            at = WEIGHTS + 2 * tap
             for k in range(max(-higher, 0), SINGLE_BINS):
                 slope = heard[k] * (turns[tap, k] * tapped[k + higher]).conjugate()
                 doubt = 2 * mask[k] * (1 - mask[k])

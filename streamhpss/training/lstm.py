@@ -100,10 +100,8 @@ def _backward(
                 at, cell_at = row * stride + k, (step * rows + row) * width + k
                 admit, keep = load(now, at), load(now, at + width)
                 news, show = load(now, at + 2 * width), load(now, at + 3 * width)
-                shown, later = (
-                    tanh(load(cells, cell_at + rows * width)),
-                    row * (inputs + width) + inputs + k,
-                )
+                shown = tanh(load(cells, cell_at + rows * width))
+                later = row * (inputs + width) + inputs + k
                 hidden = load(slopes, (frame * rows + row) * slopes.shape[2] + back * width + k)
                 hidden += load(joined_slopes, later)
                 store(joined_slopes, later, 0)
@@ -141,15 +139,11 @@ class _Recurrence(torch.autograd.Function):
         (frames, rows, inputs), (ways, _, width) = x.shape, hidden.shape
         joined = torch.empty(ways, frames + 1, rows, inputs + width)
         gates = torch.empty(ways, frames, rows, 4 * width + LANES)
-        cells, out = (
-            torch.empty(ways, frames + 1, rows, width),
-            torch.empty(frames, rows, ways * width),
-        )
+        cells = torch.empty(ways, frames + 1, rows, width)
+        out = torch.empty(frames, rows, ways * width)
         joined[:, 0, :, inputs:], cells[:, 0] = hidden, cell
-        context.kept, context.weights = (
-            (joined.numpy(), gates.numpy(), cells.numpy()),
-            weights.detach(),
-        )
+        context.kept = (joined.numpy(), gates.numpy(), cells.numpy())
+        context.weights = weights.detach()
         samples, biases = x.detach().contiguous().numpy(), bias.detach().numpy()
         for way, (both, opened, held) in enumerate(zip(*context.kept, strict=True)):
             _forward(

@@ -33,11 +33,9 @@ class MasksCourse(Course[Stretch]):
     def __init__(
         self, name: str, training: Examples, validation: Examples, without_spnmf: bool = False
     ):
-        self._design, self._examples, self._without_spnmf = (
-            DESIGNS[name],
-            (training, validation),
-            without_spnmf,
-        )
+        self._design = DESIGNS[name]
+        self._examples = (training, validation)
+        self._without_spnmf = without_spnmf
         self.turns, (self.clips, self._frames) = _TURNS[name], _CLIPS_AND_FRAMES[name]
         self._objectives = {
             mode: Objective(stream_grid(RATE, mode), self._frames) for mode in self.turns

@@ -34,10 +34,8 @@ class _Grouped(nn.Module):
 
     def __init__(self, groups: int, inputs: int, outputs: int) -> None:
         super().__init__()
-        self.shared, self.own = (
-            _random(inputs, outputs),
-            nn.Parameter(torch.zeros(groups, inputs, outputs)),
-        )
+        self.shared = _random(inputs, outputs)
+        self.own = nn.Parameter(torch.zeros(groups, inputs, outputs))
         self.bias = nn.Parameter(0.1 * torch.randn(groups, outputs))
 
     @property
@@ -166,10 +164,8 @@ class Model(nn.Module):
         """What a weights file holds of this network."""
         found = {"head": self.head * self.pace[:, None], "head.bias": self.head_bias * self.pace}
         for name in ("encode", "down", "up"):
-            found[name], found[f"{name}.bias"] = (
-                getattr(self, name).weight,
-                getattr(self, name).bias,
-            )
+            found[name] = getattr(self, name).weight
+            found[f"{name}.bias"] = getattr(self, name).bias
         found["encode.bias"] = found["encode.bias"] + self.mode_bias
         if self.ahead is not None:
             found["ahead"] = self.ahead
@@ -187,10 +183,8 @@ class Model(nn.Module):
 
     def load_arrays(self, arrays: Mapping[str, np.ndarray]) -> None:
         found = {name: torch.tensor(values, dtype=torch.float32) for name, values in arrays.items()}
-        self.head.data, self.head_bias.data = (
-            found["head"] / self.pace[:, None],
-            found["head.bias"] / self.pace,
-        )
+        self.head.data = found["head"] / self.pace[:, None]
+        self.head_bias.data = found["head.bias"] / self.pace
         self.mode_bias.data = found["encode.bias"] - found["encode.bias"].mean(dim=0)
         found["encode.bias"] = found["encode.bias"].mean(dim=0)
         for name in ("encode", "down", "up"):

@@ -138,10 +138,8 @@ def train(run: Run, processes: int = 2) -> Path:
             "network than this trains; start from presets/learned.npz"
         )
     run.folder.mkdir(parents=True, exist_ok=True)
-    path, shares = (
-        run.folder / "weights.npz",
-        [(chain,) for chain in _CHAINS] if processes > 1 else [_CHAINS],
-    )
+    path = run.folder / "weights.npz"
+    shares = [(chain,) for chain in _CHAINS] if processes > 1 else [_CHAINS]
     with _huge_pages():
         children = [Child(_work, run, share) for share in shares]
     try:

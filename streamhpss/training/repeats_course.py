@@ -69,10 +69,8 @@ def _first_stage(
                 truth = 0j
                 for channel in range(mixture.shape[1]):
                     truth += projection.axis[channel] * drums[number - late, channel, k]
-                out[number - late, 0, k], out[number - late, 1, k] = (
-                    projection.sources[0, k],
-                    projection.sources[1, k],
-                )
+                out[number - late, 0, k] = projection.sources[0, k]
+                out[number - late, 1, k] = projection.sources[1, k]
                 out[number - late, 2, k] = truth
 
 
@@ -180,10 +178,8 @@ class RepeatsCourse(Course[Correction]):
             / f"{mode if self._is_stream else 'whole'}-{'validation' * validation}{number}.npy"
         )
         if not path.exists():
-            rng, length = (
-                np.random.default_rng([self._seed, validation, number, len(mode)]),
-                _SECONDS * RATE,
-            )
+            rng = np.random.default_rng([self._seed, validation, number, len(mode)])
+            length = _SECONDS * RATE
             is_music = validation or rng.random() >= _PLAIN_SIGNALS
             drums, rest = (
                 mix(rng, self._libraries[validation], length, band_limit(rng))
@@ -220,10 +216,8 @@ class RepeatsCourse(Course[Correction]):
         return out
 
     def _separated(self, drums: Floats, mixture: Floats) -> Floats:
-        method, mixture = (
-            Whole(RATE, self._settings, self._earlier["whole"]),
-            np.ascontiguousarray(mixture),
-        )
+        method = Whole(RATE, self._settings, self._earlier["whole"])
+        mixture = np.ascontiguousarray(mixture)
         spectra = stft(mixture, method.grid)
         method.split(spectra, spectra[None])
         axis, sources = whole.narrowed(

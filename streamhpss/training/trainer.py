@@ -141,11 +141,9 @@ class Trainer:
             saved = torch.load(checkpoint)
             for part, state in zip(self._parts(), saved["parts"], strict=True):
                 part.load_state_dict(state)
-            self.step, self._seconds, self._memories = (
-                saved["step"],
-                saved["seconds"],
-                saved["memories"],
-            )
+            self.step = saved["step"]
+            self._seconds = saved["seconds"]
+            self._memories = saved["memories"]
 
     def _parts(self) -> list[Any]:
         return [self._model, self.average, *self._optimisers]

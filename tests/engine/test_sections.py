@@ -40,10 +40,8 @@ def test_the_medians_give_in_sections_what_they_give_in_one_piece(monkeypatch, o
 def test_no_join_shows(monkeypatch, method):
     drums, rest = stems(45, RATE)
     found = separate(drums + rest, RATE, method=method).percussive
-    expected, join = (
-        in_one_piece(monkeypatch, drums + rest, method=method),
-        slice(23 * RATE, 33 * RATE),
-    )
+    expected = in_one_piece(monkeypatch, drums + rest, method=method)
+    join = slice(23 * RATE, 33 * RATE)
     assert not np.array_equal(found, expected)
     assert agreement(drums[join], found[join]) > agreement(drums[join], expected[join]) - 0.3
 

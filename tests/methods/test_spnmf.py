@@ -91,10 +91,8 @@ def preset_of(sound, path):
 
 @both_modes
 def test_a_kit_of_ones_own_beats_a_wrong_one_and_adapting_helps_the_wrong_one(streaming, tmp_path):
-    own, wrong = (
-        preset_of(DRUMS, tmp_path / "own.yaml"),
-        preset_of(noise(RATE), tmp_path / "hiss.yaml"),
-    )
+    own = preset_of(DRUMS, tmp_path / "own.yaml")
+    wrong = preset_of(noise(RATE), tmp_path / "hiss.yaml")
     options = {"method": "hybrid", "streaming": streaming}
     fixed = score(preset=wrong, **options)
     assert score(preset=own, **options) > fixed + 1

@@ -79,12 +79,10 @@ class Candidates(State):
 
     @inlined
     def pool(self, source: int, neighbours: Neighbours, re: Floats, im: Floats) -> None:
-        size, own, out, spreads = (
-            len(self.window),
-            self.own,
-            self.estimates[source],
-            self.spreads[source],
-        )
+        size = len(self.window)
+        own = self.own
+        out = self.estimates[source]
+        spreads = self.spreads[source]
         is_own = where_less(load(_LANE_NUMBERS, 0), 0.5, 1.0, 0.0)
         alike = load(neighbours.likeness, 0)
         is_there = where_less(0.0, alike, 1.0, 0.0)
@@ -95,21 +93,17 @@ class Candidates(State):
         sharp = broad * broad + 1e-4
         sharp *= sharp * sharp * sharp * (1.0 - is_own)
         sharp /= total(sharp)
-        self.likeness[source, 0], self.likeness[source, 1] = (
-            total(sharp * alike),
-            total(alike) / LANES,
-        )
+        self.likeness[source, 0] = total(sharp * alike)
+        self.likeness[source, 1] = total(alike) / LANES
         angle = load(neighbours.fractions, 0) * (2 * np.pi / size)
         step_cos, step_sin = 1.0 - 0.5 * angle * angle, angle - angle * angle * angle * (1 / 6)
         cos, sin, wanted_below, unwanted_below = splat(1), splat(0), splat(0), splat(0)
         for k in range(own.shape[2]):
             mirror = (size - k) % size * LANES
-            a, b, c, d = (
-                load(re, k * LANES),
-                load(im, k * LANES),
-                load(re, mirror),
-                load(im, mirror),
-            )
+            a = load(re, k * LANES)
+            b = load(im, k * LANES)
+            c = load(re, mirror)
+            d = load(im, mirror)
             source_re = (a + c) * cos - (b - d) * sin + is_own * own[source, 0, k]
             source_im = (a + c) * sin + (b - d) * cos + is_own * own[source, 1, k]
             other_re = (b + d) * cos - (c - a) * sin + is_own * own[1 - source, 0, k]
@@ -127,15 +121,11 @@ class Candidates(State):
             clear = is_there / (unwanted + mismatch)
             clear /= total(clear) + 1 / prior
             out[WIENER, 0, k], out[WIENER, 1, k] = total(clear * mix_re), total(clear * mix_im)
-            out[SMOOTHED, 0, k], out[SMOOTHED, 1, k] = (
-                total(smoothing * source_re),
-                total(smoothing * source_im),
-            )
+            out[SMOOTHED, 0, k] = total(smoothing * source_re)
+            out[SMOOTHED, 1, k] = total(smoothing * source_im)
             out[MIXES, 0, k], out[MIXES, 1, k] = total(broad * mix_re), total(broad * mix_im)
-            out[NEAREST, 0, k], out[NEAREST, 1, k] = (
-                total(sharp * source_re),
-                total(sharp * source_im),
-            )
+            out[NEAREST, 0, k] = total(sharp * source_re)
+            out[NEAREST, 1, k] = total(sharp * source_im)
             spreads[_SOURCE_POWER, k] = total(broad * wanted_here)
             spreads[_MIX_POWER, k] = total(broad * (mix_re * mix_re + mix_im * mix_im))
             spreads[_OWN_SHARE, k] = total(clear * is_own)
@@ -149,10 +139,8 @@ class Candidates(State):
         for k in range(0, bins, LANES):
             drums_re, drums_im = load(own, k), load(own, bins + k)
             rest_re, rest_im = load(own, 2 * bins + k), load(own, 3 * bins + k)
-            drums, rest = (
-                drums_re * drums_re + drums_im * drums_im,
-                rest_re * rest_re + rest_im * rest_im,
-            )
+            drums = drums_re * drums_re + drums_im * drums_im
+            rest = rest_re * rest_re + rest_im * rest_im
             all_drums = drums + load(spreads[DRUMS, _SOURCE_POWER], k)
             all_rest = rest + load(spreads[REST, _SOURCE_POWER], k)
             # An error is hardly larger than the weaker source, so no step is either.
@@ -173,10 +161,8 @@ class Candidates(State):
                 if step < 2 * KINDS:
                     unit, at = 1.0 / sqrt(power + 1e-3 * longest + _FLOOR), 4 * step * bins + k
                     store(out, at, _level(power / longest))
-                    to_drums, to_rest = (
-                        unit / sqrt(drums + 0.1 * longest),
-                        unit / sqrt(rest + 0.1 * longest),
-                    )
+                    to_drums = unit / sqrt(drums + 0.1 * longest)
+                    to_rest = unit / sqrt(rest + 0.1 * longest)
                     store(out, at + bins, (re * drums_re + im * drums_im) * to_drums)
                     store(out, at + 2 * bins, (re * rest_re + im * rest_im) * to_rest)
                     # Against the other source's step of the same kind, or else against its first.

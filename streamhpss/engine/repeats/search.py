@@ -122,11 +122,9 @@ class Neighbours(State):
                 middle += weights * samples
                 late += weights * load(signal, place + n + 1)
                 squares += load(taper, n) * samples * samples
-            before, here, after = (
-                np.float64(total(early)),
-                np.float64(total(middle)),
-                np.float64(total(late)),
-            )
+            before = np.float64(total(early))
+            here = np.float64(total(middle))
+            after = np.float64(total(late))
             fraction, there = _vertex(before, here, after), np.float64(total(squares))
             product = here + 0.5 * fraction * (
                 after - before + fraction * (before + after - 2 * here)

@@ -83,26 +83,20 @@ class PastRepeats(State):
         # The coarse signal is this much behind the fine, and its energies are by a context's start.
         self.fine = _History(COARSE * places + context + LANES)
         self.coarse, self.energies = _History(places + context // COARSE), _History(places + 1)
-        self.likeness, self.peaks, self.places = (
-            zeros(places),
-            Peaks(places),
-            np.full((2, LANES - 1), -1, np.int64),
-        )
+        self.likeness = zeros(places)
+        self.peaks = Peaks(places)
+        self.places = np.full((2, LANES - 1), -1, np.int64)
         # At the shortest hop the sources take turns to search. A lag still holds one hop later.
         self.takes_turns, self.turn = grid.mode == "low", 0
         self.too_near = np.array(
             [max(lag - self.unfinished - LANES, 0) // COARSE for lag in _NEAREST]
         )
-        self.tails, self.spectrum = (
-            zeros(2, low.synthesis_size),
-            zeros(FRAME // 2 + 1, dtype=np.complex64),
-        )
+        self.tails = zeros(2, low.synthesis_size)
+        self.spectrum = zeros(FRAME // 2 + 1, dtype=np.complex64)
         self.present, self.pattern = zeros(2, context), zeros(context + 2 * LANES)
-        self.new, self.new_coarse, self.new_energies = (
-            zeros(2, low.hop),
-            zeros(2, low.hop // COARSE),
-            zeros(2, low.hop // COARSE),
-        )
+        self.new = zeros(2, low.hop)
+        self.new_coarse = zeros(2, low.hop // COARSE)
+        self.new_energies = zeros(2, low.hop // COARSE)
         self.coarse_pattern = zeros(context // COARSE)
 
     @kernel
@@ -149,10 +143,8 @@ class PastRepeats(State):
             self.fft.add_inverse(self.spectrum, self.synthesis, tail)
             copy(tail, self.new[source])
             shift(tail, hop)
-            frame_end, present_end = (
-                self.fft.samples[-self.unfinished :],
-                self.present[source, -self.unfinished :],
-            )
+            frame_end = self.fft.samples[-self.unfinished :]
+            present_end = self.present[source, -self.unfinished :]
             for n in range(self.unfinished):
                 present_end[n] = frame_end[n] * self.unwindow[n]
         self.fine.append(self.new)
@@ -190,11 +182,9 @@ class Projection(State):
     """Follows the axis through the channels that the drums lie on, by power iteration."""
 
     def __init__(self, grid: Grid, channels: int) -> None:
-        self.covariance, self.axis, self.next = (
-            np.zeros((channels, channels)),
-            np.zeros(channels),
-            np.zeros(channels),
-        )
+        self.covariance = np.zeros((channels, channels))
+        self.axis = np.zeros(channels)
+        self.next = np.zeros(channels)
         self.memory = math.exp(-grid.hop / grid.rate / _AXIS_SECONDS)
         self.sources = zeros(2, FRAME // 2 + 1, dtype=np.complex64)
 
@@ -241,11 +231,9 @@ class StreamRepeats(State):
     """Refines the stems that a method has left in the frame."""
 
     def __init__(self, grid: Grid, channels: int, settings: Settings) -> None:
-        self.projection, self.past, self.pause = (
-            Projection(grid, channels),
-            PastRepeats(grid),
-            Pause(grid),
-        )
+        self.projection = Projection(grid, channels)
+        self.past = PastRepeats(grid)
+        self.pause = Pause(grid)
         self.weigher = stream_weigher(grid, settings, BINS)
         self.features, self.verdicts = zeros(BINS * FEATURES), zeros(BINS * VERDICT)
         self.steps, self.change = zeros(STEPS, 2, BINS), zeros(BINS, dtype=np.complex64)

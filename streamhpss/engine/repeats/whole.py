@@ -109,10 +109,8 @@ class Backfitting:
     """Rounds of the stage on one channel of the drums and the rest, (2, samples) at `RATE`."""
 
     def __init__(self, sources: Floats) -> None:
-        self._length, self._frames = (
-            sources.shape[1],
-            -(-(sources.shape[1] + FRAME) // (4 * HOP)) * 4,
-        )
+        self._length = sources.shape[1]
+        self._frames = -(-(sources.shape[1] + FRAME) // (4 * HOP)) * 4
         self._level = max(float(np.sqrt(np.mean(np.square(sources, dtype=float)))), 1e-30)
         self._signals = zeros(2, self._frames * HOP + 2 * _CONTEXT + 4 * COARSE * RUN)
         self._own = self._signals[:, _MARGIN + FRAME :][:, : self._length]

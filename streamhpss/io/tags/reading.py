@@ -40,10 +40,8 @@ def _pictures(media: Any) -> tuple[Picture, ...]:
     pictures = []
     # Each picture is one packet, and they come before all others.
     for _, packet in zip(streams, media.demux(streams) if streams else (), strict=False):
-        codec, role = (
-            packet.stream.codec_context,
-            packet.stream.metadata.get("comment", _ROLES[_FRONT_COVER]),
-        )
+        codec = packet.stream.codec_context
+        role = packet.stream.metadata.get("comment", _ROLES[_FRONT_COVER])
         number = _ROLES.index(role) if role in _ROLES else 0
         pictures.append(
             Picture(_MIME_TYPES[codec.name], number, bytes(packet), codec.width, codec.height)

@@ -63,10 +63,8 @@ class Callback(State):
         self.from_song, self.to_tape = (
             zeros(hop, ring.frames.shape[1]) for ring in (self.song, self.tape)
         )
-        self.master, self.monitor = (
-            Fade(rate, _MASTER_FADE_SECONDS),
-            Fade(rate, _MASTER_FADE_SECONDS),
-        )
+        self.master = Fade(rate, _MASTER_FADE_SECONDS)
+        self.monitor = Fade(rate, _MASTER_FADE_SECONDS)
         self.transport, self.limiter = Fade(rate, _TRANSPORT_FADE_SECONDS), Limiter(rate)
         self.clock, self.priority = Clock(), Priority(not route.is_jack)
         self.filled, self.is_open = 0, False
@@ -81,12 +79,10 @@ class Callback(State):
     @kernel
     def run(self, source: Floats, out: Floats, is_late: bool) -> None:
         """From (frames, inputs), which may be none, to (frames, outputs)."""
-        started, status, piece, hop = (
-            self.clock.seconds(),
-            self.status[0],
-            self.piece,
-            len(self.to_tape),
-        )
+        started = self.clock.seconds()
+        status = self.status[0]
+        piece = self.piece
+        hop = len(self.to_tape)
         self.priority.raise_once()
         copy(status.controls, piece.controls)
         start = 0
@@ -137,24 +133,18 @@ class Callback(State):
     @inlined
     def finish(self, source: Floats, out: Floats) -> None:
         """Add the player and the count-in, and then fade, limit, meter and record."""
-        tracks, tape, status, channels = (
-            self.piece.tracks,
-            self.to_tape,
-            self.status[0],
-            self.piece.tracks.shape[2],
-        )
+        tracks = self.piece.tracks
+        tape = self.to_tape
+        status = self.status[0]
+        channels = self.piece.tracks.shape[2]
         inputs, output_gain = source.shape[1], 10 ** (self.piece.controls[_OUTPUT_DB] / 20)
         for n in range(len(out)):
-            fade, monitor, loudest = (
-                self.master.gain(self.is_open),
-                self.monitor.gain(status.monitoring != 0),
-                0.0,
-            )
+            fade = self.master.gain(self.is_open)
+            monitor = self.monitor.gain(status.monitoring != 0)
+            loudest = 0.0
             for channel in range(channels):
-                mixed, heard = (
-                    tracks[MIX, n, channel],
-                    source[n, min(channel, inputs - 1)] if inputs else 0,
-                )
+                mixed = tracks[MIX, n, channel]
+                heard = source[n, min(channel, inputs - 1)] if inputs else 0
                 if heard != 0:
                     status.has_heard = 1
                 if self.plays_songs:
@@ -180,9 +170,7 @@ class Callback(State):
 
 
 def _call(source: Any, out: Any, frames: int, _time: Any, trouble: int, callback: Callback) -> int:
-    inputs, outputs = (
-        frames_at(source, frames, callback.inputs),
-        frames_at(out, frames, callback.outputs),
-    )
+    inputs = frames_at(source, frames, callback.inputs)
+    outputs = frames_at(out, frames, callback.outputs)
     callback.run(inputs, outputs, trouble != 0)
     return 0

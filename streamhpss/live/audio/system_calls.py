@@ -24,10 +24,8 @@ class Clock(State):
         if sys.platform == "win32":
             kernel32, frequency = ctypes.WinDLL("kernel32"), ctypes.c_int64()
             kernel32.QueryPerformanceFrequency(ctypes.byref(frequency))
-            self.read, self.tick = (
-                _address(kernel32, "QueryPerformanceCounter"),
-                1 / frequency.value,
-            )
+            self.read = _address(kernel32, "QueryPerformanceCounter")
+            self.tick = 1 / frequency.value
             self.first_argument = self.reading.ctypes.data
         else:
             self.read, self.tick = _address(ctypes.CDLL(None), "clock_gettime"), 1.0

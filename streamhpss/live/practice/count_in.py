@@ -54,10 +54,8 @@ def find_beat(audio: Floats, rate: int, start: int) -> tuple[float, float]:
 
 def clicks(beat: float, rate: int) -> Floats:
     """The count, which lasts up to the beat that it leads to. Its first click is higher."""
-    track, time = (
-        np.zeros(round(CLICKS * beat * rate), np.float32),
-        np.arange(int(_CLICK_SECONDS * rate)) / rate,
-    )
+    track = np.zeros(round(CLICKS * beat * rate), np.float32)
+    time = np.arange(int(_CLICK_SECONDS * rate)) / rate
     for number in range(CLICKS):
         click = np.sin(2 * np.pi * (1000 if number else 1500) * time) * np.exp(
             -6 * time / _CLICK_SECONDS

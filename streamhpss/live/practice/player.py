@@ -136,10 +136,8 @@ class Player:
 
     def mark_start(self) -> None:
         with self._lock:
-            here, end = (
-                max(min(self.position, self.duration - SHORTEST_SECONDS), 0),
-                self.passage.end,
-            )
+            here = max(min(self.position, self.duration - SHORTEST_SECONDS), 0)
+            end = self.passage.end
             if end is not None and end < here + SHORTEST_SECONDS:
                 self._notify(
                     f"the start mark is past the end mark, {clock(end, 1)}, which is cleared"
@@ -193,11 +191,9 @@ class Player:
     def _change(self, **changes: Any) -> None:
         with self._lock:
             assert self._feeder
-            self.passage, heard, fed = (
-                replace(self.passage, **changes),
-                self.position,
-                self._feeder.playhead,
-            )
+            self.passage = replace(self.passage, **changes)
+            heard = self.position
+            fed = self._feeder.playhead
             if self.has_ended:
                 return
             # What waits in the ring can stay, unless it has taken a turn that the new marks do not.
@@ -215,12 +211,10 @@ class Player:
         return song, stems
 
     def _load(self, song: Song, stems: SongStems) -> None:
-        self.song, self.stems, self.passage, self._has_looked_ahead = (
-            song,
-            stems,
-            song.passage,
-            False,
-        )
+        self.song = song
+        self.stems = stems
+        self.passage = song.passage
+        self._has_looked_ahead = False
         self._saved = song.remembered or Remembered(
             Passage(), {name: DEFAULTS[name] for name in FADERS}
         )

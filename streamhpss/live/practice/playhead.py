@@ -71,10 +71,8 @@ class Playhead:
         self.position += len(block) * self._passage.speed / self._rate
         end = (self._last or self._stems.length) / self._stems.rate
         if self._laps_to_wrap and self.position >= end:
-            self.position, self._laps_to_wrap = (
-                self.position - end + self._passage.first,
-                self._laps_to_wrap - 1,
-            )
+            self.position = self.position - end + self._passage.first
+            self._laps_to_wrap = self._laps_to_wrap - 1
         return self._passage.speed, self._with_clicks(block)
 
     def _with_clicks(self, block: Floats) -> Floats:
@@ -126,9 +124,7 @@ class Playhead:
         if len(overhang) >= _JOIN_SECONDS * self._stems.rate / 2:
             crossfade(overhang, block)
         elif len(block) > 1:
-            step, slopes = (
-                self._recent[1] - block[0],
-                np.abs([self._recent[1] - self._recent[0], block[1] - block[0]]),
-            )
+            step = self._recent[1] - block[0]
+            slopes = np.abs([self._recent[1] - self._recent[0], block[1] - block[0]])
             if (np.abs(step) > 2 * slopes.max(axis=0) + 1e-3).any():
                 crossfade(block[: int(_JOIN_SECONDS * self._stems.rate)] + step, block)

@@ -15,11 +15,9 @@ class Stretch:
     """For two or four channels. At a speed of one it changes nothing."""
 
     def __init__(self, speed: float, rate: int, channels: int) -> None:
-        self._rate, self._channels, self._layout = (
-            rate,
-            channels,
-            "stereo" if channels == 2 else "quad",
-        )
+        self._rate = rate
+        self._channels = channels
+        self._layout = "stereo" if channels == 2 else "quad"
         self._graph = None
         if speed != 1:
             import av

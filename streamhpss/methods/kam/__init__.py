@@ -102,10 +102,8 @@ class Whole(WholeMethod):
 
     def __init__(self, rate: int, channels: int, settings: Settings) -> None:
         super().__init__(rate, channels, settings)
-        self._rounds, self._identities = (
-            settings["kam_iterations"],
-            _identities(channels, self.grid.bins),
-        )
+        self._rounds = settings["kam_iterations"]
+        self._identities = _identities(channels, self.grid.bins)
         self.surveys = self._rounds if settings["spatial"] and channels > 1 else 0
         reach = settings["harmonic_kernel"] / 2 + settings["frame_length"]
         self.context = self._rounds * reach + settings["frame_length"]
@@ -170,12 +168,10 @@ class Stream(StreamMethod):
 
     @kernel
     def split(self, frame: Frame) -> None:
-        steps, covariances, tones, drums = (
-            self.steps,
-            self.covariances,
-            self.medians[0],
-            self.medians[1],
-        )
+        steps = self.steps
+        covariances = self.covariances
+        tones = self.medians[0]
+        drums = self.medians[1]
         steps.start(frame.spectra[frame.newest : frame.newest + 1])
         for number in range(len(self.filters)):
             if number:

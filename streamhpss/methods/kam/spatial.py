@@ -163,10 +163,8 @@ def wiener(
             share = load(work, 0)
             for row in range(channels):
                 for column in range(channels):
-                    (a, b), (c, d) = (
-                        _get(harmonic, row, column, k),
-                        _get(percussive, row, column, k),
-                    )
+                    a, b = _get(harmonic, row, column, k)
+                    c, d = _get(percussive, row, column, k)
                     _put(work, row, column, 0, a + share * (c - a), b + share * (d - b))
                 re, im = _get(mixture, frame, row, k)
                 _put(work, channels, row, 0, re, im)
@@ -174,9 +172,7 @@ def wiener(
             for row in range(channels):
                 re = im = splat(0)
                 for column in range(channels):
-                    (a, b), (c, d) = (
-                        _get(percussive, row, column, k),
-                        _get(work, channels, column, 0),
-                    )
+                    a, b = _get(percussive, row, column, k)
+                    c, d = _get(work, channels, column, 0)
                     re, im = re + a * c - b * d, im + a * d + b * c
                 _put(out, frame, row, k, re * share, im * share)

@@ -173,10 +173,8 @@ def with_neighbours(x: Floats, rows: int, width: int, out: Floats) -> None:
     for frame in range(0, len(x), rows * width):
         for row in range(rows):
             first, last = max(row - 1, 0) * width, min(row + 2, rows) * width
-            source, target = (
-                x[frame + first : frame + last],
-                out[3 * (frame + row * width) + (row == 0) * width :],
-            )
+            source = x[frame + first : frame + last]
+            target = out[3 * (frame + row * width) + (row == 0) * width :]
             for n in range(len(source)):
                 target[n] = source[n]
 

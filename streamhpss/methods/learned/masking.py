@@ -98,10 +98,8 @@ class Masking(State):
                 for feature in range(LEVEL):
                     logit += load_one(verdicts, weights + feature) * load(now, feature * BINS + k)
                 if self.looks_ahead:
-                    median, surprise = (
-                        later_ratio(now, later, TIME_MEDIAN, k),
-                        later_ratio(now, soon, SURPRISE, k),
-                    )
+                    median = later_ratio(now, later, TIME_MEDIAN, k)
+                    surprise = later_ratio(now, soon, SURPRISE, k)
                     logit += load_one(verdicts, weights + LEVEL) * median
                     logit += load_one(verdicts, weights + LEVEL + 1) * surprise
                 store(logits, k, logit)
@@ -151,10 +149,8 @@ class Masking(State):
                 scale_bins(own, residual_mask, stems[1, channel])
             # The filter fades out where the mask is sure, so a hard mask stays a mask.
             for tap in range(TAPS):
-                tapped, higher = (
-                    around[(now + self.taps[tap, 0]) % len(around), channel],
-                    self.taps[tap, 1],
-                )
+                tapped = around[(now + self.taps[tap, 0]) % len(around), channel]
+                higher = self.taps[tap, 1]
                 for k in range(max(-higher, 0), min(SINGLE_BINS, bins - max(higher, 0))):
                     doubt = np.float32(2) * mask[k] * (np.float32(1) - mask[k])
                     drums[k] += self.filter[tap, k] * tapped[k + higher] * doubt

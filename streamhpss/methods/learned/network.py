@@ -69,10 +69,8 @@ class _Scratch(State):
 
     def __init__(self, design: Design, steps: int) -> None:
         self.groups, self.width, self.narrow_width = design.groups, design.width, design.narrow
-        self.normal, self.narrow = (
-            zeros(steps * design.groups * design.width),
-            zeros(steps * design.groups * design.narrow),
-        )
+        self.normal = zeros(steps * design.groups * design.width)
+        self.narrow = zeros(steps * design.groups * design.narrow)
         self.around = zeros(min(steps, _CHUNK) * design.groups * 3 * design.narrow)
         self.summary, self.wide = zeros(steps * design.wide), zeros(steps * design.wide)
 
@@ -92,10 +90,8 @@ class _Block(State):
                 for way in range(design.ways)
             )
 
-        self.narrow, self.wide = (
-            lstms(f"{number}.narrow", design.groups),
-            lstms(f"{number}.wide", 1),
-        )
+        self.narrow = lstms(f"{number}.narrow", design.groups)
+        self.wide = lstms(f"{number}.wide", 1)
         self.spread, self.gather, self.scatter = (
             Dense(matrices[f"{number}.{name}"]) for name in ("spread", "gather", "scatter")
         )
@@ -103,11 +99,9 @@ class _Block(State):
     @kernel
     def run(self, x: Floats, work: _Scratch) -> None:
         """On (steps, groups, width), in place."""
-        ways, size, narrow_size = (
-            len(self.narrow),
-            work.groups * work.width,
-            work.groups * work.narrow_width,
-        )
+        ways = len(self.narrow)
+        size = work.groups * work.width
+        narrow_size = work.groups * work.narrow_width
         steps, summary, wide = len(x) // size, work.summary, work.wide
         _normalise(x, work.width, work.normal)
         for way in range(ways):
@@ -157,12 +151,10 @@ class Network(State):
     def run(self, features: Floats, verdicts: Floats) -> None:
         """From flat (steps, groups, fold, bands of a group, features) to the same of verdicts."""
         x, steps, blocks, encoded = self.x, self.steps, self.blocks, self.encoded.advance()
-        given, hidden, size, out = (
-            len(features) // steps,
-            len(encoded) // steps,
-            len(x) // steps,
-            len(verdicts) // steps,
-        )
+        given = len(features) // steps
+        hidden = len(encoded) // steps
+        size = len(x) // steps
+        out = len(verdicts) // steps
         for step in range(0, steps, _CHUNK):
             end = min(step + _CHUNK, steps)
             self.encode.add(

@@ -31,15 +31,11 @@ class Stream(StreamMethod):
         self.features = Features(
             grid, channels, self.choice.first_dictionary(), basis, settings["adapt"]
         )
-        self.network, self.masking, self.pause = (
-            Network(weights, grid.mode),
-            Masking(grid),
-            Pause(grid),
-        )
-        self.bins, self.widths = (
-            FrameDelay(grid.lookahead, BIN_FEATURES, BINS),
-            FrameDelay(grid.lookahead, 1),
-        )
+        self.network = Network(weights, grid.mode)
+        self.masking = Masking(grid)
+        self.pause = Pause(grid)
+        self.bins = FrameDelay(grid.lookahead, BIN_FEATURES, BINS)
+        self.widths = FrameDelay(grid.lookahead, 1)
         self.bands, self.verdicts = zeros(BANDS * BAND_FEATURES), zeros(BANDS * VERDICT)
 
     @property

@@ -106,20 +106,16 @@ class Whole(WholeMethod):
         features = Features(grid, channels, self._dictionary, self._basis, settings["adapt"])
         # Frames of silence follow, for the bins that are compared with later ones.
         frames = count + MEDIAN_AHEAD + count % self._weights.design.fold
-        bands, bins = (
-            np.empty((frames, BANDS * BAND_FEATURES), np.float32),
-            np.empty((frames, _STORED), np.int16),
-        )
+        bands = np.empty((frames, BANDS * BAND_FEATURES), np.float32)
+        bins = np.empty((frames, _STORED), np.int16)
         _describe(
             features, spectra, np.zeros_like(spectra[0]), zeros(BIN_FEATURES, BINS), bands, bins
         )
         widths = bands[:, WIDTH].copy()
         verdicts = hear_whole(self._weights, bands).reshape(frames, -1)
         lows = np.pad(spectra[..., : SINGLE_BINS + REACH], ((REACH, REACH), (0, 0), (0, 0)))
-        recent, split = (
-            FrameDelay(MEDIAN_AHEAD, BIN_FEATURES, BINS),
-            np.empty((len(stems), *spectra.shape[1:]), np.complex64),
-        )
+        recent = FrameDelay(MEDIAN_AHEAD, BIN_FEATURES, BINS)
+        split = np.empty((len(stems), *spectra.shape[1:]), np.complex64)
         _mask(
             Masking(grid),
             verdicts,

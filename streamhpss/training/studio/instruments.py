@@ -113,11 +113,9 @@ def zap(rng: Rng, notes: list[Note], seconds: float) -> Sound:
     height, dive = log_uniform(rng, 3, 40), log_uniform(rng, 0.005, 0.025)
     overtones = rng.choice([3, 4, 5, 6, 7.1, 8, 9.5, 12, 15], rng.integers(1, 5))
     tones = {}
-    index, drive, ring = (
-        log_uniform(rng, 0.3, 5),
-        log_uniform(rng, 0.5, 6),
-        log_uniform(rng, 0.15, 2),
-    )
+    index = log_uniform(rng, 0.3, 5)
+    drive = log_uniform(rng, 0.5, 6)
+    ring = log_uniform(rng, 0.15, 2)
     time = np.arange(RATE // 2) / RATE
     for note in notes:
         if note.pitch not in tones:

@@ -34,11 +34,9 @@ class Stream(StreamMethod):
     ) -> None:
         self.features, self.network = Features(grid, channels, settings), Network(weights, grid)
         self.pause, self.bins = Pause(grid), FrameDelay(grid.lookahead, BIN_FEATURES, BINS)
-        self.bands, self.heads, self.logits = (
-            zeros(BANDS * BAND_FEATURES),
-            zeros(BANDS * LANES),
-            zeros(BINS),
-        )
+        self.bands = zeros(BANDS * BAND_FEATURES)
+        self.heads = zeros(BANDS * LANES)
+        self.logits = zeros(BINS)
         self.harmonic, self.percussive = np.ones(grid.bins, np.float32), zeros(grid.bins)
         self.masks = zeros(2, grid.bins)
 
@@ -61,13 +59,11 @@ class Stream(StreamMethod):
     @inlined
     def take_odds(self) -> None:
         """The percussive magnitude that, against a harmonic one of 1, has the network's mask."""
-        heads, bins, edges, logits, odds = (
-            self.heads,
-            self.bins.delayed(0),
-            self.features.edges,
-            self.logits,
-            self.percussive,
-        )
+        heads = self.heads
+        bins = self.bins.delayed(0)
+        edges = self.features.edges
+        logits = self.logits
+        odds = self.percussive
         for band in range(BANDS):
             # Whole vectors spill into the next bands, which then overwrite them.
             for start in range(edges[band], edges[band + 1], LANES):
@@ -98,10 +94,8 @@ class Whole(WholeMethod):
 
     def split(self, spectra: Spectra, stems: Spectra) -> None:
         grid, late = self.grid, LOOKAHEAD_FRAMES
-        stream, frame = (
-            Stream(grid, spectra.shape[1], self.settings, self._weights),
-            Frame(grid, spectra.shape[1]),
-        )
+        stream = Stream(grid, spectra.shape[1], self.settings, self._weights)
+        frame = Frame(grid, spectra.shape[1])
         frame.power, frame.margin = self.settings["power"], self.settings["margin"]
         warm_up = max(min(len(spectra) - late, grid.frames_in(_WARM_UP_SECONDS)), 0)
         warm_up += -warm_up % late

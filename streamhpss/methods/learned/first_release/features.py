@@ -50,23 +50,19 @@ class Features(State):
         self.frequency_median = FrequencyMedian(BINS, _MEDIAN_BINS)
         self.level, self.phases = RecentLevel(grid), PhaseCues(grid, channels, BINS)
         self.magnitudes, self.rows, self.edges = zeros(BINS), zeros(_ROWS, BINS), EDGES
-        self.means, self.ratios, self.trend = (
-            zeros(_ROWS, BANDS),
-            zeros(BIN_FEATURES, BANDS),
-            zeros(BANDS),
-        )
+        self.means = zeros(_ROWS, BANDS)
+        self.ratios = zeros(BIN_FEATURES, BANDS)
+        self.trend = zeros(BANDS)
         self.follow = grid.hop / grid.rate / _TREND_SECONDS
 
     @kernel
     def describe(self, spectrum: Spectra, bands: Floats, bins: Floats) -> None:
         """Fill (BANDS * BAND_FEATURES,) and (BIN_FEATURES, BINS) from a (channels, bins) frame."""
-        rows, means, magnitudes, level, trend = (
-            self.rows,
-            self.means,
-            self.magnitudes,
-            self.level,
-            self.trend,
-        )
+        rows = self.rows
+        means = self.means
+        magnitudes = self.magnitudes
+        level = self.level
+        trend = self.trend
         level.hear(spectrum, magnitudes)
         self.time_median.push(magnitudes, rows[_TIME_MEDIAN])
         self.frequency_median.filter(magnitudes, rows[_FREQUENCY_MEDIAN])

@@ -74,10 +74,8 @@ def _lstm(weights: Mapping[str, Floats], name: str, rows: int) -> Lstm:
 
 class _Block(State):
     def __init__(self, weights: Mapping[str, Floats], name: str) -> None:
-        self.narrow, self.wide = (
-            _lstm(weights, f"{name}.narrow", GROUPS),
-            _lstm(weights, f"{name}.wide", 1),
-        )
+        self.narrow = _lstm(weights, f"{name}.narrow", GROUPS)
+        self.wide = _lstm(weights, f"{name}.wide", 1)
         self.spread, self.gather, self.scatter = (
             _dense(weights, f"{name}.{layer}") for layer in ("spread", "gather", "scatter")
         )
