@@ -41,5 +41,5 @@ def level(audio, reference):
     )
 
 
-def agreement(truth, estimate):
+def sdr(truth, estimate):
     return -level(estimate - truth, truth)

@@ -86,7 +86,9 @@ class BlockEngine(State):
 
     @property
     def has_residual(self) -> bool:
-        return bool(self.piece.controls[MARGIN] > 1)
+        """There is a margin, or the residual of one that was just taken away still fades."""
+        margin = max(self.piece.controls[MARGIN], self._changeover.frame.margin)
+        return bool(margin > 1 or self.reblocker.tails[1].any())
 
     @property
     def preset_name(self) -> str:

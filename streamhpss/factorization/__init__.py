@@ -10,11 +10,12 @@ or once one changes the cost by less than the share ``tolerance``. float32 stays
 [[3.0, 1.0, 2.0], [6.0, 2.0, 4.0]]
 """
 
+from streamhpss.factorization.cofactorization import nmpcf
+from streamhpss.factorization.constrained import conmf
 from streamhpss.factorization.core import Factors, Layers, divergence
 from streamhpss.factorization.plain import nmf, onmf, pnmf
-from streamhpss.factorization.residual import spnmf_2015
-from streamhpss.factorization.rivals import conmf, nmpcf
 from streamhpss.factorization.structured import spnmf
+from streamhpss.factorization.structured_2015 import spnmf_2015
 from streamhpss.factorization.weighted import cancellation_weights, weighted_nmf
 
 __all__ = [

@@ -1,15 +1,16 @@
 """What every factorisation shares: divergences, the update, the stopping rule and the checks."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamhpss.dsp.arrays import Floats
-from streamhpss.errors import StreamhpssError
-from streamhpss.parameters import PARAMETERS
+from streamhpss.errors import StreamhpssError, quoted
+from streamhpss.parameters import PARAMETERS, is_between
 
 BETAS = {"euclidean": 2, "kl": 1, "is": 0}
 # Data are scaled to a mean of one, so these are relative. They keep updates from sticking at
@@ -68,6 +69,20 @@ def beta_of(name: str) -> int:
     return BETAS[str(PARAMETERS["divergence"].parse(name))]
 
 
+def rank_of(value: object) -> int:
+    try:
+        return int(PARAMETERS["harmonic_rank"].parse(value))
+    except StreamhpssError as error:
+        raise StreamhpssError(str(error).replace("harmonic_rank", "a rank")) from None
+
+
+def number_of(name: str, value: Any, low: float = 0.0, high: float = sys.float_info.max) -> float:
+    if not is_between(value, low, high):
+        kind = "a finite number that is not negative" if low == 0 else "a number"
+        raise StreamhpssError(f"{name} takes {kind}, not {quoted(value)}")
+    return float(value)
+
+
 def cost(data: Floats, model: Floats, beta: int, weights: Floats | None = None) -> float:
     if beta == 2:
         terms = 0.5 * (data - model) ** 2
@@ -121,7 +136,10 @@ def matrix(
     name: str, values: ArrayLike, rows: int | None = None, columns: int | None = None
 ) -> Floats:
     """``values`` as a checked float matrix."""
-    array = np.asarray(values)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise StreamhpssError(f"{name} must be a matrix, with rows of one length") from None
     if array.ndim != 2 or array.size == 0 or array.dtype.kind not in "fiub":
         raise StreamhpssError(
             f"{name} must be a matrix of real numbers, not {array.dtype} of shape {array.shape}"
@@ -143,7 +161,12 @@ class Problem:
         self.data = np.divide(checked, self.scale, order=order)
         np.maximum(self.data, DATA_FLOOR, out=self.data)
         self.bins, self.frames = checked.shape
-        self._random = np.random.default_rng(seed)
+        # A whole number may come as a float, as a rank may.
+        is_whole = isinstance(seed, float) and seed.is_integer()
+        try:
+            self._random = np.random.default_rng(int(seed) if is_whole else seed)
+        except (TypeError, ValueError):
+            raise StreamhpssError(f"seed takes a whole number from 0, not {quoted(seed)}") from None
 
     def start(self, name: str, given: ArrayLike | None, rows: int, columns: int | None) -> Floats:
         """A copy of what the caller gave, or random values whose columns sum to one."""
@@ -158,10 +181,7 @@ class Problem:
         self, rank: int | None, given: ArrayLike | None = None, name: str = "basis"
     ) -> Floats:
         if given is None or rank is not None:
-            try:
-                rank = int(PARAMETERS["harmonic_rank"].parse(rank))
-            except StreamhpssError as error:
-                raise StreamhpssError(str(error).replace("harmonic_rank", "a rank")) from None
+            rank = rank_of(rank)
         return self.start(name, given, self.bins, rank)
 
     def projective_basis(self, rank: int | None, given: ArrayLike | None = None) -> Floats:

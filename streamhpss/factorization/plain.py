@@ -1,5 +1,6 @@
 """Factorisations with one layer: NMF and its projective and orthogonal kin."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from streamhpss.dsp.arrays import Floats
@@ -54,16 +55,16 @@ def nmf(
     problem, beta = Problem(data, seed), beta_of(divergence)
     v, w = problem.data, problem.basis(rank, basis)
     h = problem.activations(w, activations)
-    care = None if weights is None else matrix("weights", weights, *v.shape).astype(v.dtype)
+    weights = None if weights is None else matrix("weights", weights, *v.shape).astype(v.dtype)
     model = w @ h
 
     def step() -> float:
         nonlocal model
-        update(h, activation_gradient(halves(v, model, beta, care), w))
+        update(h, activation_gradient(halves(v, model, beta, weights), w))
         if not fixed_basis:
-            update(w, basis_gradient(halves(v, w @ h, beta, care), h))
+            update(w, basis_gradient(halves(v, w @ h, beta, weights), h))
         model = w @ h
-        return cost(v, model, beta, care)
+        return cost(v, model, beta, weights)
 
     costs = descend(step, iterations, tolerance)
     return Factors(w, h * problem.scale, costs * problem.scale**beta)
@@ -118,4 +119,5 @@ def onmf(
         return cost(v, w @ h, 2)
 
     costs = descend(step, iterations, tolerance)
-    return Factors(w, h * problem.scale, costs * problem.scale**2)
+    lengths = np.linalg.norm(w, axis=0)
+    return Factors(w / lengths, h * lengths[:, None] * problem.scale, costs * problem.scale**2)

@@ -88,13 +88,13 @@ class Model:
             code = self.v[frames] @ columns
             yield frames, code, partial(model, frames, code)
 
-    def _care(self, frames: slice) -> Floats | None:
+    def _weights_of(self, frames: slice) -> Floats | None:
         return None if self._weights is None else self._weights[frames]
 
     def drum_basis_gradient(self) -> Halves:
         gradient = np.zeros((2, *self.d.shape), self.d.dtype)
         for frames, _, model_now in self._tiles():
-            pair = halves(self.v[frames], model_now(), self._beta, self._care(frames))
+            pair = halves(self.v[frames], model_now(), self._beta, self._weights_of(frames))
             gradient += [self.h[frames].T @ half for half in pair]
         return gradient[0], gradient[1]
 
@@ -106,12 +106,14 @@ class Model:
         w_columns, d_columns = np.ascontiguousarray(self.w.T), np.ascontiguousarray(self.d.T)
         w_sums, d_sums, total = self.w.sum(axis=1), self.d.sum(axis=1), 0.0
         for frames, code, model_now in self._tiles():
-            v, care, model = self.v[frames], self._care(frames), model_now()
+            v, weights, model = self.v[frames], self._weights_of(frames), model_now()
             if self._shortcut:
                 of_h[0, frames] = np.divide(v, model, out=model) @ d_columns
                 of_h[1, frames] = d_sums
             else:
-                of_h[:, frames] = [half @ d_columns for half in halves(v, model, self._beta, care)]
+                of_h[:, frames] = [
+                    half @ d_columns for half in halves(v, model, self._beta, weights)
+                ]
             of_h[1, frames] *= 1 + sparsity
             if move:
                 update(self.h[frames], (of_h[0, frames], of_h[1, frames]))
@@ -120,8 +122,8 @@ class Model:
                 total += _divide(v, model)
                 needed: tuple[Floats, ...] = (model,)
             else:
-                needed = halves(v, model, self._beta, care)
-                total += cost(v, model, self._beta, care)
+                needed = halves(v, model, self._beta, weights)
+                total += cost(v, model, self._beta, weights)
             for side, half in zip(of_w, needed, strict=False):
                 side += code.T @ half
                 side += (half @ w_columns).T @ v
@@ -166,8 +168,8 @@ def spnmf(
     adapt = 1.0 if dictionary is None else float(PARAMETERS["adapt"].parse(adapt))
     w = problem.projective_basis(harmonic_rank, harmonic_basis)
     d = problem.basis(drum_rank, dictionary, "dictionary")
-    care = None if weights is None else matrix("weights", weights, *problem.data.shape)
-    model = Model(problem.data, w, d, problem.activations(d, drum_activations), beta, care)
+    checked = None if weights is None else matrix("weights", weights, *problem.data.shape)
+    model = Model(problem.data, w, d, problem.activations(d, drum_activations), beta, checked)
     original = model.d.copy()
 
     def step() -> float:

@@ -1,10 +1,13 @@
 """Less weight where partials cancel (Ewert, Plumbley and Sandler 2014)."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamhpss.dsp.arrays import Floats
-from streamhpss.factorization.core import Factors, matrix
+from streamhpss.errors import StreamhpssError, quoted
+from streamhpss.factorization.core import Factors, matrix, number_of
 from streamhpss.factorization.plain import nmf
 
 _LEAST_SHARE = 1e-3
@@ -23,6 +26,11 @@ def cancellation_weights(
     The keywords are the paper's b₁, b₂ and C: by how much the model must exceed the data, how far
     below their peak the data still count, and how sharply overlap lowers a weight.
     """
+    if not isinstance(fit, Factors):
+        raise StreamhpssError(f"fit takes the Factors that nmf gives, not {quoted(fit)}")
+    shortfall = number_of("shortfall", shortfall, -math.inf, math.inf)
+    floor_db = number_of("floor_db", floor_db, -math.inf, 1000)
+    exponent = number_of("exponent", exponent, -math.inf, math.inf)
     model = fit.approximation
     v = matrix("the data", data, *model.shape)
     largest = np.zeros_like(model)
@@ -37,11 +45,12 @@ def weighted_nmf(
     data: ArrayLike, fit: Factors, *, iterations: int = 200, tolerance: float = 1e-4
 ) -> Factors:
     """Refine ``fit`` by KL-NMF under its own `cancellation_weights`."""
+    weights = cancellation_weights(data, fit)
     return nmf(
         data,
         basis=fit.basis,
         activations=fit.activations,
-        weights=cancellation_weights(data, fit),
+        weights=weights,
         iterations=iterations,
         tolerance=tolerance,
     )

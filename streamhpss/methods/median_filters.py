@@ -56,9 +56,12 @@ class StreamMedians(State):
         self.over_time = RunningMedian(grid.bins, self.thickness * (frames // 2 + 1 + future))
         self.over_frequency = FrequencyMedian(self.thickness * grid.bins, self.thickness * bins)
         self.harmonic = FrameDelay(lookahead - future, grid.bins)
-        self.percussive = FrameDelay(lookahead, grid.bins)
+        # A box is centred on the frame before the newest. With no look-ahead, the newest stands in
+        # for the one to come, as it does at the end of a whole signal.
+        self.looks_ahead = lookahead > 0
+        self.percussive = FrameDelay(lookahead - (box and self.looks_ahead), grid.bins)
         # For a box: a frame moved by one bin, and the last three frames, interleaved.
-        self.moved, self.slot = zeros(grid.bins), 0
+        self.moved = zeros(grid.bins)
         self.recent, self.recent_medians = zeros(3 * grid.bins), zeros(3 * grid.bins)
 
     @kernel
@@ -75,9 +78,11 @@ class StreamMedians(State):
                 for k in range(len(tones)):
                     self.moved[k] = tones[min(max(k + offset, 0), last)]
                 self.over_time.push(self.moved, along_time)
-            self.slot = (self.slot + 1) % 3
+            recent = self.recent
             for k in range(len(drums)):
-                self.recent[3 * k + self.slot] = drums[k]
+                recent[3 * k] = recent[3 * k + 1]
+                recent[3 * k + 1] = recent[3 * k + 2] if self.looks_ahead else drums[k]
+                recent[3 * k + 2] = drums[k]
             self.over_frequency.filter(self.recent, self.recent_medians)
             for k in range(len(drums)):
                 along_frequency[k] = self.recent_medians[3 * k + 1]

@@ -4,10 +4,15 @@ from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.factorization import nmpcf
 from streamhpss.methods.base import MaskWhole
 
+_EMPTY = 1e-4
+
 
 class Whole(MaskWhole):
     def estimate(self, spectra: Spectra, magnitudes: Floats) -> tuple[Floats, Floats]:
         drums = self.settings.preset.dictionary.examples_on(self.grid.spacing, self.grid.bins)
+        # Where the mix is empty, as above a codec's cut-off, the examples would rule all drums out.
+        profile = magnitudes.mean(axis=0)
+        drums[profile < _EMPTY * profile.max()] = 0
         options = self.settings.pick(
             "harmonic_rank", "drum_rank", "divergence", "iterations", "tolerance"
         )

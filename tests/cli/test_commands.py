@@ -6,7 +6,7 @@ import pytest
 import soundfile
 from matplotlib.image import imread
 
-from signals import RATE, agreement, noise, stems, tone
+from signals import RATE, noise, sdr, stems, tone
 from streamhpss import demo
 from streamhpss.learn import FrameSample
 from streamhpss.presets import load_preset
@@ -15,9 +15,7 @@ from streamhpss.presets import load_preset
 def test_the_demo_prints_its_true_score_and_can_run_again(cli, tmp_path):
     assert cli("demo", "--method", "median").status == 0
     ran = cli("demo")
-    true = agreement(
-        demo.piece()[0], soundfile.read(tmp_path / "streamhpss-demo/demo.percussive.wav")[0]
-    )
+    true = sdr(demo.piece()[0], soundfile.read(tmp_path / "streamhpss-demo/demo.percussive.wav")[0])
     assert re.search(r"SDR: (\S+) dB", ran.out)[1] == f"{true:.1f}"
     assert true > 4
     assert len(re.findall(r"streamhpss-demo\S+", ran.out)) == len(list(tmp_path.glob("*/*"))) == 4

@@ -6,7 +6,7 @@ import soxr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from signals import RATE, agreement, level, mix, noise, stems, tone
+from signals import RATE, level, mix, noise, sdr, stems, tone
 from streamhpss import Processor, separate
 from streamhpss.dsp.state import flatten
 from streamhpss.parameters import LATENCIES, METHODS, STREAMING_METHODS
@@ -19,6 +19,11 @@ MODES = [{"method": m, "iterations": 12} for m in METHODS] + [
 
 def name(options):
     return f"{options['method']}-{options.get('latency', 'whole')}"
+
+
+def spread_allowed(mode):
+    """nmpcf and conmf start at random, and another grid is another start."""
+    return 1 if METHODS[mode["method"]] else 3
 
 
 every_mode = pytest.mark.parametrize("mode", MODES, ids=name)
@@ -67,18 +72,28 @@ def test_the_output_does_not_depend_on_the_blocks(stream, cuts):
 def test_the_output_does_not_depend_on_the_level(mode, gain):
     audio = mix(0.6) + noise(int(0.6 * RATE), 2) / 100
     scaled = separate(audio * np.float32(gain), RATE, **mode).percussive / gain
-    assert agreement(separate(audio, RATE, **mode).percussive, scaled) > 60
+    assert sdr(separate(audio, RATE, **mode).percussive, scaled) > 60
 
 
 @every_mode
 def test_a_song_separates_alike_at_every_rate(mode):
-    narrow = [soxr.resample(part[:, 0], 7000, 8000) for part in stems(9.6, 7000)]
+    narrow = [soxr.resample(part[:, 0], 7000, 8000) for part in stems(2.4, 7000)]
     scores = []
     for rate in (8000, 44_100, 48_000, 192_000):
         drums, rest = (soxr.resample(part, 8000, rate) for part in narrow)
-        scores.append(agreement(drums, separate(drums + rest, rate, **mode).percussive))
-    # The two rivals start at random, and another grid is another start.
-    assert np.ptp(scores) < (1.5 if METHODS[mode["method"]] else 4), scores
+        scores.append(sdr(drums, separate(drums + rest, rate, **mode).percussive))
+    assert np.ptp(scores) < spread_allowed(mode), scores
+
+
+@every_mode
+def test_a_song_with_its_cymbals_separates_alike_at_every_rate_that_holds_them(mode):
+    scores = []
+    for rate in (44_100, 48_000, 96_000):
+        drums, rest = (part[:, 0] for part in stems(2.4, rate))
+        found = separate(drums + rest, rate, **mode).percussive
+        # The steps from sample to sample are mostly the highs.
+        scores.append([sdr(drums, found), sdr(np.diff(drums), np.diff(found))])
+    assert np.ptp(scores, axis=0).max() < spread_allowed(mode), scores
 
 
 @every_mode
@@ -88,7 +103,7 @@ def test_the_stereo_image_stays_put_whatever_the_phase(mode, right):
     mono = mix(0.6)[:, 0] + noise(int(0.6 * RATE)) / 100
     found = separate(np.stack([mono, right * mono], axis=1), RATE, **mode).percussive
     assert level(found[:, 1] - right * found[:, 0], found) < -60
-    assert agreement(separate(mono, RATE, **mode).percussive, found[:, 0]) > 25
+    assert sdr(separate(mono, RATE, **mode).percussive, found[:, 0]) > 25
 
 
 @every_mode
@@ -108,9 +123,7 @@ def test_minutes_of_silence_leave_nothing_stuck_and_nothing_denormal(method):
     for state in numbers:
         assert not ((state != 0) & (np.abs(state) < np.finfo(np.float32).tiny)).any()
     truth = drums[8000 - fresh.latency : -fresh.latency]
-    first, later = (
-        agreement(truth, p.split(drums + rest).percussive[8000:]) for p in (fresh, rested)
-    )
+    first, later = (sdr(truth, p.split(drums + rest).percussive[8000:]) for p in (fresh, rested))
     assert later > first - 1
 
 
@@ -137,7 +150,7 @@ def test_a_huge_spike_is_forgotten(method, spike):
     found = separate(audio, 8000, method=method, streaming=True).percussive
     assert np.isfinite(found).all()
     end = slice(-3 * 8000, None)
-    assert agreement(drums[end], found[end]) > agreement(drums[end], expected[end]) - 1
+    assert sdr(drums[end], found[end]) > sdr(drums[end], expected[end]) - 1
 
 
 @every_stream
@@ -152,6 +165,5 @@ def test_drums_go_one_way_and_tones_the_other(mode):
     drums = stems(2.4)[0][:, 0]
     chord = 0.1 * (tone(440, 2.4) + tone(554, 2.4) + tone(659, 2.4))
     assert (
-        agreement(chord, separate(drums + chord, RATE, **mode).harmonic)
-        > agreement(chord, drums + chord) + 2
+        sdr(chord, separate(drums + chord, RATE, **mode).harmonic) > sdr(chord, drums + chord) + 2
     )

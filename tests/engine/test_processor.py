@@ -1,10 +1,15 @@
-import threading
+import copy
+import pickle
+import shutil
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
+import soxr
 
-from signals import RATE, agreement, level, mix, noise, tone
+from signals import RATE, level, mix, noise, sdr
 from streamhpss import Processor, StreamhpssError, separate
 from streamhpss.parameters import LATENCIES, STREAMING_METHODS
 
@@ -42,15 +47,51 @@ def test_a_fader_glides_for_twenty_milliseconds_even_if_it_turns_round():
     assert (up[882:] == 1).all()
 
 
+def share_of_the_way(found, old, new):
+    """How far each 128 samples of one sound are from a second towards a third."""
+    pieces = [np.reshape(x[: len(x) // 128 * 128], (-1, 128)) for x in (found - old, new - old)]
+    return (pieces[0] * pieces[1]).sum(axis=1) / np.square(pieces[1]).sum(axis=1)
+
+
 @pytest.mark.parametrize("latency", LATENCIES)
 def test_a_new_method_is_crossfaded_in_with_no_gap_and_the_same_delay(latency):
-    audio = 0.5 * tone(220, 3)
-    processor = Processor(RATE, 1, method="median", latency=latency, percussive_mute=True)
-    delay, out = processor.latency, [processor.process(audio[:RATE])]
-    processor.set(method="hybrid", preset="rock")
-    out = np.concatenate([*out, processor.process(audio[RATE:])])
-    assert processor.latency == delay
-    assert np.abs(out[delay:] - audio[:-delay])[RATE // 2 :].max() < 0.02
+    audio, options = noise(3 * RATE), {"latency": latency, "harmonic_kernel": 0.1}
+    old, new, changed = (Processor(RATE, 1, method="median", **options) for _ in range(3))
+    new.set(percussive_kernel=40)
+    delay, before = changed.latency, changed.split(audio[:RATE]).percussive
+    changed.set(percussive_kernel=40)
+    found = np.concatenate([before, changed.split(audio[RATE:]).percussive])
+    ends = (processor.split(audio).percussive[RATE:] for processor in (old, new))
+    shares = share_of_the_way(found[RATE:], *ends)
+    assert changed.latency == delay
+    assert (shares[0], shares[-1]) == (0, 1)
+    assert 0.05 < np.sum((shares > 0.1) & (shares < 0.9)) * 128 / RATE < 0.1
+
+
+@pytest.mark.parametrize("change", [{"power": 8}, {"margin": 4}], ids=str)
+def test_hardness_glides(change):
+    audio = noise(RATE)
+    old, new, changed = (Processor(RATE, 1, method="median", latency="low") for _ in range(3))
+    new.set(**change)
+    changed.split(audio[: RATE // 2])
+    changed.set(**change)
+    ends = (processor.split(audio).percussive[RATE // 2 :] for processor in (old, new))
+    shares = share_of_the_way(changed.split(audio[RATE // 2 :]).percussive, *ends)
+    assert shares[-1] == 1
+    assert np.sum((shares > 0.05) & (shares < 0.95)) * 128 / RATE > 0.01
+
+
+@pytest.mark.parametrize("latency", LATENCIES)
+def test_the_residual_fades_out_when_the_margin_is_taken_away(latency):
+    processor = Processor(RATE, 1, method="median", latency=latency, margin=4)
+    rumble = soxr.resample(noise(2000), 2000, RATE)
+    parts = [processor.split(rumble[: RATE // 2])]
+    assert level(parts[0].residual[-2000:], rumble[:2000]) > -12
+    processor.set(margin=1)
+    parts += map(processor.split, np.array_split(rumble[RATE // 2 :], 100))
+    harmonic = np.concatenate([part.harmonic for part in parts])[RATE // 3 :]
+    assert np.abs(np.diff(harmonic, 2)).max() < 2 * np.abs(np.diff(rumble, 2)).max()
+    assert parts[-1].residual is None
 
 
 def test_after_a_change_the_new_method_is_what_plays():
@@ -70,13 +111,16 @@ def test_hardness_changes_while_it_runs():
 
 
 def test_set_is_safe_from_another_thread():
-    processor, audio = Processor(RATE, 2), mix(2)
+    processor, audio = Processor(RATE, 2), mix(0.1)
     changes = [{"method": method, "margin": n + 1} for n, method in enumerate(STREAMING_METHODS)]
-    thread = threading.Thread(target=lambda: [processor.set(**change) for change in changes * 2])
-    thread.start()
-    out = np.concatenate([processor.process(block) for block in np.array_split(audio, 400)])
-    thread.join()
-    assert np.array_equal(out[processor.latency :], audio[: -processor.latency])
+    last = {"method": "median", "margin": 1, "percussive_db": -20}
+    with ThreadPoolExecutor(1) as pool:
+        setting = pool.submit(lambda: [processor.set(**c) for c in [*changes, *changes, last]])
+        while not setting.done():
+            assert np.isfinite(processor.process(audio)).all()
+        setting.result()
+    expected, found = (p.process(mix(2))[RATE:] for p in (Processor(RATE, 2, **last), processor))
+    assert sdr(expected, found) > 20 > sdr(mix(2)[RATE:], found)
 
 
 def test_a_refused_change_changes_nothing():
@@ -93,6 +137,31 @@ def test_reset_forgets_the_sound_and_keeps_the_settings():
     first = processor.process(mix(0.5))
     processor.reset()
     assert np.array_equal(processor.process(mix(0.5)), first)
+
+
+def test_reset_reads_no_file(tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).parents[1] / "released/version-1", tmp_path / "mine")
+    monkeypatch.chdir(tmp_path / "mine")
+    processor = Processor(RATE, 2, preset="weights.yaml", percussive_mute=True)
+    first = processor.process(mix(0.3))
+    monkeypatch.chdir(tmp_path)
+    shutil.rmtree("mine")
+    processor.reset()
+    assert np.array_equal(processor.process(mix(0.3)), first)
+
+
+@pytest.mark.parametrize("method", STREAMING_METHODS)
+@pytest.mark.parametrize("twin_of", [copy.deepcopy, lambda p: pickle.loads(pickle.dumps(p))])
+def test_a_copy_goes_on_from_where_the_original_was_and_shares_nothing(method, twin_of):
+    processor = Processor(RATE, 2, method=method, percussive_db=-20)
+    processor.process(mix(0.3))
+    twin = twin_of(processor)
+    expected = processor.process(mix(0.3))
+    processor.set(output_db="mute")
+    assert np.array_equal(twin.process(mix(0.3)), expected)
+    twin.set(method="median")
+    twin.reset()
+    assert twin.process(mix(0.3)).any()
 
 
 def test_a_streamed_separation_is_the_processors_less_its_delay():
@@ -145,4 +214,4 @@ def test_integers_lists_and_views_are_audio_too():
     frozen = np.asfortranarray(audio, np.float32)
     frozen.flags.writeable = False
     for form in (audio, audio.tolist(), frozen, audio.astype(">f4")):
-        assert agreement(expected, separate(form, RATE).percussive) > 100
+        assert sdr(expected, separate(form, RATE).percussive) > 100

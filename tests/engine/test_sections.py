@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from signals import agreement, noise, stems
+from signals import noise, sdr, stems
 from streamhpss import separate
 from streamhpss.engine import sections
 from streamhpss.engine.sections import Layout
@@ -33,7 +33,7 @@ def test_the_medians_give_in_sections_what_they_give_in_one_piece(monkeypatch, o
     audio = sum(stems(27, RATE)) + noise(27 * RATE, 2) / 30
     audio[: 9 * RATE, 1] *= 0.2
     found = separate(audio, RATE, **options).percussive
-    assert agreement(in_one_piece(monkeypatch, audio, **options), found) > 60
+    assert sdr(in_one_piece(monkeypatch, audio, **options), found) > 80
 
 
 @pytest.mark.parametrize("method", ["learned", "hybrid"])
@@ -43,7 +43,7 @@ def test_no_join_shows(monkeypatch, method):
     expected = in_one_piece(monkeypatch, drums + rest, method=method)
     join = slice(23 * RATE, 33 * RATE)
     assert not np.array_equal(found, expected)
-    assert agreement(drums[join], found[join]) > agreement(drums[join], expected[join]) - 0.3
+    assert sdr(drums[join], found[join]) > sdr(drums[join], expected[join]) - 0.3
 
 
 @pytest.mark.parametrize("method", ["learned", "kam", "hybrid"])

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from signals import RATE, agreement, level, noise, stems
+from signals import RATE, level, noise, sdr, stems
 from streamhpss import separate
-from streamhpss.evaluate.metrics import BssEval, sdr, si_sdr
+from streamhpss.evaluate import metrics
 from streamhpss.evaluate.songs import find_songs
 
 DRUMS, REST = stems(1)
@@ -25,15 +25,17 @@ def test_bss_eval_agrees_with_mir_eval():
     found = separate(sources.sum(axis=0), RATE, method="median")
     estimates = np.array([found.percussive, found.harmonic])
     expected = mir_eval.separation.bss_eval_sources(sources[..., 0], estimates[..., 0], False)[:3]
-    ours = [BssEval(list(sources))(index, estimate) for index, estimate in enumerate(estimates)]
+    ours = [
+        metrics.BssEval(list(sources))(index, estimate) for index, estimate in enumerate(estimates)
+    ]
     np.testing.assert_allclose(np.transpose(ours), expected, atol=0.01)
 
 
 def test_sdr_minds_the_scale_and_si_sdr_does_not():
-    assert sdr(DRUMS, 0 * DRUMS) == 0
-    assert sdr(DRUMS, 0.9 * DRUMS) == pytest.approx(20, abs=1e-3)
+    assert metrics.sdr(DRUMS, 0 * DRUMS) == 0
+    assert metrics.sdr(DRUMS, 0.9 * DRUMS) == pytest.approx(20, abs=1e-3)
     hiss = noise(*DRUMS.shape) / 10
-    assert si_sdr(DRUMS, 3 * (DRUMS + hiss)) == pytest.approx(level(DRUMS, hiss), abs=0.05)
+    assert metrics.si_sdr(DRUMS, 3 * (DRUMS + hiss)) == pytest.approx(level(DRUMS, hiss), abs=0.05)
 
 
 def test_all_three_layouts_give_the_same_song_even_beside_rendered_stems(tmp_path, cli):
@@ -73,7 +75,7 @@ def test_evaluate_compares_methods_between_doing_nothing_and_the_ideal(cli, tmp_
     results = json.loads(cli(*words, "--json").out)["results"]
     assert list(results) == ["nothing", "median", "hybrid", "ideal mask"]
     found, options = results["hybrid"]["songs"]["a"], {"method": "hybrid", "streaming": True}
-    expected = agreement(DRUMS, separate(DRUMS + REST, RATE, **options).percussive)
+    expected = sdr(DRUMS, separate(DRUMS + REST, RATE, **options).percussive)
     assert (
         found["drum_sdr"]
         == results["hybrid"]["mean"]["drum_sdr"]

@@ -1,3 +1,4 @@
+import itertools
 from functools import partial
 
 import numpy as np
@@ -84,6 +85,29 @@ def test_the_orthogonal_ones_overlap_far_less_than_nmf(fit):
     assert overlap(fit(V, 3, iterations=1500, tolerance=0).basis) < 0.7 * overlap(f.nmf(V, 3).basis)
 
 
+def test_onmf_gives_an_orthonormal_basis_and_finds_one_that_fits_exactly():
+    basis = f.onmf(V, 3, iterations=1500, tolerance=0).basis
+    np.testing.assert_allclose(basis.T @ basis, np.eye(3), atol=0.2)
+    apart = (BASIS[:, :3] + 0.1) * (np.arange(30)[:, None] % 3 == np.arange(3))
+    data = apart @ V[:3]
+    starts = (f.onmf(data, 3, iterations=2000, tolerance=0, seed=seed) for seed in range(4))
+    fit = min(starts, key=lambda fit: fit.costs[-1])
+    np.testing.assert_allclose(fit.basis.T @ fit.basis, np.eye(3), atol=0.02)
+    np.testing.assert_allclose(fit.approximation, data, atol=0.02 * data.max())
+
+
+@everyone
+def test_a_whole_number_may_come_as_a_float_and_any_other_is_refused(name):
+    fit = FAMILY[name]
+    numbers = {key: value for key, value in fit.keywords.items() if key.endswith("rank")}
+    numbers |= {"iterations": 3, "seed": 1}
+    as_floats = {key: float(value) for key, value in numbers.items()}
+    assert np.array_equal(fit(V, **as_floats).approximation, fit(V, **numbers).approximation)
+    for key, wrong in itertools.product(numbers, (2.5, -1, "many")):
+        with pytest.raises(StreamhpssError):
+            fit(V, **numbers | {key: wrong})
+
+
 def test_conmf_makes_drums_smooth_in_frequency_and_tones_smooth_in_time():
     tones, hits = np.zeros((2, 40, 80))
     tones[[5, 17, 30]], hits[:, ::16] = 1, 1
@@ -110,6 +134,9 @@ def test_the_weights_recover_cancelled_partials():
         (lambda: f.nmf(V[0], 2), "matrix"),
         (lambda: f.nmf(V, 10**9), "a rank takes 1 to 512"),
         (lambda: f.nmf(V), "a rank"),
+        (lambda: f.nmf([[1, 2], [3]], 1), "rows of one length"),
+        (lambda: f.conmf(V, 2, 2, smoothness="much"), "smoothness"),
+        (lambda: f.weighted_nmf(V, V), "Factors"),
         (lambda: f.nmf(V, 2, divergence="kll"), "did you mean 'kl'"),
         (lambda: f.nmf(V, 2, iterations=10**9), "iterations"),
         (lambda: f.spnmf(V, 2), "drum_rank or dictionary"),

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from streamhpss.factorization import plain, residual, rivals
+from streamhpss.factorization import constrained, plain, structured_2015
 from streamhpss.factorization.core import halves
 from streamhpss.factorization.structured import Model
 
 random = np.random.default_rng(0)
-V, W, D, H, CARE = (
+V, W, D, H, WEIGHTS = (
     random.uniform(0.2, 1, shape) for shape in ((7, 70), (7, 2), (7, 3), (3, 70), (7, 70))
 )
 every_beta = pytest.mark.parametrize("beta", [2, 1, 0])
@@ -42,7 +42,7 @@ def transposed(pair):
 
 
 @every_beta
-@pytest.mark.parametrize("weights", [None, CARE], ids=["plain", "weighted"])
+@pytest.mark.parametrize("weights", [None, WEIGHTS], ids=["plain", "weighted"])
 def test_spnmf(beta, weights):
     def total(w=W, d=D, h=H):
         return cost(w @ w.T @ V + d @ h, beta, 1 if weights is None else weights)
@@ -62,9 +62,9 @@ def test_sparsity_under_kl_is_a_penalty_on_the_drums_sum():
 
 @every_beta
 def test_weighted_nmf_and_pnmf(beta):
-    slope = halves(V, D @ H, beta, CARE)
-    check(plain.basis_gradient(slope, H), lambda d: cost(d @ H, beta, CARE), D)
-    check(plain.activation_gradient(slope, D), lambda h: cost(D @ h, beta, CARE), H)
+    slope = halves(V, D @ H, beta, WEIGHTS)
+    check(plain.basis_gradient(slope, H), lambda d: cost(d @ H, beta, WEIGHTS), D)
+    check(plain.activation_gradient(slope, D), lambda h: cost(D @ h, beta, WEIGHTS), H)
     slope = halves(V, W @ W.T @ V, beta)
     check(plain.projective_gradient(slope, V, W), lambda w: cost(w @ w.T @ V, beta), W)
 
@@ -73,10 +73,10 @@ def test_the_2015_model():
     def total(w=W, drums=D @ H):
         return np.sum((V - w @ w.T @ (V - drums) - drums) ** 2) / 2
 
-    check(residual.harmonic_gradient(V, W, D @ H), lambda w: total(w=w), W)
-    check(residual.drum_gradient(V, W, D @ H), lambda drums: total(drums=drums), D @ H)
+    check(structured_2015.harmonic_gradient(V, W, D @ H), lambda w: total(w=w), W)
+    check(structured_2015.drum_gradient(V, W, D @ H), lambda drums: total(drums=drums), D @ H)
 
 
-@pytest.mark.parametrize("penalty", [rivals.roughness, rivals.density])
+@pytest.mark.parametrize("penalty", [constrained.roughness, constrained.density])
 def test_the_constraints(penalty):
     check(penalty(H)[1], lambda h: penalty(h)[0], H)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from media import ffmpeg_file
-from signals import RATE, agreement, mix, tone
+from signals import RATE, mix, sdr, tone
 from streamhpss import StreamhpssError
 from streamhpss.io.media import MediaPipe
 from streamhpss.io.opening import open_audio
@@ -55,7 +55,7 @@ def test_every_kind_reads_whole_and_in_line_whatever_its_name(tmp_path, kind, na
     reader = open_audio(made.rename(tmp_path / name))
     audio = reader.read()
     assert audio.shape == AUDIO.shape
-    assert agreement(AUDIO, audio) > quality
+    assert sdr(AUDIO, audio) > quality
     assert not reader.warnings
 
 

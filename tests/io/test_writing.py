@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from signals import RATE, agreement, level, mix, noise, tone
+from signals import RATE, level, mix, noise, sdr, tone
 from streamhpss.io import wav
 from streamhpss.io.encoders import Shape
 from streamhpss.io.formats import FORMATS, Encoding
@@ -28,7 +28,7 @@ def test_what_is_written_reads_back_in_line_with_its_tags(tmp_path, encoding):
     (path,), notes = write(tmp_path, encoding, audio)
     reader = open_audio(path)
     assert (reader.rate, read_tags(path), notes) == (48_000, TAGS, [])
-    assert agreement(audio, reader.read()) > {None: 15, "16": 70}.get(encoding.depth, 110)
+    assert sdr(audio, reader.read()) > {None: 15, "16": 70}.get(encoding.depth, 110)
     if encoding.depth:
         assert soundfile.info(path).subtype.endswith(encoding.depth.upper())
 

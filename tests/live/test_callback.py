@@ -6,7 +6,7 @@ import numpy as np
 import soundfile
 
 from deck import Deck
-from signals import RATE, agreement, mix, noise, tone
+from signals import RATE, mix, noise, sdr, tone
 from streamhpss import Processor
 from streamhpss.live.recorder import Recorder
 
@@ -43,8 +43,8 @@ def test_the_limiter_turns_a_loud_tone_down_without_bending_it_and_then_lets_go(
     audio = tone(50, 3)[:, None] * np.repeat([0.9, 0.1], [RATE, 2 * RATE])[:, None]
     out, delayed = deck.play(audio)[deck.delay :, 0], audio[: -deck.delay, 0]
     assert np.abs(out).max() <= 1
-    assert agreement(delayed[RATE // 2 : RATE] / 0.9, out[RATE // 2 : RATE]) > 50
-    assert agreement(delayed[-5000:] * 10 ** (12 / 20), out[-5000:]) > 120
+    assert sdr(delayed[RATE // 2 : RATE] / 0.9, out[RATE // 2 : RATE]) > 50
+    assert sdr(delayed[-5000:] * 10 ** (12 / 20), out[-5000:]) > 120
 
 
 def recorder_of(deck, folder):

@@ -13,7 +13,7 @@ import soundfile
 from scipy.signal import correlate
 
 from jack_rig import RATE, Rig, running, wait_for
-from signals import COMMAND, agreement, level, stems, tone
+from signals import COMMAND, level, sdr, stems, tone
 
 DRUMS, REST = stems(2.4, RATE)
 DEVICES = ["--input", "system", "--output", "system"]
@@ -52,18 +52,16 @@ def turned_to(truth, lap):
 def test_audio_comes_back_and_midi_moves_the_drums(server, tmp_path):
     with closing(Rig(server, DRUMS + REST)) as rig, live(tmp_path, *DEVICES) as process:
         rig.patch()
-        assert agreement(DRUMS + REST, turned_to(DRUMS + REST, settled(rig, 0xB0, 8, 64))) > 100
+        assert sdr(DRUMS + REST, turned_to(DRUMS + REST, settled(rig, 0xB0, 8, 64))) > 100
         muted = turned_to(REST, settled(rig, 0xB0, 21, 0))
         assert level(muted - REST, DRUMS) < -3
         rig.send(0xB0, 21, 100)
-        assert agreement(DRUMS, turned_to(DRUMS, settled(rig, 0xB0, 8, 127))) > 3
+        assert sdr(DRUMS, turned_to(DRUMS, settled(rig, 0xB0, 8, 127))) > 3
         assert level(turned_to(REST, settled(rig, 0xB0, 8, 0)) - REST, DRUMS) < -3
         rig.send(0xB0, 8, 64)
         rig.record(0.3)
         rig.send(0xC0, 5)
-        assert (
-            agreement(DRUMS + REST, turned_to(DRUMS + REST, rig.record(2.5)[1][: len(DRUMS)])) > 100
-        )
+        assert sdr(DRUMS + REST, turned_to(DRUMS + REST, rig.record(2.5)[1][: len(DRUMS)])) > 100
         wait_for(lambda: "rock" in process.said())
 
 

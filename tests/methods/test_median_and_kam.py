@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import median_filter
 
-from signals import RATE, agreement, mix, noise
+from signals import RATE, mix, noise, sdr
 from streamhpss import separate
 from streamhpss.dsp.grid import stream_grid
 from streamhpss.dsp.stft import istft, stft
@@ -62,7 +62,7 @@ def test_kam_is_the_papers_kernel_backfitting(channels, rounds, shape):
     drums = backfit(x, rounds, [(31, thickness), (thickness, 31)])
     expected = istft(drums.swapaxes(1, 2).astype(np.complex64), grid, np.empty_like(audio))
     found = separate(audio, 8000, method="kam", kam_iterations=rounds, kernel_shape=shape)
-    assert agreement(expected, found.percussive) > 60
+    assert sdr(expected, found.percussive) > 60
 
 
 @pytest.mark.parametrize("shape", ["line", "box"])
@@ -71,4 +71,11 @@ def test_a_streams_covariances_tell_sources_apart_by_their_place(shape):
     drums, rest = np.outer(hits, [1, 0.1]), np.outer(noise(6 * 8000, seed=1), [0.1, 1])
     options = {"method": "kam", "streaming": True, "kernel_shape": shape, "kam_iterations": 3}
     placed, blind = (separate(drums + rest, 8000, spatial=on, **options) for on in (True, False))
-    assert agreement(drums, placed.percussive) > agreement(drums, blind.percussive) + 0.4
+    assert sdr(drums, placed.percussive) > sdr(drums, blind.percussive) + 1
+
+
+@pytest.mark.parametrize("latency", ["normal", "high"])
+def test_a_streams_box_kernel_catches_a_hit_in_its_first_frame(latency):
+    hits = noise(2 * 8000) * (np.arange(2 * 8000) % 2000 < 150) * 8
+    options = {"method": "kam", "streaming": True, "latency": latency, "kernel_shape": "box"}
+    assert sdr(hits, separate(hits + noise(2 * 8000, seed=1), 8000, **options).percussive) > 6

@@ -1,7 +1,9 @@
+import itertools
+
 import numpy as np
 import pytest
 
-from signals import RATE, agreement, level, noise, stems, tone
+from signals import RATE, level, noise, sdr, stems, tone
 from streamhpss import Processor, separate
 from streamhpss.dsp.grid import stream_grid
 from streamhpss.learn import FrameSample, learn_dictionary
@@ -13,7 +15,7 @@ both_modes = pytest.mark.parametrize("streaming", [False, True])
 
 
 def score(**options):
-    return agreement(DRUMS, separate(DRUMS + REST, RATE, **options).percussive)
+    return sdr(DRUMS, separate(DRUMS + REST, RATE, **options).percussive)
 
 
 @pytest.mark.parametrize("beta", [2, 1, 0])
@@ -30,15 +32,16 @@ def test_the_online_kernel_follows_its_equations(beta):
         size = frame.sum()
         v, h = frame / size, np.minimum(history[-1] / size, 1) + 0.02
         tones = w @ (w.T @ v)
+        floor = 0.3 / len(v) if beta == 0 else 0
         for _ in range(4):
-            model = tones + d @ h
-            h = h * (d.T @ (v * model ** (beta - 2))) / (1.2 * d.T @ model ** (beta - 1))
+            model = tones + d @ h + floor
+            h = h * (d.T @ ((v + floor) * model ** (beta - 2))) / (1.2 * d.T @ model ** (beta - 1))
         history.append(h * size)
         held = np.minimum(h * size, 0.5 * np.sort(history[1:], axis=0)[(len(history) - 2) // 2])
         np.testing.assert_allclose(harmonic, tones * size + d @ held, rtol=1e-3)
         np.testing.assert_allclose(percussive, d @ (h * size - held), rtol=1e-3)
-        model = tones + d @ h
-        pair = v * model ** (beta - 2), model ** (beta - 1)
+        model = tones + d @ h + floor
+        pair = (v + floor) * model ** (beta - 2), model ** (beta - 1)
         halves = halves * np.exp(-seconds / 0.033) + [
             np.outer(g, v @ w) + np.outer(v, g @ w) for g in pair
         ]
@@ -47,18 +50,20 @@ def test_the_online_kernel_follows_its_equations(beta):
 
 
 @both_modes
-@pytest.mark.parametrize("divergence", ["euclidean", "kl", "is"])
-def test_every_divergence_separates(streaming, divergence):
-    found = separate(
-        DRUMS + REST, RATE, method="hybrid", streaming=streaming, divergence=divergence
-    )
-    drums_share, rest_share = (found.percussive @ part / (part @ part) for part in (DRUMS, REST))
-    assert drums_share > rest_share + 0.1
+@pytest.mark.parametrize("method", ["spnmf", "hybrid"])
+def test_every_divergence_separates_in_its_own_way(streaming, method):
+    options = {"method": method, "streaming": streaming, "repeats": 0}
+    found = [
+        separate(DRUMS + REST, RATE, divergence=divergence, **options).percussive
+        for divergence in ("euclidean", "kl", "is")
+    ]
+    assert min(sdr(DRUMS, drums) for drums in found) > 3
+    assert max(sdr(one, other) for one, other in itertools.combinations(found, 2)) < 30
 
 
 def test_the_first_second_of_a_stream_already_separates():
     found = separate((DRUMS + REST)[:RATE], RATE, method="spnmf", streaming=True)
-    assert agreement(DRUMS[:RATE], found.percussive) > 2
+    assert sdr(DRUMS[:RATE], found.percussive) > 2
 
 
 @both_modes

@@ -10,7 +10,7 @@ from streamhpss import StreamhpssError
 from streamhpss.live.midi.learn import load_learned_map
 from streamhpss.presets import MidiMap, load_preset, preset_files
 
-RELEASED = Path(__file__).with_name("version-1")
+RELEASED = Path(__file__).parents[1] / "released/version-1"
 CLEAN = (
     "# Für die Probe\nversion: 1\ndescription: Café\nmethod: hybrid\npercussive_db: -6.5\n"
     "harmonic_db: -.inf\ntolerance: 0.001\nmidi:\n  controls:\n    1: balance\n"

@@ -24,6 +24,9 @@ from streamhpss.methods.settings import Settings
 _COVARIANCE_SECONDS = 2.0
 # They start as the identity, which counts for this many frames.
 _PRIOR = 1e-3
+# The harmonic source is the mix less the drums. Were that only rounding noise, its direction would
+# still count in full towards the covariance.
+_LARGEST_SHARE = np.float32(1 - 1e-4)
 
 
 class _Backfitting(State):
@@ -54,6 +57,10 @@ class _Backfitting(State):
         """New sources from the two medians."""
         mixture, harmonic, percussive = self.mixture, self.sources[0], self.sources[1]
         soft_masks(tones, drums, 2.0, 1.0, self.masks[:1])
+        for frame in range(len(tones)):
+            shares = self.masks[0, frame]
+            for k in range(len(shares)):
+                shares[k] = min(shares[k], _LARGEST_SHARE)
         spatial.wiener(
             mixture, self.masks[0], covariances[0], covariances[1], self.work, percussive
         )

@@ -4,7 +4,9 @@ The papers leave singing out, and on whole songs the dictionary claims voices an
 guards, ``sparsity`` and ``sustain``, stop that.
 """
 
+from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 
 import numpy as np
 
@@ -21,30 +23,47 @@ from streamhpss.methods.settings import Settings
 from streamhpss.methods.spnmf.auto_preset import dictionary_choice
 from streamhpss.methods.spnmf.online import OnlineSpnmf, Tuning
 
+_AUDIBLE_HZ = 20_000
+
 
 class Whole(MaskWhole):
     """The papers' Algorithm 2 or, if ``blind``, Algorithm 1."""
 
     def estimate(self, spectra: Spectra, magnitudes: Floats) -> tuple[Floats, Floats]:
-        layers, settings = self._fit(magnitudes.T), self.settings
+        settings, bins = self.settings, self.grid.bins
+        if self._has_silent_bin:
+            magnitudes = np.pad(magnitudes, ((0, 0), (0, 1)))
+        layers = self._fit(magnitudes.T)
         activations = np.ascontiguousarray(layers.drum_activations.T)
         medians = median_over_time(activations, self.grid.frames_in(settings["sustain_time"]))
         held = np.minimum(activations, settings["sustain"] * medians)
-        harmonic = layers.harmonic.T
-        harmonic += held @ layers.drum_basis.T
-        return harmonic, (activations - held) @ layers.drum_basis.T
+        templates = layers.drum_basis[:bins].T
+        harmonic = layers.harmonic[:bins].T + held @ templates
+        return harmonic, (activations - held) @ templates
+
+    @property
+    def _has_silent_bin(self) -> bool:
+        """Under KL, one silent bin can stand for all that a low rate lacks.
+
+        A template then pays for its missing highs, as it would on the same sound at a high rate.
+        """
+        return self.settings["divergence"] == "kl" and self.grid.rate < 2 * _AUDIBLE_HZ
+
+    def _on_the_grid(self, templates: Callable[[float, int], Floats]) -> Floats:
+        grid = self.grid
+        if not self._has_silent_bin:
+            return templates(grid.spacing, grid.bins)
+        audible = max(round(_AUDIBLE_HZ / grid.spacing), grid.bins + 1)
+        return np.add.reduceat(templates(grid.spacing, audible), np.arange(grid.bins + 1))
 
     def _fit(self, magnitudes: Floats) -> Layers:
-        settings, grid, dictionary = self.settings, self.grid, self.settings.preset.dictionary
+        settings, dictionary = self.settings, self.settings.preset.dictionary
         options = settings.pick("divergence", "sparsity", "iterations", "tolerance")
-        basis = dictionary.harmonic_on(grid.spacing, grid.bins, settings["harmonic_rank"])
+        basis = self._on_the_grid(partial(dictionary.harmonic_on, rank=settings["harmonic_rank"]))
         if settings["blind"]:
-            drums = {"drum_rank": settings["drum_rank"]}
+            drums = settings.pick("drum_rank")
         else:
-            drums = {
-                "dictionary": dictionary.drums_on(grid.spacing, grid.bins),
-                **settings.pick("adapt"),
-            }
+            drums = {"dictionary": self._on_the_grid(dictionary.drums_on), **settings.pick("adapt")}
         layers = spnmf(magnitudes, harmonic_basis=basis, **drums, **options)
         if not settings["phase_refinement"]:
             return layers

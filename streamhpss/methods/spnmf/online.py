@@ -27,6 +27,9 @@ _DRIFT_SECONDS = 8.0
 _RETURN_SECONDS = 2.0
 # Multiplicative updates cannot leave zero, so everything keeps a floor.
 _SPECTRUM_FLOOR, _BASIS_FLOOR, _ACTIVATION_FLOOR = 1e-7, 1e-5, 0.02
+# Itakura-Saito weighs the faintest bin as it does the loudest, and one frame has too few loud bins
+# to outvote them. So this share of the frame's mean is added to both the data and the model.
+_IS_FLOOR = 0.3
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,7 @@ class OnlineSpnmf(State):
         self.adapt, seconds = float(tuning.adapt), grid.hop / grid.rate
         self.gradient_memory = math.exp(-seconds / _GRADIENT_SECONDS)
         self.drift_memory = math.exp(-seconds / _DRIFT_SECONDS)
+        self.noise_floor = _IS_FLOOR / len(dictionary)
         self.pull_back = seconds / _RETURN_SECONDS
         # D, the preset's own D, and the mean of the sound that each template was struck for.
         self.dictionary, self.original = template_rows(dictionary), template_rows(dictionary)
@@ -163,6 +167,7 @@ class OnlineSpnmf(State):
                 store(pull, at, data / model)
                 store(push, at, 1)
             else:
+                data, model = data + self.noise_floor, model + self.noise_floor
                 store(pull, at, data / (model * model))
                 store(push, at, 1.0 / model)
 

@@ -1,10 +1,9 @@
-"""The two factorisations that the SPNMF papers measure themselves against."""
+"""Constrained NMF, with penalties on roughness and density."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamhpss.dsp.arrays import Floats
-from streamhpss.errors import StreamhpssError
 from streamhpss.factorization.core import (
     Halves,
     Layers,
@@ -13,57 +12,11 @@ from streamhpss.factorization.core import (
     cost,
     descend,
     halves,
-    matrix,
+    number_of,
+    rank_of,
     update,
 )
 from streamhpss.factorization.plain import activation_gradient, basis_gradient
-
-
-def _weight(name: str, value: float) -> float:
-    if not 0 <= value < np.inf:
-        raise StreamhpssError(f"{name} must be finite and not negative, not {value!r}")
-    return value
-
-
-def nmpcf(
-    data: ArrayLike,
-    drum_data: ArrayLike,
-    harmonic_rank: int,
-    drum_rank: int,
-    *,
-    drum_weight: float = 1.0,
-    divergence: str = "kl",
-    iterations: int = 200,
-    tolerance: float = 1e-4,
-    seed: int = 0,
-) -> Layers:
-    """Partial co-factorisation: ``V ≈ W A + D H`` and ``Y ≈ D B``, sharing D (Kim et al. 2011).
-
-    Y, ``drum_data``, is a spectrogram of drums alone. It is brought to the data's mean, and
-    counts ``drum_weight`` times as much as the data, however few its frames.
-    """
-    problem, beta = Problem(data, seed), beta_of(divergence)
-    solo = Problem(matrix("drum_data", drum_data, problem.bins).astype(problem.data.dtype), seed)
-    v, y = problem.data, solo.data
-    weight = _weight("drum_weight", drum_weight) * problem.frames / solo.frames
-    basis = np.hstack([problem.basis(harmonic_rank), problem.basis(drum_rank)])
-    w, d = basis[:, :harmonic_rank], basis[:, harmonic_rank:]
-    h, b = problem.activations(basis), solo.activations(d)
-    model = basis @ h
-
-    def step() -> float:
-        nonlocal model
-        update(h, activation_gradient(halves(v, model, beta), basis))
-        update(b, activation_gradient(halves(y, d @ b, beta), d))
-        gradient = basis_gradient(halves(v, basis @ h, beta), h)
-        for half, extra in zip(gradient, basis_gradient(halves(y, d @ b, beta), b), strict=True):
-            half[:, harmonic_rank:] += weight * extra
-        update(basis, gradient)
-        model = basis @ h
-        return cost(v, model, beta) + weight * cost(y, d @ b, beta)
-
-    costs = descend(step, iterations, tolerance)
-    return problem.layers((w, h[:harmonic_rank]), (d, h[harmonic_rank:]), costs, beta)
 
 
 def roughness(rows: Floats) -> tuple[float, Halves]:
@@ -97,11 +50,12 @@ def conmf(
 ) -> Layers:
     """Constrained NMF (Canadas-Quesada et al. 2014): drums are smooth in frequency and sparse in
     time, and the rest is the reverse. The costs include the four weighted penalties."""
+    harmonic_rank, drum_rank = rank_of(harmonic_rank), rank_of(drum_rank)
     problem, beta = Problem(data, seed), beta_of(divergence)
     v, basis = problem.data, np.hstack([problem.basis(harmonic_rank), problem.basis(drum_rank)])
     h, tones, drums = problem.activations(basis), slice(harmonic_rank), slice(harmonic_rank, None)
-    smooth = roughness, _weight("smoothness", smoothness)
-    sparse = density, _weight("sparseness", sparseness)
+    smooth = roughness, number_of("smoothness", smoothness)
+    sparse = density, number_of("sparseness", sparseness)
 
     def constrained_update(rows: Floats, gradient: Halves, rules: list) -> float:
         total = 0.0

@@ -1,0 +1,60 @@
+"""Non-negative matrix partial co-factorisation, NMPCF."""
+
+from numpy.typing import ArrayLike
+
+from streamhpss.factorization.core import (
+    Layers,
+    Problem,
+    beta_of,
+    cost,
+    descend,
+    halves,
+    matrix,
+    number_of,
+    rank_of,
+    update,
+)
+from streamhpss.factorization.plain import activation_gradient, basis_gradient
+
+
+def nmpcf(
+    data: ArrayLike,
+    drum_data: ArrayLike,
+    harmonic_rank: int,
+    drum_rank: int,
+    *,
+    drum_weight: float = 1.0,
+    divergence: str = "kl",
+    iterations: int = 200,
+    tolerance: float = 1e-4,
+    seed: int = 0,
+) -> Layers:
+    """Partial co-factorisation: ``V ≈ W A + D H`` and ``Y ≈ D B``, sharing D (Kim et al. 2011).
+
+    Y, ``drum_data``, is a spectrogram of drums alone. It is brought to the data's mean, and
+    counts ``drum_weight`` times as much as the data, however few its frames.
+    """
+    harmonic_rank, drum_rank = rank_of(harmonic_rank), rank_of(drum_rank)
+    problem, beta = Problem(data, seed), beta_of(divergence)
+    solo = Problem(matrix("drum_data", drum_data, problem.bins).astype(problem.data.dtype), seed)
+    v, y = problem.data, solo.data
+    weight = number_of("drum_weight", drum_weight) * problem.frames / solo.frames
+    # A draw of its own, so that no start depends on how many empty bins a high rate adds.
+    basis = Problem(v[:, :1], seed).start("basis", None, problem.bins, harmonic_rank + drum_rank)
+    w, d = basis[:, :harmonic_rank], basis[:, harmonic_rank:]
+    h, b = problem.activations(basis), solo.activations(d)
+    model = basis @ h
+
+    def step() -> float:
+        nonlocal model
+        update(h, activation_gradient(halves(v, model, beta), basis))
+        update(b, activation_gradient(halves(y, d @ b, beta), d))
+        gradient = basis_gradient(halves(v, basis @ h, beta), h)
+        for half, extra in zip(gradient, basis_gradient(halves(y, d @ b, beta), b), strict=True):
+            half[:, harmonic_rank:] += weight * extra
+        update(basis, gradient)
+        model = basis @ h
+        return cost(v, model, beta) + weight * cost(y, d @ b, beta)
+
+    costs = descend(step, iterations, tolerance)
+    return problem.layers((w, h[:harmonic_rank]), (d, h[harmonic_rank:]), costs, beta)
