@@ -70,6 +70,9 @@ class Parameter:
     methods: tuple[str, ...] = ()
     # The methods under which it has its default, unless that is all. Under others it is zero.
     default_under: tuple[str, ...] = ()
+    # Of a live one: its name beside a fader, and that fader's ends where they are not its limits.
+    label: str = ""
+    travel: tuple[float, float] | None = None
 
     @property
     def is_switch(self) -> bool:
@@ -124,30 +127,41 @@ class Parameter:
         return StreamhpssError(f"{self.name} takes {self.range}{mute}, not {quoted(value)}")
 
 
-def _fader(name: str, text: str, midi_cc: int) -> Parameter:
-    return Parameter(name, 0.0, text, -math.inf, 12, "dB", live=True, midi_cc=midi_cc)
+def _fader(name: str, label: str, text: str, midi_cc: int) -> Parameter:
+    return Parameter(
+        name,
+        0.0,
+        text,
+        -math.inf,
+        12,
+        "dB",
+        live=True,
+        midi_cc=midi_cc,
+        label=label,
+        travel=(-60, 12),
+    )
 
 
-def _button(name: str, text: str, midi_cc: int) -> Parameter:
-    return Parameter(name, False, text, live=True, midi_cc=midi_cc)
+def _button(name: str, label: str, text: str, midi_cc: int) -> Parameter:
+    return Parameter(name, False, text, live=True, midi_cc=midi_cc, label=label)
 
 
 _MEDIANS, _SPNMF = ("median", "kam"), ("spnmf", "hybrid")
 _FACTORISED = (*_SPNMF, "nmpcf", "conmf")
 # fmt: off
 _TABLE = (
-    _fader("harmonic_db", "Level of everything but the drums, the residual included.", 20),
-    _fader("percussive_db", "Level of the drums.", 21),
+    _fader("harmonic_db", "Rest", "Level of all but the drums, the residual included.", 20),
+    _fader("percussive_db", "Drums", "Level of the drums.", 21),
     Parameter("balance", 0.0, "-1 is harmonic only, 0 both at unity, +1 percussive only.",
-              -1, 1, live=True, midi_cc=8),
-    _fader("output_db", "Level of the mix.", 7),
-    _button("harmonic_mute", "Silences everything but the drums.", 22),
-    _button("percussive_mute", "Silences the drums.", 23),
-    _button("bypass", "Plays the delayed input, whatever the other faders say.", 24),
+              -1, 1, live=True, midi_cc=8, label="Balance"),
+    _fader("output_db", "Output", "Level of the mix.", 7),
+    _button("harmonic_mute", "Mute rest", "Silences everything but the drums.", 22),
+    _button("percussive_mute", "Mute drums", "Silences the drums.", 23),
+    _button("bypass", "Bypass", "Plays the delayed input, whatever the other faders say.", 24),
     Parameter("power", 2.0, "Hardness of the mask: 2 is a Wiener filter, inf is binary.",
-              0.1, math.inf, live=True),
+              0.1, math.inf, live=True, label="Hardness", travel=(0.5, 8)),
     Parameter("margin", 1.0, "How far a stem must lead to keep a sound. Above 1, what neither "
-              "keeps is the residual.", 1, 100, live=True),
+              "keeps is the residual.", 1, 100, live=True, label="Margin", travel=(1, 10)),
     Parameter("method", "learned", "The separation method.", choices=tuple(METHODS)),
     Parameter("repeats", 2, "Rounds of refining the split from the places where the drums, or the "
               "rest, sound alike. 0 is off, and a stream takes one round at most.", 0, 4,

@@ -17,6 +17,7 @@ LAYERS = (
     "__main__",
     "cli",
     "training",
+    "plugin",
     "live",
     "render",
     "learn",

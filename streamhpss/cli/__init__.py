@@ -14,7 +14,7 @@ from streamhpss.cli.terminal import MessageHandler, say
 from streamhpss.errors import StreamhpssError, describe
 
 # Each is a module of this package that holds a click command named `command`.
-COMMANDS = ("demo", "render", "live", "devices", "presets", "learn", "evaluate", "train")
+COMMANDS = ("demo", "render", "live", "plugin", "devices", "presets", "learn", "evaluate", "train")
 _INTERRUPTED = 130
 
 

@@ -11,16 +11,6 @@ from streamhpss.dsp.jit import inlined
 from streamhpss.dsp.state import Opaque, State, view_of
 
 
-def entry_point(method: Any, *kinds: Any) -> tuple[Any, str]:
-    """The compiled library of a kernel that takes only states, and its symbol there.
-
-    In C it is ``int f(void **result, void **error, void *state, ...)``.
-    """
-    method.compile(kinds)
-    compiled = method.overloads[kinds]
-    return compiled.library, compiled.fndesc.llvm_func_name
-
-
 @intrinsic
 def _call(_typing: Any, address: Any, state: Any, argument: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
@@ -48,13 +38,20 @@ class Routine(State):
         super().__setstate__(members)
         self.address = self._look_up()
 
-    def entry_point(self) -> tuple[Any, str]:
+    @property
+    def target(self) -> tuple[Any, tuple[Any, ...]]:
+        """The kernel and the kinds of its arguments.
+
+        In C it is ``int f(void **result, void **error, void *state, void *argument)``.
+        """
         owner = self.owner.state
-        return entry_point(getattr(type(owner), self._method), owner._numba_type_, self._argument)
+        return getattr(type(owner), self._method), (owner._numba_type_, self._argument)
 
     def _look_up(self) -> int:
-        library, symbol = self.entry_point()
-        return library.get_pointer_to_function(symbol)
+        method, kinds = self.target
+        method.compile(kinds)
+        compiled = method.overloads[kinds]
+        return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
     @inlined
     def call(self, argument: State) -> None:

@@ -3,7 +3,7 @@
 A state's public members are numbers, C-contiguous arrays, other states, and lists of states of
 one kind. They are laid out in a header of 64-bit slots, and a kernel is given only the header's
 address. The header locates an array or a child by its distance from itself and holds no pointer,
-so `flatten` can move a whole tree of states into one buffer that runs at any address.
+so `Flat` can move a whole tree of states into one buffer that runs at any address.
 """
 
 import functools
@@ -153,27 +153,45 @@ def aligned(values: np.ndarray, dtype: Any = None) -> Any:
     return copy
 
 
-def flatten(root: State) -> tuple[int, list[tuple[int, np.ndarray]]]:
-    """The size of one buffer that holds a state at its start, and each piece's place in it."""
-    places: dict[int, int] = {}
-    pieces: list[tuple[int, np.ndarray]] = []
-    size = 0
+class Flat:
+    """A tree of states laid out for one buffer of ``size`` bytes, with the root at its start.
 
-    def place(thing: Any) -> int:
-        nonlocal size
+    ``pieces`` are each header and array, and ``states`` each state, with their places. Read-only
+    arrays stay outside, for all buffers to share: ``constants`` has each with the places of its
+    owner's header and of the slot that is to hold the distance between the two.
+    """
+
+    def __init__(self, root: State) -> None:
+        self.size = 0
+        self.pieces: list[tuple[int, np.ndarray]] = []
+        self.states: list[tuple[int, State]] = []
+        self.constants: list[tuple[int, int, np.ndarray]] = []
+        self._places: dict[int, int] = {}
+        self._place(root)
+
+    def _place(self, thing: Any) -> int:
         thing = thing.state if isinstance(thing, Opaque) else thing
-        if id(thing) not in places:
-            is_array = isinstance(thing, np.ndarray)
-            piece = thing if is_array else thing._header.copy()
-            here = places[id(thing)] = size
-            pieces.append((here, piece))
-            size += piece.nbytes + -piece.nbytes % CACHE_LINE
-            for slot, linked in () if is_array else thing._links():
-                piece[slot] = place(linked) - here
-        return places[id(thing)]
+        if id(thing) in self._places:
+            return self._places[id(thing)]
+        is_array = isinstance(thing, np.ndarray)
+        piece = thing if is_array else thing._header.copy()
+        here = self._places[id(thing)] = self.size
+        self.pieces.append((here, piece))
+        self.size += piece.nbytes + -piece.nbytes % CACHE_LINE
+        if isinstance(thing, State):
+            self.states.append((here, thing))
+        for slot, linked in () if is_array else thing._links():
+            if isinstance(linked, np.ndarray) and not linked.flags.writeable:
+                self.constants.append((here, here + slot * piece.itemsize, linked))
+                piece[slot] = 0
+            else:
+                piece[slot] = self._place(linked) - here
+        return here
 
-    place(root)
-    return size, pieces
+
+def offset_of(state: State, name: str) -> int:
+    """How many bytes into its header a member lies."""
+    return state._numba_type_.members[name][0] * state._header.itemsize
 
 
 # The rest teaches numba the layout.

@@ -11,6 +11,7 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from streamhpss.dsp import fades
 from streamhpss.dsp.arrays import Floats
 from streamhpss.methods.base import WholeMethod
 
@@ -60,12 +61,16 @@ class Layout:
     @cached_property
     def fade_out(self) -> Floats:
         """The share of a section's overhang in the start of the next, (crossfade, 1)."""
-        return np.cos(np.linspace(0, np.pi / 2, self.crossfade, dtype=np.float32))[:, None] ** 2
+        return fades.fade_out(self.crossfade)
+
+    @property
+    def _longest_last(self) -> float:
+        return max(self.length + self.crossfade + self.after, _STRETCH * self.length)
 
     def number_at(self, frame: int, total: int) -> int:
         """Which section holds a frame of a signal of about ``total`` frames."""
-        longest = max(self.length + self.crossfade + self.after, _STRETCH * self.length)
-        return min(frame // self.length, max(math.ceil((total - longest) / self.length), 0))
+        last = max(math.ceil((total - self._longest_last) / self.length), 0)
+        return min(frame // self.length, last)
 
     def cut(self, blocks: Iterable[Floats], start: int = 0) -> Iterator[Section]:
         """The first section's own sound begins ``start`` frames into the blocks."""
@@ -74,7 +79,7 @@ class Layout:
         for block in blocks:
             held.append(block)
             count += len(block)
-            while count > start + max(reach, _STRETCH * self.length):
+            while count > start + self._longest_last:
                 audio = held[0] if len(held) == 1 else np.concatenate(held)
                 yield Section(audio[: start + reach], start, start + self.length, False)
                 dropped = max(start + self.length - self.before, 0)
@@ -90,7 +95,7 @@ class Layout:
         for section, stems in results:
             own = stems[:, section.start : section.end]
             if overhang is not None:
-                own[:, : self.crossfade] += self.fade_out * (overhang - own[:, : self.crossfade])
+                fades.crossfade(overhang, own, self.fade_out)
             overhang = stems[:, section.end : section.end + self.crossfade].copy()
             yield section.audio[section.start : section.end], own
 

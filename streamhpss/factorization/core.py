@@ -162,7 +162,7 @@ class Problem:
         np.maximum(self.data, DATA_FLOOR, out=self.data)
         self.bins, self.frames = checked.shape
         # A whole number may come as a float, as a rank may.
-        is_whole = isinstance(seed, float) and seed.is_integer()
+        is_whole = isinstance(seed, float) and seed % 1 == 0
         try:
             self._random = np.random.default_rng(int(seed) if is_whole else seed)
         except (TypeError, ValueError):

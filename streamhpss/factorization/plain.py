@@ -106,7 +106,10 @@ def onmf(
     tolerance: float = 1e-4,
     seed: int = 0,
 ) -> Factors:
-    """Orthogonal NMF: Euclidean ``V ≈ W H`` with ``WᵀW ≈ I`` (Choi 2008)."""
+    """Orthogonal NMF: Euclidean ``V ≈ W H`` with ``WᵀW ≈ I`` (Choi 2008).
+
+    W's columns have unit length. They become orthogonal only as far as the rows of H differ.
+    """
     problem = Problem(data, seed)
     v, w = problem.data, problem.projective_basis(rank)
     h = problem.activations(w)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from signals import RATE, level, mix, noise, sdr, stems, tone
 from streamhpss import Processor, separate
-from streamhpss.dsp.state import flatten
+from streamhpss.dsp.state import Flat
 from streamhpss.parameters import LATENCIES, METHODS, STREAMING_METHODS
 
 STREAMS = [{"method": m, "latency": latency} for m in STREAMING_METHODS for latency in LATENCIES]
@@ -118,7 +118,7 @@ def test_minutes_of_silence_leave_nothing_stuck_and_nothing_denormal(method):
     fresh, rested = (Processor(8000, 2, method=method, adapt=0.3) for _ in range(2))
     rested.split(drums + rest)
     rested.split(np.zeros((120 * 8000, 2), np.float32))
-    numbers = [piece for _, piece in flatten(rested._engine)[1] if piece.dtype == np.float32]
+    numbers = [piece for _, piece in Flat(rested._engine).pieces if piece.dtype == np.float32]
     assert len(numbers) > 10
     for state in numbers:
         assert not ((state != 0) & (np.abs(state) < np.finfo(np.float32).tiny)).any()

@@ -89,9 +89,8 @@ def test_onmf_gives_an_orthonormal_basis_and_finds_one_that_fits_exactly():
     basis = f.onmf(V, 3, iterations=1500, tolerance=0).basis
     np.testing.assert_allclose(basis.T @ basis, np.eye(3), atol=0.2)
     apart = (BASIS[:, :3] + 0.1) * (np.arange(30)[:, None] % 3 == np.arange(3))
-    data = apart @ V[:3]
-    starts = (f.onmf(data, 3, iterations=2000, tolerance=0, seed=seed) for seed in range(4))
-    fit = min(starts, key=lambda fit: fit.costs[-1])
+    data = apart @ np.random.default_rng(1).random((3, 60)) ** 4
+    fit = f.onmf(data, 3, iterations=2000, tolerance=0)
     np.testing.assert_allclose(fit.basis.T @ fit.basis, np.eye(3), atol=0.02)
     np.testing.assert_allclose(fit.approximation, data, atol=0.02 * data.max())
 

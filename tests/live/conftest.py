@@ -1,4 +1,3 @@
-import os
 import shutil
 from ctypes.util import find_library
 from types import SimpleNamespace
@@ -7,6 +6,7 @@ import numpy as np
 import pytest
 
 from jack_rig import Server
+from needs import need
 from streamhpss.engine.mixer import fader_gains
 from streamhpss.live.audio.devices import Device, Route
 from streamhpss.live.audio.process import Playing
@@ -37,9 +37,7 @@ def server(monkeypatch, request):
         usable = shutil.which("jackd") and find_library("portaudio")
     except (ImportError, OSError):
         usable = False
-    if not usable:
-        stop = pytest.fail if os.environ.get("STREAMHPSS_REQUIRE_LIVE") else pytest.skip
-        stop("live tests need JACK, PortAudio and python-rtmidi: apt install jackd2 libportaudio2")
+    need(usable, "apt install jackd2 libportaudio2, and python-rtmidi")
     with Server("test", 1024, patient=getattr(request, "param", False)) as started:
         for name, value in started.variables.items():
             monkeypatch.setenv(name, value)

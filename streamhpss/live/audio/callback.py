@@ -7,6 +7,7 @@ import numpy as np
 from numba import types
 
 from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.fades import Fade
 from streamhpss.dsp.grid import stream_grid
 from streamhpss.dsp.jit import c_function, inlined, kernel
 from streamhpss.dsp.matrix import copy
@@ -15,7 +16,7 @@ from streamhpss.dsp.state import State, zeros
 from streamhpss.engine.blocks import BlockEngine, Piece
 from streamhpss.engine.mixer import DRY, HARMONIC, MIX, PERCUSSIVE, Mixer
 from streamhpss.live.audio.devices import Route
-from streamhpss.live.audio.limiter import Fade, Limiter
+from streamhpss.live.audio.limiter import Limiter
 from streamhpss.live.audio.shared import LOAD_BINS, LOAD_STEPS, Shared, Status
 from streamhpss.live.audio.system_calls import Clock, Priority
 from streamhpss.parameters import LIVE_PARAMETERS

@@ -1,23 +1,10 @@
-"""The last stages before the speakers: fades and the limiter."""
+"""The last stage before the speakers."""
 
 from streamhpss.dsp.jit import inlined
 from streamhpss.dsp.state import State
 
 # The hold outlasts half a cycle of the lowest bass, so a steady tone is turned down, not bent.
 _HOLD_SECONDS, _RELEASE_SECONDS = 0.05, 0.15
-
-
-class Fade(State):
-    """Starts silent. Fully open, its gain is exactly one."""
-
-    def __init__(self, rate: int, seconds: float) -> None:
-        self.level, self.step = 0.0, 1 / (rate * seconds)
-
-    @inlined
-    def gain(self, is_open: bool) -> float:
-        """For the next frame."""
-        self.level = level = min(max(self.level + (self.step if is_open else -self.step), 0.0), 1.0)
-        return level * level * (3 - 2 * level)
 
 
 class Limiter(State):

@@ -115,14 +115,14 @@ class Panel(App[None]):
                 yield SpeedFader(session, player)
         with Vertical(id="mixer", classes="box") as box:
             box.border_title = "Mixer"
-            yield Fader(session, "percussive_db", "Drums", DRUMS)
-            yield Fader(session, "harmonic_db", "Rest", REST)
-            yield Fader(session, "balance", "Balance", NEUTRAL)
-            yield Fader(session, "output_db", "Output", NEUTRAL)
+            yield Fader(session, "percussive_db", DRUMS)
+            yield Fader(session, "harmonic_db", REST)
+            yield Fader(session, "balance", NEUTRAL)
+            yield Fader(session, "output_db", NEUTRAL)
             with Horizontal(id="switches"):
-                yield Switch(session, "percussive_mute", "Mute drums", DRUMS)
-                yield Switch(session, "harmonic_mute", "Mute rest", REST)
-                yield Switch(session, "bypass", "Bypass", NEUTRAL)
+                yield Switch(session, "percussive_mute", DRUMS)
+                yield Switch(session, "harmonic_mute", REST)
+                yield Switch(session, "bypass", NEUTRAL)
         with Grid(id="levels", classes="box" if player else "box tall") as box:
             box.border_title = "Levels"
             yield Meter(session, "input", "Song" if player else "Input", NEUTRAL)

@@ -117,7 +117,7 @@ class SpeedFader(Fader):
     unity = 1.0
 
     def __init__(self, session: Session, player: Player) -> None:
-        super().__init__(session, SPEED, "Speed", MARKS)
+        super().__init__(session, SPEED, MARKS)
         self._player = player
 
     @property
@@ -141,7 +141,7 @@ class Button(Switch):
     def __init__(
         self, session: Session, action: str, label: Callable[[], str], is_on: Callable[[], bool]
     ) -> None:
-        super().__init__(session, action, "", MARKS)
+        super().__init__(session, action, MARKS)
         self._words, self._is_on = label, is_on
 
     def draw(self) -> Text:

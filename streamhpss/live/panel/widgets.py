@@ -12,6 +12,7 @@ from streamhpss.errors import plain
 from streamhpss.live import readout, taper
 from streamhpss.live.meters import FLOOR_DB
 from streamhpss.live.session import Session
+from streamhpss.parameters import PARAMETERS
 
 DRUMS, REST, NEUTRAL, FAINT, ALARM = "#ffa03c", "#4cc9f0", "#d5d9e0", "#596070", "#ff5566"
 _LABEL_WIDTH, _VALUE_WIDTH, _BINDING_WIDTH = 10, 10, 9
@@ -49,9 +50,10 @@ class Readout(Line):
 class Control(Line, can_focus=True):
     """Works the live parameter, or the action, whose name is its id."""
 
-    def __init__(self, session: Session, parameter: str, label: str, colour: str) -> None:
+    def __init__(self, session: Session, parameter: str, colour: str) -> None:
         super().__init__(session, parameter)
-        self.parameter, self._label, self._colour = parameter, label, colour
+        self.parameter, self._colour = parameter, colour
+        self._label = PARAMETERS[parameter].label if parameter in PARAMETERS else parameter.title()
 
     @property
     def value(self) -> float:

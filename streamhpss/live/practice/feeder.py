@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.fades import crossfade
 from streamhpss.live.audio.ring import Ring
-from streamhpss.live.practice.playhead import Playhead, crossfade
+from streamhpss.live.practice.playhead import Playhead
 
 # A new speed is heard this much later.
 AHEAD_SECONDS = 0.6

@@ -4,19 +4,13 @@ import numpy as np
 import soxr
 
 from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.fades import crossfade
 from streamhpss.live.practice import count_in
 from streamhpss.live.practice.passage import Passage
 from streamhpss.live.practice.stems import SongStems
 from streamhpss.live.practice.stretch import Stretch
 
 _PIECE_SECONDS, _JOIN_SECONDS, _TEMPO_SECONDS = 0.05, 0.01, 12
-
-
-def crossfade(old: Floats, new: Floats) -> None:
-    """Let the start of ``new`` take over from ``old``, in place."""
-    count = min(len(old), len(new))
-    fade = np.cos(np.linspace(0, np.pi / 2, count + 2, dtype=np.float32)[1:-1, None]) ** 2
-    new[:count] += fade * (old[:count] - new[:count])
 
 
 class Playhead:

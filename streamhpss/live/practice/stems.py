@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.fades import crossfade
 from streamhpss.engine.sections import Section
 from streamhpss.engine.whole import WholeEngine
 from streamhpss.errors import StreamhpssError, describe
@@ -126,16 +127,11 @@ class SongStems:
 
     def _blend(self, frames: Floats, start: int, part: _Part, before: _Part | None) -> None:
         """Sections cross as they do in `render`, and any other change of part over one read."""
-        fade = self._engine.layout.fade_out
-        if before and part.first == before.end and start - part.first < len(fade):
-            old, fade = before.frames(start, len(frames)), fade[start - part.first :]
+        gains = self._engine.layout.fade_out
+        if before and part.first == before.end and start - part.first < len(gains):
+            crossfade(before.frames(start, len(frames)), frames, gains[start - part.first :])
         elif self._last_read and self._last_read[0] == start and self._last_read[1] is not part:
-            old = self._last_read[1].frames(start, len(frames))
-            fade = np.linspace(1, 0, len(old), dtype=np.float32)[:, None]
-        else:
-            return
-        count = min(len(old), len(fade))
-        frames[:count] += fade[:count] * (old[:count] - frames[:count])
+            crossfade(self._last_read[1].frames(start, len(frames)), frames)
 
     def _miss(self, start: int, patience: float) -> None:
         self._missing_since = self._missing_since or time.monotonic()

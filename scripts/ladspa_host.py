@@ -1,0 +1,78 @@
+"""A LADSPA host in ctypes, for the tests and the benchmark. It shows what real hosts hide."""
+
+import ctypes
+from ctypes import CFUNCTYPE, POINTER, c_char_p, c_int, c_ulong, c_void_p
+from pathlib import Path
+
+import numpy as np
+
+
+class _Descriptor(ctypes.Structure):
+    _fields_ = (
+        ("number", c_ulong),
+        ("label", c_char_p),
+        ("properties", c_int),
+        *((name, c_char_p) for name in ("name", "maker", "copyright")),
+        ("port_count", c_ulong),
+        ("port_kinds", c_void_p),
+        ("port_names", POINTER(c_char_p)),
+        ("port_ranges", c_void_p),
+        ("private", c_void_p),
+        ("instantiate", CFUNCTYPE(c_void_p, c_void_p, c_ulong)),
+        ("connect", CFUNCTYPE(None, c_void_p, c_ulong, c_void_p)),
+        ("activate", CFUNCTYPE(None, c_void_p)),
+        ("run", CFUNCTYPE(None, c_void_p, c_ulong)),
+        *((name, c_void_p) for name in ("run_adding", "set_run_adding_gain", "deactivate")),
+        ("cleanup", CFUNCTYPE(None, c_void_p)),
+    )
+
+
+class Declined(Exception):
+    """The plug-in would not start at this rate."""
+
+
+class Ladspa:
+    """One instance. Controls that were never set keep the plug-in's own defaults."""
+
+    def __init__(self, path: Path, rate: int) -> None:
+        find = ctypes.CDLL(str(path)).ladspa_descriptor
+        find.restype = POINTER(_Descriptor)
+        self._plugin = plugin = find(c_ulong(0)).contents
+        self.names = [plugin.port_names[port].decode() for port in range(plugin.port_count)]
+        self._values = np.zeros(len(self.names), np.float32)
+        self._handle = plugin.instantiate(ctypes.addressof(plugin), rate)
+        if not self._handle:
+            raise Declined
+        self.set("latency", 0)
+        self.activate()
+
+    def __del__(self) -> None:
+        if self._handle:
+            self._plugin.cleanup(self._handle)
+
+    @property
+    def latency(self) -> int:
+        return int(self._values[self.names.index("latency")])
+
+    def activate(self) -> None:
+        self._plugin.activate(self._handle)
+
+    def set(self, name: str, value: float) -> None:
+        port = self.names.index(name)
+        self._values[port] = value
+        self._plugin.connect(self._handle, port, self._values[port:].ctypes.data)
+
+    def connect(self, *planes: np.ndarray) -> None:
+        """The two inputs and the two outputs, as float32."""
+        for port, plane in enumerate(planes):
+            self._plugin.connect(self._handle, port, plane.ctypes.data)
+
+    def run(self, frames: int) -> None:
+        self._plugin.run(self._handle, frames)
+
+    def process(self, block: np.ndarray) -> np.ndarray:
+        """From (frames, 2) to the same, in one buffer that is both input and output."""
+        planes = np.array(block.T, np.float32, order="C")
+        self.connect(*planes, *planes)
+        self.run(len(block))
+        return planes.T

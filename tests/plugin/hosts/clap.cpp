@@ -1,0 +1,71 @@
+// It sets the fader on one instance, saves that, and plays through another that loads the state.
+#include <algorithm>
+#include <cstring>
+#include <string>
+
+#include "clap/entry.h"
+#include "clap/ext/latency.h"
+#include "clap/ext/params.h"
+#include "clap/ext/state.h"
+#include "clap/plugin-factory.h"
+#include "host.h"
+
+static std::string saved;
+static clap_event_param_value_t change;
+
+static unsigned play(void *library, double rate, float drums_db, float *left, float *right,
+                     uint32_t frames) {
+    auto entry = (const clap_plugin_entry_t *)FIND(library, "clap_entry");
+    NEED(entry && entry->init("."));
+    auto factory = (const clap_plugin_factory_t *)entry->get_factory(CLAP_PLUGIN_FACTORY_ID);
+    // The barest host: it has no extensions.
+    auto ignore = [](const clap_host_t *) {};
+    auto none = [](const clap_host_t *, const char *) -> const void * { return nullptr; };
+    clap_host_t host = {CLAP_VERSION, nullptr, "test", "", "", "1", none, ignore, ignore, ignore};
+    const clap_plugin_t *first = factory->create_plugin(factory, &host, "streamhpss.stereo");
+    const clap_plugin_t *plugin = factory->create_plugin(factory, &host, "streamhpss.stereo");
+    NEED(first && first->init(first) && plugin && plugin->init(plugin));
+
+    change.header = {sizeof change, 0, CLAP_CORE_EVENT_SPACE_ID, CLAP_EVENT_PARAM_VALUE, 0};
+    change.value = drums_db;
+    auto get = [](const clap_input_events_t *, uint32_t) -> const clap_event_header_t * {
+        return &change.header;
+    };
+    clap_input_events_t one = {nullptr, [](const clap_input_events_t *) { return 1u; }, get};
+    clap_input_events_t no_events = {nullptr, [](const clap_input_events_t *) { return 0u; }, get};
+    clap_output_events_t sink = {nullptr, [](auto, auto) { return true; }};
+    ((const clap_plugin_params_t *)first->get_extension(first, CLAP_EXT_PARAMS))
+        ->flush(first, &one, &sink);
+
+    clap_ostream_t writer = {nullptr, [](auto, const void *bytes, uint64_t size) -> int64_t {
+                                 saved.append((const char *)bytes, size);
+                                 return size;
+                             }};
+    clap_istream_t reader = {nullptr, [](auto, void *bytes, uint64_t size) -> int64_t {
+                                 size = saved.copy((char *)bytes, size);
+                                 saved.erase(0, size);
+                                 return size;
+                             }};
+    auto state = (const clap_plugin_state_t *)plugin->get_extension(plugin, CLAP_EXT_STATE);
+    NEED(state && state->save(first, &writer));
+    // Projects hold this: version 1, a count, and the drums first.
+    NEED(!memcmp(&saved[0], "\1\0\0\0", 4) && !memcmp(&saved[8], &drums_db, 4));
+    NEED(state->load(plugin, &reader));
+    first->destroy(first);
+
+    NEED(plugin->activate(plugin, rate, 1, BLOCK) && plugin->start_processing(plugin));
+    auto latency = (const clap_plugin_latency_t *)plugin->get_extension(plugin, CLAP_EXT_LATENCY);
+    unsigned delay = latency->get(plugin);
+    for (uint32_t at = 0; at < frames; at += BLOCK) {
+        float *channels[] = {left + at, right + at};
+        clap_audio_buffer_t buffer = {channels, nullptr, 2, 0, 0};
+        uint32_t count = std::min<uint32_t>(frames - at, BLOCK);
+        clap_process_t job = {at, count, nullptr, &buffer, &buffer, 1, 1, &no_events, &sink};
+        NEED(plugin->process(plugin, &job) != CLAP_PROCESS_ERROR);
+    }
+    plugin->stop_processing(plugin);
+    plugin->deactivate(plugin);
+    plugin->destroy(plugin);
+    entry->deinit();
+    return delay;
+}

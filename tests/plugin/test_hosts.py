@@ -1,0 +1,232 @@
+"""The installed plug-ins, in real hosts and in small ones of our own."""
+
+import os
+import platform
+import re
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+from ladspa_host import Declined, Ladspa
+from needs import need, need_programs
+from plugin_rig import build_host, build_plugin, muted, through_host
+from signals import RATE, level, mix, sdr, stems, tone
+from streamhpss import Processor
+from streamhpss.parameters import LATENCIES, LIVE_PARAMETERS
+
+URI, AUDIO = "urn:streamhpss:stereo", mix(3)
+RELEASED = Path(__file__).parents[1] / "released/version-2"
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    need(platform.system() == "Linux", "Linux")
+    need_programs("cc c++", "g++")
+    folder = tmp_path_factory.mktemp("home")
+    paths, _ = build_plugin("--install", HOME=str(folder))
+    names = ".lv2/streamhpss.lv2 .ladspa/streamhpss.so .vst3/streamhpss.vst3 .clap/streamhpss.clap"
+    assert paths == [folder / name for name in names.split()]
+    return folder
+
+
+@pytest.fixture
+def run(home, tmp_path):
+    """Runs a host as the user who has installed the plug-ins."""
+    soundfile.write(tmp_path / "in.wav", AUDIO, RATE, "FLOAT")
+    variables = {name: value for name, value in os.environ.items() if not name.endswith("2_PATH")}
+    options = {"cwd": tmp_path, "env": variables | {"HOME": str(home)}, "text": True}
+    return lambda *words: subprocess.check_output(words, stderr=subprocess.STDOUT, **options)
+
+
+@pytest.fixture
+def ladspa(home):
+    return lambda rate=RATE: Ladspa(home / ".ladspa/streamhpss.so", rate)
+
+
+@pytest.fixture
+def vst3(home):
+    need(find_spec("pedalboard"), "pip install pedalboard")
+    from pedalboard import load_plugin
+
+    return lambda: load_plugin(str(home / ".vst3/streamhpss.vst3"))
+
+
+def test_ffmpeg_finds_the_ladspa_and_makes_up_for_its_delay(run, tmp_path):
+    need_programs("ffmpeg", "ffmpeg")
+
+    def play(controls):
+        graph = f"ladspa=f=streamhpss:p=streamhpss:latency=1{controls}"
+        run("ffmpeg", "-y", "-i", "in.wav", "-af", graph, "-c:a", "pcm_f32le", "out.wav")
+        return soundfile.read(tmp_path / "out.wav", dtype="float32")[0]
+
+    assert np.array_equal(play(""), AUDIO)
+    expected, late = muted(AUDIO, RATE)
+    assert sdr(expected[late:], play(":c=c0=-60")[:-late]) > 50
+
+
+def test_lv2apply_plays_the_lv2(run, tmp_path):
+    need_programs("lv2apply", "lilv-utils")
+
+    def play(*controls):
+        run("lv2apply", "-i", "in.wav", "-o", "out.wav", *controls, URI)
+        return soundfile.read(tmp_path / "out.wav", dtype="float32")[0]
+
+    expected, late = muted(AUDIO, RATE, latency="low")
+    assert np.array_equal(play("-c", "latency_mode", "0")[late:], AUDIO[:-late])
+    assert sdr(expected, play("-c", "percussive_db", "-60", "-c", "latency_mode", "0")) > 50
+
+
+def test_the_lv2_validates_and_its_ports_keep_their_places(run, home):
+    need_programs("lv2_validate sord_validate lv2info", "lv2-dev sordi lilv-utils")
+    said = run("lv2_validate", *(home / ".lv2/streamhpss.lv2").glob("*.ttl"))
+    assert "Found 0 errors" in said
+    described = run("lv2info", URI)
+    symbols = re.findall(r"Symbol: +(\w+)", described)
+    assert re.search(r"Has latency: +yes, reported by port 4", described)
+    assert set(symbols) > set(LIVE_PARAMETERS)
+    assert " ".join(symbols[:15]) == (
+        "in_left in_right out_left out_right latency percussive_db harmonic_db balance output_db "
+        "percussive_mute harmonic_mute bypass power margin latency_mode"
+    )
+    assert re.search(
+        r"Name: +Drums\s+Minimum: +-60\.0+\s+Maximum: +12\.0+\s+Default: +0\.", described
+    )
+
+
+@pytest.mark.parametrize("latency", LATENCIES)
+def test_pedalboard_plays_the_vst3_and_makes_up_for_its_delay(vst3, latency):
+    plugin = vst3()
+    plugin.latency_mode = latency
+    assert np.array_equal(plugin(AUDIO, RATE), AUDIO)
+    plugin.drums_db = -60
+    expected, late = muted(AUDIO, RATE, latency=latency)
+    assert sdr(expected[late:], plugin(AUDIO, RATE)[:-late]) > 50
+
+
+def test_a_project_that_was_saved_with_the_vst3_opens_with_every_control(vst3):
+    """The file stands for what users have saved: never change it."""
+    plugin = vst3()
+    plugin.raw_state = (RELEASED / "controls.vst3-state").read_bytes()
+    options = {"percussive_db": -18, "harmonic_db": 3, "balance": 0.5, "output_db": -6}
+    processor = Processor(RATE, 2, latency="low", power=4, margin=2, harmonic_mute=True, **options)
+    late = processor.latency
+    assert sdr(processor.process(AUDIO)[late:], plugin(AUDIO, RATE)[:-late]) > 50
+    assert plugin.rest_db == pytest.approx(3, abs=0.1)
+
+
+def test_the_clap_plays_what_a_saved_state_says(home, tmp_path):
+    host, plugin = build_host("clap.cpp", tmp_path, "c++"), home / ".clap/streamhpss.clap"
+    expected, late = muted(AUDIO, 48_000)
+    found, latency = through_host([host], plugin, AUDIO, 48_000, -60, tmp_path)
+    assert latency == late
+    assert sdr(expected, found) > 50
+    assert np.array_equal(
+        through_host([host], plugin, AUDIO, 48_000, 0, tmp_path)[0][late:], AUDIO[:-late]
+    )
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="it emulates an old x86")
+def test_it_runs_on_a_processor_without_wide_vectors(home, tmp_path):
+    need_programs("qemu-x86_64", "qemu-user")
+    command = ["qemu-x86_64", "-cpu", "qemu64", build_host("lv2.c", tmp_path, "cc")]
+    plugin = home / ".lv2/streamhpss.lv2/streamhpss.so"
+    found, _ = through_host(command, plugin, mix(0.5), RATE, -60, tmp_path)
+    assert sdr(muted(mix(0.5), RATE)[0], found) > 50
+
+
+def test_it_links_against_nothing_but_the_systems_libraries(home, run):
+    binaries = [*home.rglob("*.so"), *home.rglob("streamhpss.clap")]
+    assert len(binaries) == 4
+    for binary in binaries:
+        needed = set(re.findall(r"NEEDED +(?:lib)?([a-z_+]+)", run("objdump", "-p", binary)))
+        assert {"c"} <= needed <= {"c", "m", "dl", "pthread", "stdc++", "gcc_s", "ld"}
+
+
+@pytest.mark.parametrize("rate", [8000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000])
+@pytest.mark.parametrize("mode", range(3))
+def test_at_every_usual_rate_and_latency_it_is_the_processor(ladspa, rate, mode):
+    plugin, audio = ladspa(rate), mix(1, rate)
+    plugin.set("Drums", -60)
+    plugin.set("Latency mode", mode)
+    expected, latency = muted(audio, rate, latency=LATENCIES[mode])
+    assert sdr(expected, plugin.process(audio)) > 50
+    assert plugin.latency == latency
+
+
+def test_at_an_odd_rate_it_separates_and_at_an_absurd_one_it_declines(ladspa):
+    (drums, rest), plugin = stems(4, 37_800), ladspa(37_800)
+    plugin.set("Mute rest", 1)
+    found = plugin.process(drums + rest)
+    assert sdr(drums[: -plugin.latency], found[plugin.latency :]) > 4
+    for rate in (0, 1000, 10**7):
+        with pytest.raises(Declined):
+            ladspa(rate)
+
+
+def test_blocks_of_any_size_and_a_new_start_change_nothing(ladspa):
+    plugin = ladspa()
+    plugin.set("Drums", -20)
+    expected = plugin.process(AUDIO)
+    plugin.activate()
+    blocks = np.split(AUDIO, [0, 0, 1, 2, 65, 600, 600, 9999, 70_000])
+    assert np.array_equal(np.concatenate([plugin.process(block) for block in blocks]), expected)
+
+
+def test_each_output_may_be_the_other_sides_input(ladspa):
+    plugin, (left, right) = ladspa(), AUDIO.T.copy()
+    plugin.connect(left, right, right, left)
+    plugin.run(len(AUDIO))
+    assert np.array_equal(
+        np.column_stack([right, left])[plugin.latency :], AUDIO[: -plugin.latency]
+    )
+
+
+def test_a_sample_or_a_control_that_is_no_number_does_no_harm(ladspa):
+    plugin, clean, poisoned = ladspa(), mix(1), mix(1)
+    clean[[100, 9000]], poisoned[[100, 9000]] = 0, [[np.nan], [np.inf]]
+    for name in plugin.names[5:]:
+        plugin.set(name, np.nan)
+    plugin.set("Drums", -np.inf)
+    assert sdr(muted(clean, RATE)[0], plugin.process(poisoned)) > 50
+
+
+def test_many_instances_on_many_threads_keep_to_themselves(ladspa):
+    def play(number):
+        plugin = ladspa()
+        plugin.set("Drums", -60)
+        blocks = np.array_split(np.roll(mix(0.5), 999 * (number % 2), axis=0), 40)
+        return np.concatenate([plugin.process(block) for block in blocks])
+
+    alone = [play(0), play(1)]
+    with ThreadPoolExecutor(16) as pool:
+        assert all(
+            np.array_equal(out, alone[n % 2]) for n, out in enumerate(pool.map(play, range(32)))
+        )
+
+
+def test_automation_glides_as_the_processors_faders_do(ladspa):
+    plugin, processor = ladspa(), Processor(RATE, 2)
+    moves = [("Drums", "percussive_db", -30), ("Balance", "balance", 0.5), ("Hardness", "power", 6)]
+    moves += [("Margin", "margin", 3), ("Mute rest", "harmonic_mute", 1), ("Bypass", "bypass", 1)]
+    for block, (label, name, value) in zip(np.array_split(AUDIO, len(moves)), moves, strict=True):
+        assert sdr(processor.process(block), plugin.process(block)) > 50
+        plugin.set(label, value)
+        processor.set(**{name: value})
+
+
+def test_a_new_latency_mode_takes_over_without_a_click(ladspa):
+    plugin, audio = ladspa(), np.column_stack([tone(100, 1)] * 2)
+    first, *others = np.array_split(audio[:-110], 100)
+    out = [plugin.process(first)]
+    for number, block in enumerate(others):
+        plugin.set("Latency mode", 1 if number < 30 else 0)
+        out.append(plugin.process(block))
+    out, late = np.concatenate(out), Processor(RATE, 2, latency="low").latency
+    assert plugin.latency == late
+    assert np.abs(np.diff(out, axis=0)).max() < 0.025
+    assert level(out[-5000:] - audio[-5110 - late : -110 - late], audio) < -200
