@@ -30,6 +30,7 @@ METHODS = {
     "median": True,
     "nmpcf": False,
     "conmf": False,
+    "diffusion": True,
 }
 STREAMING_METHODS = tuple(name for name, streams in METHODS.items() if streams)
 
@@ -148,6 +149,7 @@ def _button(name: str, label: str, text: str, midi_cc: int) -> Parameter:
 
 _MEDIANS, _SPNMF = ("median", "kam"), ("spnmf", "hybrid")
 _FACTORISED = (*_SPNMF, "nmpcf", "conmf")
+_ANY_GRID = (*_MEDIANS, *_FACTORISED, "diffusion")
 # fmt: off
 _TABLE = (
     _fader("harmonic_db", "Rest", "Level of all but the drums, the residual included.", 20),
@@ -167,9 +169,9 @@ _TABLE = (
               "rest, sound alike. 0 is off, and a stream takes one round at most.", 0, 4,
               default_under=("learned", "hybrid")),
     Parameter("frame_length", 0.0464, "Length of the analysis window, for whole signals.",
-              0.01, 0.4, "s", methods=_MEDIANS + _FACTORISED),
+              0.01, 0.4, "s", methods=_ANY_GRID),
     Parameter("overlap", 4, "Frames that cover each sample, for whole signals.",
-              2, 16, methods=_MEDIANS + _FACTORISED),
+              2, 16, methods=_ANY_GRID),
     Parameter("harmonic_kernel", 0.36, "Length of the median over time.",
               0.02, 10, "s", methods=(*_MEDIANS, "hybrid")),
     Parameter("percussive_kernel", 660.0, "Height of the median over frequency.",
@@ -179,6 +181,12 @@ _TABLE = (
               choices=("line", "box"), methods=("kam",)),
     Parameter("spatial", True, "Learn spatial covariances. Off holds them at identity.",
               methods=("kam",)),
+    Parameter("diffusion_iterations", 50, "Steps of diffusion that a frame gets before it is "
+              "split.", 1, 500, methods=("diffusion",)),
+    Parameter("diffusion_alpha", 0.5, "Weight of the tones' smoothness in time, against the drums' "
+              "in frequency. More sends more to the drums.", 0.01, 0.99, methods=("diffusion",)),
+    Parameter("diffusion_gamma", 0.3, "Exponent that compresses the power spectrogram. 0.5 gives "
+              "magnitudes.", 0.05, 1, methods=("diffusion",)),
     Parameter("divergence", "kl", "The cost that the factorisation lowers.",
               choices=("euclidean", "kl", "is"), methods=_FACTORISED),
     Parameter("harmonic_rank", 4, "Columns of the harmonic basis.", 1, 512, methods=_FACTORISED),
