@@ -16,13 +16,13 @@ class StreamhpssError(ValueError):
 
 
 def describe(error: BaseException) -> str:
-    """One line for a mistake, a failed file operation or a lack of memory."""
+    """One line for any error. One that is neither a mistake nor the system's shows its type."""
     if isinstance(error, MemoryError):
         return "out of memory; try fewer jobs, or smaller kernels and ranks"
     if isinstance(error, OSError) and error.strerror:
         named = isinstance(error.filename, str | bytes | os.PathLike)
         return (f"{os.fsdecode(error.filename)}: " if named else "") + error.strerror
-    return str(error)
+    return str(error) if isinstance(error, StreamhpssError | OSError) else f"unexpected {error!r}"
 
 
 def plain(text: object) -> str:

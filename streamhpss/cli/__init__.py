@@ -60,7 +60,9 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except (click.Abort, KeyboardInterrupt):
         say("interrupted")
         return _INTERRUPTED
-    except (StreamhpssError, click.ClickException, OSError, MemoryError) as error:
+    except click.ClickException as error:
+        say(f"error: {error}")
+    except (StreamhpssError, OSError, MemoryError) as error:
         say(f"error: {describe(error)}")
     finally:
         log.removeHandler(handler)

@@ -20,20 +20,20 @@ def status_line(session: Session) -> str:
     words = [clock(player.position if player else status.frames / session.link.route.rate)]
     if player:
         passage = player.passage
-        words += ["paused"] * player.is_paused + [f"speed {passage.speed:.0%}"] * (
-            passage.speed != 1
-        )
-        words += [
-            f"loop {clock(passage.first)}-{clock(passage.end or player.duration)}"
-        ] * passage.loops
-        words += ["INPUT MUTED"] * (not status.monitoring)
+        if player.is_paused:
+            words.append("paused")
+        if passage.speed != 1:
+            words.append(f"speed {passage.speed:.0%}")
+        if passage.loops:
+            words.append(f"loop {clock(passage.first)}-{clock(passage.end or player.duration)}")
+        if not status.monitoring:
+            words.append("INPUT MUTED")
     if settings["bypass"]:
         words.append("bypassed")
     else:
-        words += ["OUTPUT MUTED"] * (settings["output_db"] == -math.inf)
+        if settings["output_db"] == -math.inf:
+            words.append("OUTPUT MUTED")
         for label, stem in (("drums", "percussive"), ("rest", "harmonic")):
-            words.append(
-                f"{label} "
-                f"{'muted' if settings[f'{stem}_mute'] else decibels(settings[f'{stem}_db'])}"
-            )
+            level = "muted" if settings[f"{stem}_mute"] else decibels(settings[f"{stem}_db"])
+            words.append(f"{label} {level}")
     return "  ".join([*words, health(session), session.preset_label])

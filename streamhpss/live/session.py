@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from streamhpss.dsp.grid import stream_grid
-from streamhpss.errors import StreamhpssError, describe
+from streamhpss.errors import describe
 from streamhpss.live.audio.devices import Request, Route
 from streamhpss.live.audio.shared import Shared
 from streamhpss.live.controls import Controls
@@ -177,7 +177,7 @@ class Session:
             )
         if setup.system and capture.is_on_a_sound_server():
             self._capture = capture.Capture(stack, setup.output, notify)
-            jobs.append((self._capture.follow, 0.03))
+            jobs.append((self._capture.follow, 0.001))
             return Request(block=setup.block, system=True, variables=self._capture.variables)
         if setup.system:
             capture.hold_elsewhere(stack)
@@ -225,7 +225,7 @@ class Session:
             notify(
                 f"in the system's sound settings, choose the output that feeds '{route.input.name}'"
             )
-        elif route.input and route.input.name != route.output.name:
+        elif route.input and route.input.name != route.output.name and not route.is_bridged:
             notify(f"{route}: two clocks can drift apart and click; one device for both is safer")
 
     def _repeat(self, job: Callable[[], bool | None], pause: float) -> None:
@@ -235,7 +235,7 @@ class Session:
                 if not job():
                     self._closing.wait(pause)
         except Exception as error:
-            self.error = self.error or _words_for(error)
+            self.error = self.error or describe(error)
             self.finished.set()
 
     def _attend(self) -> None:
@@ -245,13 +245,10 @@ class Session:
         if self._listens_for_silence and status.frames > _SILENT_INPUT_SECONDS * rate:
             self._listens_for_silence = False
             if not status.has_heard:
-                permission = "; allow your terminal the microphone, under Privacy & Security" * (
-                    sys.platform == "darwin"
-                )
-                self.notices.append(
-                    "the input gives only digital "
-                    f"silence{permission or '; is it muted, or not connected?'}"
-                )
+                hint = "is it muted, or not connected?"
+                if sys.platform == "darwin":
+                    hint = "allow your terminal the microphone, under Privacy & Security"
+                self.notices.append(f"the input gives only digital silence; {hint}")
         if not self.finished.is_set() and (
             status.frames >= self._last_frame or not self.link.attend(self.controls.settings)
         ):
@@ -260,9 +257,3 @@ class Session:
     def _hear_midi(self) -> None:
         for message in self.ports.messages() if self.ports else ():
             self.surface.handle(message)
-
-
-def _words_for(error: Exception) -> str:
-    if type(error).__module__.startswith("pulsectl"):
-        return "the sound server went away; start it and streamhpss again"
-    return describe(error) if isinstance(error, StreamhpssError | OSError) else repr(error)

@@ -3,11 +3,13 @@
 import ctypes
 
 import numpy as np
+import pytest
 import soundfile
 
 from deck import Deck
 from signals import RATE, mix, noise, sdr, tone
 from streamhpss import Processor
+from streamhpss.live.audio.bridge import Bridge
 from streamhpss.live.recorder import Recorder
 
 FADED_IN = RATE // 10
@@ -78,3 +80,29 @@ def test_the_player_is_mixed_in_unseparated_and_recorded_in_line_with_the_song(s
         recorder.close()
     recorded = soundfile.read(tmp_path / "player.wav", dtype="float32")[0]
     assert np.array_equal(recorded, np.pad(own[700:], ((0, 700), (0, 0))).repeat(2, 1))
+
+
+@pytest.mark.parametrize("drift", [0, 8e-4, -8e-4])
+def test_a_bridge_rides_out_bursts_and_drifting_clocks_without_a_click(drift):
+    deck, audio = Deck(channels=1, method="median"), tone(100, 130)[:, None]
+    bridge, out, heard = Bridge(deck.callback, 0.015), np.empty((120 * RATE, 2), np.float32), 0
+    for start in range(0, len(out), 300):
+        while heard + 700 < start * (1 + drift):
+            bridge.hear(audio[heard : (heard := heard + 700)])
+        bridge.play(out[start : start + 300], False)
+    assert deck.status.xruns == 0
+    assert drift or np.isin(out[RATE:, 0], audio).all()
+    assert np.abs(out[-RATE:]).max() > 0.99
+    assert np.abs(np.diff(out[RATE:, 0], 2)).max() < 1e-3
+    assert bridge.ring.written - bridge.ring.taken < 0.1 * RATE
+
+
+def test_a_bridge_that_runs_dry_counts_it_and_keeps_more_in_hand():
+    deck, audio, out = Deck(method="median"), mix(1), np.empty((441, 2), np.float32)
+    bridge = Bridge(deck.callback, 0.02)
+    for number, block in enumerate(np.split(audio, 100)):
+        if not 30 < number < 40:
+            bridge.hear(block)
+        bridge.play(out, False)
+    assert (deck.status.xruns, bridge.reserve) == (1, 0.03 * RATE)
+    assert np.array_equal(out, audio[-441 - bridge.reserve - deck.delay :][:441])

@@ -17,6 +17,7 @@ from signals import COMMAND, level, sdr, stems, tone
 
 DRUMS, REST = stems(2.4, RATE)
 DEVICES = ["--input", "system", "--output", "system"]
+patient = pytest.mark.parametrize("server", [True], indirect=True, ids=["patient server"])
 
 
 @contextmanager
@@ -48,7 +49,7 @@ def turned_to(truth, lap):
     return np.roll(lap, -correlate(np.tile(lap[:, 0], 2), truth[:, 0], "valid").argmax(), axis=0)
 
 
-@pytest.mark.parametrize("server", [True], indirect=True, ids=["patient server"])
+@patient
 def test_audio_comes_back_and_midi_moves_the_drums(server, tmp_path):
     with closing(Rig(server, DRUMS + REST)) as rig, live(tmp_path, *DEVICES) as process:
         rig.patch()
@@ -144,3 +145,64 @@ def test_without_midi_the_sound_runs_and_one_line_says_why(server, tmp_path):
     with live(tmp_path, *DEVICES, "--seconds", 0.3) as process:
         assert process.wait(60) == 0
     assert process.said().count("playing without MIDI: python-rtmidi is not installed") == 1
+
+
+def recorded(server, folder, song, seconds, *words):
+    """What a song sounds like at the speakers, from a moment after its start."""
+    soundfile.write(folder / "song.wav", song, RATE, "FLOAT")
+    words = "song.wav", "--output", "system", *words
+    with closing(Rig(server, REST)) as rig, live(folder, *words) as process:
+        rig.patch()
+        out = rig.record(seconds)[1]
+        assert process.poll() in (None, 0), process.said()
+    return out
+
+
+def after_silence(audio, seconds):
+    return np.pad(audio, ((seconds * RATE, seconds * RATE), (0, 0)))
+
+
+@patient
+def test_a_loop_comes_round_to_the_sample_and_with_no_click(server, tmp_path):
+    swell = (tone(97.3, 2, RATE) * np.linspace(0.1, 0.5, 2 * RATE))[:, None]
+    words = "--from", "0:00.5", "--to", "1.2137", "--loop"
+    out, period = recorded(server, tmp_path, swell, 3, *words)[RATE // 2 :], round(0.7137 * RATE)
+    assert sdr(out[:-period], out[period:]) > 100
+    assert np.abs(out).max() == pytest.approx(0.34, abs=0.01)
+    assert np.abs(np.diff(out, 2, axis=0)).max() < 2e-4
+
+
+@patient
+def test_at_four_fifths_a_tone_keeps_its_pitch_and_lasts_a_quarter_longer(server, tmp_path):
+    song = after_silence(tone(440, 2, RATE)[:, None] / 2, 2)
+    out = recorded(server, tmp_path, song, 5.5, "--speed", "80%")[:, 0]
+    loud = np.flatnonzero(np.abs(out) > 0.25)
+    assert np.ptp(loud) / RATE == pytest.approx(2.5, abs=0.04)
+    assert np.abs(np.fft.rfft(out[loud[0] :][: 2 * RATE])).argmax() == 2 * 440
+
+
+@patient
+def test_a_muted_song_sounds_as_render_writes_it(server, tmp_path, cli):
+    out = recorded(server, tmp_path, after_silence((DRUMS + REST) / 2, 2), 4.8, "--drums", "mute")
+    assert cli("render", "song.wav", "--drums", "mute").status == 0
+    expected = soundfile.read(tmp_path / "song.mix.wav")[0][2 * RATE :][: len(REST)]
+    start = correlate(out[:, 0], expected[:, 0], "valid").argmax()
+    assert sdr(expected, out[start:][: len(REST)]) > 100
+
+
+def test_a_playlist_goes_on_past_a_bad_file(server, song):
+    song.with_name("bad.mp3").write_text("no song")
+    with live(song.parent, "bad.mp3", song.name, "gone.wav", song.name) as process:
+        assert process.wait(60) == 0
+    said = process.said().splitlines()
+    assert [line.split(":")[0] for line in said if "skipped" in line] == [
+        "skipped bad.mp3",
+        "skipped gone.wav",
+    ]
+    assert [line for line in said if "song.wav" in line] == ["2/4  song.wav", "4/4  song.wav"]
+
+
+def test_an_input_that_stays_digitally_silent_is_pointed_out(server, tmp_path):
+    with live(tmp_path, *DEVICES, "--seconds", 3.5) as process:
+        assert process.wait(60) == 0
+    assert process.said().count("only digital silence") == 1

@@ -1,8 +1,11 @@
+import itertools
 import math
+from types import SimpleNamespace
 
 import pytest
 
 from streamhpss.live import taper
+from streamhpss.live.midi import ports
 from streamhpss.live.midi.surface import Surface
 from streamhpss.presets import load_preset
 
@@ -111,3 +114,36 @@ def test_a_saved_preset_still_finds_the_files_that_it_listens_for(session, tmp_p
         "kit",
         "rock",
     ]
+
+
+def test_a_drum_kit_on_channel_ten_switches_nothing(session):
+    for message in ([0x99, 36, 100], [0x99, 38, 100], [0xC9, 5], [0xB9, 4, 90]):
+        session.surface.handle(message)
+    assert (session.controls.settings.options, session.controls.settings.preset.name) == (
+        {},
+        "universal",
+    )
+
+
+def test_a_port_that_another_program_holds_is_a_notice(monkeypatch):
+    rtmidi = pytest.importorskip("rtmidi")
+
+    def refuse(*_):
+        raise rtmidi.SystemError(
+            "MidiInWinMM::openPort: error creating Windows MM MIDI input port."
+        )
+
+    nothing = dict.fromkeys(
+        ("close_port", "delete", "open_virtual_port", "get_message"), lambda *_: None
+    )
+    port = SimpleNamespace(get_ports=lambda: ["Pads 0"], open_port=refuse, **nothing)
+    monkeypatch.setattr(ports, "_open_systems", lambda _name: [port])
+    opened = ports.MidiPorts("pads", (notices := []).append)
+    assert (list(opened.messages()), opened.description) == ([], "Pads (busy)")
+    assert "cannot be opened" in notices[0]
+
+
+def test_a_few_presses_bring_a_fader_up_from_silence():
+    levels = list(itertools.accumulate([1] * 5, taper.nudged, initial=-math.inf))
+    assert levels == sorted(set(levels))
+    assert levels[-1] >= -12

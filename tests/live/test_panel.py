@@ -1,7 +1,12 @@
 import asyncio
 import math
+import re
 from types import SimpleNamespace
 
+import soundfile
+
+from deck import Deck
+from signals import RATE, mix
 from streamhpss.live.panel.app import Panel
 from streamhpss.presets import load_preset
 
@@ -119,3 +124,39 @@ async def test_a_meter_shows_the_level_and_lights_on_a_clip(session, pilot):
     assert " 2 dB" in meter.render().plain
     assert "-20 dB" in pilot.app.query_one("#harmonic-meter").render().plain
     assert meter.render().spans[-1].style != dark
+
+
+@on_the_panel
+async def test_keys_work_under_caps_lock(session, pilot):
+    await pilot.press("D", "B")
+    assert session.controls.settings.options == {"percussive_mute": True, "bypass": True}
+
+
+def test_a_song_shows_with_its_marks_at_80_by_24_and_keys_work_it(session, tmp_path):
+    soundfile.write(path := tmp_path / "[red]song.wav", mix(12), RATE)
+
+    @on_the_panel
+    async def test(session, pilot):
+        await pilot.press(".", "[", "<", "c")
+        deck.listen(2)
+        await pilot.press("]", "space")
+        lines = (await screen(pilot)).splitlines()
+        for words in (
+            "[red]song.wav",
+            "‖ 0:05 / 0:12",
+            "[ 0:05.0",
+            "] 0:06.",
+            "95%",
+            "q quit",
+            "v n song",
+        ):
+            assert words in "\n".join(lines)
+        (ruler,) = [line for line in lines if "▲" in line]
+        assert re.search("─+▲━+]─+", ruler)
+        assert re.search("Drums( *[▁-█]){20}", lines[lines.index(ruler) - 1])
+        assert (deck.player.passage.loops, deck.player.counts_in) == (True, True)
+
+    with Deck(path, method="median") as deck:
+        session.player = deck.player
+        deck.listen(0.001)
+        test(session)

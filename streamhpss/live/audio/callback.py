@@ -1,6 +1,7 @@
 """What the device calls: a C function that needs no interpreter, allocates nothing and never
 waits."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,13 @@ from streamhpss.parameters import LIVE_PARAMETERS
 _MASTER_FADE_SECONDS, _TRANSPORT_FADE_SECONDS = 0.05, 0.01
 _METERED = np.array([DRY, HARMONIC, PERCUSSIVE, MIX])
 _OUTPUT_DB = LIVE_PARAMETERS.index("output_db")
+
+
+def portaudio_callback(function: Callable[..., int], state: State) -> Any:
+    """A C function of PortAudio's kind, whose user data is the state's address."""
+    samples, size = types.CPointer(types.float32), types.ulong
+    kinds = samples, samples, size, types.voidptr, size, state._numba_type_
+    return c_function(function, types.intc, *kinds)
 
 
 class _StemMixer(State):
@@ -71,11 +79,7 @@ class Callback(State):
         self.filled, self.is_open = 0, False
 
     def c_function(self) -> Any:
-        """PortAudio's kind of callback, whose user data is this state's address."""
-        samples, size = types.CPointer(types.float32), types.ulong
-        return c_function(
-            _call, types.intc, samples, samples, size, types.voidptr, size, self._numba_type_
-        )
+        return portaudio_callback(_call, self)
 
     @kernel
     def run(self, source: Floats, out: Floats, is_late: bool) -> None:

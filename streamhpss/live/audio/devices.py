@@ -54,13 +54,14 @@ class Request:
 @dataclass(frozen=True)
 class Route:
     """The devices that a request comes to, and whether one may be a microphone that hears the
-    other."""
+    other. An input that ``is_bridged`` gets a stream of its own."""
 
     input: Device | None
     output: Device
     channels: int
     rate: int
     may_howl: bool = False
+    is_bridged: bool = False
 
     @property
     def inputs(self) -> int:
@@ -202,8 +203,11 @@ def _listed(devices: list[Device]) -> str:
     return ", ".join(f"{device.number} '{device.name}'" for device in devices)
 
 
-def open_stream(route: Route, request: Request, function: int, state: int) -> Any:
-    """A started stream that calls the C function at one address with the other as its user data."""
+def open_stream(route: Route, request: Request, kind: str, function: int, state: int) -> Any:
+    """A started stream that calls the C function at one address with the other as its user data.
+
+    ``kind`` is ``"input"``, ``"output"`` or ``"duplex"``.
+    """
     sounddevice = portaudio()
     is_heard_live = route.input and not request.system
     options = {
@@ -217,24 +221,23 @@ def open_stream(route: Route, request: Request, function: int, state: int) -> An
     if "WASAPI" in route.output.api:
         # Without it, a shared stream takes only the rate and channels of Windows's own mixer.
         options["extra_settings"] = sounddevice.WasapiSettings(auto_convert=True)
-    if route.input:
-        options |= {
-            "device": (route.input.number, route.output.number),
-            "channels": (route.inputs, route.outputs),
-        }
-    else:
-        options |= {"device": route.output.number, "channels": route.outputs}
+    pairs = {
+        "device": (route.input and route.input.number, route.output.number),
+        "channels": (route.inputs, route.outputs),
+    }
+    options |= {
+        n: pair if kind == "duplex" else pair[kind == "output"] for n, pair in pairs.items()
+    }
     try:
         # The one class that takes a callback in C, as its author's rtmixer uses it.
-        stream = sounddevice._StreamBase("duplex" if route.input else "output", **options)
+        stream = sounddevice._StreamBase(kind, **options)
         stream.start()
     except sounddevice.PortAudioError as error:
         remedy = "close what else uses it, or try another --output or --block"
         if route.input and route.input != route.output:
             remedy = "pick one device for both, or two on one sound system and at one rate"
+        form = f"{route.rate} Hz" + (f" in blocks of {request.block}" if request.block else "")
         raise StreamhpssError(
-            f"{route} refused {route.rate} "
-            f"Hz{f' in blocks of {request.block}' * bool(request.block)} "
-            f"({error.args[0]}); {remedy}: see 'streamhpss devices'"
+            f"{route} refused {form} ({error.args[0]}); {remedy}: see 'streamhpss devices'"
         ) from None
     return stream

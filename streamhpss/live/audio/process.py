@@ -18,12 +18,15 @@ from streamhpss.child import relay_log
 from streamhpss.engine.blocks import BlockEngine
 from streamhpss.errors import StreamhpssError, describe
 from streamhpss.live.audio import devices, jack_ports
+from streamhpss.live.audio.bridge import Bridge
 from streamhpss.live.audio.callback import Callback
 from streamhpss.live.audio.routing import find_route
 from streamhpss.live.audio.shared import Shared
 from streamhpss.methods.settings import Settings
 
 _CLOSING_SECONDS, _LOOKING_SECONDS = 2.0, 0.5
+# A player hears their own delay; nobody hears the computer's.
+_RESERVE_SECONDS, _SYSTEM_RESERVE_SECONDS = 0.01, 0.04
 
 
 @dataclass(frozen=True)
@@ -66,11 +69,8 @@ def serve(
     try:
         _play(line, request, settings, latency, shared)
     except Exception as error:
-        expected = isinstance(error, StreamhpssError | OSError | MemoryError)
         with suppress(OSError):
-            line.send(
-                Ended(describe(error) if expected else f"the audio process failed: {error!r}")
-            )
+            line.send(Ended(describe(error)))
     finally:
         # PortAudio's own goodbye hangs if its server is gone.
         os._exit(0)
@@ -84,7 +84,12 @@ def _play(
     line.send(Ready(route))
     engine = BlockEngine(route.rate, route.channels, settings, latency) if latency else None
     callback = Callback(route, shared, engine)
-    function = callback.c_function()
+    bridge = None
+    if route.is_bridged:
+        bridge = Bridge(callback, _SYSTEM_RESERVE_SECONDS if request.system else _RESERVE_SECONDS)
+        functions = dict(zip(("input", "output"), bridge.c_functions(), strict=True))
+    else:
+        functions = {"duplex" if route.input else "output": callback.c_function()}
     line.recv()
     for name in ("SIGTERM", "SIGHUP"):
         signal.signal(getattr(signal, name, signal.SIGTERM), signal.default_int_handler)
@@ -93,11 +98,17 @@ def _play(
     callback.is_open, callback.master.level = not route.input, float(not route.input)
     with ExitStack() as stack:
         ports = stack.enter_context(jack_ports.left_unpatched()) if is_unpatched else []
-        stream = devices.open_stream(route, request, function.address, callback._address)
+        streams = [
+            devices.open_stream(
+                route, request, kind, function.address, (bridge or callback)._address
+            )
+            for kind, function in functions.items()
+        ]
     try:
         callback.is_open = True
         delay = engine.grid.latency / route.rate if engine else 0.0
-        line.send(Playing(delay, float(np.sum(stream.latency))))
+        buffers = sum(float(np.sum(stream.latency)) for stream in streams)
+        line.send(Playing(delay, buffers + (bridge.reserve / route.rate if bridge else 0)))
         if ports:
             line.send(
                 f"nothing is patched in: connect a source to {' and '.join(ports)}, or name --input"
@@ -106,7 +117,7 @@ def _play(
     except KeyboardInterrupt:
         pass
     finally:
-        _fade_out(callback, stream)
+        _fade_out(callback, streams)
     line.send(Ended(None))
 
 
@@ -124,11 +135,12 @@ def _take_changes(line: Any, engine: BlockEngine | None) -> None:
             line.send(Heard(heard := engine.preset_name))
 
 
-def _fade_out(callback: Callback, stream: Any) -> None:
+def _fade_out(callback: Callback, streams: list[Any]) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     threading.Timer(_CLOSING_SECONDS, os._exit, (0,)).start()
     callback.is_open = False
     while callback.master.level > 0:
         time.sleep(0.01)
-    stream.stop()
-    stream.close()
+    for stream in streams[::-1]:
+        stream.stop()
+        stream.close()

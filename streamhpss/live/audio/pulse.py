@@ -9,7 +9,6 @@ from streamhpss.errors import StreamhpssError, quoted
 # The devices through which ALSA may lead to a sound server.
 ALSA_NAMES = ("pulse", "pipewire", "default")
 _HARDWARE = 0x4
-_PATIENCE_SECONDS = 3
 
 
 class NoServer(StreamhpssError):
@@ -77,13 +76,22 @@ def connected() -> Iterator[Server]:
     _copy_rates(pulsectl)
     with pulsectl.Pulse("streamhpss", connect=False) as client:
         try:
-            client.connect(autospawn=False, timeout=_PATIENCE_SECONDS)
+            # With a timeout, pulsectl would always wait for all of it. libpulse has its own.
+            client.connect(autospawn=False)
         except pulsectl.PulseError:
             raise NoServer("no PulseAudio or PipeWire server is running; start one") from None
-        try:
+        with failures_worded():
             yield Server(client)
-        except (pulsectl.PulseError, pulsectl.PulseDisconnected) as error:
-            raise NoServer(f"the sound server went away, or refused a request ({error})") from None
+
+
+@contextmanager
+def failures_worded() -> Iterator[None]:
+    import pulsectl
+
+    try:
+        yield
+    except (pulsectl.PulseError, pulsectl.PulseDisconnected):
+        raise NoServer("the sound server went away, or refused a request; start again") from None
 
 
 def _copy_rates(pulsectl: Any) -> None:

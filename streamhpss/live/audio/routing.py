@@ -102,7 +102,7 @@ def _on_a_sound_server(request: Request, route: Route) -> Route:
     is_safe = (
         source.monitor_of or _NO_MICROPHONE.search(source.words) or _HEADPHONES.search(sink.words)
     )
-    return replace(route, rate=sink.rate, may_howl=not is_safe)
+    return replace(route, rate=sink.rate, may_howl=not is_safe, is_bridged=True)
 
 
 def _for_the_system(request: Request, devices: list[Device], platform: str) -> Request:
@@ -132,7 +132,7 @@ def find_route(request: Request, devices: list[Device], platform: str = sys.plat
     if source:
         output = _clear_of_loops(request, source, output, devices)
     channels = request.song_channels or (source.inputs if source else 2)
-    route = Route(source, output, min(channels, 2), output.rate)
+    route = Route(source, output, min(channels, 2), output.rate, is_bridged=request.system)
     if source and route.is_jack:
         # An input that was not named is left unpatched.
         return replace(

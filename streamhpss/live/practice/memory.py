@@ -24,8 +24,8 @@ class Remembered(NamedTuple):
     faders: Mapping[str, Value]
 
 
-class _FromTheFuture(Exception):
-    pass
+class _FromTheFuture(OSError):
+    """A later release wrote the file, so it is neither read nor replaced."""
 
 
 def _parsed(entry: Mapping[str, Any]) -> Remembered:
@@ -51,7 +51,7 @@ class SongMemory:
         try:
             songs = self._read()
             return _parsed(songs[key]) if key in songs else None
-        except (_FromTheFuture, OSError) as error:
+        except OSError as error:
             self._complain(f"the songs' marks are not in use: {describe(error)}")
         except StreamhpssError as error:
             self._complain(f"{error}; playing without the songs' marks")
@@ -81,7 +81,7 @@ class SongMemory:
                 draft.write_text(
                     json.dumps({"version": VERSION, "songs": songs | {key: entry}}, indent=1) + "\n"
                 )
-        except (_FromTheFuture, OSError) as error:
+        except OSError as error:
             self._complain(f"the song's marks cannot be saved: {describe(error)}")
 
     def _read(self) -> dict[str, Any]:

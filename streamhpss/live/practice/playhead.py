@@ -99,7 +99,7 @@ class Playhead:
         if self._overhang is not None:
             self._join(self._overhang, block)
             self._overhang = None
-        self._recent = np.concatenate([self._recent, block])[-2:]
+        self._recent = np.concatenate([self._recent, block])[-join:]
         if self._frame == self._last or stems.has_ended_by(self._frame):
             if self._passage.loops and not stems.has_ended_by(self._first):
                 first, near = stems.around(self._frame, _JOIN_SECONDS)
@@ -113,12 +113,13 @@ class Playhead:
     def _join(self, overhang: Floats, block: Floats) -> None:
         """Cross from what follows the end mark.
 
-        Where the song ends there, take out any step instead.
+        Where the song ends there, a seamless loop is left alone. Any other crosses from the end's
+        own mirror image, which goes on at its level and its slope.
         """
+        recent = self._recent
         if len(overhang) >= _JOIN_SECONDS * self._stems.rate / 2:
             crossfade(overhang, block)
         elif len(block) > 1:
-            step = self._recent[1] - block[0]
-            slopes = np.abs([self._recent[1] - self._recent[0], block[1] - block[0]])
-            if (np.abs(step) > 2 * slopes.max(axis=0) + 1e-3).any():
-                crossfade(block[: int(_JOIN_SECONDS * self._stems.rate)] + step, block)
+            slopes = np.abs([recent[-1] - recent[-2], block[1] - block[0]]).max(axis=0)
+            if (np.abs(recent[-1] - block[0]) > 2 * slopes + 1e-3).any():
+                crossfade(2 * recent[-1] - recent[-2::-1], block)

@@ -12,7 +12,7 @@ from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.fades import crossfade
 from streamhpss.engine.sections import Section
 from streamhpss.engine.whole import WholeEngine
-from streamhpss.errors import StreamhpssError, describe
+from streamhpss.errors import describe
 from streamhpss.io.reader import Reader
 from streamhpss.io.speakers import to_stereo
 from streamhpss.methods.settings import Settings
@@ -172,8 +172,8 @@ class SongStems:
         try:
             work()
         except Exception as error:
-            expected = isinstance(error, StreamhpssError | OSError | MemoryError)
-            self.failure = describe(error) if expected else f"{self._reader.name}: {error!r}"
+            words = describe(error)
+            self.failure = words if self._reader.name in words else f"{self._reader.name}: {words}"
 
     def _draft(self, start: int) -> None:
         first = max(start - int(_DRAFT_BEFORE * self.rate), 0)

@@ -16,6 +16,7 @@ from streamhpss.live.system import keeper, sink
 _TAKEN = "another streamhpss already has the computer's sound; quit that one first"
 # The keeper of a session that has just ended may still be at work.
 _PATIENCE_SECONDS = 2.0
+_LISTENING_SECONDS = 0.02
 
 
 def hold_elsewhere(stack: ExitStack) -> None:
@@ -64,6 +65,9 @@ class Capture:
         sink.create(self._server, self._speakers.rate)
         if self._server.client.server_info().default_sink_name == sink.NAME:
             self._server.client.sink_default_set(self._chosen)
+        self._has_news = True
+        self._server.client.event_mask_set("server", "sink", "sink_input", "source_output")
+        self._server.client.event_callback_set(self._take_note)
         properties = " ".join(f"{name}={value}" for name, value in sink.OWN_STREAMS.items())
         self.variables = {
             "PULSE_SOURCE": f"{sink.NAME}.monitor",
@@ -80,6 +84,17 @@ class Capture:
         )
 
     def follow(self) -> None:
+        """Put right whatever has changed on the server."""
+        with pulse.failures_worded():
+            self._server.client.event_listen(timeout=_LISTENING_SECONDS)
+            if self._has_news:
+                self._has_news = False
+                self._reroute()
+
+    def _take_note(self, _event: object) -> None:
+        self._has_news = True
+
+    def _reroute(self) -> None:
         server = self._server
         sinks = {found.name: found for found in server.sinks()}
         if (ours := sinks.pop(sink.NAME, None)) is None:

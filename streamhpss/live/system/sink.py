@@ -29,11 +29,18 @@ def is_ours(stream: Any) -> bool:
 
 
 def create(server: Server, rate: int) -> None:
+    import pulsectl
+
     properties = "device.description=streamhpss priority.session=0 priority.driver=0"
     arguments = (
         f"sink_name={NAME} rate={rate} format=float32le channels=2 sink_properties='{properties}'"
     )
-    server.client.module_load("module-null-sink", arguments)
+    # PulseAudio would otherwise work seconds ahead, and take back what the monitor has passed on.
+    # Before its release 14 it has no such option.
+    try:
+        server.client.module_load("module-null-sink", f"{arguments} norewinds=1")
+    except pulsectl.PulseError:
+        server.client.module_load("module-null-sink", arguments)
 
 
 def gather(

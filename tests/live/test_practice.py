@@ -1,0 +1,292 @@
+"""Songs through the player and the callback, driven by hand in place of a device."""
+
+import json
+import math
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+from deck import Deck
+from signals import RATE, level, mix, sdr, stems, tone
+from streamhpss import StreamhpssError, separate
+from streamhpss.io.stamp import fingerprint
+from streamhpss.live.midi.surface import Surface
+from streamhpss.live.practice import stems as song_stems
+from streamhpss.live.practice.passage import Passage, parse_speed, parse_time
+from streamhpss.live.practice.playlist import Wishes
+
+FADE = RATE // 50
+
+
+@pytest.fixture
+def write(tmp_path):
+    def song(audio, name="song.wav", rate=RATE):
+        (path := tmp_path / name).parent.mkdir(exist_ok=True)
+        soundfile.write(path, audio, rate, "FLOAT")
+        return path
+
+    return song
+
+
+def stereo(audio):
+    return np.column_stack([audio, audio]) / 2
+
+
+def ramp(seconds):
+    """Each sample is a hundredth of its time."""
+    return np.arange(int(seconds * RATE), dtype=np.float32).repeat(2).reshape(-1, 2) / RATE / 100
+
+
+def pitch(audio):
+    return np.abs(np.fft.rfft(audio[:, 0] * np.hanning(len(audio)), 10 * RATE)).argmax() / 10
+
+
+def roughest(audio):
+    return np.abs(np.diff(audio, 2, axis=0)).max()
+
+
+def test_a_muted_song_is_the_one_that_render_gives_across_its_sections(write):
+    audio = mix(33) * 0.5
+    with Deck(write(audio), percussive_mute=True) as deck:
+        out = deck.listen(32)
+    assert sdr(separate(audio, RATE).harmonic[FADE : len(out)], out[FADE:]) > 100
+
+
+def test_with_a_latency_the_streaming_engine_separates_it(write):
+    # A song fades in, so this one starts in silence.
+    audio = np.pad(mix(2), ((FADE, 0), (0, 0)))
+    with Deck(write(audio), latency="low", percussive_mute=True) as deck:
+        out = deck.listen(1.9)[deck.delay :]
+    assert sdr(separate(audio, RATE, streaming=True, latency="low").harmonic[: len(out)], out) > 100
+
+
+def test_a_fader_acts_at_once_though_the_song_is_fed_ahead(write):
+    with Deck(write(mix(3)), method="median") as deck:
+        deck.listen(1)
+        deck.controls.set(harmonic_mute=True, percussive_mute=True)
+        assert not deck.listen(0.1)[FADE:].any()
+
+
+@pytest.mark.parametrize("speed", [1, 0.8])
+@pytest.mark.parametrize("end", [0.9137, None])
+def test_a_loop_has_the_right_period_and_no_click(write, speed, end):
+    audio = stereo(tone(97.3, 1.2) * np.linspace(0.3, 1, int(1.2 * RATE)))
+    wishes = Wishes(0.3, end, speed, loop=True)
+    with Deck(write(audio), wishes=wishes, method="median") as deck:
+        out = deck.listen(8)[FADE:]
+        assert 0.3 <= deck.player.position <= (end or 1.2) + 0.06
+    assert roughest(out) < 1e-3
+    assert np.abs(np.diff(out, axis=0)).max() < 0.015
+    swell = np.abs(out[: len(out) // 441 * 441, 0]).reshape(-1, 441).max(axis=1)
+    period = 1000 / np.abs(np.fft.rfft(swell - swell.mean(), 100_000)).argmax()
+    assert period == pytest.approx(((end or 1.2) - 0.3) / speed, rel=0.01)
+
+
+@pytest.mark.parametrize("speed", [0.5, 0.8, 1.5])
+@pytest.mark.parametrize("rate", [RATE, 48_000])
+def test_at_another_speed_the_pitch_stays_and_the_length_changes(write, speed, rate):
+    song = write(tone(440, 2, rate) / 2, rate=rate)
+    with Deck(song, wishes=Wishes(speed=speed), method="median") as deck:
+        out = deck.listen(4.5)
+        assert deck.player.has_ended
+    assert pitch(out[FADE:RATE]) == pytest.approx(440, abs=0.5)
+    assert np.flatnonzero(np.abs(out[:, 0]) > 0.1)[-1] / RATE == pytest.approx(2 / speed, abs=0.06)
+
+
+def test_the_speed_changes_while_it_plays_with_no_gap_and_the_drums_stay_out(write):
+    with Deck(write(stereo(tone(220, 9))), method="median") as deck:
+        out = [deck.listen(1)]
+        deck.player.set_speed(0.5)
+        out.append(deck.listen(1))
+        before = deck.player.position
+        out.append(deck.listen(1))
+        assert deck.player.position - before == pytest.approx(0.5, abs=0.03)
+    assert roughest(np.concatenate(out)[FADE:]) < 2e-3
+    drums, rest = stems(3)
+    slow = {"wishes": Wishes(speed=0.8), "percussive_mute": True}
+    with (
+        Deck(write(drums, "drums.wav"), **slow) as one,
+        Deck(write(rest, "rest.wav"), **slow) as other,
+    ):
+        assert level(one.listen(3), drums) < -10 < -1 < level(other.listen(3), rest)
+
+
+def test_a_pause_holds_its_place_and_a_seek_lands_there_and_neither_clicks(write):
+    with Deck(write(ramp(40)), method="median") as deck:
+        out = [deck.listen(1)]
+        deck.player.pause()
+        out.append(deck.listen(1))
+        assert not out[-1][FADE:].any()
+        deck.player.pause()
+        out.append(deck.listen(0.5))
+        assert 100 * out[-1][-1, 0] == pytest.approx(1.5, abs=0.03)
+        deck.player.seek(30)
+        out.append(deck.listen(0.5))
+        assert 100 * out[-1][-1, 0] == pytest.approx(30.5, abs=0.03)
+        assert deck.player.position == pytest.approx(30.5, abs=0.03)
+    assert np.abs(np.diff(np.concatenate(out), axis=0)).max() < 2e-3
+
+
+def test_a_long_song_is_held_in_bounded_memory(write, monkeypatch):
+    monkeypatch.setattr(song_stems, "_KEPT_BYTES", 2**20)
+    with Deck(write(mix(200, 8000), rate=8000), method="median") as deck:
+        for start in (0, 190, 90):
+            deck.player.seek(start)
+            assert deck.listen(1).any()
+        held = deck.player.stems._sections.values()
+        assert sum(len(part.audio) for part in held) < 50 * 8000
+
+
+def test_marks_set_by_hand_start_a_loop_between_them(write):
+    with Deck(write(ramp(9)), method="median") as deck:
+        deck.listen(1)
+        deck.player.mark_start()
+        deck.player.mark_end()
+        assert "must come at least" in deck.notices[-1]
+        deck.listen(1)
+        deck.player.mark_end()
+        heard = 100 * deck.listen(3.5)[2 * FADE :, 0]
+        assert (heard.min(), heard.max()) == pytest.approx((1, 2), abs=0.03)
+        deck.player.clear_marks()
+        assert 100 * deck.listen(2)[-1, 0] == pytest.approx(3.5, abs=0.06)
+
+
+def test_the_count_in_is_four_clicks_in_the_songs_tempo(write):
+    wishes = Wishes(start=2.4, speed=0.8, count_in=True)
+    with Deck(write(mix(9.6)), wishes=wishes) as deck:
+        loud = np.flatnonzero(np.abs(deck.listen(3.1)[:, 0]) > 0.05)
+    starts = loud[np.diff(loud, prepend=-RATE) > RATE // 4] / RATE
+    assert np.diff(starts) == pytest.approx([0.6 / 0.8] * 4, abs=0.04)
+
+
+def test_a_playlist_passes_over_a_bad_file_with_one_line_and_can_go_back(write, tmp_path):
+    write(stereo(tone(300, 1)), "set/1.wav")
+    (tmp_path / "set/2.mp3").write_text("no song")
+    last = write(tone(500, 1, 48_000) / 2, "last.wav", 48_000)
+    with Deck(tmp_path / "set", tmp_path / "gone.wav", last, method="median") as deck:
+        out = deck.listen(2.5)
+        assert [pitch(out[at : at + RATE // 2]) for at in (0, RATE + FADE)] == [300, 500]
+        assert deck.player.has_ended
+        deck.player.previous_song()
+        assert pitch(deck.listen(0.5)) == 300
+        deck.player.next_song()
+        assert pitch(deck.listen(0.5)) == 500
+    assert [Path(line.split(":")[0]).name for line in deck.notices] == ["2.mp3", "gone.wav"]
+
+
+def test_a_song_is_as_it_was_left_under_any_name_unless_the_command_says_otherwise(write):
+    with Deck(song := write(ramp(5)), method="median") as deck:
+        deck.listen(1)
+        deck.player.mark_start()
+        deck.player.slower()
+        deck.controls.set(percussive_db="mute", harmonic_db=-3)
+    song = song.rename(song.with_name("renamed.wav"))
+    with Deck(song, method="median", harmonic_db=0) as deck:
+        assert deck.player.passage == Passage(pytest.approx(1, abs=0.01), None, 0.95)
+        assert deck.controls.settings.pick("percussive_db", "harmonic_db") == {
+            "percussive_db": -math.inf,
+            "harmonic_db": 0,
+        }
+    with Deck(song, wishes=Wishes(speed=1.1), method="median") as deck:
+        assert deck.player.passage.speed == 1.1
+
+
+def test_song_marks_of_version_one_open_whole(tmp_path, config):
+    """The file stands for what users have saved: never change it."""
+    shutil.copy(Path(__file__).parents[1] / "released/version-2/songs.json", config)
+    soundfile.write(song := tmp_path / "any.wav", np.arange(40_000, dtype=np.int16), 8000)
+    with Deck(song, method="median") as deck:
+        assert deck.player.passage == Passage(1.25, 3.5, 0.8, loops=True)
+        assert deck.controls.settings.options == {
+            "method": "median",
+            "percussive_db": -math.inf,
+            "harmonic_db": -3,
+            "balance": 0.25,
+            "percussive_mute": False,
+            "harmonic_mute": True,
+        }
+
+
+@pytest.mark.parametrize(
+    "content", ["", "{", "[]", "\0\xff", '{"version": 1, "songs": {"a": {"start": 9, "end": 2}}}']
+)
+def test_damaged_marks_get_one_line_and_are_kept_and_the_song_plays(song, config, content):
+    (config / "songs.json").write_text(content)
+    with Deck(song, method="median") as deck:
+        assert deck.listen(0.2).any()
+        (notice,) = deck.notices
+        assert "songs.json is damaged" in notice
+        deck.player.slower()
+    assert (config / "songs.damaged").read_text() == content
+    assert (
+        json.loads((config / "songs.json").read_text())["songs"][fingerprint(song)]["speed"] == 0.95
+    )
+
+
+def test_marks_of_a_later_release_are_left_alone(song, config):
+    (config / "songs.json").write_text('{"version": 2}')
+    with Deck(song, method="median") as deck:
+        deck.player.slower()
+    assert "version 2" in deck.notices[0]
+    assert (config / "songs.json").read_text() == '{"version": 2}'
+
+
+def test_a_pedal_works_the_song_and_can_be_learned(write):
+    with Deck(write(ramp(9)), write(ramp(3), "b.wav"), method="median") as deck:
+        player, surface = deck.player, Surface(deck.controls, deck.notices.append)
+        surface.player = player
+        pedals = {"pause": [0xB0, 64, 127], "next_song": [0x99, 49, 90], "slower": [0xC0, 70]}
+        for action, message in pedals.items():
+            surface.learning = action
+            surface.handle(message)
+        assert not player.is_paused
+        surface = Surface(deck.controls, deck.notices.append)
+        surface.player = player
+        for message in (pedals["pause"], [0xB0, 64, 0], pedals["slower"]):
+            surface.handle(message)
+        assert (player.is_paused, player.passage.speed) == (True, 0.95)
+        surface.handle(pedals["next_song"])
+        assert (player.song.path.name, player.is_paused) == ("b.wav", False)
+        surface.learning = "speed"
+        surface.handle([0xB0, 11, 0])
+        assert player.passage.speed == 0.5
+
+
+@pytest.mark.parametrize(
+    "typed", ["83.5", "83,5", "1:23.5", " 0:01:23.5 ", "1m23.5s", "1 min 23.5"]
+)
+def test_a_time_is_read_as_people_type_it(typed):
+    assert parse_time("--from", typed) == 83.5
+
+
+@pytest.mark.parametrize("typed", ["0.8", "0,8", ".8x", "80%", "80 %", "80"])
+def test_a_speed_is_read_as_people_type_it(typed):
+    assert parse_speed(typed) == 0.8
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (
+            ["song.wav", "--from", "1:00"],
+            "the start mark, 1:00.0, is past the end of the song, 0:01.0",
+        ),
+        (["song.wav", "--to", "5"], "the end mark, 0:05.0, is past the end"),
+        (["song.wav", "--from", "0.8", "--to", "0.2"], "must come at least 0.1 s after"),
+        (["song.wav", "--from", "1:75"], "--from takes a time"),
+        (["song.wav", "--speed", "2"], "--speed takes 0.5 to 1.5"),
+        (["--speed", "0.8"], "--speed is for a song"),
+        (["song.wav", "--system"], "in place of a song"),
+        (["gone.wav"], "gone.wav: no such file"),
+    ],
+)
+def test_a_mistake_gets_one_line_before_any_sound(cli, song, words, cause):
+    assert cause in cli("live", *words).refusal()
+
+
+def test_a_folder_with_no_song_is_refused(tmp_path):
+    with pytest.raises(StreamhpssError, match="no audio files"):
+        Deck(tmp_path)

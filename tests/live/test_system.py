@@ -1,0 +1,159 @@
+"""``live --system``, and the loops that a sound server allows, on the real servers."""
+
+import functools
+import os
+import signal
+import subprocess
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from scipy.signal import correlate
+
+from jack_rig import running, wait_for
+from signals import COMMAND, stems
+from sound_server import RATE, sound_server
+from streamhpss import Processor
+
+DRUMS, REST = stems(2.4, RATE)
+SONG = DRUMS + REST
+
+
+@pytest.fixture(params=["PulseAudio", "PipeWire"])
+def server(request):
+    with sound_server(request.param) as started:
+        yield started
+
+
+@contextmanager
+def live(server, folder, *words, **variables):
+    log, command = folder / f"{time.monotonic()}.log", [*COMMAND, "live", *words]
+    options = {"env": server.variables | variables, "start_new_session": True}
+    with log.open("w") as file, running(command, stderr=file, **options) as process:
+        process.said = log.read_text
+        wait_for(lambda: "Ctrl-C stops" in process.said() or process.poll() is not None, 300)
+        yield process
+
+
+def gains(sound):
+    """Those of the drums and of the rest in a last lap of the song, and the share that is
+    neither."""
+    heard = sound[-len(SONG) :]
+    lag = correlate(np.tile(heard[:, 0], 2), SONG[:, 0], "valid").argmax()
+    heard, parts = (
+        np.roll(heard, -lag, axis=0).ravel(),
+        np.column_stack([DRUMS.ravel(), REST.ravel()]),
+    )
+    fit = np.linalg.lstsq(parts, heard)[0]
+    return *fit, np.sum((heard - parts @ fit) ** 2) / np.sum(SONG**2)
+
+
+def hears(server, is_right, sink="speakers"):
+    """A busy machine can drop out in any one lap, so it has a few."""
+    heard = []
+    while len(heard) < 4 and not (heard and is_right(*heard[-1])):
+        heard.append(gains(server.record(2.7, sink)))
+    assert is_right(*heard[-1]), heard
+
+
+def unchanged(drums, rest, other):
+    return abs(drums - 1) < 0.01 and abs(rest - 1) < 0.01 and other < 1e-4
+
+
+@functools.cache
+def muted_gains():
+    return gains(Processor(RATE, 2, percussive_mute=True).process(np.tile(SONG, (3, 1))))
+
+
+def without_drums(drums, rest, other):
+    """As a Processor that has heard a few laps leaves them."""
+    return drums < 0.3 < 0.8 < rest and np.allclose((drums, rest, other), muted_gains(), atol=0.05)
+
+
+def is_as_before(server):
+    on = {line.split("\t")[1] for line in server.pactl("list", "short", "sink-inputs").splitlines()}
+    speakers = {
+        line.split("\t")[0]
+        for line in server.pactl("list", "short", "sinks").splitlines()
+        if "speakers" in line
+    }
+    return server.names("sinks") == ["headphones", "speakers"] and on == speakers
+
+
+@pytest.mark.parametrize("blow", ["interrupt", "kill", "kill the group"])
+def test_it_mutes_the_drums_of_a_running_player_and_gives_the_sound_back(server, tmp_path, blow):
+    server.play(SONG, 200)
+    with live(server, tmp_path, "--system", "--drums", "mute") as process:
+        assert f"at {RATE} Hz" in process.said()
+        hears(server, without_drums)
+        send = os.killpg if blow == "kill the group" else os.kill
+        send(process.pid, signal.SIGINT if blow == "interrupt" else signal.SIGKILL)
+        wait_for(lambda: is_as_before(server), 3)
+    assert server.pactl("get-default-sink") == "speakers"
+    assert "streamhpss" not in server.pactl("list", "short", "modules")
+    hears(server, unchanged)
+
+
+def test_it_takes_new_players_follows_the_output_and_refuses_a_second_copy(server, tmp_path):
+    with live(server, tmp_path, "--system", "--drums", "mute") as process:
+        with live(server, tmp_path, "--system") as second:
+            assert second.wait(30) == 1
+        assert (
+            second.said()
+            == "error: another streamhpss already has the computer's sound; quit that one first\n"
+        )
+        player = server.play(SONG, 200)
+        hears(server, without_drums)
+        server.choose("headphones")
+        wait_for(lambda: "now goes to 'headphones'" in process.said())
+        hears(server, without_drums, "headphones")
+        assert not server.record(0.3).any()
+        # The one choice of output that could close a loop.
+        server.pactl("set-default-sink", "streamhpss")
+        hears(server, without_drums, "headphones")
+        assert server.pactl("get-default-sink") == "headphones"
+        player.kill()
+        wait_for(lambda: not server.record(0.5, "headphones").any(), 15)
+        assert process.poll() is None
+
+
+def test_a_player_that_starts_afterwards_is_heard(server, tmp_path):
+    player = server.play(SONG, 200)
+    with live(server, tmp_path, "--system", "--drums", "mute", "--seconds", "1") as process:
+        assert process.wait(60) == 0
+    player.kill()
+    wait_for(lambda: not server.names("sink-inputs"))
+    server.play(SONG, 20)
+    hears(server, unchanged)
+
+
+def test_an_input_that_hears_the_output_is_never_played_into_it(server, tmp_path):
+    words = "--input", "pulse", "--output", "pulse"
+    loop = {"PULSE_SOURCE": "speakers.monitor"}
+    with live(server, tmp_path, *words, **loop, PULSE_SINK="speakers") as process:
+        assert process.wait(30) == 1
+        assert "would feed back" in process.said()
+    server.play(SONG, 200)
+    with live(server, tmp_path, *words, "--drums", "mute", **loop):
+        hears(server, without_drums, "headphones")
+        hears(server, unchanged)
+
+
+def test_a_server_that_goes_away_is_one_line(server, tmp_path):
+    with live(server, tmp_path, "--system") as process:
+        server.process.kill()
+        assert process.wait(60) == 1
+    (line,) = [line for line in process.said().splitlines() if line.startswith("error")]
+    assert "went away" in line
+    assert "Traceback" not in process.said()
+
+
+def test_without_a_server_it_says_so_in_one_line(tmp_path):
+    variables = os.environ | {"PULSE_SERVER": f"unix:{tmp_path}/none"}
+    done = subprocess.run(
+        [*COMMAND, "live", "--system"], env=variables, capture_output=True, text=True
+    )
+    assert done.returncode == 1
+    assert len(done.stderr.splitlines()) == 1
+    assert "PulseAudio or PipeWire" in done.stderr
