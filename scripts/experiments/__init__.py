@@ -13,6 +13,9 @@ from streamhpss.cli import run
 from streamhpss.evaluate.metrics import sdr
 from streamhpss.evaluate.songs import find_songs
 
+# The KAM paper's FFT of 4096 and kernels of 17, at 44.1 kHz.
+KAM_SETTINGS = {"frame_length": 0.093, "harmonic_kernel": 0.39, "percussive_kernel": 183}
+
 
 @dataclass(frozen=True)
 class Clip:
@@ -23,6 +26,10 @@ class Clip:
 
     def part(self, start: int | None, end: int | None) -> "Clip":
         return Clip(self.name, self.drums[start:end], self.rest[start:end], self.rate)
+
+    def mono(self) -> "Clip":
+        drums, rest = (stem.mean(axis=1, keepdims=True) for stem in (self.drums, self.rest))
+        return Clip(self.name, drums, rest, self.rate)
 
     def score(self, **options: object) -> float:
         return sdr(self.drums, separate(self.drums + self.rest, self.rate, **options).percussive)

@@ -7,7 +7,7 @@ import numpy as np
 import soundfile
 import soxr
 
-from experiments import learn, load_clips, mean_score, table
+from experiments import KAM_SETTINGS, learn, load_clips, mean_score, table
 from streamhpss import Processor
 from streamhpss.evaluate.metrics import sdr
 from streamhpss.parameters import DEFAULTS
@@ -21,8 +21,7 @@ _USUAL_GUARD = {"sparsity": DEFAULTS["sparsity"]}
 
 def kam(arguments: Namespace) -> None:
     clips, rounds = load_clips(arguments.songs, _SECONDS), (1, 2, 3, 5, 10)
-    published = {"frame_length": 0.093, "harmonic_kernel": 0.39, "percussive_kernel": 183}
-    score = partial(mean_score, clips, method="kam", **published)
+    score = partial(mean_score, clips, method="kam", **KAM_SETTINGS)
     table(
         ["iterations", *rounds],
         (

@@ -36,7 +36,14 @@ _LEAKS = {"rest_leak": "rest only", "drums_leak": "drums only"}
 @click.option("--streaming", is_flag=True, help="Score the live engine. --latency implies it.")
 @latency_option
 @set_option
-@click.option("--quick", is_flag=True, help="Drum SDR alone, several times faster.")
+@click.option(
+    "--estimates",
+    metavar="DIR",
+    type=Path,
+    multiple=True,
+    help="Also score another tool's DIR/SONG/drums.*. Repeat to compare.",
+)
+@click.option("--quick", is_flag=True, help="The drum SDRs alone, several times faster.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with every song's scores.")
 def command(
     folder: Path,
@@ -45,6 +52,7 @@ def command(
     streaming: bool,
     latency: str | None,
     assignments: tuple[str, ...],
+    estimates: tuple[Path, ...],
     quick: bool,
     as_json: bool,
 ) -> None:
@@ -53,7 +61,8 @@ def command(
     FOLDER holds a folder for each song: with files named drums and rest, or with the stems of
     MUSDB18-HQ or MedleyDB.
     """
-    from streamhpss.evaluate.scoring import Contender, mean_scores, score_song
+    from streamhpss.evaluate.estimates import find_estimate
+    from streamhpss.evaluate.scoring import IDEAL, NOTHING, Contender, mean_scores, score_song
     from streamhpss.evaluate.songs import find_songs
     from streamhpss.methods import check_settings
 
@@ -62,14 +71,24 @@ def command(
         sound = Sound(preset, latency, options | ({"method": method} if method else {}))
         settings, mode = sound.settings(), sound.stream_latency(streaming)
         check_settings(settings, streaming=mode is not None)
-        label = settings["method"] + f", {preset}" * bool(preset)
+        label = f"{settings['method']}, {preset}" if preset else settings["method"]
         contenders[label] = Contender(label, settings, mode)
     songs, rows = find_songs(folder), defaultdict[str, Table](dict)
+    tools: dict[str, Path] = {}
+    for tool in estimates:
+        label = tool.resolve().name
+        tools[f"{tool}/" if label in (*tools, *contenders, NOTHING, IDEAL) else label] = tool
+    files = {
+        song.name: {label: find_estimate(tool, song.name) for label, tool in tools.items()}
+        for song in songs
+    }
     with progress_display() as display:
-        bar = display.add_task("", total=len(songs) * (len(contenders) + 2))
+        bar = display.add_task("", total=len(songs) * (len(contenders) + len(tools) + 2))
         for song in songs:
             display.update(bar, description=plain(song.name))
-            for label, scores in score_song(song, list(contenders.values()), quick):
+            for label, scores in score_song(
+                song, list(contenders.values()), files[song.name], quick
+            ):
                 rows[label][song.name] = scores
                 display.advance(bar)
     means = {label: mean_scores(list(scores.values())) for label, scores in rows.items()}
@@ -90,6 +109,7 @@ def command(
     }
     # The space keeps it apart from a song of that name.
     by_song["mean "] = {label: scores["drum_sdr"] for label, scores in means.items()}
+    by_song["mean, A-weighted"] = {label: scores["drum_sdr_a"] for label, scores in means.items()}
     heading = f"Drum SDR in dB, {f'streaming at {mode} latency' if mode else 'whole signal'}"
     _print(heading, by_song, {label: label for label in rows})
     if not quick:

@@ -53,7 +53,7 @@ def _synthesise(fft: RealFft, spectra: Spectra, window: Floats, hop: int, planes
 
 
 @kernel
-def _overlap_add(frames: Floats, window: Floats, hop: int, plane: Floats) -> None:
+def overlap_add(frames: Floats, window: Floats, hop: int, plane: Floats) -> None:
     for frame in range(len(frames)):
         source, target = frames[frame], plane[frame * hop :]
         for n in range(len(window)):
@@ -99,7 +99,7 @@ class FrameCutter:
 def _window_sums(squares: Floats, hop: int, count: int) -> Floats:
     """The sum of the squared windows of ``count`` frames over each sample, or one for zero."""
     sums = np.zeros((count - 1) * hop + len(squares), squares.dtype)
-    _overlap_add(np.ones((count, len(squares)), squares.dtype), squares, hop, sums)
+    overlap_add(np.ones((count, len(squares)), squares.dtype), squares, hop, sums)
     sums[sums <= np.finfo(sums.dtype).tiny] = 1
     return sums
 
@@ -115,7 +115,7 @@ def synthesise(spectra: Spectra, window: Floats, hop: int) -> Floats:
         for first in range(0, count, _BATCH):
             for channel, plane in enumerate(planes):
                 frames = np.fft.irfft(spectra[first : first + _BATCH, channel], size, norm="ortho")
-                _overlap_add(frames, window, hop, plane[first * hop :])
+                overlap_add(frames, window, hop, plane[first * hop :])
     # Between the two ends the sums repeat with the hop, so a few frames tell them all.
     end = -(-size // hop)
     sums = _window_sums(window**2, hop, min(count, 2 * end + 1))

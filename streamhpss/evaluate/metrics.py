@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.weighting import a_weighting
 
 # The length of the filter that BSS Eval forgives, as in mir_eval.
 _TAPS = 512
@@ -23,6 +24,13 @@ def decibels(signal: float, noise: float) -> float:
 def sdr(truth: Floats, estimate: Floats) -> float:
     """Silence scores 0. For the drums, this is also how much of them a mute removes."""
     return decibels(energy(truth), energy(truth - estimate)) if truth.any() else np.nan
+
+
+def a_weighted_sdr(truth: Floats, estimate: Floats, rate: int) -> float:
+    """`sdr` as the ear weighs it. The plain one is nearly all below 400 Hz."""
+    gains = a_weighting(fft.rfftfreq(size := fft.next_fast_len(len(truth), real=True), 1 / rate))
+    heard = (np.abs(fft.rfft(x, size, axis=0)).T * gains for x in (truth, truth - estimate))
+    return decibels(*map(energy, heard)) if truth.any() else np.nan
 
 
 def si_sdr(truth: Floats, estimate: Floats) -> float:

@@ -1,7 +1,8 @@
 """Scoring methods on songs, beside doing nothing and the ideal mask."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.grid import stream_grid
 from streamhpss.dsp.stft import istft, stft
 from streamhpss.engine.separation import Separation
-from streamhpss.evaluate.metrics import BssEval, decibels, energy, sdr, si_sdr
+from streamhpss.evaluate.estimates import load_estimate
+from streamhpss.evaluate.metrics import BssEval, a_weighted_sdr, decibels, energy, sdr, si_sdr
 from streamhpss.evaluate.songs import Song
 from streamhpss.methods.settings import Settings
 
@@ -40,20 +42,26 @@ def ideal_drums(drums: Floats, rest: Floats, rate: int) -> Floats:
 
 
 def score_song(
-    song: Song, contenders: Sequence[Contender], quick: bool
+    song: Song, contenders: Sequence[Contender], estimates: Mapping[str, Path], quick: bool
 ) -> Iterator[tuple[str, Scores]]:
-    """Each row's label and scores. ``quick`` gives drum SDR alone."""
+    """Each row's label and scores. ``quick`` gives the two drum SDRs alone.
+
+    ``estimates`` are files of drums that other tools found, by their labels.
+    """
     drums, rest, rate = song.load()
     mix, bss = drums + rest, None if quick else BssEval([drums, rest])
 
     def scores(percussive: Floats, stand_in: Floats | None = None) -> Scores:
-        found = {"drum_sdr": sdr(drums, percussive)}
-        estimates = percussive if stand_in is None else stand_in, mix - percussive
+        found = {
+            "drum_sdr": sdr(drums, percussive),
+            "drum_sdr_a": a_weighted_sdr(drums, percussive, rate),
+        }
+        stems = percussive if stand_in is None else stand_in, mix - percussive
         for index, (name, truth) in enumerate({"percussive": drums, "harmonic": rest}.items()):
             if bss:
-                found[f"{name}_si_sdr"] = si_sdr(truth, estimates[index])
+                found[f"{name}_si_sdr"] = si_sdr(truth, stems[index])
                 keys = (f"{name}_{measure}" for measure in ("sdr", "sir", "sar"))
-                found |= zip(keys, bss(index, estimates[index]), strict=True)
+                found |= zip(keys, bss(index, stems[index]), strict=True)
         return found
 
     # Silence has no scale-free scores, so for those the untouched mix stands for both stems.
@@ -65,6 +73,8 @@ def score_song(
             found["rest_leak"] = decibels(energy(taken), energy(rest))
             found["drums_leak"] = decibels(energy(left), energy(drums))
         yield contender.label, found
+    for label, path in estimates.items():
+        yield label, scores(load_estimate(path, mix.shape, rate))
     yield IDEAL, scores(ideal_drums(drums, rest, rate))
 
 

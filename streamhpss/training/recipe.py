@@ -3,10 +3,11 @@
 import ctypes
 import logging
 import os
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from streamhpss.errors import StreamhpssError, describe
 from streamhpss.methods.learned.designs import DESIGNS
 from streamhpss.methods.learned.network import NetworkWeights
 from streamhpss.methods.learned.weights import read_weights, shipped_weights, write_weights
+from streamhpss.presets import shipped_folder
+from streamhpss.presets.preset import unused_path
 from streamhpss.training.library import Library
 
 _log = logging.getLogger(__name__)
@@ -125,19 +128,26 @@ def _huge_pages() -> Iterator[None]:
             del os.environ["GLIBC_TUNABLES"]
 
 
+def _past_the_first_release(run: Run) -> Run:
+    """Weights of format 1 are of another network, so they can neither be trained nor replaced."""
+    if (path := run.folder / "weights.npz").exists() and read_weights(path).first_release:
+        kept = shutil.copy(path, unused_path(path))
+        _log.warning("%s is of format 1, and is kept as %s", path, kept)
+    if run.start_from and read_weights(run.start_from).first_release:
+        words = "%s is of format 1, whose network is no longer trained; starting from what ships"
+        _log.warning(words, run.start_from)
+        return replace(run, start_from=shipped_folder() / "learned.npz")
+    return run
+
+
 def train(run: Run, processes: int = 2) -> Path:
     """Start or resume a run, and give its weights file, which is whole after every checkpoint.
 
     Networks that have yet to be reached are there as the run found them, or else as they ship.
     """
-    if not (
-        standing := (read_weights(run.start_from) if run.start_from else shipped_weights()).networks
-    ):
-        raise StreamhpssError(
-            f"{run.start_from}: weights of the first release still play, but are of another "
-            "network than this trains; start from presets/learned.npz"
-        )
     run.folder.mkdir(parents=True, exist_ok=True)
+    run = _past_the_first_release(run)
+    standing = (read_weights(run.start_from) if run.start_from else shipped_weights()).networks
     path = run.folder / "weights.npz"
     shares = [(chain,) for chain in _CHAINS] if processes > 1 else [_CHAINS]
     with _huge_pages():

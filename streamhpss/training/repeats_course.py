@@ -10,10 +10,10 @@ import soxr
 import torch
 
 from streamhpss.atomic import replacing
-from streamhpss.dsp.arrays import Floats, Spectra
+from streamhpss.dsp.arrays import Floats, Spectra, for_kernels
 from streamhpss.dsp.grid import Grid, stream_grid
 from streamhpss.dsp.jit import kernel
-from streamhpss.dsp.stft import analyse, istft, stft
+from streamhpss.dsp.stft import analyse, istft, overlap_add, stft
 from streamhpss.dsp.windows import window_pair
 from streamhpss.engine.repeats import stream, whole
 from streamhpss.engine.repeats.candidates import FEATURES, STEPS
@@ -23,6 +23,7 @@ from streamhpss.methods.learned.network import NetworkWeights, hear_whole
 from streamhpss.methods.learned.stream import Stream
 from streamhpss.methods.learned.whole import Whole
 from streamhpss.methods.settings import Settings
+from streamhpss.parameters import LATENCIES
 from streamhpss.training.library import Library
 from streamhpss.training.mixing import band_limit, mix
 from streamhpss.training.model import Model
@@ -108,7 +109,9 @@ class RepeatsCourse(Course[Correction]):
         return Model(design, torch.ones(design.bands, VERDICT), torch.zeros(design.bands, VERDICT))
 
     def song(self, rng: Rng, mode: str, validation: bool) -> Iterator[tuple[Floats, Correction]]:
-        number = int(rng.integers(_VALIDATION_SONGS if validation else self._songs))
+        number = int(
+            rng.integers(min(_VALIDATION_SONGS, self._songs) if validation else self._songs)
+        )
         signals = self._signals(mode, validation, number)
         features, steps, wanted = (
             self._stream_steps(mode, signals) if self._is_stream else self._whole_steps(signals)
@@ -137,7 +140,7 @@ class RepeatsCourse(Course[Correction]):
         change = np.einsum("tks,tspk->tpk", verdicts[..., :STEPS], example.steps)
         before, after = -example.wanted, -example.wanted
         after[:, :bins] += change[:, 0] + 1j * change[:, 1]
-        waveforms = [_overlap_add(spectra, grid, synthesis) for spectra in (before, after)]
+        waveforms = [_played(spectra, grid, synthesis) for spectra in (before, after)]
         floor = example.floor * len(verdicts) * 2 * grid.hop / float(analysis @ analysis)
         old, new = (float(waveform @ waveform) + floor for waveform in waveforms)
         heard = analyse(
@@ -173,12 +176,10 @@ class RepeatsCourse(Course[Correction]):
     def _signals(self, mode: str, validation: bool, number: int) -> np.ndarray:
         """The drums and the rest as the first stage left them, and the true drums, at a level of
         one."""
-        path = (
-            self._folder
-            / f"{mode if self._is_stream else 'whole'}-{'validation' * validation}{number}.npy"
-        )
+        kind, split = mode if self._is_stream else "whole", "held-out" if validation else "train"
+        path = self._folder / f"{kind}-{split}-{number}.npy"
         if not path.exists():
-            rng = np.random.default_rng([self._seed, validation, number, len(mode)])
+            rng = np.random.default_rng([self._seed, validation, number, LATENCIES.index(mode)])
             length = _SECONDS * RATE
             is_music = validation or rng.random() >= _PLAIN_SIGNALS
             drums, rest = (
@@ -226,12 +227,9 @@ class RepeatsCourse(Course[Correction]):
         return np.vstack([sources, soxr.resample(drums @ axis, RATE, whole.RATE, "LQ")])
 
 
-def _overlap_add(spectra: Spectra, grid: Grid, synthesis: Floats) -> Floats:
+def _played(spectra: Spectra, grid: Grid, synthesis: Floats) -> Floats:
     """(frames, bins) to samples, placed as `analyse` takes them."""
-    ends = np.fft.irfft(spectra, grid.fft_size, norm="ortho")[:, -len(synthesis) :] * synthesis
-    hops = np.zeros((len(spectra) + grid.fft_size // grid.hop - 1, grid.hop), np.float32)
-    for number, part in enumerate(
-        np.hsplit(ends, len(synthesis) // grid.hop), (grid.fft_size - len(synthesis)) // grid.hop
-    ):
-        hops[number : number + len(spectra)] += part
-    return hops.ravel()
+    ends = np.fft.irfft(spectra, grid.fft_size, norm="ortho")[:, -len(synthesis) :]
+    waveform = np.zeros((len(spectra) - 1) * grid.hop + grid.fft_size, np.float32)
+    overlap_add(for_kernels(ends), synthesis, grid.hop, waveform[grid.fft_size - len(synthesis) :])
+    return waveform

@@ -26,7 +26,7 @@ EPOCH_STEPS = 240
 _WARM_UP_STEPS, _COOL_DOWN_SHARE = 100, 0.5
 # The weights that are written out are a running mean, which is steadier than the last step.
 _AVERAGED_STEPS = 500
-_FORGETTING_ODDS = 0.4
+_FORGETTING_ODDS, _VALIDATION_STEPS = 0.4, 30
 
 
 class Loss(NamedTuple):
@@ -188,10 +188,9 @@ class Trainer:
         for mode in dict.fromkeys(self._course.turns):
             lanes = _Lanes(self._course, mode, [0], {}, validation=True)
             with torch.no_grad():
-                words.append(
-                    f"{mode}: "
-                    f"{self._words([s for _ in range(30) for s in lanes.hear(self.average)])}"
-                )
+                steps = range(min(_VALIDATION_STEPS, self._schedule.steps))
+                scores = [score for _ in steps for score in lanes.hear(self.average)]
+            words.append(f"{mode}: {self._words(scores)}")
             lanes.close()
         return "; ".join(words)
 

@@ -1,11 +1,13 @@
 import json
+import re
 
 import mir_eval
 import numpy as np
 import pytest
 import soundfile
+import soxr
 
-from signals import RATE, level, noise, sdr, stems
+from signals import RATE, level, noise, sdr, stems, tone
 from streamhpss import separate
 from streamhpss.evaluate import metrics
 from streamhpss.evaluate.songs import find_songs
@@ -98,3 +100,26 @@ def test_evaluate_compares_methods_between_doing_nothing_and_the_ideal(cli, tmp_
 
 def test_a_folder_without_songs_is_refused(cli):
     assert "'drums' file" in cli("evaluate", ".").refusal()
+
+
+@pytest.mark.parametrize(("hertz", "gain_db"), [(100, -19.1), (1000, 0), (4000, 1.0)])
+def test_the_a_weighted_sdr_follows_the_standards_table(hertz, gain_db):
+    truth, error = tone(1000, 1)[:, None], 0.1 * tone(hertz, 1)[:, None]
+    assert metrics.a_weighted_sdr(truth, truth + error, RATE) == pytest.approx(
+        20 - gain_db, abs=0.1
+    )
+
+
+def test_another_tools_drums_are_scored_in_whatever_format_they_come(cli, tmp_path):
+    drums, rest = (part[:, 0] for part in stems(1, 16_000))
+    (tmp_path / "songs/test/a").mkdir(parents=True)
+    for name, audio in (("drums", drums), ("rest", rest)):
+        soundfile.write(tmp_path / f"songs/test/a/{name}.wav", audio, 16_000, "FLOAT")
+    stereo = soxr.resample(0.5 * drums, 16_000, RATE)[:-9, None] * [0.8, 1.2]
+    lay_out(tmp_path, {"theirs/a/Drums.wav": stereo, "short/test/a/drums.wav": stereo[:9000]})
+    words = "evaluate", "songs", "--method", "median", "--estimates"
+    found = json.loads(cli(*words, "theirs", "--json").out)["results"]["theirs"]["mean"]
+    assert found["drum_sdr"] == pytest.approx(6.02, abs=0.1)
+    assert re.search(rf"A-weighted .* {found['drum_sdr_a']:.2f}", cli(*words, "theirs").out)
+    assert "lasts 0.20 s, and its song 1.00 s" in cli(*words, "short").refusal()
+    assert "no 'drums' file" in cli(*words, ".").refusal()

@@ -30,6 +30,9 @@ def live(folder, *words):
         process.said = log.read_text
         wait_for(lambda: "Ctrl-C stops" in process.said() or process.poll() is not None, 300)
         yield process
+        # A patient server would wait long for a client that was killed.
+        process.terminate()
+        process.wait(30)
 
 
 def errors(process):

@@ -16,9 +16,9 @@ from streamhpss.methods.learned.weights import shipped_weights, weights_of
 from streamhpss.methods.settings import Settings
 
 # Least-squares weights of the first eight steps for `hybrid`, from ``scripts/experiment repeats``.
-_FIRST_ROUND = (0.6, 0.18, 0.25, 0.38, 0.38, 0.1, -0.11, 0.41)
-_LATER_ROUNDS = (0.15, 0.38, -0.05, 0.61, 0.19, 0.17, -0.17, 0.45)
-_STREAM = (0.2, 0.5, 0.2, 0.2, 0.3, 0.4, 0.0, 0.4)
+_FIRST_ROUND = (0.68, 0.22, -0.08, 0.5, 0.39, 0.54, -0.32, 0.6)
+_LATER_ROUNDS = (0.24, 0.62, -0.24, 0.54, 0.23, 0.21, -0.25, 0.56)
+_STREAM = (0.49, 0.08, 0.35, 0.45, -0.01, 0.46, 0.19, 0.47)
 
 
 def _table(weights: tuple[float, ...], *shape: int) -> Floats:

@@ -96,7 +96,9 @@ class Whole(WholeMethod):
         self._basis = pooled(dictionary.harmonic_on(spacing, BINS, HARMONIC_RANK))
 
     def split(self, spectra: Spectra, stems: Spectra) -> None:
-        is_silent = np.array([not frame[:, 0].any() and not frame.any() for frame in spectra])
+        is_silent = np.count_nonzero(spectra[..., 0], axis=1) == 0
+        # Only where the lowest bin is silent can the others be.
+        is_silent[is_silent] = ~spectra[is_silent].any(axis=(1, 2))
         stems[:, is_silent] = 0
         for passage in passages(is_silent, self.grid.frames_in(PAUSE_SECONDS)):
             self._split_passage(spectra[passage], stems, passage.start)

@@ -1,0 +1,83 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+from signals import RATE, mix, sdr
+from streamhpss import separate
+from streamhpss.methods.learned.designs import DESIGNS, VERDICT
+from streamhpss.methods.learned.weights import read_weights, shipped_weights
+from streamhpss.training import trainer
+from streamhpss.training.model import Model
+
+FIRST_RELEASE = Path(__file__).parents[1] / "released/version-1/weights.npz"
+
+
+def test_train_makes_weights_that_play_and_keeps_those_of_the_first_release(cli, album, tmp_path):
+    (tmp_path / "run").mkdir()
+    old = shutil.copy(FIRST_RELEASE, tmp_path / "run")
+    words = "--songs", album, "--validation", album, "--steps", "1", "--learning-rate", "0.1"
+    ran = cli("train", "run", *words, "--start-from", old, "--bfloat16")
+    assert (ran.status, ran.out) == (0, "run/weights.npz\n"), ran.err
+    assert "starting from what ships" in ran.err
+    assert (tmp_path / "run/weights-2.npz").read_bytes() == FIRST_RELEASE.read_bytes()
+    for name, network in read_weights(tmp_path / "run/weights.npz").networks.items():
+        assert f"{name}, step 1, validation" in ran.err
+        before, after = (
+            np.concatenate([*arrays.values()], axis=None)
+            for arrays in (shipped_weights().networks[name].arrays, network.arrays)
+        )
+        assert 20 < sdr(before, after) < 100
+    (tmp_path / "run/mine.yaml").write_text("version: 1\nweights: weights.npz")
+    ours, shipped = (separate(mix(2), RATE, preset=p).percussive for p in ("run/mine.yaml", None))
+    assert 3 < sdr(shipped, ours) < 100
+
+
+class Copying(trainer.Course):
+    """Each band should give back its first features."""
+
+    turns, clips, score_names = ("normal", "low"), 1, ("SDR",)
+
+    def model(self):
+        return Model(DESIGNS["stream_repeats"], torch.ones(32, VERDICT), torch.zeros(32, VERDICT))
+
+    def song(self, rng, mode, validation):
+        for _ in range(3):
+            yield (features := rng.standard_normal((8, 32, 48), "f")), features[..., :VERDICT]
+
+    def loss(self, mode, verdicts, example):
+        error = verdicts - example
+        return trainer.Loss(np.sum(error**2) / 2, error, (sdr(example, verdicts),))
+
+
+def test_a_run_that_resumes_is_the_run_that_was_never_stopped_and_it_learns(tmp_path, monkeypatch):
+    monkeypatch.setattr(trainer, "EPOCH_STEPS", 40)
+    torch.set_num_threads(1)
+
+    def start(name):
+        return trainer.Trainer(Copying(), trainer.Schedule(120, 0.02, 0), tmp_path / name, None)
+
+    next(start("stopped").epochs())
+    straight, resumed = start("straight"), start("stopped")
+    assert (len(list(straight.epochs())), len(list(resumed.epochs()))) == (3, 2)
+    for name, weights in straight.average.arrays().items():
+        assert np.array_equal(weights, resumed.average.arrays()[name])
+    features, wanted = next(Copying().song(np.random.default_rng(9), "normal", True))
+    verdicts = resumed.average(torch.from_numpy(features[:, None]), "normal", {})[0].detach()
+    assert sdr(wanted, verdicts.numpy()) > 2
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ([], "give --corpus, or --validation"),
+        (["--corpus", "gone"], "gone"),
+        (["--songs", "gone", "--validation", "."], "gone: no such folder"),
+        (["--validation", "."], "found no audio for drums"),
+        (["--sources", "."], "has no folder 'hits'"),
+    ],
+)
+def test_a_run_with_nothing_to_learn_from_is_refused_in_one_line(cli, words, cause):
+    assert cause in cli("train", "run", *words).refusal()
