@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from streamhpss.engine.separation import separate
     from streamhpss.engine.stems import Stems
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Processor", "Stems", "StreamhpssError", "compat", "factorization", "separate"]
 
 # NumPy and numba take longer to import than `streamhpss --help` may take to run.

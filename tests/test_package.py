@@ -2,9 +2,11 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -95,3 +97,35 @@ def test_the_first_run_says_that_it_compiles_and_caches_away_from_a_read_only_pa
     first, second = (python(code, cwd=tmp_path, env=variables | home, check=True) for _ in range(2))
     assert "compiling" in first.stderr
     assert not second.stderr
+
+
+def test_a_kernel_is_compiled_afresh_when_any_file_that_it_draws_on_changes(tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "streamhpss", ignore=shutil.ignore_patterns("__pycache__"))
+    code = (
+        "import numpy; from streamhpss.dsp.masks import soft_masks; x = numpy.ones((3, 16), 'f');"
+        "soft_masks(x[0], x[1], 3.0, 1.0, x[2:]); print(x[2, 0])"
+    )
+    assert python(code, cwd=tmp_path, check=True).stdout == "0.5\n"
+    simd, sound = tmp_path / "streamhpss/dsp/simd.py", "builder.fdiv(one, builder.fadd(one,"
+    simd.write_text(simd.read_text().replace(sound, sound.replace("fdiv", "fmul") + " "))
+    assert python(code, cwd=tmp_path, check=True).stdout == "2.0\n"
+
+
+def test_importing_it_changes_nothing_for_a_program_that_uses_numba():
+    code = """
+import logging, numba, numpy, streamhpss
+streamhpss.separate(numpy.zeros(999), 8000, method="median")
+names = {}
+exec("def twice(x): return numpy.full(3, 2 * x)[1:].sum()", {"numpy": numpy}, names)
+assert names["twice"].__module__ is None
+print(numba.njit(names["twice"])(2.0), logging.getLogger().handlers)
+"""
+    assert python(code, check=True).stdout == "8.0 []\n"
+
+
+def test_every_dependency_is_imported():
+    project = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text("utf-8"))["project"]
+    source = "".join(path.read_text("utf-8") for path in PACKAGE.rglob("*.py"))
+    modules = {"jack-client": "jack", "python-rtmidi": "rtmidi", "pyyaml": "yaml"}
+    for name in (re.match(r"[\w-]+", entry)[0] for entry in project["dependencies"]):
+        assert re.search(rf"(import|from) {modules.get(name, name)}\b", source), name

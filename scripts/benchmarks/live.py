@@ -1,7 +1,8 @@
-"""The live command under JACK, with its panel open and MIDI streaming in."""
+"""The live command under JACK, in turns with a pass-through; each with a panel and MIDI."""
 
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -15,18 +16,7 @@ from pathlib import Path
 from benchmarks import COMMAND, row
 from jack_rig import RATE, Server, running, wait_for
 
-BLOCK, MESSAGES_A_SECOND = 256, 200
-PASS_THROUGH = """
-import sys, time, sounddevice
-xruns = 0
-def callback(source, out, frames, when, trouble):
-    global xruns
-    xruns += bool(trouble)
-    out[:] = source
-with sounddevice.Stream(channels=2, blocksize=int(sys.argv[2]), latency="low", callback=callback):
-    time.sleep(float(sys.argv[1]))
-print(xruns)
-"""
+BLOCK, MESSAGES_A_SECOND, ROUNDS = 256, 200, 3
 
 
 def drain(terminal: int) -> None:
@@ -35,35 +25,16 @@ def drain(terminal: int) -> None:
             pass
 
 
-def with_panel(seconds: float, report: Path) -> dict:
+def in_company(command: list[str], report: Path) -> dict:
+    """Run it in a terminal, with sound and MIDI streaming in, and give its report."""
     import pty
 
     import rtmidi
 
     screen, terminal = pty.openpty()
     threading.Thread(target=drain, args=(screen,), daemon=True).start()
-    command = [
-        *COMMAND,
-        "live",
-        "--block",
-        str(BLOCK),
-        "--seconds",
-        str(seconds),
-        "--report",
-        str(report),
-    ]
     # Its callback is in C, so this process cannot be the cause of an xrun.
-    noise = [
-        "jack_metro",
-        "--bpm",
-        "480",
-        "--name",
-        "metro",
-        "--amplitude",
-        "0.5",
-        "--duration",
-        "60",
-    ]
+    noise = shlex.split("jack_metro --bpm 480 --name metro --amplitude 0.5 --duration 60")
     midi = rtmidi.MidiOut(rtmidi.API_UNIX_JACK)
     with (
         running(noise, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL),
@@ -83,7 +54,7 @@ def with_panel(seconds: float, report: Path) -> dict:
             time.sleep(1 / MESSAGES_A_SECOND)
     midi.delete()
     if not report.exists():
-        raise SystemExit(f"streamhpss live ended with status {live.returncode} and no report")
+        raise SystemExit(f"{shlex.join(command)} ended with status {live.returncode} and no report")
     return json.loads(report.read_text())
 
 
@@ -92,17 +63,25 @@ def run(arguments: Namespace) -> dict:
     if not shutil.which("jackd"):
         print("  left out: it needs JACK and PortAudio (apt install jackd2 libportaudio2)")
         return {}
-    with Server("benchmark", BLOCK) as server, tempfile.TemporaryDirectory() as folder:
-        os.environ.update(server.variables)
-        bare = [sys.executable, "-c", PASS_THROUGH, str(arguments.seconds), str(BLOCK)]
-        control = int(subprocess.run(bare, check=True, capture_output=True).stdout)
-        ours = with_panel(arguments.seconds, Path(folder, "report.json"))
-    row("", "xruns", "mean load", "99.9th pct")
-    row("a bare pass-through", str(control))
-    row(
-        "streamhpss live, panel and MIDI",
-        str(ours["xruns"]),
-        f"{ours['load_mean']:.1%}",
-        f"{ours['load_p99.9']:.1%}",
+    block, seconds, bare, ours = str(BLOCK), str(arguments.seconds / ROUNDS), [], []
+    commands = (
+        [sys.executable, "-m", "benchmarks.pass_through", block, seconds],
+        [*COMMAND, "live", "--block", block, "--seconds", seconds, "--report"],
     )
-    return {"pass_through_xruns": control, **ours}
+    with Server("benchmark", BLOCK) as server, tempfile.TemporaryDirectory() as folder:
+        os.environ.update(server.variables, STREAMHPSS_CONFIG=folder)
+        for number in range(ROUNDS):
+            for command, reports in zip(commands, (bare, ours), strict=True):
+                report = Path(folder, f"{number}-{len(command)}.json")
+                reports.append(in_company([*command, str(report)], report))
+    figures = {
+        "pass_through_xruns": sum(report["xruns"] for report in bare),
+        "xruns": sum(report["xruns"] for report in ours),
+        "load_mean": sum(report["load_mean"] for report in ours) / ROUNDS,
+        "load_p99.9": max(report["load_p99.9"] for report in ours),
+    }
+    row(f"in {ROUNDS} turns, with the worst percentile", "xruns", "mean load", "99.9th pct")
+    row("a pass-through", str(figures["pass_through_xruns"]))
+    loads = (f"{figures[name]:.1%}" for name in ("load_mean", "load_p99.9"))
+    row("streamhpss live", str(figures["xruns"]), *loads)
+    return figures

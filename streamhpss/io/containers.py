@@ -1,6 +1,7 @@
 """What decoders do not tell: whether a file is cut short, or holds more than its header says."""
 
 import itertools
+import mmap
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,8 @@ _CHUNK_NAME = re.compile(rb"[ -~]{4}")
 _TRAILING_TAG = re.compile(rb"TAG|ID3|APETAGEX")
 # Programs that write to a pipe put a number about this large for the length.
 _UNKNOWN_LENGTH = range(0x7FFF0000, 0x80000100), range(0xFFFFFF00, 0x100000000)
+_MP3_FRAME = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]")
+_ID3_HEADER = re.compile(rb"ID3[\2-\4]\0.[\0-\x7f]{4}", re.DOTALL)
 _EXTENSIBLE = b"\xfe\xff"
 _DAMAGED = "cut short or damaged: some of its audio is missing"
 
@@ -23,7 +26,7 @@ _DAMAGED = "cut short or damaged: some of its audio is missing"
 class Container:
     """``plain`` files are libsndfile's to read. ``overlong`` WAVs hold more than they say.
 
-    ``links`` are the spans of bytes of an Ogg file that holds one stream after another.
+    ``links`` are the spans of bytes of an Ogg or MP3 file that holds one stream after another.
     """
 
     plain: bool = False
@@ -50,10 +53,26 @@ def inspect(path: Path) -> Container:
             return _ogg(file)
         if _is_cut(file, head, size):
             return Container(fault=_DAMAGED)
-        file.seek(len(head))
-        if head[:3] == b"ID3" and len(head) == 12:
-            file.seek(id3.length_of(head))
-        return Container(counts_frames=bool(re.search(rb"Xing|Info|VBRI", file.read(2048))))
+        file.seek(start := id3.length_of(head) if head[:3] == b"ID3" and len(head) == 12 else 0)
+        sound = file.read(2048)
+        if _MP3_FRAME.match(sound) and (links := _joined_mp3s(file, start)):
+            return Container(links=links)
+        return Container(counts_frames=bool(re.search(rb"Xing|Info|VBRI", sound)))
+
+
+def _joined_mp3s(file: BinaryIO, first: int) -> tuple[tuple[int, int], ...]:
+    """Where files were put end to end, each later one begins with its own tag."""
+    starts = []
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        while (at := content.find(b"ID3", first)) >= 0:
+            first, header = at + 1, content[at : at + id3.HEADER_BYTES]
+            end = at + id3.length_of(header)
+            if _ID3_HEADER.match(header) and _MP3_FRAME.match(content[end : end + 2]):
+                # A stream's segments carry their time in a tag, and are one sound.
+                if b"com.apple.streaming" not in content[at:end]:
+                    starts.append(at)
+                first = end
+        return tuple(itertools.pairwise([0, *starts, len(content)])) if starts else ()
 
 
 def _chunked(file: BinaryIO, size: int, order: str, wanted: bytes) -> Container:

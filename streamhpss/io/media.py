@@ -127,7 +127,7 @@ def _gathered(pieces: Iterator[Floats]) -> Iterator[Floats]:
 
 
 class MediaFile(_Media):
-    """The links of a chained Ogg file are opened one by one, since FFmpeg stumbles between them."""
+    """The links of a chained file are opened one by one, since FFmpeg stumbles between them."""
 
     def __init__(self, path: Path, container: Container, track: int | None = None) -> None:
         super().__init__(path, track)

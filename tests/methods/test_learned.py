@@ -1,15 +1,13 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
+import soxr
 
-from signals import RATE, level, mix, sdr, stems
+from signals import RATE, level, mix, noise, sdr, stems, tone
 from streamhpss import Processor, StreamhpssError, separate
 from streamhpss.parameters import LATENCIES
 from streamhpss.presets import shipped_folder
 
 MODES = [{}, *({"streaming": True, "latency": latency} for latency in LATENCIES)]
-FIRST_RELEASE = Path(__file__).parents[1] / "released/version-1"
 
 
 @pytest.mark.parametrize("mode", MODES, ids=str)
@@ -56,14 +54,35 @@ def test_a_preset_can_name_its_own_weights(tmp_path):
 
 
 @pytest.mark.parametrize("mode", MODES, ids=str)
-def test_weights_of_the_first_release_sound_as_they_did(mode):
-    """The file holds every 37th sample of the drums that the first release found."""
-    expected = np.load(FIRST_RELEASE / "drums.npz")[mode.get("latency", "whole")]
-    options = {"preset": FIRST_RELEASE / "weights.yaml"} | mode
-    assert sdr(expected, separate(mix(3), RATE, repeats=0, **options).percussive[::37]) > 60
-    drums, rest = stems(9.6)
-    plain, refined = (separate(drums + rest, RATE, repeats=n, **options).percussive for n in (0, 2))
-    assert sdr(drums, refined) > sdr(drums, plain) + 0.3
+def test_what_lies_above_the_networks_bins_follows_the_cymbals(mode):
+    def share_of_the_top(audio):
+        spectra = [np.fft.rfft(x) for x in (separate(audio, 96_000, **mode).percussive, audio)]
+        return level(*(np.abs(spectrum[len(spectrum) // 2 :]) for spectrum in spectra))
+
+    time, rest = np.arange(2 * 96_000) / 96_000, stems(2, 96_000)[1][:, 0]
+    assert share_of_the_top(rest + noise(len(time)) * np.exp(-(time % 0.25) / 0.02)) > -2
+    whistles = sum(tone(hertz, 2, 96_000) for hertz in (*range(13_000, 16_001, 150), 30_000))
+    assert share_of_the_top(rest + whistles * np.hanning(len(time)) / 200) < -10
+
+
+@pytest.mark.parametrize("mode", MODES, ids=str)
+def test_it_hears_where_sounds_sit_in_the_stereo_field(mode):
+    drums, rest = (part[:, :1] for part in stems(4.8))
+    guitar = soxr.resample(noise(int(4.8 * 6000), 1), 6000, RATE)[: len(drums)] / 2
+    wide, middle = (
+        sdr(drums + np.zeros(2), separate(drums + rest + placed, RATE, **mode).percussive)
+        for placed in (guitar * [1, -1], guitar * [1, 1])
+    )
+    assert wide > middle + 0.15
+
+
+def test_on_a_whole_signal_it_hears_seconds_ahead_and_a_stream_never_past_its_delay():
+    audio, other = mix(4), np.vstack([mix(2), noise(2 * RATE, 2)])
+    whole = [separate(x, RATE, repeats=0).percussive[:RATE] for x in (audio, other)]
+    assert sdr(*whole) < 70
+    for latency in LATENCIES:
+        streamed = [Processor(RATE, 2, latency=latency).split(x).percussive for x in (audio, other)]
+        assert np.array_equal(streamed[0][: 2 * RATE], streamed[1][: 2 * RATE])
 
 
 def test_all_that_ships_in_presets_fits_twelve_megabytes():

@@ -1,16 +1,12 @@
 import math
-import shutil
-from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamhpss import StreamhpssError
-from streamhpss.live.midi.learn import load_learned_map
 from streamhpss.presets import MidiMap, load_preset, preset_files
 
-RELEASED = Path(__file__).parents[1] / "released/version-1"
 CLEAN = (
     "# Für die Probe\nversion: 1\ndescription: Café\nmethod: hybrid\npercussive_db: -6.5\n"
     "harmonic_db: -.inf\ntolerance: 0.001\nmidi:\n  controls:\n    1: balance\n"
@@ -110,20 +106,3 @@ def test_every_shipped_preset_loads_in_any_letter_case():
     dictionaries = [load_preset(name).dictionary for name in genres]
     for part in ("drums", "harmonic"):
         assert len({getattr(entry, part).tobytes() for entry in dictionaries}) == len(genres)
-
-
-def test_files_of_version_one_open_whole(config):
-    """These files stand for what users have saved: add to them, and never change them."""
-    preset = load_preset(RELEASED / "everything.yaml")
-    assert len(preset.parameters) == 29
-    assert preset.parameters["percussive_db"] == -math.inf
-    assert preset.parameters["harmonic_kernel"] == 0.3
-    assert preset.midi == MidiMap({1: "balance"}, {40: "bypass"}, {3: "jazz"}, 10)
-    assert [candidate.name for candidate in preset.listen_for] == ["rock", "jazz"]
-    dictionary = preset.dictionary
-    assert (dictionary.rate, dictionary.fft_size) == (16_000, 64)
-    assert [
-        part.sum() for part in (dictionary.drums, dictionary.harmonic, dictionary.examples)
-    ] == [66, 99, 132]
-    shutil.copy(RELEASED / "midi.yaml", config)
-    assert load_learned_map() == MidiMap({74: "percussive_db"}, {60: "percussive_mute"})

@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 import soundfile
@@ -131,3 +134,13 @@ def test_a_truncated_file_gives_what_there_is_with_a_warning(cli, song):
     assert ran.status == 0
     assert "warning" in ran.err
     assert 12_000 < len(read(song.with_name("song.harmonic.wav"))) < 12_500
+
+
+def test_a_name_that_is_too_long_for_its_stems_is_shortened_and_known_again(cli, song):
+    names = ["鼓" * 81 + ending for ending in ("a.wav", "b.wav")]
+    for name in names:
+        shutil.copy(song, name)
+    stems = cli("render", *names, "--method", "median", "--jobs", "1").out.split()
+    assert len(set(stems)) == 4
+    assert all(name.startswith("鼓" * 70) and len(read(Path(name))) == RATE for name in stems)
+    assert "2 skipped" in cli("render", *names, "--method", "median").err

@@ -1,8 +1,10 @@
 """What only a real process shows: pipes, signals and a disk that fills."""
 
 import io
+import os
 import signal
 import subprocess
+from pathlib import Path
 from subprocess import PIPE
 
 import numpy as np
@@ -88,3 +90,9 @@ def test_an_interruption_leaves_nothing_that_looks_finished(tmp_path, blow, coun
         if (blow, count) == ("SIGKILL", 1)
         else not left
     )
+
+
+def test_a_script_can_use_the_paths_of_a_name_that_is_not_utf_8(song):
+    name = song.rename(song.with_name(os.fsdecode(b"caf\xe9.wav")))
+    paths = subprocess.check_output([*COMMAND, "render", name, "--method", "median"]).splitlines()
+    assert [Path(os.fsdecode(path)).exists() for path in paths] == [True, True]

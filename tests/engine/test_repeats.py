@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+import soxr
+
+from signals import noise, sdr, stems
+from streamhpss import Processor, separate
+from streamhpss.engine.repeats import search
+from streamhpss.parameters import LATENCIES
+
+RATE = 16_000
+MODES = [{}, *({"streaming": True, "latency": latency} for latency in LATENCIES)]
+every_mode = pytest.mark.parametrize("mode", MODES, ids=lambda mode: mode.get("latency", "whole"))
+both_methods = pytest.mark.parametrize("method", ["learned", "hybrid"])
+
+
+def gain(drums, rest, part=slice(None), **options):
+    plain, refined = (separate(drums + rest, RATE, repeats=n, **options).percussive for n in (0, 2))
+    return sdr(drums[part], refined[part]) - sdr(drums[part], plain[part])
+
+
+def unheard_of(seconds, seed):
+    """Drums and notes of which no two are alike, at no steady pace."""
+    rng, time = np.random.default_rng(seed), np.arange(RATE // 2) / RATE
+    drums, rest = np.zeros((2, int((seconds + 1) * RATE)))
+    for start in np.cumsum(rng.uniform(0.2, 0.6, 3 * seconds)):
+        thud = soxr.resample(rng.standard_normal(250), 500, RATE) + 0.2 * rng.standard_normal(
+            len(time)
+        )
+        if start < seconds:
+            drums[int(start * RATE) :][: len(time)] += thud * np.exp(
+                -time / rng.uniform(0.02, 0.07)
+            )
+    for start in np.arange(0, seconds, 0.45):
+        phase = 2 * np.pi * rng.uniform(45, 200) * time
+        note = sum(rng.random() / n * np.sin(n * phase + rng.uniform(0, 7)) for n in range(1, 6))
+        rest[int(start * RATE) :][: len(time)] += 0.5 * note * np.hanning(len(time)) ** 0.3
+    return drums[: seconds * RATE], rest[: seconds * RATE]
+
+
+@every_mode
+@both_methods
+def test_drums_that_repeat_come_out_cleaner(mode, method):
+    drums = stems(12, RATE)[0][:, 0]
+    assert gain(drums, 0.4 * unheard_of(12, 0)[1], method=method, **mode) > (0.3 if mode else 1)
+
+
+@every_mode
+@both_methods
+def test_where_nothing_repeats_it_does_no_harm(mode, method):
+    assert gain(*unheard_of(12, 1), method=method, **mode) > -0.1
+
+
+@pytest.mark.parametrize("method", ["median", "kam", "spnmf"])
+def test_it_follows_any_method_but_only_when_asked(method):
+    drums, rest = stems(9.6, RATE)
+    plain, usual = (separate(drums + rest, RATE, method=method, **o) for o in ({"repeats": 0}, {}))
+    assert np.array_equal(plain.percussive, usual.percussive)
+    refined = separate(drums + rest, RATE, method=method, repeats=1).percussive
+    assert 0 < sdr(plain.percussive, refined) < 40
+
+
+def recall(seconds, **options):
+    """What having heard a hit alone, that long before or after, gains it in a mix."""
+    hit, (_, rest) = unheard_of(2, 2)[0], unheard_of(20, 3)
+    here = slice(16 * RATE, 18 * RATE) if seconds > 0 else slice(0, 2 * RATE)
+    there = slice(here.start - seconds * RATE, here.stop - seconds * RATE)
+    rest[there], gains = 0.01 * rest[there], []
+    for other in (hit, unheard_of(2, 4)[0]):
+        drums = np.zeros_like(rest)
+        drums[here], drums[there] = hit, other
+        gains.append(gain(drums, rest, here, method="hybrid", **options))
+    return gains[0] - gains[1]
+
+
+def test_a_stream_looks_back_fifteen_seconds_with_no_more_delay_and_a_whole_signal_both_ways():
+    assert recall(15, streaming=True) > 0.3
+    assert min(recall(15), recall(-15)) > 0.3
+    assert len({Processor(RATE, 1, repeats=rounds).latency for rounds in (0, 2)}) == 1
+
+
+def test_the_search_correlates_at_every_lag():
+    pattern, signal, found = noise(37), noise(200, seed=1), np.empty(2 * search.RUN, "f")
+    search.correlate(pattern, signal, found)
+    np.testing.assert_allclose(found, np.correlate(signal, pattern)[: len(found)], atol=1e-6)

@@ -1,0 +1,68 @@
+"""What users saved with a release opens whole. Add to these files, and never change them."""
+
+import math
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from signals import RATE, mix, sdr, stems
+from streamhpss import separate
+from streamhpss.io.formats import FORMATS
+from streamhpss.live.midi.learn import load_learned_map
+from streamhpss.parameters import LATENCIES
+from streamhpss.presets import MidiMap, load_preset
+
+RELEASED = Path(__file__).with_name("released") / "version-1"
+
+
+def test_a_preset_and_a_midi_map_open_whole(config):
+    preset = load_preset(RELEASED / "everything.yaml")
+    assert len(preset.parameters) == 29
+    assert preset.parameters["percussive_db"] == -math.inf
+    assert preset.parameters["harmonic_kernel"] == 0.3
+    assert preset.midi == MidiMap({1: "balance"}, {40: "bypass"}, {3: "jazz"}, 10)
+    assert [candidate.name for candidate in preset.listen_for] == ["rock", "jazz"]
+    dictionary = preset.dictionary
+    assert (dictionary.rate, dictionary.fft_size) == (16_000, 64)
+    assert [
+        part.sum() for part in (dictionary.drums, dictionary.harmonic, dictionary.examples)
+    ] == [66, 99, 132]
+    shutil.copy(RELEASED / "midi.yaml", config)
+    assert load_learned_map() == MidiMap({74: "percussive_db"}, {60: "percussive_mute"})
+
+
+def test_a_learned_dictionary_opens_whole_and_finds_its_drums():
+    preset, saved = (
+        load_preset(path := RELEASED / "learned/kit.yaml"),
+        np.load(path.with_suffix(".npz")),
+    )
+    assert preset.parameters == {"sparsity": 0.05}
+    for name in ("drums", "examples"):
+        assert np.array_equal(getattr(preset.dictionary, name), saved[name])
+    drums, rest = stems(2.4)
+    assert sdr(drums, separate(drums + rest, RATE, method="hybrid", preset=path).percussive) > 3
+
+
+@pytest.mark.parametrize("latency", [None, *LATENCIES])
+def test_weights_sound_as_they_did(latency):
+    """The file holds every 37th sample of the drums that the first release found."""
+    expected = np.load(RELEASED / "drums.npz")[latency or "whole"]
+    options = {"preset": RELEASED / "weights.yaml"}
+    options |= {"streaming": True, "latency": latency} if latency else {}
+    assert sdr(expected, separate(mix(3), RATE, repeats=0, **options).percussive[::37]) > 60
+    drums, rest = stems(9.6)
+    plain, refined = (separate(drums + rest, RATE, repeats=n, **options).percussive for n in (0, 2))
+    assert sdr(drums, refined) > sdr(drums, plain) + 0.3
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_stems_are_known_as_ours_so_they_are_renewed_and_never_split_again(cli, tmp_path, name):
+    folder = shutil.copytree(RELEASED / "rendered", tmp_path / "music")
+    shutil.copy(stem := folder / f"song.mix.{name}", folder / f"renamed.{name}")
+    old, names = stem.read_bytes(), set(folder.iterdir())
+    ran = cli("render", "music", "--drums", "-6", "--method", "median", "--format", name)
+    assert (ran.status, ran.out) == (0, f"music/{stem.name}\n")
+    assert set(folder.iterdir()) == names
+    assert stem.read_bytes() != old
