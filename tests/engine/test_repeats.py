@@ -5,6 +5,7 @@ import soxr
 from signals import noise, sdr, stems
 from streamhpss import Processor, separate
 from streamhpss.engine.repeats import search
+from streamhpss.engine.repeats.whole import Backfitting
 from streamhpss.parameters import LATENCIES
 
 RATE = 16_000
@@ -82,3 +83,22 @@ def test_the_search_correlates_at_every_lag():
     pattern, signal, found = noise(37), noise(200, seed=1), np.empty(2 * search.RUN, "f")
     search.correlate(pattern, signal, found)
     np.testing.assert_allclose(found, np.correlate(signal, pattern)[: len(found)], atol=1e-6)
+
+
+@every_mode
+def test_a_frame_that_has_all_but_died_away_beside_loud_neighbours_gives_numbers(mode):
+    rng, time = np.random.default_rng(0), np.arange(RATE // 2) / RATE
+    hits = [noise(len(time), seed=n)[: rng.integers(RATE // 5, RATE // 2)] * 5 for n in range(40)]
+    audio = np.concatenate(
+        [hit * np.exp(-time[: len(hit)] / rng.uniform(0.002, 0.006)) for hit in hits]
+    )
+    assert np.isfinite(separate(audio, RATE, method="hybrid", **mode).percussive).all()
+
+
+def test_a_neighbour_that_is_far_louder_than_the_frame_does_not_overflow():
+    sources = np.tile(noise(2, 1000) * (np.arange(1000) < 300), 8)
+    sources[:, 4000:4300] *= np.where(np.arange(300) < 100, 1, 1e-19)
+    sources += 1e-20 * noise(*sources.shape, seed=1)
+    stage = Backfitting(sources)
+    stage.search()
+    assert all(np.isfinite(part).all() for part in stage.candidates())

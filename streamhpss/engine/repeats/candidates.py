@@ -9,7 +9,19 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.dsp.fft import ColumnFft, transpose
 from streamhpss.dsp.jit import inlined, kernel
-from streamhpss.dsp.simd import LANES, Vector, load, log, splat, sqrt, store, total, where_less
+from streamhpss.dsp.simd import (
+    LANES,
+    Vector,
+    load,
+    log,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    store,
+    total,
+    where_less,
+)
 from streamhpss.dsp.state import State, aligned, zeros
 from streamhpss.engine.repeats.search import Neighbours
 from streamhpss.methods.learned.designs import VERDICT
@@ -27,6 +39,8 @@ _SOURCE_POWER, _MIX_POWER, _OWN_SHARE, _SPREADS = range(4)
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 # Against the frame's own power.
 _FLOOR = 1e-9
+# A neighbour's samples are held to this, or beside a frame that has died away they would overflow.
+_LOUDEST = 1e3
 
 
 class Candidates(State):
@@ -73,7 +87,8 @@ class Candidates(State):
                     )
                 transpose(block)
                 for n in range(LANES):
-                    store(work[0, part], (first + n) * LANES, gains * load(block, n * LANES))
+                    samples = minimum(gains * load(block, n * LANES), _LOUDEST)
+                    store(work[0, part], (first + n) * LANES, maximum(samples, -_LOUDEST))
         result = self.fft.run(work, 0, LANES)
         self.pool(source, neighbours, work[result, 0], work[result, 1])
 
