@@ -42,6 +42,8 @@ def check(kind: str, scratch: Path) -> None:
     )
     package = next((scratch / "env").glob("**/site-packages/streamhpss"))
     needed = [package / "py.typed", package / "live/panel/panel.tcss"]
+    wrappers = (ROOT / "streamhpss/plugin/wrappers").iterdir()
+    needed += [package / "plugin/wrappers" / path.name for path in wrappers]
     for path in [*needed, scratch / "demo.png", scratch / "rock/demo.percussive.wav"]:
         if not path.exists():
             sys.exit(f"{kind}: {path} is missing")

@@ -19,12 +19,15 @@ _QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 class SoundServer:
     """It has the sinks ``speakers``, which is the default, and ``headphones``."""
 
-    def __init__(self, kind, stack):
+    def __init__(self, kind, stack, files):
         self._stack = stack
         # A socket's path must be short.
         self._folder = folder = Path(
             stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
         )
+        for name, text in files.items():
+            (folder / name).parent.mkdir(parents=True)
+            (folder / name).write_text(text)
         self.variables = {n: v for n, v in os.environ.items() if not n.startswith(("PULSE", "XDG"))}
         self.variables |= {
             "HOME": str(folder),
@@ -80,11 +83,14 @@ class SoundServer:
             line.split("\t")[1] for line in self.pactl("list", "short", kind).splitlines()
         )
 
-    def play(self, audio, laps):
-        """Start another program, which plays on the default sink."""
+    def play(self, audio, laps, sink=None):
+        """Start another program, which plays on a sink, or on the default."""
         np.tile(audio, (laps, 1)).astype("<f4").tofile(self._folder / "song.raw")
         before = len(self.names("sink-inputs"))
-        player = self.start("pacat", *_RAW, "--latency-msec=200", self._folder / "song.raw")
+        device = [f"--device={sink}"] if sink else []
+        player = self.start(
+            "pacat", *_RAW, *device, "--latency-msec=200", self._folder / "song.raw"
+        )
         wait_for(lambda: len(self.names("sink-inputs")) > before)
         return player
 
@@ -96,6 +102,7 @@ class SoundServer:
 
 
 @contextmanager
-def sound_server(kind):
+def sound_server(kind, files=None):
+    """``files`` are texts by their paths from the home folder."""
     with ExitStack() as stack:
-        yield SoundServer(kind, stack)
+        yield SoundServer(kind, stack, files or {})

@@ -19,12 +19,30 @@ from streamhpss.parameters import DEFAULT_LATENCY
 class Processor:
     """Separates and remixes a stream, in blocks of any size.
 
-    ``rate`` is in hertz. ``method`` defaults to the preset's, and ``preset``, a name or a path, to
-    ``"universal"``. ``latency`` is ``"low"`` (at most 12 ms), ``"normal"`` (24 ms) or ``"high"``
-    (250 ms). ``options`` are any parameters of docs/parameters.md.
+    Give each block to `process` or to `split`, not to both.
 
-    Blocks are (frames,) or (frames, channels). Give each to `process` or to `split`, not to both.
+    Parameters
+    ----------
+    rate : int
+        The sample rate, from 1000 to 768,000 Hz.
+    channels : int
+        From 1 to 64. Blocks are (frames, channels), or (frames,) for one.
+    method : str, optional
+        One of docs/methods.md that streams. By default the preset's, or else ``"learned"``.
+    preset : str or path, optional
+        A preset's name or file, or ``"auto"``. By default ``"universal"``.
+    latency : {"low", "normal", "high"}
+        A delay of at most 12, 24 or 250 ms. A longer one separates better.
+    **options
+        Any parameters of docs/parameters.md.
 
+    Raises
+    ------
+    StreamhpssError
+        For a wrong argument, here or in any method.
+
+    Examples
+    --------
     >>> processor = Processor(48_000, 2, percussive_db=-12)
     >>> processor.process(np.zeros((256, 2))).shape
     (256, 2)
@@ -69,11 +87,14 @@ class Processor:
         return self._engine.preset_name
 
     def process(self, block: ArrayLike) -> Floats:
-        """The mix, shaped like the block. At unity it is the delayed input, bit for bit."""
+        """The mix under the faders, shaped like the block and `latency` frames late.
+
+        It is float64 if the block is, and otherwise float32. At unity it is the input, bit for bit.
+        """
         return self._run(block, slice(MIX, MIX + 1))[0]
 
     def split(self, block: ArrayLike) -> Stems:
-        """The delayed stems, before the faders."""
+        """The stems before the faders, each shaped like the block and `latency` frames late."""
         with_residual = self._engine.has_residual
         return Stems(*self._run(block, slice(HARMONIC, RESIDUAL + with_residual), with_residual))
 

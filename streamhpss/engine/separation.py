@@ -28,11 +28,37 @@ def separate(
     latency: str = DEFAULT_LATENCY,
     **options: object,
 ) -> Stems:
-    """Split (frames,) or (frames, channels) audio at ``rate`` hertz into stems of the same shape.
+    """Split a whole signal into the drums and the rest.
 
-    With ``streaming``, the result is what a `Processor` at ``latency`` gives, less its delay. The
-    other arguments are a `Processor`'s; stems come before the faders.
+    Parameters
+    ----------
+    audio : array, (frames,) or (frames, channels)
+        Real numbers at any level, in up to 64 channels.
+    rate : int
+        The sample rate, from 1000 to 768,000 Hz.
+    method : str, optional
+        One of docs/methods.md. By default the preset's, or else ``"learned"``.
+    preset : str or path, optional
+        A preset's name or file, or ``"auto"``. By default ``"universal"``.
+    streaming : bool
+        Give what a `Processor` would, less its delay.
+    latency : {"low", "normal", "high"}
+        That `Processor`'s. It counts only with ``streaming``.
+    **options
+        Any parameters of docs/parameters.md. Stems come before the faders.
 
+    Returns
+    -------
+    Stems
+        Each shaped like ``audio``: float64 if that was, and otherwise float32.
+
+    Raises
+    ------
+    StreamhpssError
+        For a wrong argument, before any work.
+
+    Examples
+    --------
     >>> stems = separate(np.random.default_rng(0).standard_normal((44_100, 2)), 44_100)
     >>> stems.percussive.shape
     (44100, 2)

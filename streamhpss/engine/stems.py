@@ -12,7 +12,17 @@ from streamhpss.parameters import MAX_CHANNELS
 
 @dataclass(frozen=True, eq=False)
 class Stems:
-    """Arrays shaped like the input, which sum to it. ``residual`` is None unless ``margin > 1``."""
+    """Arrays shaped like the input, which sum to it.
+
+    Attributes
+    ----------
+    harmonic : array
+        All but the drums.
+    percussive : array
+        The drums.
+    residual : array or None
+        What is clearly neither. It is None unless ``margin > 1``.
+    """
 
     harmonic: Floats
     percussive: Floats

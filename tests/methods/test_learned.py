@@ -8,6 +8,7 @@ from streamhpss.parameters import LATENCIES
 from streamhpss.presets import shipped_folder
 
 MODES = [{}, *({"streaming": True, "latency": latency} for latency in LATENCIES)]
+STEADY = slice(RATE, None)
 
 
 @pytest.mark.parametrize("mode", MODES, ids=str)
@@ -87,3 +88,29 @@ def test_on_a_whole_signal_it_hears_seconds_ahead_and_a_stream_never_past_its_de
 
 def test_all_that_ships_in_presets_fits_twelve_megabytes():
     assert sum(path.stat().st_size for path in shipped_folder().iterdir()) < 12e6
+
+
+def drums_after_a_second(audio, mode):
+    return separate(0.3 * audio, RATE, **mode).percussive[STEADY] / 0.3
+
+
+@pytest.mark.parametrize("mode", MODES, ids=str)
+@pytest.mark.parametrize("floor", [0, 1e-3], ids=["clean", "noisy"])
+def test_tones_chords_and_slow_sweeps_are_not_drums(mode, floor):
+    time = np.arange(4 * RATE) / RATE
+    sounds = {hertz: tone(hertz, 4) for hertz in (40, 55, 110, 440, 2000, 10_000)}
+    sounds["chord"] = sum(tone(hertz, 4) for hertz in (261.63, 329.63, 392))
+    drawbars = enumerate((1, 0.5, 1.5, 2, 3, 4, 6, 8), 1)
+    sounds["organ"] = sum(tone(110 * ratio, 4) / number for number, ratio in drawbars)
+    sounds["sweep"] = np.sin(2 * np.pi * np.cumsum(100 * 2 ** (time / 1.5)) / RATE)
+    for name, sound in sounds.items():
+        found = drums_after_a_second(sound + floor * noise(len(sound)), mode)
+        assert level(found, sound[STEADY]) < -30, name
+
+
+@pytest.mark.parametrize("mode", MODES, ids=str)
+@pytest.mark.parametrize("hertz", [0, 110, 440])
+def test_clicks_and_bursts_of_noise_are_drums_alone_or_over_a_tone(mode, hertz):
+    since = (np.arange(4 * RATE) - 5000) % (RATE // 2)
+    for hits in (1.0 * (since == 0), 5 * noise(len(since)) * np.exp(-since / (0.01 * RATE))):
+        assert sdr(hits[STEADY], drums_after_a_second(hits + 0.2 * tone(hertz, 4), mode)) > 10

@@ -11,11 +11,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from scipy.signal import correlate
 
 from ladspa_host import Declined, Ladspa
 from needs import need, need_programs
 from plugin_rig import build_host, build_plugin, muted, through_host
 from signals import RATE, level, mix, sdr, stems, tone
+from sound_server import sound_server
 from streamhpss import Processor
 from streamhpss.parameters import LATENCIES, LIVE_PARAMETERS
 
@@ -230,3 +232,17 @@ def test_a_new_latency_mode_takes_over_without_a_click(ladspa):
     assert plugin.latency == late
     assert np.abs(np.diff(out, axis=0)).max() < 0.025
     assert level(out[-5000:] - audio[-5110 - late : -110 - late], audio) < -200
+
+
+def test_the_manuals_filter_chain_takes_the_drums_out_in_pipewire(home):
+    page = (Path(__file__).parents[2] / "docs/plugin.md").read_text("utf-8")
+    text = re.search(r"^context\.modules.*?(?=^```)", page, re.M | re.DOTALL)[0]
+    text = text.replace("/home/you/.ladspa", str(home / ".ladspa"))
+    drums, rest = stems(4.8, 48_000)
+    with sound_server(
+        "PipeWire", {".config/pipewire/pipewire.conf.d/streamhpss.conf": text}
+    ) as server:
+        server.play(drums + rest, 20, "no_drums")
+        heard = server.record(12)[-len(drums) :]
+    late = correlate(np.vstack([heard, heard])[:, 0], rest[:, 0], "valid").argmax()
+    assert sdr(rest, np.roll(heard, -late, axis=0)) > sdr(rest, drums + rest) + 4
