@@ -9,6 +9,7 @@ from matplotlib.image import imread
 from signals import RATE, noise, sdr, stems, tone
 from streamhpss import demo
 from streamhpss.learn import FrameSample
+from streamhpss.parameters import DEFAULTS
 from streamhpss.presets import load_preset
 
 
@@ -35,6 +36,7 @@ def recordings(tmp_path):
 def test_learn_makes_a_preset_of_the_rank_asked_for(cli, recordings, song, words):
     assert cli("learn", "kit", "-o", "mine.yaml", "--rank", "5", *words).out == "mine.yaml\n"
     assert load_preset("mine.yaml").dictionary.drums.shape == (1025, 5)
+    assert load_preset("mine.yaml").parameters["sparsity"] < DEFAULTS["sparsity"]
     assert cli("presets", "check", "mine.yaml").out == "mine.yaml: ok\n"
     assert cli("render", song, "--preset", "mine.yaml", "--method", "nmpcf").status == 0
 

@@ -102,3 +102,10 @@ def test_a_neighbour_that_is_far_louder_than_the_frame_does_not_overflow():
     stage = Backfitting(sources)
     stage.search()
     assert all(np.isfinite(part).all() for part in stage.candidates())
+
+
+@every_mode
+def test_it_gives_way_to_a_mask_that_is_to_be_hard(mode):
+    audio, options = sum(stems(4.8, RATE)), {"method": "hybrid", "power": np.inf} | mode
+    plain, refined = (separate(audio, RATE, repeats=n, **options).percussive for n in (0, 2))
+    assert sdr(plain, refined) > 100

@@ -132,3 +132,21 @@ def test_a_stem_lands_in_its_place_in_a_daw(cli, song, depth):
     for stem in cli("render", song, "--bit-depth", depth, "--method", "median").out.split():
         assert all(entry in (song.parent / stem).read_bytes() for entry in chunks)
         assert soundfile.info(stem).frames == RATE
+
+
+def test_a_broadcast_wavs_loudness_is_marked_as_unknown(cli, song):
+    version, loudness = struct.pack("<H", 2), struct.pack("<5h", -2300, 700, -100, -1800, -2000)
+    with_chunks(
+        song, chunk(b"bext", (bytes(346) + version + bytes(64) + loudness).ljust(602, b"\0"))
+    )
+    stem = song.parent / cli("render", song, "--method", "median").out.split()[0]
+    assert version + bytes(64) + struct.pack("<5h", *[0x7FFF] * 5) in stem.read_bytes()
+
+
+def test_markers_carry_over_from_aiff_to_aiff(cli, tmp_path):
+    soundfile.write(path := tmp_path / "song.aiff", mix(0.2), RATE)
+    marker = b"MARK" + struct.pack(">IHHI", 14, 1, 1, 999) + b"\5Verse"
+    body = path.read_bytes()[8:] + marker
+    path.write_bytes(b"FORM" + struct.pack(">I", len(body)) + body)
+    stem = cli("render", path, "--format", "aiff", "--method", "median").out.split()[0]
+    assert marker in (tmp_path / stem).read_bytes()

@@ -76,3 +76,9 @@ def test_a_wav_past_the_limit_of_riff_becomes_rf64(tmp_path, monkeypatch):
     (path,), _ = write(tmp_path, Encoding("wav", "float"), mix(0.2))
     assert soundfile.info(path).format == "RF64"
     assert np.array_equal(soundfile.read(path, dtype="float32")[0], mix(0.2))
+
+
+def test_float_keeps_a_level_above_full_scale(tmp_path):
+    (path,), notes = write(tmp_path, Encoding("aiff", "float"), loud := 2 * tone(100, 0.2)[:, None])
+    assert notes == []
+    assert np.array_equal(open_audio(path).read(), loud)

@@ -151,6 +151,14 @@ def test_the_guard_mutes_the_output_unless_its_level_was_given(session):
     assert session.gains() == (1, 1)
 
 
+def test_beside_a_song_the_guard_silences_only_the_microphone(session):
+    session.player = object()
+    session._guard(route(mac()))
+    assert (session.gains(), session.shared.status.monitoring) == ((1, 1), False)
+    session.toggle_monitoring()
+    assert session.shared.status.monitoring
+
+
 class Refused(Exception):
     pass
 

@@ -14,6 +14,8 @@ from scipy.signal import correlate
 
 from jack_rig import RATE, Rig, running, wait_for
 from signals import COMMAND, level, sdr, stems, tone
+from streamhpss.live.session import Session, Setup
+from streamhpss.methods.settings import Settings
 
 DRUMS, REST = stems(2.4, RATE)
 DEVICES = ["--input", "system", "--output", "system"]
@@ -209,3 +211,11 @@ def test_an_input_that_stays_digitally_silent_is_pointed_out(server, tmp_path):
     with live(tmp_path, *DEVICES, "--seconds", 3.5) as process:
         assert process.wait(60) == 0
     assert process.said().count("only digital silence") == 1
+
+
+@pytest.mark.parametrize("has_panel", [False, True])
+def test_the_end_of_the_last_song_ends_it_unless_the_panel_is_open(server, song, has_panel):
+    setup = Setup(None, (song,), output="system", has_panel=has_panel)
+    with Session(setup, Settings.resolve(method="median"), print) as session:
+        wait_for(lambda: session.player.has_ended)
+        assert session.finished.wait(2 if has_panel else 30) != has_panel

@@ -10,6 +10,7 @@ import pytest
 import soundfile
 
 from deck import Deck
+from jack_rig import wait_for
 from signals import RATE, level, mix, sdr, stems, tone
 from streamhpss import StreamhpssError, separate
 from streamhpss.io.stamp import fingerprint
@@ -290,3 +291,38 @@ def test_a_mistake_gets_one_line_before_any_sound(cli, song, words, cause):
 def test_a_folder_with_no_song_is_refused(tmp_path):
     with pytest.raises(StreamhpssError, match="no audio files"):
         Deck(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("channel", "sides"), [(0, [1, 0]), (1, [0, 1]), (2, [1, 1]), (4, [1, 0]), (5, [0, 1])]
+)
+def test_surround_is_mixed_down_with_each_speaker_on_its_side(write, channel, sides):
+    with Deck(write(np.outer(tone(440, 1), np.arange(6) == channel) / 2), method="median") as deck:
+        assert list(np.abs(deck.listen(0.5)).max(axis=0) > 0.1) == sides
+
+
+def test_the_outputs_level_is_not_remembered_with_a_song(write):
+    with Deck(song := write(ramp(2)), method="median") as deck:
+        deck.controls.set(harmonic_db=-3, output_db=-9)
+    with Deck(song, method="median") as deck:
+        levels = deck.controls.settings.pick("harmonic_db", "output_db")
+    assert levels == {"harmonic_db": -3, "output_db": 0}
+
+
+def test_a_loop_without_marks_goes_round_all_the_songs(write):
+    songs = [write(stereo(tone(hertz, 1)), f"{hertz}.wav") for hertz in (300, 500)]
+    with Deck(*songs, wishes=Wishes(loop=True), method="median") as deck:
+        assert [pitch(deck.listen(1)[RATE // 4 : -RATE // 4]) for _ in range(3)] == [300, 500, 300]
+
+
+def test_another_method_takes_over_while_a_song_plays(write):
+    audio = mix(6)
+    with Deck(write(audio), method="median", percussive_db="mute") as deck:
+        deck.listen(1)
+        deck.controls.set(method="kam")
+        deck.listen(2)
+        wait_for(deck.player.stems.outline)
+        heard = deck.listen(2.5)[-RATE:]
+    there = slice(int(4.5 * RATE), int(5.5 * RATE))
+    old, new = (separate(audio, RATE, method=name).harmonic[there] for name in ("median", "kam"))
+    assert sdr(new, heard) > sdr(old, heard) + 20

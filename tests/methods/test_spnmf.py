@@ -128,5 +128,5 @@ def test_a_stream_settles_on_one_preset_and_stays(listener, method):
         processor.process(block)
         heard.append(processor.preset)
     assert heard == sorted(heard)
-    assert heard[0] == "bleeps"
+    assert heard.count("bleeps") * 3 * len(DRUMS) / RATE / 60 > 2.5
     assert heard[30] == "kit"

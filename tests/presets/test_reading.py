@@ -74,6 +74,7 @@ BOMB = "version: 1\na0: &a0 [x, x]\n" + "".join(
         ("- version: 1", "key: value"),
         ("", "empty"),
         (b"PK\3\4\0\0\0rate.npy", "not text"),
+        pytest.param(f"version: 1\nlisten_for: [{'rock, ' * 32}pop]", "32", id="candidates"),
         pytest.param(BOMB, "limit of 4096 values", id="aliases"),
         pytest.param("a: " + "[" * 50_000, "limit of 8 levels", id="nesting"),
         pytest.param("#" * 300_000, "limit of 256 KiB", id="size"),

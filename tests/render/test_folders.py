@@ -1,5 +1,6 @@
 import os
 import shutil
+import time
 
 import pytest
 import soundfile
@@ -101,3 +102,25 @@ def test_a_residual_that_no_longer_belongs_is_removed(cli, song):
     cli("render", song, "--set", "margin=2")
     assert "removed song.residual.wav" in cli("render", song).err
     assert not song.with_name("song.residual.wav").exists()
+
+
+def test_a_draft_that_a_killed_run_left_is_deleted_once_it_is_six_hours_old(cli, song):
+    drafts = {hours: song.with_name(f".streamhpss-{hours:012}.part") for hours in (5, 7)}
+    for hours, draft in drafts.items():
+        draft.touch()
+        os.utime(draft, (time.time() - 3600 * hours,) * 2)
+    assert cli("render", song, "--method", "median").status == 0
+    assert [draft.exists() for draft in drafts.values()] == [True, False]
+
+
+def test_stems_do_not_collide_on_a_disk_that_ignores_letter_case(cli, song):
+    other = shutil.copy(song, song.with_name("SONG.aiff"))
+    written = cli("render", song, other, "--method", "median", "--jobs", "1").out.splitlines()
+    assert len({path.casefold() for path in written}) == 4
+
+
+def test_a_linked_folder_is_searched(cli, music):
+    music.with_name("links").mkdir()
+    music.with_name("links").joinpath("album").symlink_to(music / "deep/er")
+    assert cli("render", "links", "-o", "out", "--method", "median").status == 0
+    assert "album/b.harmonic.wav" in contents(music.with_name("out"))
