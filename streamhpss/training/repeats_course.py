@@ -28,10 +28,13 @@ from streamhpss.training.library import Library
 from streamhpss.training.mixing import band_limit, mix
 from streamhpss.training.model import Model
 from streamhpss.training.plain_signals import plain_signals
-from streamhpss.training.studio.sound import RATE, Rng
+from streamhpss.training.studio.effects import never_alike
+from streamhpss.training.studio.sound import RATE, Rng, Sound
 from streamhpss.training.trainer import Course, Loss
 
 _SECONDS, _PLAIN_SIGNALS, _VALIDATION_SONGS = 15, 0.05, 48
+# Without mixes in which nothing repeats, the networks take all that is unique for an error.
+_NO_REPEATS = 0.2
 _FRAMES, _CLIPS = 128, 12
 _STREAM_TURNS = ("normal", "low", "high", "normal", "low", "normal", "low", "high")
 # Errors this far under the drums, or under the mix, are as good as none.
@@ -183,7 +186,7 @@ class RepeatsCourse(Course[Correction]):
             length = _SECONDS * RATE
             is_music = validation or rng.random() >= _PLAIN_SIGNALS
             drums, rest = (
-                mix(rng, self._libraries[validation], length, band_limit(rng))
+                _played_freely(rng, *mix(rng, self._libraries[validation], length, band_limit(rng)))
                 if is_music
                 else plain_signals(rng, length)
             )
@@ -225,6 +228,15 @@ class RepeatsCourse(Course[Correction]):
             mixture, istft(spectra, method.grid, np.empty_like(mixture)), RATE
         )
         return np.vstack([sources, soxr.resample(drums @ axis, RATE, whole.RATE, "LQ")])
+
+
+def _played_freely(rng: Rng, drums: Sound, rest: Sound) -> tuple[Sound, Sound]:
+    """Now and then, with no two hits alike, or no two notes, or neither."""
+    odds = rng.random() / _NO_REPEATS
+    return (
+        never_alike(rng, drums, 0.2) if odds < 0.8 else drums,
+        never_alike(rng, rest, 0.5) if 0.4 < odds < 1 else rest,
+    )
 
 
 def _played(spectra: Spectra, grid: Grid, synthesis: Floats) -> Floats:

@@ -251,3 +251,19 @@ def lossy(rng: Rng, sound: Sound) -> Sound:
             file.write(block)
     coded.seek(0)
     return soundfile.read(coded, dtype="float32", always_2d=True)[0].T
+
+
+def never_alike(rng: Rng, sound: Sound, seconds: float) -> Sound:
+    """(channels, samples) through another short burst of noise every so many seconds.
+
+    Attacks and timbre stay, but no waveform comes back.
+    """
+    hop, length = int(seconds * RATE), sound.shape[1]
+    shape = np.exp(-np.arange(RATE // 8) / (log_uniform(rng, 0.005, 0.03) * RATE))
+    padded, window = np.pad(sound, ((0, 0), (hop, 2 * hop))), signal.get_window("hann", 2 * hop)
+    out = np.zeros((len(sound), length + 3 * hop + len(shape)), np.float32)
+    for start in range(0, length + hop, hop):
+        burst = shape * rng.standard_normal(len(shape)) / np.linalg.norm(shape)
+        piece = signal.fftconvolve(padded[:, start : start + 2 * hop] * window, burst[None])
+        out[:, start : start + piece.shape[1]] += piece
+    return out[:, hop : hop + length]
