@@ -25,7 +25,8 @@ _SETTLING_SECONDS, _WATCH_SECONDS = 0.1, 2
 class Bridge(State):
     """It keeps about ``reserve`` frames in hand, and half as many again after each drop-out.
 
-    Drift is made up by stretching or squeezing a block by one frame, which leaves no step.
+    Drift is made up by stretching or squeezing a block by one frame, which leaves no step. What
+    piles up while the output stalls is dropped at once, as the sound has had a gap anyway.
     """
 
     def __init__(self, callback: Callback, seconds: float) -> None:
@@ -36,6 +37,7 @@ class Bridge(State):
         self.reserve, self.largest = round(seconds * rate), round(_LARGEST_RESERVE_SECONDS * rate)
         self.is_flowing, self.excess, self.settling = False, 0, round(_SETTLING_SECONDS * rate)
         self.least, self.watched, self.watch = 0, 0, _WATCH_SECONDS * rate
+        self.least_before = 0
 
     def c_functions(self) -> tuple[Any, Any]:
         """For the input stream and the output stream."""
@@ -82,19 +84,28 @@ class Bridge(State):
         if self.watched < self.settling + self.reserve:
             return spare
         self.is_flowing, self.watched, self.excess = stale >= 0, 0, 0
-        for left in range(stale, 0, -_BLOCK):
-            self.ring.take(self.taken[: min(left, _BLOCK)])
-        self.least = spare - stale
+        self.drop(stale)
+        self.least, self.least_before = spare - stale, self.reserve
         return self.least
+
+    @inlined
+    def drop(self, frames: int) -> None:
+        for left in range(frames, 0, -_BLOCK):
+            self.ring.take(self.taken[: min(left, _BLOCK)])
 
     @inlined
     def slip(self, spare: int, count: int) -> int:
         """How many frames more than ``count`` to take: -1, 0 or 1."""
         self.least, self.watched = min(self.least, spare), self.watched + count
         if self.watched > self.watch:
-            has_drifted = not self.reserve // 4 < self.least < 4 * self.reserve
-            self.excess = self.least - self.reserve if has_drifted else self.excess
-            self.least, self.watched = len(self.ring.frames), 0
+            least, before, reserve = self.least, self.least_before, self.reserve
+            if least > max(4 * reserve, before + reserve // 2):
+                self.drop(least - reserve)
+                least = reserve
+            # One late burst is no drift.
+            is_short = max(least, before) < reserve // 2
+            self.excess = least - reserve // 2 if is_short else max(least - 4 * reserve, 0)
+            self.least, self.least_before, self.watched = len(self.ring.frames), least, 0
         step = np.sign(self.excess) if count > 1 else 0
         self.excess -= step
         return step

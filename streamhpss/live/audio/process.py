@@ -8,7 +8,7 @@ import os
 import signal
 import threading
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ import numpy as np
 from streamhpss.child import relay_log
 from streamhpss.engine.blocks import BlockEngine
 from streamhpss.errors import StreamhpssError, describe
-from streamhpss.live.audio import devices, jack_ports
+from streamhpss.live.audio import devices, jack_ports, pulse
 from streamhpss.live.audio.bridge import Bridge
 from streamhpss.live.audio.callback import Callback
 from streamhpss.live.audio.routing import find_route
@@ -98,12 +98,11 @@ def _play(
     callback.is_open, callback.master.level = not route.input, float(not route.input)
     with ExitStack() as stack:
         ports = stack.enter_context(jack_ports.left_unpatched()) if is_unpatched else []
-        streams = [
-            devices.open_stream(
-                route, request, kind, function.address, (bridge or callback)._address
-            )
-            for kind, function in functions.items()
-        ]
+        streams, state = [], (bridge or callback)._address
+        for kind, function in functions.items():
+            # Such an input would otherwise follow the default to the monitor of our own output.
+            with pulse.pinned() if request.system and kind == "input" else nullcontext():
+                streams.append(devices.open_stream(route, request, kind, function.address, state))
     try:
         callback.is_open = True
         delay = engine.grid.latency / route.rate if engine else 0.0

@@ -1,5 +1,6 @@
 """Talking to PulseAudio, or to PipeWire in its place."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from streamhpss.errors import StreamhpssError, quoted
 # The devices through which ALSA may lead to a sound server.
 ALSA_NAMES = ("pulse", "pipewire", "default")
 _HARDWARE = 0x4
+PINNED = "node.dont-reconnect=true"
 
 
 class NoServer(StreamhpssError):
@@ -110,3 +112,14 @@ def is_running() -> bool:
             return True
     except NoServer:
         return False
+
+
+@contextmanager
+def pinned() -> Iterator[None]:
+    """PipeWire never moves a stream that is opened in this block."""
+    properties = os.environ.get("PULSE_PROP", "")
+    os.environ["PULSE_PROP"] = f"{properties} {PINNED}"
+    try:
+        yield
+    finally:
+        os.environ["PULSE_PROP"] = properties

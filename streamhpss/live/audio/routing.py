@@ -96,9 +96,7 @@ def _on_a_sound_server(request: Request, route: Route) -> Route:
         # Pinned, or a change of default would move either end onto the other.
         os.environ.update(PULSE_SOURCE=source.name, PULSE_SINK=sink.name)
         if not request.system:
-            os.environ["PULSE_PROP"] = (
-                f"{os.environ.get('PULSE_PROP', '')} node.dont-reconnect=true"
-            )
+            os.environ["PULSE_PROP"] = f"{os.environ.get('PULSE_PROP', '')} {pulse.PINNED}"
     is_safe = (
         source.monitor_of or _NO_MICROPHONE.search(source.words) or _HEADPHONES.search(sink.words)
     )
