@@ -54,6 +54,8 @@ class SoundServer:
             wait_for((folder / "pipewire-0").exists)
             self.start("wireplumber")
             self.process = self.start("pipewire-pulse")
+            # A client that came sooner would race it to make this folder.
+            wait_for((folder / "pulse/native").exists)
         wait_for(
             lambda: subprocess.run(["pactl", "info"], env=self.variables, **_QUIET).returncode == 0
         )
