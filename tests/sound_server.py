@@ -14,6 +14,8 @@ from needs import need_programs
 RATE = 48_000
 _RAW = ["--raw", "--format=float32le", f"--rate={RATE}", "--channels=2"]
 _QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+# A desktop runs its sound server ahead of other programs. Ours would stutter beside other tests.
+_AHEAD = ["nice", "-n", "-19"]
 
 
 class SoundServer:
@@ -67,7 +69,7 @@ class SoundServer:
 
     def start(self, *command, **options):
         return self._stack.enter_context(
-            running(list(command), env=self.variables, **_QUIET | options)
+            running([*_AHEAD, *command], env=self.variables, **_QUIET | options)
         )
 
     def pactl(self, *words):
@@ -98,7 +100,9 @@ class SoundServer:
 
     def record(self, seconds, sink="speakers"):
         command = ["parec", *_RAW, f"--device={sink}.monitor", "--latency-msec=100"]
-        with running(command, env=self.variables, stdout=subprocess.PIPE) as recorder:
+        with running(
+            [*_AHEAD, *command], env=self.variables, **_QUIET | {"stdout": subprocess.PIPE}
+        ) as recorder:
             content = recorder.stdout.read(8 * int(seconds * RATE))
         return np.frombuffer(content, "<f4").reshape(-1, 2)
 

@@ -29,6 +29,13 @@ class Piece(State):
     def __init__(self, grid: Grid, channels: int, controls: Floats) -> None:
         self.tracks = zeros(MIX + 1, grid.hop, channels, dtype=np.float64)
         self.count, self.with_residual, self.controls = 0, False, controls
+        self.room = grid.hop
+
+    @inlined
+    def begin(self, left: int) -> int:
+        """How many of ``left`` frames to put in the dry track: a piece ends where a hop does."""
+        self.count = min(self.room, left)
+        return self.count
 
 
 class _SignalFlow(State):
@@ -47,6 +54,7 @@ class _SignalFlow(State):
             self.changeover.split(controls[POWER], controls[MARGIN])
             reblocker.synthesise(frame.stems())
         reblocker.give(piece.tracks, piece.count, piece.with_residual)
+        piece.room = reblocker.room()
         self.mixer.aim(controls)
         self.mixer.mix(piece.tracks, piece.count)
 
@@ -119,12 +127,6 @@ class BlockEngine(State):
         return Pipeline(stages, frame)
 
     @inlined
-    def next_piece(self, left: int) -> int:
-        """How many of ``left`` frames to put in the piece's dry track before `run_piece`."""
-        self.piece.count = min(self.reblocker.room(), left)
-        return self.piece.count
-
-    @inlined
     def run_piece(self) -> None:
         self.flow.call(self.piece)
 
@@ -135,7 +137,7 @@ class BlockEngine(State):
         tracks, start = self.piece.tracks, 0
         self.piece.with_residual = with_residual
         while start < len(block):
-            count = self.next_piece(len(block) - start)
+            count = self.piece.begin(len(block) - start)
             for n in range(count):
                 for channel in range(block.shape[1]):
                     tracks[DRY, n, channel] = block[start + n, channel]

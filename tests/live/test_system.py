@@ -6,6 +6,7 @@ import signal
 import subprocess
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -138,6 +139,22 @@ def test_an_input_that_hears_the_output_is_never_played_into_it(server, tmp_path
     with live(server, tmp_path, *words, "--drums", "mute", **loop):
         hears(server, without_drums, "headphones")
         hears(server, unchanged)
+        server.choose("headphones")
+        server.choose("speakers")
+        hears(server, without_drums, "headphones")
+
+
+def test_the_threads_that_carry_sound_run_in_real_time_and_no_others(server, tmp_path):
+    if subprocess.call(["chrt", "4", "true"]):
+        pytest.skip("this user may not run threads in real time")
+    with live(server, tmp_path, "--system") as process:
+        audio = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+        family = {process.pid, *map(int, audio)}
+        threads = {int(t.name) for member in family for t in Path(f"/proc/{member}/task").iterdir()}
+        ahead = {thread for thread in threads if os.sched_getscheduler(thread) == os.SCHED_FIFO}
+    # For each direction, PortAudio's and libpulse's.
+    assert len(ahead) == 4
+    assert not ahead & family
 
 
 def test_a_server_that_goes_away_is_one_line(server, tmp_path):

@@ -14,7 +14,6 @@ from streamhpss.dsp.routine import frames_at
 from streamhpss.dsp.state import State, zeros
 from streamhpss.live.audio.callback import Callback, portaudio_callback
 from streamhpss.live.audio.ring import COUNTS, Ring
-from streamhpss.live.audio.system_calls import Priority
 
 _BLOCK, _RING_SECONDS, _LARGEST_RESERVE_SECONDS = 16_384, 4, 0.25
 # Input comes in bursts, so the reserve is the least that waited during a while: at a start, and
@@ -26,12 +25,13 @@ class Bridge(State):
     """It keeps about ``reserve`` frames in hand, and half as many again after each drop-out.
 
     Drift is made up by stretching or squeezing a block by one frame, which leaves no step. What
-    piles up while the output stalls is dropped at once, as the sound has had a gap anyway.
+    piles up while the output stalls is dropped, as the sound has had a gap anyway: at once where
+    it is more than any burst of input, and otherwise when it has lasted through a watch.
     """
 
     def __init__(self, callback: Callback, seconds: float) -> None:
         rate, inputs = callback.rate, callback.inputs
-        self.callback, self.priority = callback, Priority(True)
+        self.callback = callback
         self.ring = Ring(zeros(_RING_SECONDS * rate * inputs), np.zeros(COUNTS, np.int64), inputs)
         self.taken, self.source = zeros(_BLOCK + 1, inputs), zeros(_BLOCK, inputs)
         self.reserve, self.largest = round(seconds * rate), round(_LARGEST_RESERVE_SECONDS * rate)
@@ -45,7 +45,6 @@ class Bridge(State):
 
     @kernel
     def hear(self, source: Floats) -> None:
-        self.priority.raise_once()
         self.ring.put(source)
 
     @kernel

@@ -16,10 +16,10 @@ from streamhpss.dsp.routine import Routine, frames_at
 from streamhpss.dsp.state import State, zeros
 from streamhpss.engine.blocks import BlockEngine, Piece
 from streamhpss.engine.mixer import DRY, HARMONIC, MIX, PERCUSSIVE, Mixer
+from streamhpss.live.audio.clock import Clock
 from streamhpss.live.audio.devices import Route
 from streamhpss.live.audio.limiter import Limiter
 from streamhpss.live.audio.shared import LOAD_BINS, LOAD_STEPS, Shared, Status
-from streamhpss.live.audio.system_calls import Clock, Priority
 from streamhpss.parameters import LIVE_PARAMETERS
 
 _MASTER_FADE_SECONDS, _TRANSPORT_FADE_SECONDS = 0.05, 0.01
@@ -75,8 +75,7 @@ class Callback(State):
         self.master = Fade(rate, _MASTER_FADE_SECONDS)
         self.monitor = Fade(rate, _MASTER_FADE_SECONDS)
         self.transport, self.limiter = Fade(rate, _TRANSPORT_FADE_SECONDS), Limiter(rate)
-        self.clock, self.priority = Clock(), Priority(not route.is_jack)
-        self.filled, self.is_open = 0, False
+        self.clock, self.is_open = Clock(), False
 
     def c_function(self) -> Any:
         return portaudio_callback(_call, self)
@@ -87,14 +86,10 @@ class Callback(State):
         started = self.clock.seconds()
         status = self.status[0]
         piece = self.piece
-        hop = len(self.to_tape)
-        self.priority.raise_once()
         copy(status.controls, piece.controls)
         start = 0
         while start < len(out):
-            # Pieces end where the engine's hops do.
-            piece.count = count = min(hop - self.filled, len(out) - start)
-            self.filled = (self.filled + count) % hop
+            count = piece.begin(len(out) - start)
             if self.plays_songs:
                 self.take_song(count)
             else:

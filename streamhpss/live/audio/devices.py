@@ -54,7 +54,9 @@ class Request:
 @dataclass(frozen=True)
 class Route:
     """The devices that a request comes to, and whether one may be a microphone that hears the
-    other. An input that ``is_bridged`` gets a stream of its own."""
+    other. An input that ``is_bridged`` gets a stream of its own. One that ``hears_players`` has
+    what other programs play: nobody feels its delay, but it must never be moved onto our own
+    output."""
 
     input: Device | None
     output: Device
@@ -62,6 +64,7 @@ class Route:
     rate: int
     may_howl: bool = False
     is_bridged: bool = False
+    hears_players: bool = False
 
     @property
     def inputs(self) -> int:
@@ -209,7 +212,7 @@ def open_stream(route: Route, request: Request, kind: str, function: int, state:
     ``kind`` is ``"input"``, ``"output"`` or ``"duplex"``.
     """
     sounddevice = portaudio()
-    is_heard_live = route.input and not request.system
+    is_heard_live = route.input and not route.hears_players
     options = {
         "samplerate": route.rate,
         "blocksize": request.block,

@@ -6,9 +6,11 @@ process of its own, all three can be dealt with.
 
 import os
 import signal
+import sys
 import threading
 import time
-from contextlib import ExitStack, nullcontext, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,7 +28,9 @@ from streamhpss.methods.settings import Settings
 
 _CLOSING_SECONDS, _LOOKING_SECONDS = 2.0, 0.5
 # A player hears their own delay; nobody hears the computer's.
-_RESERVE_SECONDS, _SYSTEM_RESERVE_SECONDS = 0.01, 0.04
+_RESERVE_SECONDS, _SAFE_RESERVE_SECONDS = 0.01, 0.04
+# Under JACK's and PipeWire's own threads, which ours must not hold up.
+_PRIORITY = 4
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,9 @@ def _play(
     callback = Callback(route, shared, engine)
     bridge = None
     if route.is_bridged:
-        bridge = Bridge(callback, _SYSTEM_RESERVE_SECONDS if request.system else _RESERVE_SECONDS)
+        bridge = Bridge(
+            callback, _SAFE_RESERVE_SECONDS if route.hears_players else _RESERVE_SECONDS
+        )
         functions = dict(zip(("input", "output"), bridge.c_functions(), strict=True))
     else:
         functions = {"duplex" if route.input else "output": callback.c_function()}
@@ -98,10 +104,13 @@ def _play(
     callback.is_open, callback.master.level = not route.input, float(not route.input)
     with ExitStack() as stack:
         ports = stack.enter_context(jack_ports.left_unpatched()) if is_unpatched else []
+        if not route.is_jack:
+            stack.enter_context(_ahead_of_other_programs())
         streams, state = [], (bridge or callback)._address
         for kind, function in functions.items():
-            # Such an input would otherwise follow the default to the monitor of our own output.
-            with pulse.pinned() if request.system and kind == "input" else nullcontext():
+            # With --system, the output alone is free to follow the choice of speakers.
+            is_pinned = route.hears_players and (kind == "input" or not request.system)
+            with pulse.pinned() if is_pinned else nullcontext():
                 streams.append(devices.open_stream(route, request, kind, function.address, state))
     try:
         callback.is_open = True
@@ -118,6 +127,21 @@ def _play(
     finally:
         _fade_out(callback, streams)
     line.send(Ended(None))
+
+
+@contextmanager
+def _ahead_of_other_programs() -> Iterator[None]:
+    """On Linux, threads that start in this block run in real time, where that is allowed.
+
+    They are the callback's and libpulse's. Other systems, and JACK, see to this themselves.
+    """
+    with ExitStack() as stack:
+        if sys.platform == "linux":
+            with suppress(OSError):
+                before = os.sched_getscheduler(0), os.sched_getparam(0)
+                os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
+                stack.callback(os.sched_setscheduler, 0, *before)
+        yield
 
 
 def _take_changes(line: Any, engine: BlockEngine | None) -> None:

@@ -10,7 +10,6 @@ from streamhpss.errors import StreamhpssError, quoted
 # The devices through which ALSA may lead to a sound server.
 ALSA_NAMES = ("pulse", "pipewire", "default")
 _HARDWARE = 0x4
-PINNED = "node.dont-reconnect=true"
 
 
 class NoServer(StreamhpssError):
@@ -118,7 +117,7 @@ def is_running() -> bool:
 def pinned() -> Iterator[None]:
     """PipeWire never moves a stream that is opened in this block."""
     properties = os.environ.get("PULSE_PROP", "")
-    os.environ["PULSE_PROP"] = f"{properties} {PINNED}"
+    os.environ["PULSE_PROP"] = f"{properties} node.dont-reconnect=true"
     try:
         yield
     finally:

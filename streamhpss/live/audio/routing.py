@@ -76,7 +76,7 @@ def _clear_of_loops(
     )
 
 
-def _on_a_sound_server(request: Request, route: Route) -> Route:
+def _on_a_sound_server(route: Route) -> Route:
     """ALSA shows PulseAudio or PipeWire as one device, so ask the server what lies behind it."""
     with pulse.connected() as server:
         sink = server.sink(os.environ.get("PULSE_SINK"))
@@ -93,14 +93,18 @@ def _on_a_sound_server(request: Request, route: Route) -> Route:
                 )
             sink = max(others, key=lambda other: other.is_hardware)
     if source.monitor_of:
-        # Pinned, or a change of default would move either end onto the other.
+        # By name, or a change of default would move either end onto the other.
         os.environ.update(PULSE_SOURCE=source.name, PULSE_SINK=sink.name)
-        if not request.system:
-            os.environ["PULSE_PROP"] = f"{os.environ.get('PULSE_PROP', '')} {pulse.PINNED}"
     is_safe = (
         source.monitor_of or _NO_MICROPHONE.search(source.words) or _HEADPHONES.search(sink.words)
     )
-    return replace(route, rate=sink.rate, may_howl=not is_safe, is_bridged=True)
+    return replace(
+        route,
+        rate=sink.rate,
+        may_howl=not is_safe,
+        is_bridged=True,
+        hears_players=bool(source.monitor_of),
+    )
 
 
 def _for_the_system(request: Request, devices: list[Device], platform: str) -> Request:
@@ -130,7 +134,14 @@ def find_route(request: Request, devices: list[Device], platform: str = sys.plat
     if source:
         output = _clear_of_loops(request, source, output, devices)
     channels = request.song_channels or (source.inputs if source else 2)
-    route = Route(source, output, min(channels, 2), output.rate, is_bridged=request.system)
+    route = Route(
+        source,
+        output,
+        min(channels, 2),
+        output.rate,
+        is_bridged=request.system,
+        hears_players=request.system,
+    )
     if source and route.is_jack:
         # An input that was not named is left unpatched.
         return replace(
@@ -148,5 +159,5 @@ def find_route(request: Request, devices: list[Device], platform: str = sys.plat
         and output.name in pulse.ALSA_NAMES
         and (request.system or pulse.is_running())
     ):
-        return _on_a_sound_server(request, route)
+        return _on_a_sound_server(route)
     return route

@@ -1,4 +1,4 @@
-"""The two things that the callback asks of the operating system: the time, and its priority."""
+"""The time, as the callback can read it without an interpreter."""
 
 import ctypes
 import sys
@@ -9,9 +9,6 @@ import numpy as np
 from streamhpss.dsp.jit import inlined
 from streamhpss.dsp.routine import call_c
 from streamhpss.dsp.state import State
-
-# Under JACK's and PipeWire's own threads, which it must not hold up.
-_SCHED_FIFO, _PRIORITY = 1, 4
 
 
 def _address(library: ctypes.CDLL, name: str) -> int:
@@ -36,22 +33,3 @@ class Clock(State):
     def seconds(self) -> float:
         call_c(self.read, self.first_argument, self.place, 0)
         return self.reading[0] * self.tick + self.reading[1] * 1e-9
-
-
-class Priority(State):
-    """Asks once, on Linux, that the calling thread run ahead of ordinary programs.
-
-    Other systems, and JACK, see to that themselves. Where it is not allowed, nothing changes.
-    """
-
-    def __init__(self, is_wanted: bool) -> None:
-        is_able = is_wanted and sys.platform == "linux"
-        self.ask = _address(ctypes.CDLL(None), "sched_setscheduler") if is_able else 0
-        self._priority = np.array([_PRIORITY], np.int32)
-        self.place = self._priority.ctypes.data
-
-    @inlined
-    def raise_once(self) -> None:
-        if self.ask:
-            call_c(self.ask, 0, _SCHED_FIFO, self.place)
-            self.ask = 0
