@@ -28,8 +28,9 @@ def _row(parameter: Parameter) -> str:
     default = parameter.default
     shown = ("off", "on")[default] if parameter.is_switch else default
     shown = f"{shown:g}" if isinstance(shown, float) else shown
-    midi = f" MIDI CC {parameter.midi_cc}." * (parameter.midi_cc is not None)
-    only = f" For {', '.join(f'`{name}`' for name in parameter.methods)}." * bool(parameter.methods)
+    midi = "" if parameter.midi_cc is None else f" MIDI CC {parameter.midi_cc}."
+    methods = ", ".join(f"`{name}`" for name in parameter.methods)
+    only = f" For {methods}." if methods else ""
     if parameter.default_under:
         shown = (
             f"{shown} under {' and '.join(f'`{name}`' for name in parameter.default_under)}, else 0"

@@ -64,7 +64,7 @@ def piece(laps: int = 1) -> tuple[Floats, Floats]:
         at, (root, chord) = 16 * bar, _BARS[bar % 4]
         for step in _KICK:
             play(drums, at + step, _skin(52, 2, 0.09) + 0.1 * hiss(800, 4000, 0.008), 0.42)
-        for step in _SNARE + (13, 14, 15) * (bar % 4 == 3):
+        for step in (*_SNARE, 13, 14, 15) if bar % 4 == 3 else _SNARE:
             play(drums, at + step, _skin(185, 0.3, 0.04) + 0.45 * hiss(900, 7000, 0.06), 0.24)
         for step in _HAT + _OPEN_HAT:
             play(drums, at + step, hiss(7000, 15_000, 0.025 if step in _HAT else 0.1), 0.04, 0.3)

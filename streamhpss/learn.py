@@ -80,9 +80,8 @@ def _loud_frames(frames: Floats, count: int, seed: int) -> Floats:
     """Frames drawn with odds that follow their level."""
     levels = frames.sum(axis=0, dtype=np.float64)
     count = min(count, len(levels))
-    return frames[
-        :, np.random.default_rng(seed).choice(len(levels), count, False, levels / levels.sum())
-    ]
+    drawn = np.random.default_rng(seed).choice(len(levels), count, False, levels / levels.sum())
+    return frames[:, drawn]
 
 
 def learn_dictionary(

@@ -1,5 +1,4 @@
-"""The peer of ``streamhpss live``: a callback in C that only copies, beside the same panel and
-MIDI.
+"""The peer of ``streamhpss live``: a C callback that only copies, with the same panel and MIDI.
 
 Usage: python -m benchmarks.pass_through BLOCK SECONDS REPORT
 """

@@ -28,9 +28,8 @@ def measure(path: Path) -> dict:
         planes[:2] = block.T
         plugin.run(BLOCK)
 
-    turns = audio[: len(audio) - len(audio) % (TURN_BLOCKS * BLOCK)].reshape(
-        -1, TURN_BLOCKS, BLOCK, 2
-    )
+    length = len(audio) - len(audio) % (TURN_BLOCKS * BLOCK)
+    turns = audio[:length].reshape(-1, TURN_BLOCKS, BLOCK, 2)
     shares = {"Processor": 0.0, "plug-in": 0.0}
     for blocks in turns:
         for name, process in zip(shares, (processor.process, through_plugin), strict=True):

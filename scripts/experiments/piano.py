@@ -54,8 +54,7 @@ def compose(rng: Rng) -> list[Note]:
 
 
 def _templates() -> np.ndarray:
-    """For each key, a quarter tone or two bins around each partial, falling as its number
-    squared."""
+    """For each key, a quarter tone or two bins around its partials, falling 12 dB an octave."""
     hertz, spacing = _TRANSFORM.f[:, None], _TRANSFORM.delta_f
     fundamentals = 440 * 2 ** ((_KEYS - 69) / 12)
     numbers = np.maximum(np.rint(hertz / fundamentals), 1)

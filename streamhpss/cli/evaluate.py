@@ -86,9 +86,8 @@ def command(
         bar = display.add_task("", total=len(songs) * (len(contenders) + len(tools) + 2))
         for song in songs:
             display.update(bar, description=plain(song.name))
-            for label, scores in score_song(
-                song, list(contenders.values()), files[song.name], quick
-            ):
+            scored = score_song(song, list(contenders.values()), files[song.name], quick)
+            for label, scores in scored:
                 rows[label][song.name] = scores
                 display.advance(bar)
     means = {label: mean_scores(list(scores.values())) for label, scores in rows.items()}

@@ -80,9 +80,8 @@ def command(
     if output.is_dir() or (output.suffix and output.suffix.lower() not in SUFFIXES):
         raise StreamhpssError(f"{output}: a preset is a file whose name ends in .yaml")
     if not output.suffix:
-        output = (
-            user_folder() / "presets" / output if len(output.parts) == 1 else output
-        ).with_suffix(".yaml")
+        folder = user_folder() / "presets" if len(output.parts) == 1 else Path()
+        output = (folder / output).with_suffix(".yaml")
     drum_paths, harmonic_paths = _expand(drum_files), _expand(harmonic)
     with progress_display() as display:
         drums = _listen(display, drum_paths, seed)
@@ -92,10 +91,9 @@ def command(
             drums, tones, rank=rank, divergence=divergence, raw_frames=raw_frames, seed=seed
         )
     count = len(drum_paths)
-    description = f"Learned from {count} drum recording{'s' * (count != 1)}."
-    if backup := save_preset(
-        Preset(output.stem, dictionary, OWN_KIT_PARAMETERS, description), output
-    ):
+    description = f"Learned from {count} drum recording{'' if count == 1 else 's'}."
+    preset = Preset(output.stem, dictionary, OWN_KIT_PARAMETERS, description)
+    if backup := save_preset(preset, output):
         say(f"the file that was there is now {backup}")
     result(output)
 
@@ -130,7 +128,7 @@ def _listen(display: "Progress", paths: list[Path], seed: int) -> "FrameSample":
         for warning in reader.warnings:
             say(f"warning: {warning}")
     if len(silent) == len(paths):
-        others = f" and {len(paths) - 1} more" * (len(paths) > 1)
+        others = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
         raise StreamhpssError(f"{paths[0]}{others}: silent, so there is nothing to learn")
     for path in silent:
         say(f"warning: {path}: silent, and left out")

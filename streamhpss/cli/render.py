@@ -164,7 +164,7 @@ def _to_files(
 
         def advance(job: Job, share: float) -> None:
             step, shares[job.source] = share - shares.get(job.source, 0), share
-            place = f"{len(shares)}/{count} " * (count > 1)
+            place = f"{len(shares)}/{count} " if count > 1 else ""
             display.update(bar, advance=step, description=place + plain(job.source.name))
 
         for outcome in render_all(plan.jobs, recipe, cores, advance):
@@ -179,6 +179,6 @@ def _to_files(
                     result_path(path)
     if (total := count + len(plan.finished) + len(plan.refusals)) > 1 or plan.passed_over:
         skipped, others = len(plan.finished), len(plan.passed_over)
-        rest = f", {others} passed over as hidden or not audio" * bool(others)
+        rest = f", {others} passed over as hidden or not audio" if others else ""
         say(f"{total - skipped - failed} rendered, {skipped} skipped, {failed} failed{rest}")
     return 1 if failed else 0

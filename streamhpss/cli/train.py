@@ -38,9 +38,8 @@ class _Train(click.Command):
 
 def _folder_options(function: Callable[..., Any]) -> Callable[..., Any]:
     for name, text in reversed(_FOLDERS.items()):
-        function = click.option(f"--{name}", metavar="DIR...", type=Path, multiple=True, help=text)(
-            function
-        )
+        option = click.option(f"--{name}", metavar="DIR...", type=Path, multiple=True, help=text)
+        function = option(function)
     return function
 
 

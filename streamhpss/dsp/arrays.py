@@ -13,6 +13,5 @@ Integers = NDArray[np.integer[Any]]
 
 
 def for_kernels(array: NDArray[Any], dtype: Any = None) -> NDArray[Any]:
-    """The array, or a copy where it is strided or read-only, for which a kernel would compile
-    anew."""
+    """The array, or a copy if it is strided or read-only, which would need another compilation."""
     return np.require(array, dtype, ["C", "A", "W"])

@@ -54,8 +54,7 @@ class ColumnFft(State):
 
     @kernel
     def run(self, work: Floats, source: int, width: int) -> int:
-        """Transform ``work[source]``, where ``work`` is (2, 2, samples); say where the result
-        is."""
+        """Transform one half of (2, 2, samples) ``work``, and say which half holds the result."""
         cos, sin, size, step = self.cos, self.sin, self.size, 1
         for number in range(len(self.radices)):
             re = work[source, 0]
@@ -81,27 +80,12 @@ class ColumnFft(State):
                     even_im, odd_im, low_im, high_im = a + c, b + d, a - c, b - d
                     store(out_re, to, even_re + odd_re)
                     store(out_im, to, even_im + odd_im)
-                    _put_turned(
-                        out_re,
-                        out_im,
-                        to + 2 * span,
-                        even_re - odd_re,
-                        even_im - odd_im,
-                        cos2,
-                        sin2,
-                    )
-                    _put_turned(
-                        out_re, out_im, to + span, low_re + high_im, low_im - high_re, cos1, sin1
-                    )
-                    _put_turned(
-                        out_re,
-                        out_im,
-                        to + 3 * span,
-                        low_re - high_im,
-                        low_im + high_re,
-                        cos3,
-                        sin3,
-                    )
+                    a, b = low_re + high_im, low_im - high_re
+                    _put_turned(out_re, out_im, to + span, a, b, cos1, sin1)
+                    a, b = even_re - odd_re, even_im - odd_im
+                    _put_turned(out_re, out_im, to + 2 * span, a, b, cos2, sin2)
+                    a, b = low_re - high_im, low_im + high_re
+                    _put_turned(out_re, out_im, to + 3 * span, a, b, cos3, sin3)
             # The rare radices, as plain sums.
             for row in range(0 if radix == 4 else count):
                 for output in range(radix):
@@ -164,11 +148,8 @@ class RealFft(State):
         if lanes < LANES:
             for part in range(2):
                 for row in range(rows):
-                    store(
-                        work,
-                        (2 + part) * plane + row * LANES,
-                        load(work, part * plane + row * lanes),
-                    )
+                    short_row = load(work, part * plane + row * lanes)
+                    store(work, (2 + part) * plane + row * LANES, short_row)
             source = 1
         source = self.down.run(work, source, LANES)
         for start in range(0, rows, LANES):

@@ -106,15 +106,13 @@ class Piece:
         def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             translated = piece.translate(tuple(signature.args))
             context.add_linking_libs([translated.library])
-            return context.call_internal_no_propagate(
-                builder, translated.fndesc, signature, values
-            )[1]
+            callee = translated.fndesc
+            return context.call_internal_no_propagate(builder, callee, signature, values)[1]
 
         self.template, self.piece, self._numba_type_ = Call, self, types.Function(Call)
 
     def module(self, *kinds: Any) -> tuple[Any, str]:
-        """The function with all that it calls, unoptimised and for no machine yet; and its
-        symbol."""
+        """Unoptimised LLVM code of the function and all that it calls, and its symbol there."""
         translated = self.translate(kinds)
         with numba.core.compiler_lock.global_compiler_lock:
             translated.library._ensure_finalized()

@@ -46,8 +46,5 @@ def combine(basis: Floats, weights: Floats, out: Floats) -> None:
         for column in range(0, width, LANES):
             at = row * width + column
             first = load(out, column) + a * load(basis, at) + b * load(basis, at + width)
-            store(
-                out,
-                column,
-                first + c * load(basis, at + 2 * width) + d * load(basis, at + 3 * width),
-            )
+            first += c * load(basis, at + 2 * width)
+            store(out, column, first + d * load(basis, at + 3 * width))

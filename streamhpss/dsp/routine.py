@@ -59,14 +59,15 @@ class Routine(State):
 
 
 @intrinsic
-def call_c(_typing: Any, _address: Any, _first: Any, _second: Any, _third: Any) -> Any:
-    """Call the C function at an address with three whole numbers or addresses, or ignored ones."""
+def call_c(_typing: Any, _address: Any, _first: Any, _second: Any) -> Any:
+    """Call the C function at an address with two whole numbers or addresses, which it may
+    ignore."""
 
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
         kind = ir.FunctionType(ir.IntType(32), [value.type for value in values[1:]])
         builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
 
-    return types.void(*[types.intp] * 4), generate
+    return types.void(*[types.intp] * 3), generate
 
 
 @intrinsic

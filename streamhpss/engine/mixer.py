@@ -13,11 +13,10 @@ GLIDE_SECONDS = 0.02
 DRY, HARMONIC, PERCUSSIVE, RESIDUAL, MIX = range(5)
 # The places of the live parameters among the controls.
 _place = LIVE_PARAMETERS.index
-_HARMONIC_DB, _PERCUSSIVE_DB, _OUTPUT_DB = map(
-    _place, ("harmonic_db", "percussive_db", "output_db")
-)
+_HARMONIC_DB, _PERCUSSIVE_DB = _place("harmonic_db"), _place("percussive_db")
 _HARMONIC_MUTE, _PERCUSSIVE_MUTE = _place("harmonic_mute"), _place("percussive_mute")
-_BALANCE, _BYPASS, POWER, MARGIN = map(_place, ("balance", "bypass", "power", "margin"))
+OUTPUT_DB, _BALANCE, _BYPASS = _place("output_db"), _place("balance"), _place("bypass")
+POWER, MARGIN = _place("power"), _place("margin")
 
 
 def controls_of(settings: Settings) -> Floats:
@@ -35,7 +34,7 @@ def fader_gains(controls: Floats) -> tuple[float, float]:
     """The gain of everything but the drums, and that of the drums."""
     if controls[_BYPASS]:
         return 1.0, 1.0
-    output, balance = controls[_OUTPUT_DB], controls[_BALANCE]
+    output, balance = controls[OUTPUT_DB], controls[_BALANCE]
     rest = _gain(controls[_HARMONIC_DB] + output, -balance, controls[_HARMONIC_MUTE])
     return rest, _gain(controls[_PERCUSSIVE_DB] + output, balance, controls[_PERCUSSIVE_MUTE])
 
@@ -54,9 +53,9 @@ class Mixer(State):
         left = 1 - x * x * (3 - 2 * x)
         if left == 0:
             return self.rest, self.drums
-        return self.rest + (self.first_rest - self.rest) * left, self.drums + (
-            self.first_drums - self.drums
-        ) * left
+        rest = self.rest + (self.first_rest - self.rest) * left
+        drums = self.drums + (self.first_drums - self.drums) * left
+        return rest, drums
 
     @kernel
     def aim(self, controls: Floats) -> None:

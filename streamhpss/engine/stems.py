@@ -55,7 +55,7 @@ def as_frames(audio: ArrayLike, channels: int | None = None) -> tuple[Floats, tu
         wanted = f"the processor has {channels}" if channels else f"the limit is {MAX_CHANNELS}"
         swapped = array.ndim == 2 and (shape[0] == channels if channels else shape[0] < have)
         raise StreamhpssError(
-            f"audio of shape {shape} has {have} channel{'s' * (have != 1)} and {wanted}; "
+            f"audio of shape {shape} has {have} channel{'' if have == 1 else 's'} and {wanted}; "
             + ("transpose it to (frames, channels)" if swapped else "pass (frames, channels)")
         )
     return frames.astype(np.float64 if array.dtype == np.float64 else np.float32, copy=False), shape

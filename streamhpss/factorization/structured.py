@@ -99,8 +99,7 @@ class Model:
         return gradient[0], gradient[1]
 
     def sweep(self, sparsity: float, move: bool = True) -> tuple[Halves, Halves, float]:
-        """One pass over the data: H's gradient and, if ``move``, its step; then W's gradient and
-        the cost."""
+        """One pass over the data gives both gradients and the cost. With ``move``, H steps too."""
         of_h = np.empty((2, *self.h.shape), self.h.dtype)
         of_w = np.zeros((2, *self.w.shape), self.w.dtype)
         w_columns, d_columns = np.ascontiguousarray(self.w.T), np.ascontiguousarray(self.d.T)

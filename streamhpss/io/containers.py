@@ -3,6 +3,7 @@
 import itertools
 import mmap
 import re
+import struct
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -18,6 +19,7 @@ _TRAILING_TAG = re.compile(rb"TAG|ID3|APETAGEX")
 _UNKNOWN_LENGTH = range(0x7FFF0000, 0x80000100), range(0xFFFFFF00, 0x100000000)
 _MP3_FRAME = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]")
 _ID3_HEADER = re.compile(rb"ID3[\2-\4]\0.[\0-\x7f]{4}", re.DOTALL)
+_MATROSKA, _SEGMENT = b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"
 _EXTENSIBLE = b"\xfe\xff"
 _DAMAGED = "cut short or damaged: some of its audio is missing"
 
@@ -81,11 +83,8 @@ def _chunked(file: BinaryIO, size: int, order: str, wanted: bytes) -> Container:
         start, is_long = file.tell(), is_long or name == b"ds64"
         if name in (b"fmt ", b"CHAN"):
             form = file.read(24)
-            is_unusual = form[:2] == _EXTENSIBLE and int.from_bytes(form[20:], "little") not in (
-                0,
-                MONO,
-                STEREO,
-            )
+            speakers = int.from_bytes(form[20:], "little")
+            is_unusual = form[:2] == _EXTENSIBLE and speakers not in (0, MONO, STEREO)
             names_speakers = names_speakers or name == b"CHAN" or is_unusual
         elif name == wanted:
             if not is_long and is_placeholder(length):
@@ -93,11 +92,8 @@ def _chunked(file: BinaryIO, size: int, order: str, wanted: bytes) -> Container:
                     overlong=start + length > size or not _ends(file, start + length, size)
                 )
             if start + length > size:
-                return Container(
-                    True,
-                    "cut short: the end of its audio is missing",
-                    names_speakers=names_speakers,
-                )
+                fault = "cut short: the end of its audio is missing"
+                return Container(plain=True, fault=fault, names_speakers=names_speakers)
             honest = order == BIG or _ends(file, start + length, size)
             return Container(plain=honest, overlong=not honest, names_speakers=names_speakers)
     return Container(plain=True)
@@ -117,7 +113,7 @@ def _ends(file: BinaryIO, end: int, size: int) -> bool:
 
 
 def _is_cut(file: BinaryIO, head: bytes, size: int) -> bool:
-    """Of AVI, Wave64 and CAF, which record their length."""
+    """Of AVI, Wave64, CAF, Matroska and MP4, which record their length."""
     file.seek(0)
     start = file.read(4096)
     if head[:4] == b"RIFF" and head[8:] == b"AVI ":
@@ -126,7 +122,25 @@ def _is_cut(file: BinaryIO, head: bytes, size: int) -> bool:
         return size < int.from_bytes(start[16:24], "little", signed=True) < 2**62
     if head[:4] == b"caff" and (at := start.find(b"data")) > 0:
         return size < at + 12 + int.from_bytes(start[at + 4 : at + 12], "big", signed=True)
-    return False
+    if head[:4] == _MATROSKA and 0 < (at := start.find(_SEGMENT)) < len(start) - 12:
+        # A length's first set bit says how many bytes it has. All ones is no length.
+        width = 9 - max(start[at + 4].bit_length(), 1)
+        unknown = 2 ** (7 * width) - 1
+        length = int.from_bytes(start[at + 4 :][:width]) & unknown
+        return length != unknown and size < at + 4 + width + length
+    return head[4:8] == b"ftyp" and _ends_inside_its_samples(file, size)
+
+
+def _ends_inside_its_samples(file: BinaryIO, size: int) -> bool:
+    """Of an MP4, whose samples lie in boxes named mdat."""
+    at, name = 0, b""
+    while at + 16 <= size:
+        file.seek(at)
+        length, name, long_length = struct.unpack(">I4sQ", file.read(16))
+        if (length := long_length if length == 1 else length) < 8:
+            return False
+        at += length
+    return at > size and name == b"mdat"
 
 
 def _is_for_libsndfile(header: bytes) -> bool:
@@ -143,7 +157,8 @@ def _ogg(file: BinaryIO) -> Container:
     for page in ogg.pages(file):
         # Streams that play together all begin on the first pages.
         if page.is_sound and page.flags & ogg.BEGINS:
-            starts += [at] * (not flags & ogg.BEGINS)
+            if not flags & ogg.BEGINS:
+                starts.append(at)
             headers.append(page.content)
         flags, at, is_sound = page.flags, file.tell(), is_sound and page.is_sound
     links = tuple(itertools.pairwise([*starts, file.seek(0, 2)])) if len(starts) > 1 else ()

@@ -49,8 +49,7 @@ class Shape:
 
 
 def quantised(blocks: Iterable[Floats], bits: int, seed: int) -> Iterator[np.ndarray]:
-    """Rounded to ``bits``, in the top of an int32. 16 bits get triangular dither, but for blocks
-    of digital silence."""
+    """Rounded to ``bits``, in the top of an int32. 16 bits are dithered, unless all are silent."""
     random, scale = np.random.default_rng(seed), 2.0 ** (bits - 1)
     for block in blocks:
         steps = block.astype(np.float64) * scale
@@ -76,9 +75,8 @@ def encode(path: Path, blocks: Iterable[Floats], shape: Shape, seed: int = 0) ->
             mp4.retag(file, shape.tags)
     else:
         with scratch_beside(path) as untagged:
-            (_encode_with_ffmpeg if name in _FFMPEG else _encode_with_libsndfile)(
-                untagged, blocks, shape
-            )
+            write = _encode_with_ffmpeg if name in _FFMPEG else _encode_with_libsndfile
+            write(untagged, blocks, shape)
             with untagged.open("rb") as source, path.open("wb") as target:
                 _copy_with_tags(source, target, shape)
 

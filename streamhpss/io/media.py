@@ -174,12 +174,8 @@ class MediaFile(_Media):
                         block, done = block[: max(end - first, 0)], max(end, first)
                     if len(block := block[max(start - first, 0) :]):
                         yield block
-        if (
-            self._kind == "flac"
-            and not start
-            and 0 < self.frames - done <= _LONGEST_FLAC_END
-            and done
-        ):
+        lacks_little = done and 0 < self.frames - done <= _LONGEST_FLAC_END
+        if self._kind == "flac" and lacks_little and not start:
             self.warn("has a damaged end, which was filled with silence")
             yield np.zeros((self.frames - done, self.channels), np.float32)
         elif self._length_is_known and not start:

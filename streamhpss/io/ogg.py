@@ -50,7 +50,8 @@ def header_packets(stream: Iterator[Page], count: int) -> list[bytes]:
         for length in page.lacing:
             packets[-1] += page.content[at : at + length]
             at += length
-            packets += [b""] * (length < 255)
+            if length < 255:
+                packets.append(b"")
     return packets[:count]
 
 

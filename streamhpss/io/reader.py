@@ -18,6 +18,7 @@ from streamhpss.io.unnamed import Unnamed
 from streamhpss.parameters import check_format
 
 BLOCK_FRAMES = 2**15
+NO_AUDIO = "holds no audio that can be decoded: it is empty, cut short or damaged"
 
 
 class Reader(ABC):
@@ -50,7 +51,7 @@ class Reader(ABC):
             empty = False
             yield block
         if empty and not start:
-            raise StreamhpssError(f"{self.name}: holds no audio that can be decoded")
+            raise StreamhpssError(f"{self.name}: {NO_AUDIO}")
 
     def read(self) -> Floats:
         return np.concatenate(list(self.blocks()))

@@ -68,4 +68,4 @@ def with_gaps(
             is_gap = all(abs(later.step) <= slack or later.follows_damage for later in coming)
             is_gap &= follows_damage or bool(coming) or clock.exact
         kept_time, is_first = is_gap or follows_damage or is_first or abs(step) <= slack, False
-        yield step * is_gap, frame
+        yield step if is_gap else 0.0, frame

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamhpss.dsp.arrays import Floats
 from streamhpss.errors import StreamhpssError
-from streamhpss.io.reader import PlainReader, Reader, resampled
+from streamhpss.io.reader import NO_AUDIO, PlainReader, Reader, resampled
 from streamhpss.io.speakers import MONO, STEREO, mask_of, names_in
 
 
@@ -23,7 +23,7 @@ class VaryingReader(Reader):
     def _take_format(self, formats: list[Form]) -> None:
         """One that holds all of these. It comes from decoded frames, since headers lie."""
         if not formats:
-            raise StreamhpssError(f"{self.name}: holds no audio that can be decoded")
+            raise StreamhpssError(f"{self.name}: {NO_AUDIO}")
         self.rate, widest = max(f.rate for f in formats), max((f.names for f in formats), key=len)
         masks = [mask_of(f.names) for f in formats if len(f.names) > 1 or len(widest) == 1]
         self.speakers = int(np.bitwise_or.reduce(masks)) if all(masks) else 0

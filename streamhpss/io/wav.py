@@ -37,7 +37,7 @@ class WavWriter:
             extension = struct.pack("<HHII", 22, 8 * self._width, speakers, code) + _GUID_TAIL
             code = _EXTENSIBLE
         else:
-            extension = b"\0\0" * (code == _FLOAT)
+            extension = b"\0\0" if code == _FLOAT else b""
         self._chunks = chunk(b"fmt ", struct.pack("<H", code) + shape + extension) + chunks
         file.write(self._header(None))
 

@@ -27,9 +27,8 @@ class Recorder:
     ) -> None:
         endings = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
         takes = ([folder / f"{name}{ending}.wav" for name in RECORDED] for ending in endings)
-        self.paths = next(paths for paths in takes if not any(path.exists() for path in paths))[
-            : len(tracks)
-        ]
+        unused = next(paths for paths in takes if not any(path.exists() for path in paths))
+        self.paths = unused[: len(tracks)]
         self._ring, self._notify, self._files = ring, notify, ExitStack()
         self._block = np.empty((rate, ring.frames.shape[1]), np.float32)
         self._channels = self._block.shape[1] // len(tracks)
@@ -38,8 +37,7 @@ class Recorder:
         self.frames, self.failure, self._round_trip = 0, "", 0
 
     def set_round_trip(self, frames: int) -> None:
-        """The player hears the song late and is heard late, so their track loses as much of its
-        start."""
+        """The player hears late and is heard late, so their track is moved earlier by this."""
         self._round_trip = frames if len(self._writers) == len(RECORDED) else 0
 
     def drain(self) -> bool:

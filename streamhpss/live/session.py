@@ -249,9 +249,9 @@ class Session:
                 if sys.platform == "darwin":
                     hint = "allow your terminal the microphone, under Privacy & Security"
                 self.notices.append(f"the input gives only digital silence; {hint}")
-        if not self.finished.is_set() and (
-            status.frames >= self._last_frame or not self.link.attend(self.controls.settings)
-        ):
+        if self.finished.is_set():
+            return
+        if status.frames >= self._last_frame or not self.link.attend(self.controls.settings):
             self.finished.set()
 
     def _hear_midi(self) -> None:

@@ -132,8 +132,7 @@ def _diffusion(frames: int, grid: Grid, settings: Settings) -> Diffusion:
 
 
 class Whole(MaskWhole):
-    """A step reaches one frame further, so with that much context sections give exactly what one
-    piece would."""
+    """Each step reaches one frame further, so that much context makes sections exact."""
 
     crossfade = 0.0
 

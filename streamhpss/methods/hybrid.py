@@ -24,8 +24,7 @@ def _median_weights(grid: Grid) -> Floats:
 def _multiply_masks(
     weights: Floats, median_tones: Floats, median_drums: Floats, tones: Floats, drums: Floats
 ) -> None:
-    """Leave in a frame's ``tones`` and ``drums`` a pair whose Wiener mask is the product of
-    both."""
+    """Change a frame's ``tones`` and ``drums`` so that their mask is the product of both masks."""
     one, tiny, most = np.float32(1), np.float32(TINY), np.float32(1e9)
     for k in range(len(weights)):
         first = weights[k] * min((median_tones[k] + tiny) / (median_drums[k] + tiny), most)

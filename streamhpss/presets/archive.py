@@ -29,8 +29,7 @@ _DAMAGE = (
 
 
 def read_archive(path: Path, newest: int = VERSION) -> dict[str, np.ndarray]:
-    """The finite arrays of a file, as float32, less its ``version``, which is at most
-    ``newest``."""
+    """A file's arrays as finite float32, less its ``version``, which may be up to ``newest``."""
     if not path.is_file():
         raise StreamhpssError(f"{path}: no such file")
     with path.open("rb") as file:

@@ -5,9 +5,10 @@ from functools import cached_property
 
 from streamhpss import __version__
 from streamhpss.io.formats import Encoding
-from streamhpss.io.stamp import digest
+from streamhpss.io.stamp import digest, fingerprint
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import PARAMETERS
+from streamhpss.presets import shipped_folder
 
 STEMS = ("harmonic", "percussive", "residual")
 FADERS = (
@@ -23,8 +24,7 @@ FADERS = (
 
 @dataclass(frozen=True)
 class Recipe:
-    """``latency`` is None for the whole-signal mode, and ``track`` for the one that a player
-    takes."""
+    """A ``latency`` of None is the whole-signal mode, and such a ``track`` a player's choice."""
 
     settings: Settings
     encoding: Encoding
@@ -42,7 +42,8 @@ class Recipe:
 
     @property
     def endings(self) -> list[str]:
-        return [f".{track}.{self.encoding.name}" for track in self.tracks] + [".png"] * self.plot
+        sounds = [f".{track}.{self.encoding.name}" for track in self.tracks]
+        return [*sounds, ".png"] if self.plot else sounds
 
     @cached_property
     def digest(self) -> str:
@@ -56,5 +57,6 @@ class Recipe:
             self.latency,
             self.track,
             preset.weights and preset.weights.read_bytes(),
+            fingerprint(shipped_folder() / "learned.npz"),
             *(part.tobytes() if hasattr(part, "tobytes") else part for part in parts),
         )

@@ -50,10 +50,9 @@ def _templates(rng: Rng, spectra: Spectra, frames: int, iterations: int) -> Floa
     magnitudes = pooled(np.abs(spectra[rng.choice(len(spectra), frames), 0, :BINS]).T)
     rank, seed = pick(rng, (8, 12, 16, 16, 16, 16, 24)), int(rng.integers(2**31))
     divergence = pick(rng, ("kl", "kl", "euclidean"))
-    basis = nmf(
-        magnitudes + 1e-9, rank, divergence=divergence, iterations=iterations, seed=seed
-    ).basis
-    return (basis + 1e-12) / (basis + 1e-12).sum(axis=0)
+    fit = nmf(magnitudes + 1e-9, rank, divergence=divergence, iterations=iterations, seed=seed)
+    basis = fit.basis + 1e-12
+    return basis / basis.sum(axis=0)
 
 
 @kernel

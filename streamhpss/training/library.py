@@ -48,9 +48,8 @@ Song = dict[str, list[Recording]]
 
 def _recordings(paths: Iterable[Path]) -> Iterator[tuple[Path, Recording]]:
     for path in sorted(paths):
-        is_stem = path.suffix.lower() in _SUFFIXES and not path.stem.lower().startswith(
-            ("mix", ".")
-        )
+        name = path.name.lower()
+        is_stem = path.suffix.lower() in _SUFFIXES and not name.startswith(("mix", "."))
         if is_stem and (recording := Recording(path)).length > RATE // 2:
             yield path, recording
 

@@ -18,6 +18,8 @@ from streamhpss.training.studio.sound import (
     rms,
 )
 
+# The odds of a first and a second drum part, and their gains.
+_KITS = (1, 1), (0.1, 0.4)
 # The odds of a part, and its level in dB.
 _PARTS = (
     ("bass", 0.87, (-8, 3)),
@@ -68,9 +70,8 @@ class _Take:
         if len(sound) < self.planes:
             sound = effects.pan(sound[0], _WIDTHS[role] * rng.uniform(-1, 1))
         sound = sound[: self.planes]
-        sound *= np.array([[1], [pick(rng, (-1, 1))]], np.float32)[: self.planes] / max(
-            rms(sound), 3e-3
-        )
+        signs = np.array([[1], [pick(rng, (-1, 1))]], np.float32)[: self.planes]
+        sound *= signs / max(rms(sound), 3e-3)
         return sound
 
 
@@ -101,10 +102,10 @@ def _drop_out(rng: Rng, sound: Sound) -> None:
 def _arrange(rng: Rng, take: _Take, length: int) -> tuple[Sound, Sound, bool]:
     drums, rest = np.zeros((2, take.planes, length), np.float32)
     kind, sparse = rng.random(), rng.random() < _SPARSE
-    for odds, gain in ((1, 1), (0.1, 0.4)) * (kind < 1 - _NO_DRUMS):
+    for odds, gain in _KITS if kind < 1 - _NO_DRUMS else ():
         if rng.random() < odds and (part := take.part("drums")) is not None:
             drums += np.float32(gain) * part
-    for role, odds, levels in _PARTS * (kind >= _ONLY_DRUMS):
+    for role, odds, levels in _PARTS if kind >= _ONLY_DRUMS else ():
         if rng.random() < odds * (0.6 if sparse else 1) and (part := take.part(role)) is not None:
             if sparse and rng.random() < 0.8:
                 part = _clipped_short(rng, part)
@@ -132,7 +133,8 @@ def mix(rng: Rng, library: Library, length: int, highest: int = RATE // 2) -> tu
     drums, rest, sparse = _arrange(rng, _Take(rng, library, needed), needed)
     shared = effects.bells(rng, 1, 6) + (_brick_wall(highest) if highest < RATE // 2 else [])
     # Engineers clear the lowest octaves for the kick.
-    room_for_kick = effects.butterworth(rng.uniform(25, 85), "high") * (rng.random() < 0.55)
+    room_for_kick = effects.butterworth(rng.uniform(25, 85), "high")
+    makes_room = rng.random() < 0.55
     weight_and_air = [
         effects.bell(rng.uniform(45, 70), rng.uniform(-4, 7), rng.uniform(0.7, 1.6)),
         effects.bell(rng.uniform(9000, 15_000), rng.uniform(-5, 7), 0.6),
@@ -144,7 +146,7 @@ def mix(rng: Rng, library: Library, length: int, highest: int = RATE // 2) -> tu
         return toned * np.float32(pick(rng, (-1, 1)) * layer.any())
 
     drums = mastered(drums, weight_and_air + effects.bells(rng, 1, 6))
-    rest = mastered(rest, room_for_kick or effects.bells(rng, 1, 5))
+    rest = mastered(rest, room_for_kick if makes_room else effects.bells(rng, 1, 5))
     if drums.any() and rest.any():
         rest *= np.float32(rms(drums) / rms(rest) * decibels(rng, -4, 6 if sparse else 12))
         for layer, odds in ((drums, 0.06), (rest, 0.02)):

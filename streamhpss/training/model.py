@@ -92,17 +92,15 @@ class _Block(nn.Module):
         kernel = self.spread.T.unflatten(1, (1, 3, -1)).permute(0, 3, 1, 2)
         images = narrow.view(*x.shape[:3], -1).permute(0, 3, 1, 2)
         x = x + functional.conv2d(images, kernel, padding=(0, 1)).permute(0, 2, 3, 1)
-        summary = functional.linear(
-            _normalised(x).flatten(2), self.gather.T, self.gather_bias
-        ).relu()
+        groups = _normalised(x).flatten(2)
+        summary = functional.linear(groups, self.gather.T, self.gather_bias).relu()
         wide, last = self.wide(summary, memory.get(f"{name}.wide"))
         memory[f"{name}.wide"] = tuple(part.detach() for part in last)
         return x + ((wide + summary) @ self.scatter).view(x.shape)
 
 
 class Model(nn.Module):
-    """``pace``, (bands, VERDICT), says how fast each output learns, and ``start`` where it
-    starts."""
+    """``pace`` and ``start``, (bands, VERDICT), say how fast each output learns, and from where."""
 
     pace: Tensor
 
@@ -146,10 +144,8 @@ class Model(nn.Module):
         verdicts = torch.baddbmm(
             (self.head_bias * self.pace)[:, None], merged, self.head * self.pace[:, None]
         )
-        verdicts = verdicts.view(design.groups, len(x), clips, design.fold, -1).permute(
-            2, 1, 3, 0, 4
-        )
-        return verdicts.reshape(clips, -1, design.bands, VERDICT)
+        verdicts = verdicts.view(design.groups, len(x), clips, design.fold, -1)
+        return verdicts.permute(2, 1, 3, 0, 4).reshape(clips, -1, design.bands, VERDICT)
 
     def _early(self, x: Tensor, memory: Memory) -> Tensor:
         for number in range(len(self.blocks) - 1):
@@ -171,9 +167,8 @@ class Model(nn.Module):
             found["ahead"] = self.ahead
         for number, block in enumerate(self.blocks):
             for name in ("narrow", "wide"):
-                found[f"{number}.{name}"], found[f"{number}.{name}.bias"] = getattr(
-                    block, name
-                ).joined()
+                lstm = getattr(block, name)
+                found[f"{number}.{name}"], found[f"{number}.{name}.bias"] = lstm.joined()
             for name in ("spread", "gather", "gather.bias", "scatter"):
                 found[f"{number}.{name}"] = getattr(block, name.replace(".", "_"))
         return {

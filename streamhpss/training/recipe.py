@@ -34,8 +34,7 @@ _REPEATS_STEPS, _REPEATS_SONGS = 0.125, 0.04
 
 @dataclass(frozen=True)
 class Run:
-    """``albums`` and ``validation`` are folders of songs, and ``loose`` folders of recordings by
-    role."""
+    """``albums`` and ``validation`` are folders of songs. ``loose`` has recordings by role."""
 
     folder: Path
     albums: list[Path]

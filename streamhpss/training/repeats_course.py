@@ -1,5 +1,4 @@
-"""What the networks that weigh the repeats learn from: mixes, as the stages before them left
-them."""
+"""What the networks that weigh the repeats learn from: mixes, after the stages before them."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -126,9 +125,8 @@ class RepeatsCourse(Course[Correction]):
         )
         drums, rest, truth = powers.sum(axis=2).mean(axis=0)
         floor = float(_UNDER_DRUMS * truth + _UNDER_MIX * (drums + rest) + 1e-20)
-        for start in range(
-            int(rng.integers(len(steps) % _FRAMES + 1)), len(steps) - _FRAMES + 1, _FRAMES
-        ):
+        first = int(rng.integers(len(steps) % _FRAMES + 1))
+        for start in range(first, len(steps) - _FRAMES + 1, _FRAMES):
             part = slice(start, start + _FRAMES)
             yield features[part], Correction(steps[part], wanted[part], floor)
 
@@ -146,9 +144,8 @@ class RepeatsCourse(Course[Correction]):
         waveforms = [_played(spectra, grid, synthesis) for spectra in (before, after)]
         floor = example.floor * len(verdicts) * 2 * grid.hop / float(analysis @ analysis)
         old, new = (float(waveform @ waveform) + floor for waveform in waveforms)
-        heard = analyse(
-            waveforms[1][None], np.pad(synthesis, (grid.fft_size - len(synthesis), 0)), grid.hop
-        )[:, 0, :bins]
+        adjoint = np.pad(synthesis, (grid.fft_size - len(synthesis), 0))
+        heard = analyse(waveforms[1][None], adjoint, grid.hop)[:, 0, :bins]
         # Each bin but the first stands for a pair in the full spectrum.
         heard = heard * np.where(np.arange(bins), 4 / new, 2 / new).astype(np.float32)
         gradient = np.zeros_like(verdicts)
@@ -177,8 +174,7 @@ class RepeatsCourse(Course[Correction]):
         return *stage.candidates(), stage.spectra_of(signals[2] - stage.drums)
 
     def _signals(self, mode: str, validation: bool, number: int) -> np.ndarray:
-        """The drums and the rest as the first stage left them, and the true drums, at a level of
-        one."""
+        """The first stage's drums and rest, and then the true drums, at a level of one."""
         kind, split = mode if self._is_stream else "whole", "held-out" if validation else "train"
         path = self._folder / f"{kind}-{split}-{number}.npy"
         if not path.exists():

@@ -1,10 +1,11 @@
 import io
 import struct
 
+import av
 import numpy as np
 import pytest
 import soundfile
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from media import ffmpeg_file
@@ -123,6 +124,8 @@ def test_surround_channels_keep_their_places(tmp_path, codec):
     ["wav PCM_16", "rf64", "aiff", "flac", "vorbis", "opus", "variable mp3", "aac", "mkv video"],
 )
 @given(st.floats(0, 0.93), st.sampled_from(["cut", "zeros", "noise"]))
+@example(0.005, "cut")
+@example(0.92, "cut")
 def test_damage_never_gives_a_short_result_in_silence(tmp_path, kind, place, damage):
     if not (clean := tmp_path / "clean").exists():
         KINDS[kind][0](clean)
@@ -130,12 +133,12 @@ def test_damage_never_gives_a_short_result_in_silence(tmp_path, kind, place, dam
     start, size = int(place * len(content)), len(content) // 15
     filling = bytes(size) if damage == "zeros" else np.random.default_rng(0).bytes(size)
     content[start : None if damage == "cut" else start + size] = b"" if damage == "cut" else filling
-    (path := tmp_path / "damaged").write_bytes(content)
+    (path := tmp_path / "song").write_bytes(content)
     try:
         reader = open_audio(path)
         audio = reader.read()
     except StreamhpssError as error:
-        assert "damaged" in str(error)
+        assert ("damaged" if content else "empty") in str(error).removeprefix(str(path))
     else:
         assert np.isfinite(audio).all()
         assert (
@@ -143,6 +146,27 @@ def test_damage_never_gives_a_short_result_in_silence(tmp_path, kind, place, dam
             or len(audio) > 0.96 * len(AUDIO)
             or (kind == "variable mp3" and start < 200)
         )
+
+
+@pytest.mark.parametrize("kind", [("matroska", "flac"), ("mp4", "aac"), ("mp4", "alac")])
+def test_a_film_that_lacks_only_its_last_moment_gets_a_warning(tmp_path, kind):
+    whole = ffmpeg_file(tmp_path / "whole", AUDIO, *kind, picture="mpeg4")
+    # With its index first, as for the web.
+    options = {"movflags": "faststart"} if kind[0] == "mp4" else {}
+    path = tmp_path / "film"
+    with av.open(str(whole)) as source, av.open(str(path), "w", kind[0], options) as target:
+        track = target.add_stream_from_template(source.streams.audio[0])
+        for packet in source.demux(audio=0):
+            if packet.size:
+                packet.stream = track
+                target.mux(packet)
+    assert len((reader := open_audio(path)).read()) >= len(AUDIO)
+    assert not reader.warnings
+    with av.open(str(path)) as media:
+        end = [packet.pos for packet in media.demux() if packet.size][-2]
+    path.write_bytes(path.read_bytes()[:end])
+    assert len((reader := open_audio(path)).read()) < len(AUDIO)
+    assert "cut short" in reader.warnings[0]
 
 
 @pytest.mark.parametrize("kind", [("avi", "pcm_s16le"), ("w64", "pcm_s16le"), ("caf", "pcm_s16le")])

@@ -60,6 +60,14 @@ def test_a_second_run_does_only_what_has_changed_and_never_takes_its_own_stems(c
     assert set(contents(music)) == names
 
 
+def test_a_song_is_rendered_again_once_the_shipped_weights_have_changed(cli, song, monkeypatch):
+    assert cli("render", song).out
+    assert not cli("render", song).out
+    song.with_name("learned.npz").write_text("newer weights")
+    monkeypatch.setattr("streamhpss.render.recipe.shipped_folder", lambda: song.parent)
+    assert cli("render", song).out
+
+
 def test_namesakes_in_separate_runs_do_not_overwrite_each_other(cli, music):
     assert cli("render", "music/a.flac", "-o", "out").out.split()[0] == "out/a.harmonic.wav"
     assert cli("render", "music/a.mp3", "-o", "out").out.split()[0] == "out/a.mp3.harmonic.wav"

@@ -80,11 +80,8 @@ class Candidates(State):
             for first in range(0, size, LANES):
                 window = load(self.window, first)
                 for lane in range(LANES):
-                    store(
-                        block,
-                        lane * LANES,
-                        window * load(signal, neighbours.starts[lane] + offset + first),
-                    )
+                    start = neighbours.starts[lane] + offset + first
+                    store(block, lane * LANES, window * load(signal, start))
                 transpose(block)
                 for n in range(LANES):
                     samples = minimum(gains * load(block, n * LANES), _LOUDEST)
@@ -145,10 +142,24 @@ class Candidates(State):
             spreads[_MIX_POWER, k] = total(broad * (mix_re * mix_re + mix_im * mix_im))
             spreads[_OWN_SHARE, k] = total(clear * is_own)
 
+    @inlined
+    def step_at(self, step: int, k: int) -> tuple[Vector, Vector]:
+        """What a step would add to the drums, from bin ``k`` on."""
+        own, bins = self.own, self.own.shape[2]
+        source = step // KINDS if step < 2 * KINDS else step % 2
+        re, im = load(own, 2 * source * bins + k), load(own, (2 * source + 1) * bins + k)
+        if step < 2 * KINDS:
+            # What the rest gains, the drums lose.
+            sign = 1 - 2 * source
+            re = (load(self.estimates, 2 * step * bins + k) - re) * sign
+            im = (load(self.estimates, (2 * step + 1) * bins + k) - im) * sign
+        elif step >= STEPS - 2:
+            re, im = 0.0 - im, re
+        return re, im
+
     @kernel
     def describe(self, features: Floats, steps: Floats) -> None:
-        """Fill flat (bins, FEATURES) for a network, and (STEPS, 2, bins) at the signal's own
-        level."""
+        """Fill flat (bins, FEATURES), and (STEPS, 2, bins) at the signal's own level."""
         own, out, spreads, bins = self.own, self.features, self.spreads, self.own.shape[2]
         unscale = 1 / self.scale if self.scale else 0.0
         for k in range(0, bins, LANES):
@@ -162,13 +173,7 @@ class Candidates(State):
             longest = 2.0 * all_drums * all_rest / (all_drums + all_rest + _FLOOR) + _FLOOR**2
             inverse = 1.0 / (drums + rest + _FLOOR)
             for step in range(STEPS):
-                source = step // KINDS if step < 2 * KINDS else step % 2
-                re, im = load(own, 2 * source * bins + k), load(own, (2 * source + 1) * bins + k)
-                if step < 2 * KINDS:
-                    re = (load(self.estimates, 2 * step * bins + k) - re) * (1 - 2 * source)
-                    im = (load(self.estimates, (2 * step + 1) * bins + k) - im) * (1 - 2 * source)
-                elif step >= STEPS - 2:
-                    re, im = 0.0 - im, re
+                re, im = self.step_at(step, k)
                 power = re * re + im * im
                 limit = sqrt(longest / (longest + power)) * unscale
                 store(steps, 2 * step * bins + k, re * limit)
@@ -180,18 +185,12 @@ class Candidates(State):
                     to_rest = unit / sqrt(rest + 0.1 * longest)
                     store(out, at + bins, (re * drums_re + im * drums_im) * to_drums)
                     store(out, at + 2 * bins, (re * rest_re + im * rest_im) * to_rest)
-                    # Against the other source's step of the same kind, or else against its first.
-                    peer = KINDS - source * KINDS + (step % KINDS if source else WIENER)
-                    peer = SMOOTHED if step == WIENER else peer
-                    sign = 1 - 2 * (peer // KINDS)
-                    peer_re = load(self.estimates, 2 * peer * bins + k) - load(
-                        own, peer // KINDS * 2 * bins + k
-                    )
-                    peer_im = load(self.estimates, (2 * peer + 1) * bins + k) - load(
-                        own, (peer // KINDS * 2 + 1) * bins + k
-                    )
+                    # The rest's steps are compared with the drums' of their kind, and the drums'
+                    # with the rest's first.
+                    peer = step - KINDS if step >= KINDS else KINDS + WIENER
+                    peer_re, peer_im = self.step_at(SMOOTHED if step == WIENER else peer, k)
                     size = sqrt(peer_re * peer_re + peer_im * peer_im + 1e-3 * longest + _FLOOR)
-                    store(out, at + 3 * bins, (re * peer_re + im * peer_im) * unit * sign / size)
+                    store(out, at + 3 * bins, (re * peer_re + im * peer_im) * unit / size)
             at = 8 * KINDS * bins + k
             for source in range(2):
                 mine = drums if source == DRUMS else rest
@@ -200,11 +199,8 @@ class Candidates(State):
                 store(out, at + 2 * bins, _level(load(spreads[source, _MIX_POWER], k) * inverse))
                 store(out, at + 3 * bins, 2.0 * sqrt(load(spreads[source, _OWN_SHARE], k)) - 0.5)
                 for kind in range(2):
-                    store(
-                        out,
-                        at + (4 + kind) * bins,
-                        _level(splat(1 - self.likeness[source, kind])) * 2.0 + 1.0,
-                    )
+                    unlike = _level(splat(1 - self.likeness[source, kind]))
+                    store(out, at + (4 + kind) * bins, unlike * 2.0 + 1.0)
                 at += 6 * bins
             both = 1.0 / sqrt((drums + 0.1 * longest) * (rest + 0.1 * longest) + _FLOOR**2)
             store(out, at, (drums_re * rest_re + drums_im * rest_im) * both)

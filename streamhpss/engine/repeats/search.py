@@ -107,8 +107,7 @@ class Neighbours(State):
     def align(
         self, pattern: Floats, taper: Floats, energy: float, signal: Floats, places: Integers
     ) -> None:
-        """Match ``pattern``, the present under ``taper``, to ``signal`` around each of
-        ``places``."""
+        """Match ``pattern``, the tapered present, to ``signal`` around each of ``places``."""
         for lane in range(1, LANES):
             place = places[lane - 1]
             self.starts[lane] = max(place, 0)

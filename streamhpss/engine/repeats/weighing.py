@@ -1,5 +1,4 @@
-"""How much each step of a correction counts: a network says under `learned`, and a table
-otherwise."""
+"""How much each step of a correction counts: by a network under `learned`, or else a table."""
 
 from collections.abc import Callable
 

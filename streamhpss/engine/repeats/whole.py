@@ -51,9 +51,8 @@ class _Search(State):
         for block in range(len(places) + stairs - 1):
             here = block * _BLOCK
             first, last = max(here - reach, 0), min(here + reach + RUN, end + stairs * _BLOCK + RUN)
-            row = products[block % stairs, zero_lag + first - here :][
-                : (last - first) // RUN * RUN + RUN
-            ]
+            lags = (last - first) // RUN * RUN + RUN
+            row = products[block % stairs, zero_lag + first - here :][:lags]
             search.correlate(signal[here : here + _BLOCK], signal[first:], row)
             pair = block - stairs + 1
             if pair < 0:
@@ -68,9 +67,8 @@ class _Search(State):
                     at = (pair + stair) % stairs * products.shape[1] + lag
                     product += load_one(_STAIRS, stair) * load(products, at)
                 store(likeness, place, product / (load(energies, first + place) + own))
-            likeness[
-                max(here - first - _NEAREST // COARSE, 0) : here - first + _NEAREST // COARSE
-            ] = -1
+            itself, too_near = here - first, _NEAREST // COARSE
+            likeness[max(itself - too_near, 0) : itself + too_near] = -1
             self.peaks.pick(likeness, COARSE * first, places[pair])
 
 
@@ -193,11 +191,11 @@ class WholeRepeats:
 
     def refine(self, mix: Floats, drums: Floats) -> None:
         """Correct (samples, channels) drums in place."""
+        if not self._share:
+            return
         mix = for_kernels(mix, np.float32)
         _find_silence(mix, is_silent := np.empty(len(mix), bool))
-        for passage in (
-            passages(is_silent, round(PAUSE_SECONDS * self._rate)) if self._share else ()
-        ):
+        for passage in passages(is_silent, round(PAUSE_SECONDS * self._rate)):
             if passage.stop - passage.start > 2 * _NEAREST * self._rate / RATE:
                 self._refine_passage(mix[passage], drums[passage])
 
@@ -208,8 +206,7 @@ class WholeRepeats:
         for number in range(self._rounds):
             features, steps = stage.candidates()
             stage.correct(self._weigh(features, number), steps)
-        change = soxr.resample((stage.drums - sources[0]) * self._share, RATE, self._rate, "LQ")[
-            : len(mix)
-        ]
+        change = (stage.drums - sources[0]) * self._share
+        change = soxr.resample(change, RATE, self._rate, "LQ")[: len(mix)]
         for channel, weight in enumerate(axis):
             drums[: len(change), channel] += weight * change

@@ -40,15 +40,14 @@ def wav_chunks(tags: Tags) -> bytes:
     info = b"".join(
         chunk(FIELDS[key].info.encode(), f"{tags.text(key)}\0".encode()) for key in known
     )
-    chunks = [(b"LIST", b"INFO" + info)] * bool(info)
+    chunks = [(b"LIST", b"INFO" + info)] if info else []
     chunks += [
         (name, _without_loudness(c) if name == b"bext" else c) for name, c in tags.wav_chunks
     ]
     start = tags.text("time_reference")
     if start.isdecimal() and len(start) < 19 and b"bext" not in dict(tags.wav_chunks):
-        chunks.append(
-            (b"bext", (bytes(_BEXT_TIME) + struct.pack("<Q", int(start))).ljust(_BEXT_BYTES, b"\0"))
-        )
+        bext = bytes(_BEXT_TIME) + struct.pack("<Q", int(start))
+        chunks.append((b"bext", bext.ljust(_BEXT_BYTES, b"\0")))
     # A stamp may stand only once, or the second would go unsealed.
     texts = {key: texts for key, texts in tags.texts.items() if key != STAMP}
     if texts or tags.pictures or tags.id3_frames:
@@ -59,9 +58,11 @@ def wav_chunks(tags: Tags) -> bytes:
 def copy_aiff(source: BinaryIO, target: BinaryIO, tags: Tags, speakers: int) -> None:
     """Copy a file with new tags, which go before its sound."""
     chunks = [(b"ID3 ", id3.encode(tags)), *tags.aiff_chunks]
-    chunks += [(b"NAME", tags.text("title").encode())] * ("title" in tags.texts)
-    # Core Audio's layout that consists of a channel mask.
-    chunks += [(b"CHAN", struct.pack(">3I", 1 << 16, speakers, 0))] * bool(speakers)
+    if "title" in tags.texts:
+        chunks.append((b"NAME", tags.text("title").encode()))
+    if speakers:
+        # Core Audio's layout that consists of a channel mask.
+        chunks.append((b"CHAN", struct.pack(">3I", 1 << 16, speakers, 0)))
     added, size = b"".join(chunk(*entry, BIG) for entry in chunks), source.seek(0, 2)
     source.seek(12)
     sound = next(source.tell() - 8 for name, _ in walk(source, BIG) if name == b"SSND")

@@ -108,13 +108,9 @@ def is_untrue(name: str) -> bool:
 def field_of(name: str) -> str:
     """The key in `Tags.texts` for a name from any format."""
     lower = name.lower()
-    return (
-        "lyrics"
-        if lower.startswith("lyrics-")
-        else lower
-        if lower in FIELDS
-        else _ALIASES.get(lower, name)
-    )
+    if lower.startswith("lyrics-"):
+        return "lyrics"
+    return lower if lower in FIELDS else _ALIASES.get(lower, name)
 
 
 def legible(text: str) -> str:

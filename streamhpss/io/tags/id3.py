@@ -69,7 +69,8 @@ def encode(tags: Tags) -> bytes:
     found = [_text_frame(key, texts) for key, texts in tags.texts.items()]
     for number, picture in enumerate(tags.pictures):
         # No two pictures may have the same description.
-        head = picture.mime.encode() + bytes([0, picture.role]) + b"%d" % number * (number > 0)
+        description = b"%d" % number if number else b""
+        head = picture.mime.encode() + bytes([0, picture.role]) + description
         found.append((b"APIC", _UTF8 + head + b"\0" + picture.content))
     found += tags.id3_frames
     body = b"".join(name + _seven_bit(len(content)) + b"\0\0" + content for name, content in found)

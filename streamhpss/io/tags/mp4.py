@@ -11,9 +11,8 @@ _PICTURES = {"image/jpeg": _JPEG, "image/png": _PNG, "image/bmp": _BMP}
 
 
 def _box(name: str, *contents: bytes) -> bytes:
-    return struct.pack(">I4s", 8 + sum(map(len, contents)), name.encode("latin-1")) + b"".join(
-        contents
-    )
+    content = b"".join(contents)
+    return struct.pack(">I4s", 8 + len(content), name.encode("latin-1")) + content
 
 
 def _boxes(file: BinaryIO, start: int, end: int) -> Iterator[tuple[bytes, int, int]]:
@@ -60,13 +59,10 @@ def _item(key: str, texts: list[str]) -> bytes:
             # Such as the side and track of a record, "A1".
             return _item(f"{FIELDS[key].vorbis} ", texts)
         if name in ("trkn", "disk"):
-            return _box(
-                name,
-                _data(_BINARY, struct.pack(">3H", 0, number, total) + bytes(2 * (name == "trkn"))),
-            )
-        return _box(
-            name, _data(_INTEGER, number.to_bytes(2) if name == "tmpo" else bytes([number > 0]))
-        )
+            padding = bytes(2) if name == "trkn" else b""
+            return _box(name, _data(_BINARY, struct.pack(">3H", 0, number, total) + padding))
+        content = number.to_bytes(2) if name == "tmpo" else bytes([number > 0])
+        return _box(name, _data(_INTEGER, content))
     contents = [_data(_TEXT, text.encode()) for text in texts]
     if key in FIELDS and len(name) == 4:
         return _box(name, *contents)
@@ -80,15 +76,16 @@ def retag(file: BinaryIO, tags: Tags) -> None:
     assert name == b"moov"
     kept = []
     for name, first, last in list(_boxes(file, start, end)):
-        file.seek(first - 8)
-        kept += [file.read(last - first + 8)] * (name != b"udta")
+        if name != b"udta":
+            file.seek(first - 8)
+            kept.append(file.read(last - first + 8))
     covers = [_data(_PICTURES[p.mime], p.content) for p in tags.pictures if p.mime in _PICTURES]
     # The stamp goes last, since it is looked for near a file's ends.
     items = [
         _item(*entry) for entry in sorted(tags.texts.items(), key=lambda entry: entry[0] == STAMP)
     ]
     handler = _box("hdlr", bytes(8), b"mdirappl", bytes(9))
-    item_list = _box("ilst", *[_box("covr", *covers)] * bool(covers), *items)
+    item_list = _box("ilst", _box("covr", *covers) if covers else b"", *items)
     file.seek(start - 8)
     file.write(_box("moov", *kept, _box("udta", _box("meta", bytes(4), handler, item_list))))
     file.truncate()

@@ -25,6 +25,7 @@ _ROLES = (
     "Leaflet page",
 )
 _FRONT_COVER = 3
+_REPEATABLE = {"artist", "album_artist", "genre", "composer", "performer"}
 # The first release put its stamp in the comment.
 _STAMP_WORDS = "streamhpss render "
 
@@ -58,9 +59,7 @@ def _from_ffmpeg(path: Path) -> tuple[dict[str, list[str]], tuple[Picture, ...]]
             texts = {field_of(legible(key)): [legible(text)] for key, text in found.items()}
             if is_ogg or media.format.name == "flac":
                 # FFmpeg joins repeated comments with a bare semicolon.
-                for key in {"artist", "album_artist", "genre", "composer", "performer"} & set(
-                    texts
-                ):
+                for key in _REPEATABLE & set(texts):
                     texts[key] = texts[key] if "; " in texts[key][0] else texts[key][0].split(";")
             return texts, _pictures(media)
     except (StreamhpssError, av.FFmpegError):
@@ -95,12 +94,13 @@ def read_tags(path: Path) -> Tags:
         total = texts.pop(f"{key}total", None) or texts.pop(f"{key}total".upper(), None)
         if total and key in texts and "/" not in texts[key][0]:
             texts[key] = [f"{texts[key][0]}/{total[0]}"]
+    kept = {
+        key: values
+        for key, values in texts.items()
+        if values[0] and not is_untrue(key) and not values[0].startswith(_STAMP_WORDS)
+    }
     return Tags(
-        {
-            k: v
-            for k, v in texts.items()
-            if v[0] and not is_untrue(k) and not v[0].startswith(_STAMP_WORDS)
-        },
+        kept,
         pictures,
         id3.opaque_frames(tag),
         tuple(entry for entry in chunks if entry[0] in chunked.WAV_CHUNKS),

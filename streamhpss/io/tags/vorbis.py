@@ -29,7 +29,9 @@ def _comments(tags: Tags, more: list[str]) -> bytes:
         name = FIELDS[key].vorbis if key in FIELDS else re.sub(r"[^ -<>-}]", "_", key.upper())
         if key in ("track", "disc"):
             number, total = number_and_total(texts[0])
-            lines += [f"{name}={number}"] + [f"{key.upper()}TOTAL={total}"] * bool(total)
+            lines.append(f"{name}={number}")
+            if total:
+                lines.append(f"{key.upper()}TOTAL={total}")
         else:
             lines += [f"{name}={text}" for text in texts]
     sized = [len(content := line.encode()).to_bytes(4, "little") + content for line in lines + more]
@@ -44,25 +46,16 @@ def copy_flac(source: BinaryIO, target: BinaryIO, tags: Tags, speakers: int) -> 
     while not is_last:
         kind, content = source.read(1)[0], source.read(int.from_bytes(source.read(3)))
         is_last = kind >= _LAST
-        blocks += [(kind % _LAST, content)] * (kind % _LAST not in (_PADDING, _COMMENT))
+        if kind % _LAST not in (_PADDING, _COMMENT):
+            blocks.append((kind % _LAST, content))
     is_unusual = speakers and speakers not in (USUAL[count] for count in (1, 2, 3, 4, 7, 8))
-    blocks.append(
-        (
-            _COMMENT,
-            _comments(
-                tags, [f"WAVEFORMATEXTENSIBLE_CHANNEL_MASK=0x{speakers:04X}"] * bool(is_unusual)
-            ),
-        )
-    )
-    pictures = [
-        content for content in map(_picture, tags.pictures) if len(content) <= _LARGEST_BLOCK
-    ]
-    for number, (kind, content) in enumerate(
-        blocks := blocks + [(_PICTURE, p) for p in pictures], 1
-    ):
-        target.write(
-            bytes([kind + _LAST * (number == len(blocks))]) + len(content).to_bytes(3) + content
-        )
+    layout = [f"WAVEFORMATEXTENSIBLE_CHANNEL_MASK=0x{speakers:04X}"] if is_unusual else []
+    blocks.append((_COMMENT, _comments(tags, layout)))
+    pictures = map(_picture, tags.pictures)
+    blocks += [(_PICTURE, content) for content in pictures if len(content) <= _LARGEST_BLOCK]
+    for number, (kind, content) in enumerate(blocks, 1):
+        flag = _LAST if number == len(blocks) else 0
+        target.write(bytes([kind + flag]) + len(content).to_bytes(3) + content)
     shutil.copyfileobj(source, target)
 
 

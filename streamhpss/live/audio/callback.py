@@ -1,5 +1,4 @@
-"""What the device calls: a C function that needs no interpreter, allocates nothing and never
-waits."""
+"""The C function that the device calls. It needs no interpreter, and never allocates or waits."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +14,7 @@ from streamhpss.dsp.matrix import copy
 from streamhpss.dsp.routine import Routine, frames_at
 from streamhpss.dsp.state import State, zeros
 from streamhpss.engine.blocks import BlockEngine, Piece
-from streamhpss.engine.mixer import DRY, HARMONIC, MIX, PERCUSSIVE, Mixer
+from streamhpss.engine.mixer import DRY, HARMONIC, MIX, OUTPUT_DB, PERCUSSIVE, Mixer
 from streamhpss.live.audio.clock import Clock
 from streamhpss.live.audio.devices import Route
 from streamhpss.live.audio.limiter import Limiter
@@ -24,7 +23,6 @@ from streamhpss.parameters import LIVE_PARAMETERS
 
 _MASTER_FADE_SECONDS, _TRANSPORT_FADE_SECONDS = 0.05, 0.01
 _METERED = np.array([DRY, HARMONIC, PERCUSSIVE, MIX])
-_OUTPUT_DB = LIVE_PARAMETERS.index("output_db")
 
 
 def portaudio_callback(function: Callable[..., int], state: State) -> Any:
@@ -106,9 +104,8 @@ class Callback(State):
         status.frames += len(out)
         status.block = len(out)
         status.busy_seconds += seconds
-        status.loads[
-            min(int(seconds * self.rate / max(len(out), 1) * LOAD_STEPS), LOAD_BINS - 1)
-        ] += 1
+        load = seconds * self.rate / max(len(out), 1)
+        status.loads[min(int(load * LOAD_STEPS), LOAD_BINS - 1)] += 1
 
     @inlined
     def take_song(self, count: int) -> None:
@@ -137,7 +134,7 @@ class Callback(State):
         tape = self.to_tape
         status = self.status[0]
         channels = self.piece.tracks.shape[2]
-        inputs, output_gain = source.shape[1], 10 ** (self.piece.controls[_OUTPUT_DB] / 20)
+        inputs, output_gain = source.shape[1], 10 ** (self.piece.controls[OUTPUT_DB] / 20)
         for n in range(len(out)):
             fade = self.master.gain(self.is_open)
             monitor = self.monitor.gain(status.monitoring != 0)

@@ -31,5 +31,5 @@ class Clock(State):
 
     @inlined
     def seconds(self) -> float:
-        call_c(self.read, self.first_argument, self.place, 0)
+        call_c(self.read, self.first_argument, self.place)
         return self.reading[0] * self.tick + self.reading[1] * 1e-9

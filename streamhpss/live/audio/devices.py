@@ -166,7 +166,8 @@ def find_devices(request: Request, devices: list[Device]) -> tuple[Device | None
     for side, text in wanted.items():
         able[side] = [device for device in devices if device.channels(side) and device.api in apis]
         if not able[side]:
-            remedy = ", or name a song to play" * (side == "input" and not request.song_channels)
+            needs_none = side == "input" and not request.song_channels
+            remedy = ", or name a song to play" if needs_none else ""
             raise StreamhpssError(f"there is no audio {side} device; connect one{remedy}")
         if text is not None:
             named[side] = _matches(able[side], text, side)

@@ -255,17 +255,17 @@ class Panel(App[None]):
         session = self.session
         heard = f"  {session.preset_label}" if session.controls.settings.preset.listen_for else ""
         midi = session.ports.description if session.ports else "off"
-        own = f"  i: input {'on' if session.shared.status.monitoring else 'MUTED'}"
-        own *= bool(session.player and session.shared.has_input)
+        own = ""
+        if session.player and session.shared.has_input:
+            own = f"  i: input {'on' if session.shared.status.monitoring else 'MUTED'}"
         return f"{readout.health(session)}{heard}{own}  MIDI {midi}"
 
     def _help(self) -> Text:
         text = Text()
         for keys in (_KEYS, _SONG_KEYS if self.session.player else _MORE_KEYS):
             for key, action in keys.items():
-                text.append(f" {key}", f"bold {DRUMS}").append(
-                    f" {action}" + " " * (keys is not _SONG_KEYS)
-                )
+                text.append(f" {key}", f"bold {DRUMS}")
+                text.append(f" {action}" if keys is _SONG_KEYS else f" {action} ")
             text.append("\n")
         text.rstrip()
         return text

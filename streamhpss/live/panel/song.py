@@ -33,9 +33,9 @@ class Title(Line):
         count = len(player.playlist.paths)
         sign = "‖" if player.is_paused else "▶"
         time = f"  {sign} {clock(player.position)} / {clock(player.duration)} "
-        text.append(f"{player.song.number + 1}/{count}  " * (count > 1), FAINT).append(
-            plain(player.song.path.name)
-        )
+        if count > 1:
+            text.append(f"{player.song.number + 1}/{count}  ", FAINT)
+        text.append(plain(player.song.path.name))
         text.truncate(max(self.size.width - len(time), 1), overflow="ellipsis", pad=True)
         return text.append(time)
 
@@ -65,9 +65,8 @@ class Outline(Line):
         """(2, columns), from 0 to 8, or -1 where the song has yet to be separated."""
         stems, columns = self._player.stems, self._columns
         parts = stems.outline()
-        if (
-            basis := (id(stems), [id(powers) for _, powers in parts], stems.length, columns)
-        ) != self._drawn_from:
+        basis = id(stems), [id(powers) for _, powers in parts], stems.length, columns
+        if basis != self._drawn_from:
             places = max(int(self._player.duration * OUTLINE_RATE), 1)
             powers = np.full((places, 2), np.nan)
             for first, known in parts:
@@ -76,9 +75,8 @@ class Outline(Line):
             means = np.add.reduceat(powers, edges).T / np.maximum(np.diff(edges, append=places), 1)
             levels = 10 * np.log10(means / (np.nan_to_num(means).max() + 1e-20) + 1e-20)
             self._drawn_from = basis
-            self._levels = np.nan_to_num(
-                np.ceil(8 * (1 + levels / _RANGE_DB)).clip(0, 8), nan=-1
-            ).astype(int)
+            heights = np.ceil(8 * (1 + levels / _RANGE_DB)).clip(0, 8)
+            self._levels = np.nan_to_num(heights, nan=-1).astype(int)
         return self._levels
 
     def draw(self) -> Text:
@@ -89,9 +87,8 @@ class Outline(Line):
         )
         is_marked = passage.start is not None or passage.end is not None
         text = Text(no_wrap=True)
-        for label, colour, heights in zip(
-            ("Song", "Drums"), (REST, DRUMS), self._heights(), strict=True
-        ):
+        song, drums = self._heights()
+        for label, colour, heights in (("Song", REST, song), ("Drums", DRUMS, drums)):
             text.append(f"  {label}".ljust(_LABEL_WIDTH), colour)
             start = len(text)
             text.append("".join("·" if height < 0 else _BARS[height] for height in heights), colour)

@@ -1,2 +1,1 @@
-"""Practising with songs: a playlist, stems that are separated ahead, loops, speed and a
-count-in."""
+"""Practising with songs: a playlist, stems separated ahead, loops, speed and a count-in."""

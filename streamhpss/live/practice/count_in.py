@@ -46,9 +46,8 @@ def find_beat(audio: Floats, rate: int, start: int) -> tuple[float, float]:
     audible = np.flatnonzero(song[int(here) :] > 1e-4 * song.max())
     earliest = here + (audible[0] if len(audible) else 0) - _LATE_SECONDS * rate / step
     firsts = earliest + np.arange(int(period))
-    strength = np.interp(
-        firsts[:, None] + period * np.arange(8), np.arange(len(onsets)), onsets, 0, 0
-    ).sum(axis=1)
+    two_bars = firsts[:, None] + period * np.arange(8)
+    strength = np.interp(two_bars, np.arange(len(onsets)), onsets, 0, 0).sum(axis=1)
     return period * step / rate, (firsts[strength.argmax()] - here) * step / rate
 
 
@@ -57,8 +56,7 @@ def clicks(beat: float, rate: int) -> Floats:
     track = np.zeros(round(CLICKS * beat * rate), np.float32)
     time = np.arange(int(_CLICK_SECONDS * rate)) / rate
     for number in range(CLICKS):
-        click = np.sin(2 * np.pi * (1000 if number else 1500) * time) * np.exp(
-            -6 * time / _CLICK_SECONDS
-        )
+        hertz = 1000 if number else 1500
+        click = np.sin(2 * np.pi * hertz * time) * np.exp(-6 * time / _CLICK_SECONDS)
         track[round(number * beat * rate) :][: len(click)] = _CLICK_LEVEL * click
     return track

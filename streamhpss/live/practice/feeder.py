@@ -1,5 +1,4 @@
-"""Keeping the callback's ring a little ahead of the sound, and knowing which frame is being
-heard."""
+"""Keeping the callback's ring a little ahead of the sound, and knowing what is being heard."""
 
 from collections import deque
 from typing import NamedTuple

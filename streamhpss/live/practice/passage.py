@@ -16,7 +16,8 @@ def clock(seconds: float, decimals: int = 0) -> str:
     """As ``1:23``, or ``1:23.5``."""
     steps = int(seconds * 10**decimals + 1e-6)
     whole, fraction = divmod(steps, 10**decimals)
-    return f"{whole // 60}:{whole % 60:02}" + f".{fraction:0{decimals}}" * bool(decimals)
+    text = f"{whole // 60}:{whole % 60:02}"
+    return f"{text}.{fraction:0{decimals}}" if decimals else text
 
 
 def parse_time(option: str, text: str) -> float:

@@ -198,9 +198,8 @@ class Player:
                 return
             # What waits in the ring can stay, unless it has taken a turn that the new marks do not.
             passes_the_end = heard < (self.passage.end or 0) < fed.position + SHORTEST_SECONDS
-            if set(changes) != {"speed"} and (
-                fed.position < heard or fed.has_ended or passes_the_end
-            ):
+            has_turned = fed.position < heard or fed.has_ended or passes_the_end
+            if has_turned and set(changes) != {"speed"}:
                 self.seek(heard)
             elif not fed.has_ended:
                 self._feeder.splice(self._playhead(fed.position, _PATIENCE_AFTER_A_JUMP))
@@ -260,8 +259,7 @@ class Player:
         if settings is old or not self._separates:
             return
         self._settings = settings
-        if not settings.same_structure(old) or settings.pick("power", "margin") != old.pick(
-            "power", "margin"
-        ):
+        same_masks = settings.pick("power", "margin") == old.pick("power", "margin")
+        if not (same_masks and settings.same_structure(old)):
             self._forget_coming()
             self.stems.use(settings)

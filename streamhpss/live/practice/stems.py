@@ -34,7 +34,7 @@ class _Part(NamedTuple):
     audio: Floats
 
     def frames(self, start: int, count: int) -> Floats:
-        return self.audio[max(start - self.first, 0) :][: count * (start >= self.first)]
+        return self.audio[start - self.first :][:count] if start >= self.first else self.audio[:0]
 
 
 class SongStems:
@@ -91,8 +91,7 @@ class SongStems:
         return self._knows_length and frame >= self.length
 
     def outline(self) -> list[tuple[int, Floats]]:
-        """For each section so far: its first place, and (places, 2) powers of the song and the
-        drums."""
+        """Each known section's first place, and (places, 2) powers of the song and the drums."""
         return list(self._outline.values())
 
     def around(self, frame: int, seconds: float) -> tuple[int, Floats]:
@@ -184,7 +183,8 @@ class SongStems:
                 break
         if held:
             audio = np.concatenate(held)[:wanted]
-            end = first + len(audio) - int(_DRAFT_RESERVE * self.rate) * (len(audio) == wanted)
+            reserve = int(_DRAFT_RESERVE * self.rate) if len(audio) == wanted else 0
+            end = first + len(audio) - reserve
             self._stand_ins = [_Part(first, end, self._with_drums(self._engine, audio))]
         self._drafting = False
 

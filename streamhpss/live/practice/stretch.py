@@ -24,9 +24,8 @@ class Stretch:
 
             self._graph = graph = av.filter.Graph()
             source = graph.add_abuffer(sample_rate=rate, format="flt", layout=self._layout)
-            graph.link_nodes(
-                source, graph.add("atempo", str(speed)), graph.add("abuffersink")
-            ).configure()
+            graph.link_nodes(source, graph.add("atempo", str(speed)), graph.add("abuffersink"))
+            graph.configure()
 
     def push(self, block: Floats, is_last: bool) -> Floats:
         """What is ready, once (frames, channels) have been added."""

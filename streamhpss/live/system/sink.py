@@ -46,8 +46,7 @@ def create(server: Server, rate: int) -> None:
 def gather(
     server: Server, speakers: Endpoint | None, ours: Endpoint, default: Endpoint | None
 ) -> None:
-    """Move what plays on the speakers or the default to our sink, and our own output to the
-    speakers."""
+    """Move players from the speakers and the default to our sink, and us to the speakers."""
     client, heard = server.client, [found.number for found in (speakers, default) if found]
     for stream in client.sink_input_list():
         with _unless_gone():

@@ -12,9 +12,8 @@ from streamhpss.dsp.state import State, aligned, zeros
 # Against the recent level: what lies under it counts as nothing.
 FLOOR = 3e-4
 # The rows that `PhaseCues.hear` fills.
-PREVIOUS, SURPRISE, MAGNITUDE, PLACE_RE, PLACE_IM, PLACE_NORM, TURN_RE, TURN_IM, TURN_NORM = range(
-    9
-)
+PREVIOUS, SURPRISE, MAGNITUDE = range(3)
+PLACE_RE, PLACE_IM, PLACE_NORM, TURN_RE, TURN_IM, TURN_NORM = range(3, 9)
 
 RATIO_SCALE = 0.7
 

@@ -93,8 +93,7 @@ class Features(State):
 
     @kernel
     def describe(self, spectrum: Spectra, bands: Floats, bins: Floats) -> None:
-        """Fill flat (BANDS, BAND_FEATURES) and (BIN_FEATURES, BINS) from a (channels, bins)
-        frame."""
+        """From (channels, bins), fill flat (BANDS, BAND_FEATURES) and (BIN_FEATURES, BINS)."""
         rows, magnitudes, level, phases = self.rows, self.magnitudes, self.level, self.phases
         level.hear(spectrum, magnitudes)
         self.time_median.push(magnitudes, rows[_TIME_MEDIAN])
@@ -154,8 +153,7 @@ class Features(State):
                 out[band] = values[band]
         for band in range(SINGLE_BINS, BANDS):
             low, high = edges[band], edges[band + 1]
-            # The last vector is masked, since it reaches back into the one before or the band
-            # below.
+            # The last vector reaches back over bins that are not its own, so it is masked.
             whole = low + (high - low - 1) // LANES * LANES
             tail = load(TAILS, high - whole)
             for row in range(_ROWS):

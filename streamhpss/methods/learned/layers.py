@@ -109,9 +109,8 @@ class Dense(State):
                         c += load_one(x, source + k + 2) * load(weights, at + 2 * LANES)
                         d += load_one(x, source + k + 3) * load(weights, at + 3 * LANES)
                     product = (a + b + c + d) * load(scales, group * outputs + column)
-                    store(
-                        out, target + column, maximum(product + load(start, first + column), lowest)
-                    )
+                    product += load(start, first + column)
+                    store(out, target + column, maximum(product, lowest))
 
 
 @inlined
@@ -154,11 +153,8 @@ class Lstm(State):
                         cell = sigmoid(load(gates, at + width)) * load(cells, row + k)
                         cell += sigmoid(load(gates, at)) * tanh(load(gates, at + 2 * width))
                         # The offset keeps a cell that only decays out of the denormal range.
-                        store(
-                            cells,
-                            row + k,
-                            minimum(maximum(cell, -_CELL_LIMIT), _CELL_LIMIT) + 1e-20,
-                        )
+                        kept = minimum(maximum(cell, -_CELL_LIMIT), _CELL_LIMIT) + 1e-20
+                        store(cells, row + k, kept)
                         value = sigmoid(load(gates, at + 3 * width)) * tanh(cell)
                         store(hidden, row + k, value)
                         store(out, target + k, value)
@@ -180,8 +176,7 @@ def with_neighbours(x: Floats, rows: int, width: int, out: Floats) -> None:
 
 
 class LaterFrames(State):
-    """Delays (rows, width) frames by the last of ``taps``, and gives each its frames at all
-    taps."""
+    """Delays (rows, width) frames by the last of ``taps``, and shows each its later frames."""
 
     def __init__(self, taps: tuple[int, ...], rows: int, width: int) -> None:
         self.taps, self.width, self.count = np.array(taps, np.int64), width, 0
@@ -200,6 +195,5 @@ class LaterFrames(State):
             source = (oldest + taps[tap]) % len(ring) * size
             for row in range(0, size, width):
                 for k in range(0, width, LANES):
-                    store(
-                        self.later, row * len(taps) + tap * width + k, load(ring, source + row + k)
-                    )
+                    target = row * len(taps) + tap * width + k
+                    store(self.later, target, load(ring, source + row + k))

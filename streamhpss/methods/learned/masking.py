@@ -71,9 +71,8 @@ class Masking(State):
         place = -np.pi * higher * grid.synthesis_size / grid.fft_size
         self.turns = np.exp(1j * (turn + place)).astype(np.complex64)
         size = padded(max(grid.bins, BINS)) + LANES
-        self.logits, self.side_logits, self.mask, self.side_mask, self.residual_mask = (
-            zeros(size) for _ in range(5)
-        )
+        self.logits, self.side_logits = zeros(size), zeros(size)
+        self.mask, self.side_mask, self.residual_mask = zeros(size), zeros(size), zeros(size)
         self.filter = zeros(TAPS, SINGLE_BINS, dtype=np.complex64)
 
     @kernel

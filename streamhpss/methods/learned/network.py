@@ -109,12 +109,8 @@ class _Block(State):
         for step in range(0, steps, _CHUNK):
             end, cells = min(step + _CHUNK, steps), len(summary) // steps
             part, normal = x[step * size : end * size], work.normal[: (end - step) * size]
-            with_neighbours(
-                work.narrow[step * narrow_size : end * narrow_size],
-                work.groups,
-                work.narrow_width,
-                work.around,
-            )
+            narrow = work.narrow[step * narrow_size : end * narrow_size]
+            with_neighbours(narrow, work.groups, work.narrow_width, work.around)
             self.spread.add(work.around, part, LINEAR, part)
             _normalise(part, work.width, normal)
             self.gather.apply(normal, RELU, summary[step * cells : end * cells])
@@ -137,8 +133,7 @@ class Network(State):
         self.blocks = States(_Block(weights, number, steps) for number in range(design.blocks))
         self.scratch, self.steps = _Scratch(design, steps), steps
         self.looks_ahead = design.looks_ahead and mode == "high"
-        # A network that never looks ahead gets a layer that it does not use, so all are of one
-        # kind.
+        # Kernels are compiled for one set of members, so every network has this one.
         self.ahead = Dense(matrices.get("ahead", matrices["down"]))
         self.later_frames = LaterFrames(LATER, design.groups, design.width)
         self.encoded = FrameDelay(
@@ -157,13 +152,9 @@ class Network(State):
         out = len(verdicts) // steps
         for step in range(0, steps, _CHUNK):
             end = min(step + _CHUNK, steps)
-            self.encode.add(
-                features[step * given :],
-                self.encode_bias,
-                RELU,
-                encoded[step * hidden : end * hidden],
-            )
-            self.down.apply(encoded[step * hidden :], LINEAR, x[step * size : end * size])
+            part = encoded[step * hidden : end * hidden]
+            self.encode.add(features[step * given :], self.encode_bias, RELU, part)
+            self.down.apply(part, LINEAR, x[step * size : end * size])
         for number in range(len(blocks)):
             if self.looks_ahead and number == len(blocks) - 1:
                 self.later_frames.exchange(x)

@@ -68,11 +68,8 @@ def _mask(
     for number in range(-MEDIAN_AHEAD, len(spectra)):
         newest = recent.advance()
         for at in range(0, _STORED, LANES):
-            store(
-                newest,
-                at,
-                load(bins, (number + MEDIAN_AHEAD) * _STORED + at) * (1 / _STEPS_PER_UNIT),
-            )
+            stored = load(bins, (number + MEDIAN_AHEAD) * _STORED + at)
+            store(newest, at, stored * (1 / _STEPS_PER_UNIT))
         if number >= 0:
             masking.weigh(
                 verdicts[number], recent.delayed(0), recent.delayed(SURPRISE_AHEAD), newest

@@ -33,8 +33,7 @@ static const double rates[] = STREAMHPSS_RATES;
 static const Image images[][STREAMHPSS_MODE_COUNT] = STREAMHPSS_IMAGES;
 const StreamhpssControl streamhpss_controls[] = STREAMHPSS_CONTROLS;
 
-/* Instance.process, in numba's calling convention. Of the other routines only the address counts.
- */
+/* Instance.process, as numba calls it. Of the other routines only the address counts. */
 typedef int Routine(int64_t *has_left, void **error, void *state, const float *values,
                     const float *left, const float *right, float *left_out, float *right_out,
                     int64_t frames, int64_t follows_another, int64_t is_leaving);

@@ -108,8 +108,10 @@ def play(
     borrow: float = 0.0,
     planes: int = 1,
 ) -> Sound:
-    """Mid and side of notes on a kit that takes the share ``borrow`` of its drums, and any that it
-    lacks, from ``kits``."""
+    """Mid and side of notes played on the kit ``home``.
+
+    It takes the share ``borrow`` of its drums, and any that it lacks, from ``kits``.
+    """
     notes = [note for note in notes if note.pitch in ROLES]
     levels = {role: decibels(rng, db - 6, db + 6) for role, (db, _) in _PLACES.items()}
     closings = np.array([note.start for note in notes if ROLES[note.pitch] in ("hat", "open")])

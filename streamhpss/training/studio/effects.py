@@ -73,9 +73,8 @@ def humanise(rng: Rng, sound: Sound) -> Sound:
     drifting = warp(sound, 1 + np.diff(slip, prepend=slip[0]))
     dark = cut(drifting, log_uniform(rng, 100, 1500), "low", 1)
     depth = np.float32(rng.uniform(0.03, 0.25))
-    return drifting * (1 + depth * wander(rng, len(sound), 3)) + dark * depth * wander(
-        rng, len(sound), 4
-    )
+    level, tone = wander(rng, len(sound), 3), wander(rng, len(sound), 4)
+    return drifting * (1 + depth * level) + dark * depth * tone
 
 
 def fade_out(sound: Sound, hold: float, release: float) -> Sound:

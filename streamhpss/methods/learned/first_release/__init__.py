@@ -70,9 +70,8 @@ class Stream(StreamMethod):
                 k = min(start, BINS - LANES)
                 logit = load_one(heads, band * LANES + BIN_FEATURES)
                 for feature in range(BIN_FEATURES):
-                    logit += load_one(heads, band * LANES + feature) * load(
-                        bins, feature * BINS + k
-                    )
+                    weight = load_one(heads, band * LANES + feature)
+                    logit += weight * load(bins, feature * BINS + k)
                 store(logits, k, logit)
         for start in range(0, min(len(odds), BINS), LANES):
             k = min(start, min(len(odds), BINS) - LANES)
