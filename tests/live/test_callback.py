@@ -97,12 +97,13 @@ def test_a_bridge_rides_out_bursts_and_drifting_clocks_without_a_click(drift):
     assert bridge.ring.written - bridge.ring.taken < 0.1 * RATE
 
 
-def test_a_bridge_drops_at_once_what_piled_up_while_the_output_stalled():
-    deck, audio, out = Deck(method="median"), mix(6), np.empty((441, 2), np.float32)
+@pytest.mark.parametrize(("stall", "seconds"), [(20, 6), (50, 1.2)], ids=["short", "long"])
+def test_a_bridge_drops_what_piled_up_while_the_output_stalled(stall, seconds):
+    deck, audio, out = Deck(method="median"), mix(seconds), np.empty((441, 2), np.float32)
     bridge = Bridge(deck.callback, 0.02)
-    for number, block in enumerate(np.split(audio, 600)):
+    for number, block in enumerate(audio.reshape(-1, 441, 2)):
         bridge.hear(block)
-        if not 30 < number < 50:
+        if not 30 < number < 30 + stall:
             bridge.play(out, False)
     assert np.array_equal(out, audio[-441 - bridge.reserve - deck.delay :][:441])
 

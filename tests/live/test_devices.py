@@ -208,3 +208,10 @@ def test_without_portaudio_it_says_what_to_install(cli, monkeypatch):
 
     monkeypatch.setattr(builtins, "__import__", without)
     assert "apt install libportaudio2" in cli("devices").refusal()
+
+
+@pytest.mark.parametrize(("default", "expected"), [("jack", "system"), ("HDA Intel", "HDA Intel")])
+def test_jack_itself_goes_before_alsas_bridge_to_it(default, expected):
+    rows = [("HDA Intel", "ALSA", 2, 2), ("jack", "ALSA", 2, 2)]
+    listed = numbered([*rows, ("system", "JACK Audio Connection Kit", 2, 2)], (default, default))
+    assert find_route(Request(song_channels=2), listed, "linux").output.name == expected

@@ -121,9 +121,11 @@ def list_devices() -> list[Device]:
 def apis_in_order(devices: list[Device], wanted: str | None = None) -> list[str]:
     """The host APIs that have devices, best first; or the one with ``wanted`` in its name."""
     present = list(dict.fromkeys(device.api for device in devices))
-    apis = [api for api in _WINDOWS_APIS if api in present] + [
-        api for api in present if api not in _WINDOWS_APIS
-    ]
+    first = [api for api in _WINDOWS_APIS if api in present]
+    # ALSA's device of this name only leads to JACK, with more delay and no ports to patch.
+    if any(device.name == "jack" and device.default_for for device in devices):
+        first += [api for api in present if "JACK" in api]
+    apis = list(dict.fromkeys(first + present))
     if wanted is None:
         return apis
     if found := [api for api in apis if wanted.strip().casefold() in api.casefold()]:

@@ -90,7 +90,7 @@ class SongMemory:
         try:
             with self.path.open("rb") as file:
                 content = json.loads(file.read(_LARGEST_FILE))
-            if content["version"] != VERSION:
+            if str(content["version"]) != str(VERSION):
                 raise _FromTheFuture(
                     f"{self.path} is of version {quoted(content['version'])}, and this streamhpss "
                     f"reads {VERSION}"
