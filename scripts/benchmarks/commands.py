@@ -15,6 +15,7 @@ import soundfile
 from benchmarks import COMMAND, best_time, row, song
 from streamhpss.demo import RATE
 
+TURNS = 2
 LIBROSA_SCRIPT = """
 import sys, librosa, soundfile
 y, rate = librosa.load(sys.argv[1], sr=None, mono=False)
@@ -51,15 +52,13 @@ def render(source: Path, *options: object, out: str = "out") -> list:
 
 
 def on_two_cores(name: str, source: Path) -> float:
-    one, two = (timed(render(source, "--jobs", jobs, out=f"{name} {jobs}")) for jobs in (1, 2))
+    """One core and two in turn, and the best time of each."""
+    commands = [render(source, "--jobs", jobs, out=f"{name} {jobs}") for jobs in (1, 2)]
+    one, two = map(min, zip(*([*map(timed, commands)] for _ in range(TURNS)), strict=True))
     folders = [source.parent / f"{name} {jobs}" for jobs in (1, 2)]
     same = all(filecmp.cmp(path, folders[1] / path.name, False) for path in folders[0].iterdir())
-    row(
-        f"{name}, two cores against one",
-        f"{two:.1f} s",
-        f"{one / two:.2f} x",
-        "same files" if same else "FILES DIFFER",
-    )
+    verdict = "same files" if same else "FILES DIFFER"
+    row(f"{name}, two cores against one", f"{two:.1f} s", f"{one / two:.2f} x", verdict)
     return one / two
 
 

@@ -85,4 +85,6 @@ def cached(dispatcher: Any, function: Callable[..., Any]) -> Any:
         cache = dispatcher._cache
         assert hasattr(cache, "_cache_file"), "this release of numba caches in another way"
         cache._cache_file = _CacheFiles(Path(cache.cache_path), function)
+        # Its own would first take half a second to start the compiler, which no kernel needs.
+        cache.load_overload = cache._load_overload
     return dispatcher

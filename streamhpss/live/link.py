@@ -21,26 +21,22 @@ _DIED = "the audio process ended unexpectedly"
 
 
 class AudioLink:
-    """Building it starts the audio process.
+    """Building it starts the audio process, which can load while the songs are opened.
 
     `find_route` waits for its devices, and `start` for its sound.
     """
 
     def __init__(
-        self,
-        request: Request,
-        settings: Settings,
-        latency: str | None,
-        shared: Shared,
-        notify: Callable[[str], None],
+        self, settings: Settings, latency: str | None, shared: Shared, notify: Callable[[str], None]
     ) -> None:
-        self._request, self._settings, self._latency = request, settings, latency
+        self._settings, self._latency = settings, latency
         self._shared, self._notify = shared, notify
         self.heard_preset = settings.preset.name
-        self._launch(request)
+        self._child = Child(process.serve, shared)
 
-    def find_route(self) -> Route:
-        self.route = self._await(process.Ready).route
+    def find_route(self, request: Request) -> Route:
+        self._request = request
+        self.route = self._ask_for(request)
         return self.route
 
     def start(self) -> None:
@@ -68,29 +64,28 @@ class AudioLink:
         """Fade out and end the process."""
         self._child.stop(_CLOSING_SECONDS)
 
-    def _launch(self, request: Request) -> None:
-        self._child = Child(process.serve, request, self._settings, self._latency, self._shared)
+    def kill(self) -> None:
+        self._child.stop(0)
+
+    def _ask_for(self, request: Request) -> Route:
+        self._send(process.Order(request, self._settings, self._latency))
+        return self._await(process.Ready).route
 
     def _reopen(self) -> None:
         """Once, and by name: a new process reads the devices afresh, and numbers may have moved."""
         old = self.route
-        self._child.stop(0)
+        self.kill()
+        self._child = Child(process.serve, self._shared)
+        # Under JACK, naming the input would patch it in.
+        is_named = old.input and (self._request.input is not None or not old.is_jack)
+        source = str(old.input) if is_named else None
         try:
-            # Under JACK, naming the input would patch it in.
-            is_named = old.input and (self._request.input is not None or not old.is_jack)
-            self._launch(
-                replace(
-                    self._request,
-                    input=str(old.input) if is_named else None,
-                    output=str(old.output),
-                )
-            )
-            new = self._await(process.Ready).route
+            new = self._ask_for(replace(self._request, input=source, output=str(old.output)))
             if (new.rate, new.channels) != (old.rate, old.channels):
                 raise StreamhpssError("it came back in another format")
             self.start()
         except StreamhpssError:
-            self._child.stop(0)
+            self.kill()
             raise StreamhpssError(
                 f"{old} went away: the device was unplugged or its sound server stopped; "
                 "bring it back and start again"
@@ -121,6 +116,6 @@ class AudioLink:
             if not isinstance(message, kind):
                 raise StreamhpssError("the audio device does not answer; see 'streamhpss devices'")
         except BaseException:
-            self._child.stop(0)
+            self.kill()
             raise
         return message

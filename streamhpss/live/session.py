@@ -128,14 +128,15 @@ class Session:
     def _open(self, stack: ExitStack) -> None:
         setup, shared, notify = self.setup, self.shared, self.notices.append
         jobs: list[Job] = [(self._attend, 0.05), (self._hear_midi, 0.005)]
+        self.link = AudioLink(self.controls.settings, setup.latency, shared, self._tell)
+        stack.callback(self.link.kill)
         request = self._request(stack, jobs)
         if setup.record:
             setup.record.mkdir(parents=True, exist_ok=True)
         # Entered first so that it is left last: the recordings hold the fade-out.
         recording = stack.enter_context(ExitStack())
-        self.link = AudioLink(request, self.controls.settings, setup.latency, shared, self._tell)
         stack.callback(self.link.close)
-        route = self.link.find_route()
+        route = self.link.find_route(request)
         self.meters = Meters(shared.status, route.rate)
         self._open_midi(stack)
         self._guard(route)

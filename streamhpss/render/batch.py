@@ -40,20 +40,21 @@ def render_all(
             yield _attempt(job, recipe, cores, partial(progress, job))
         return
     waiting, busy = deque(jobs), dict[Any, tuple[Child, Job]]()
-    idle = [Child(_work, recipe) for _ in range(min(cores, len(jobs)))]
+    idle = [Child(_work) for _ in range(min(cores, len(jobs)))]
     try:
         while waiting or busy:
             while waiting and idle:
                 worker, job = idle.pop(), waiting.popleft()
                 busy[worker.line] = worker, job
-                worker.line.send(job)
+                # A recipe is large: given at the start, it would keep the next child from starting.
+                worker.line.send((job, recipe))
             for line in multiprocessing.connection.wait(list(busy)):
                 worker, job = busy[line]
                 try:
                     message = worker.line.recv()
                 except (EOFError, OSError):
                     worker.stop(_PATIENCE_SECONDS)
-                    worker = Child(_work, recipe)
+                    worker = Child(_work)
                     message = Outcome(
                         job, failure=f"{job.source}: the process that rendered it died"
                     )
@@ -75,7 +76,7 @@ class _Abandoned(BaseException):
     """Nobody waits for the result any more."""
 
 
-def _work(line: Any, recipe: Recipe) -> None:
+def _work(line: Any) -> None:
     def tell(message: object) -> None:
         try:
             line.send(message)
@@ -88,6 +89,7 @@ def _work(line: Any, recipe: Recipe) -> None:
     signal.signal(signal.SIGTERM, abandon)
     try:
         while True:
-            tell(_attempt(line.recv(), recipe, 1, tell))
+            job, recipe = line.recv()
+            tell(_attempt(job, recipe, 1, tell))
     except (EOFError, OSError, _Abandoned):
         signal.signal(signal.SIGTERM, signal.SIG_IGN)

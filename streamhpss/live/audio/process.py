@@ -12,7 +12,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,14 @@ _CLOSING_SECONDS, _LOOKING_SECONDS = 2.0, 0.5
 _RESERVE_SECONDS, _SAFE_RESERVE_SECONDS = 0.01, 0.04
 # Under JACK's and PipeWire's own threads, which ours must not hold up.
 _PRIORITY = 4
+
+
+class Order(NamedTuple):
+    """The first message that comes. Without a ``latency``, songs come with their drums."""
+
+    request: devices.Request
+    settings: Settings
+    latency: str | None
 
 
 @dataclass(frozen=True)
@@ -62,16 +70,14 @@ class Ended:
     error: str | None
 
 
-def serve(
-    line: Any, request: devices.Request, settings: Settings, latency: str | None, shared: Shared
-) -> None:
-    """Play until the line closes. Without a ``latency``, songs come with their drums."""
+def serve(line: Any, shared: Shared) -> None:
+    """Play until the line closes."""
     null = os.open(os.devnull, os.O_WRONLY)
     os.dup2(null, 1)
     os.dup2(null, 2)
     relay_log(line)
     try:
-        _play(line, request, settings, latency, shared)
+        _play(line, shared)
     except Exception as error:
         with suppress(OSError):
             line.send(Ended(describe(error)))
@@ -80,9 +86,8 @@ def serve(
         os._exit(0)
 
 
-def _play(
-    line: Any, request: devices.Request, settings: Settings, latency: str | None, shared: Shared
-) -> None:
+def _play(line: Any, shared: Shared) -> None:
+    request, settings, latency = line.recv()
     os.environ.update(request.variables)
     route = find_route(request, devices.list_devices())
     line.send(Ready(route))
