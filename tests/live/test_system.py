@@ -139,9 +139,24 @@ def test_an_input_that_hears_the_output_is_never_played_into_it(server, tmp_path
     with live(server, tmp_path, *words, "--drums", "mute", **loop):
         hears(server, without_drums, "headphones")
         hears(server, unchanged)
-        server.choose("headphones")
-        server.choose("speakers")
+        for default in ("headphones", "speakers"):
+            server.choose(default)
+            time.sleep(0.5)
         hears(server, without_drums, "headphones")
+        hears(server, unchanged)
+
+
+def test_an_input_that_is_unplugged_is_not_replaced_by_the_outputs_monitor(server, tmp_path):
+    module = server.pactl("load-module", "module-null-sink", "sink_name=line")
+    server.pactl("load-module", "module-remap-source", "source_name=mic master=line.monitor")
+    words = "--input", "pulse", "--output", "pulse", "--set", "output_db=0"
+    server.pactl("set-default-source", "speakers.monitor")
+    with live(server, tmp_path, *words, PULSE_SOURCE="mic") as process:
+        assert process.poll() is None
+        server.pactl("unload-module", "module-remap-source")
+        server.pactl("unload-module", module)
+        assert process.wait(30) == 1
+    assert "went away" in process.said().splitlines()[-1]
 
 
 def test_the_threads_that_carry_sound_run_in_real_time_and_no_others(server, tmp_path):

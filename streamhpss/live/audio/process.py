@@ -22,6 +22,7 @@ from streamhpss.errors import StreamhpssError, describe
 from streamhpss.live.audio import devices, jack_ports, pulse
 from streamhpss.live.audio.bridge import Bridge
 from streamhpss.live.audio.callback import Callback
+from streamhpss.live.audio.loop_guard import LoopGuard
 from streamhpss.live.audio.routing import find_route
 from streamhpss.live.audio.shared import Shared
 from streamhpss.methods.settings import Settings
@@ -126,7 +127,10 @@ def _play(line: Any, shared: Shared) -> None:
             line.send(
                 f"nothing is patched in: connect a source to {' and '.join(ports)}, or name --input"
             )
-        _take_changes(line, engine)
+        # With --system, the session keeps the streams in their places.
+        is_guarded = route.is_bridged and not request.system
+        with pulse.connected() if is_guarded else nullcontext() as server:
+            _take_changes(line, engine, LoopGuard(server) if server else None)
     except KeyboardInterrupt:
         pass
     finally:
@@ -149,10 +153,12 @@ def _ahead_of_other_programs() -> Iterator[None]:
         yield
 
 
-def _take_changes(line: Any, engine: BlockEngine | None) -> None:
+def _take_changes(line: Any, engine: BlockEngine | None, guard: LoopGuard | None) -> None:
     heard = None
     while True:
-        if line.poll(_LOOKING_SECONDS):
+        if guard:
+            guard.watch()
+        if line.poll(0 if guard else _LOOKING_SECONDS):
             settings = line.recv()
             try:
                 assert engine

@@ -1,0 +1,61 @@
+"""Undoing a feedback loop that a sound server makes by moving our streams.
+
+PulseAudio moves streams along with the default device, and any server gives an input whose device
+is unplugged to another, which may be the monitor of our own output.
+"""
+
+import os
+from typing import Any
+
+from streamhpss.errors import StreamhpssError
+from streamhpss.live.audio import pulse
+
+_LISTENING_SECONDS = 0.02
+
+
+class LoopGuard:
+    """Make it once this process's input and output are open, and then call `watch` often."""
+
+    def __init__(self, server: pulse.Server) -> None:
+        self._server, self._has_news = server, True
+        self._source = server.source(os.environ.get("PULSE_SOURCE"))
+        self._sink = server.sink(os.environ.get("PULSE_SINK"))
+        server.client.event_mask_set("sink_input", "source_output")
+        server.client.event_callback_set(self._take_note)
+
+    def watch(self) -> None:
+        """Wait a moment for news. Put a loop right, or else raise."""
+        import pulsectl
+
+        client = self._server.client
+        with pulse.failures_worded():
+            client.event_listen(timeout=_LISTENING_SECONDS)
+            has_news, self._has_news = self._has_news, False
+            if not (has_news and (loop := self._loop())):
+                return
+            source, output = loop
+            try:
+                client.sink_input_move(output.index, self._sink.number)
+                client.source_output_move(source.index, self._source.number)
+            except pulsectl.PulseOperationFailed:
+                raise StreamhpssError(
+                    f"'{self._source.name}' or '{self._sink.name}' went away, and the sound would "
+                    "now feed back; bring it back and start again"
+                ) from None
+
+    def _take_note(self, _event: object) -> None:
+        self._has_news = True
+
+    def _loop(self) -> tuple[Any, Any] | None:
+        """Our input and our output, if the one hears the other."""
+        client = self._server.client
+        monitors = {sink.index: sink.monitor_source for sink in client.sink_list()}
+        for source in filter(_is_ours, client.source_output_list()):
+            for output in filter(_is_ours, client.sink_input_list()):
+                if monitors.get(output.sink) == source.source:
+                    return source, output
+        return None
+
+
+def _is_ours(stream: Any) -> bool:
+    return stream.proplist.get("application.process.id") == str(os.getpid())
