@@ -59,10 +59,5 @@ class Settings:
 
 
 def _checked(options: Mapping[str, object]) -> dict[str, Value]:
-    return parse_options(
-        {
-            name: value
-            for name, value in options.items()
-            if (name, value is None) != ("method", True)
-        }
-    )
+    given = {name: v for name, v in options.items() if name != "method" or v is not None}
+    return parse_options(given)

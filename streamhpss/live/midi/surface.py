@@ -120,11 +120,8 @@ class Surface:
 
     def _move(self, name: str, before: float, amount: float) -> None:
         value = self._value(name)
-        caught = (
-            min(before, amount) - _CATCH
-            <= taper.position_of(name, value)
-            <= max(before, amount) + _CATCH
-        )
+        low, high = sorted((before, amount))
+        caught = low - _CATCH <= taper.position_of(name, value) <= high + _CATCH
         if value == self._followed[name] or caught:
             if name != SPEED:
                 self._controls.set(**{name: taper.value_at(name, amount)})

@@ -95,12 +95,8 @@ class Fader(Control):
         colour = self._colour if self.parameter != "balance" else DRUMS if value > 0 else REST
         if self.session.controls.settings["bypass"]:
             colour = FAINT
-        text = Text.assemble(
-            (
-                f"{'▸' if self.has_focus else ' '} {self._label}".ljust(_LABEL_WIDTH),
-                f"bold {self._colour}",
-            )
-        )
+        label = f"{'▸' if self.has_focus else ' '} {self._label}".ljust(_LABEL_WIDTH)
+        text = Text.assemble((label, f"bold {self._colour}"))
         for cell in range(self._travel + 1):
             if cell == knob:
                 text.append("█", NEUTRAL)
