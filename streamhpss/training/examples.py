@@ -78,15 +78,15 @@ class Examples:
             drums = np.hstack([mix(rng, library, 2 * RATE)[0][:1] for _ in range(kits)])
             self._dictionaries.append(_templates(rng, analyse(drums, window, grid.hop), 500, 40))
 
-    def song(
-        self, rng: Rng, grid: Grid, frames: int, plain_odds: float = _PLAIN_SIGNALS
-    ) -> Iterator[Stretch]:
-        """One mix, heard from its start in stretches of ``frames``."""
+    def song(self, rng: Rng, grid: Grid, frames: int, staged: float) -> Iterator[Stretch]:
+        """One mix, heard from its start in stretches of ``frames``. ``staged`` is `mix`'s."""
         count = max(round(_SONG_SECONDS * RATE / grid.hop / frames), 1) * frames
         length = (count + grid.lookahead + REACH - 1) * grid.hop + grid.fft_size
-        highest, is_music = band_limit(rng), rng.random() >= plain_odds
+        highest, is_music = band_limit(rng), rng.random() >= _PLAIN_SIGNALS
         drums, rest = (
-            mix(rng, self.library, length, highest) if is_music else plain_signals(rng, length)
+            mix(rng, self.library, length, highest, staged)
+            if is_music
+            else plain_signals(rng, length)
         )
         if rng.random() < 0.4:
             drums[:, : grid.fft_size - grid.hop] = rest[:, : grid.fft_size - grid.hop] = 0

@@ -11,6 +11,7 @@ from streamhpss.methods.learned.features import BANDS, DRUMS, SINGLE_BINS, TONES
 from streamhpss.methods.learned.masking import LOGIT, WEIGHTS
 from streamhpss.training.examples import Examples, Stretch
 from streamhpss.training.loss import Objective
+from streamhpss.training.mixing import STAGED
 from streamhpss.training.model import Model
 from streamhpss.training.studio.sound import RATE, Rng
 from streamhpss.training.trainer import Course, Loss
@@ -23,6 +24,8 @@ _TURNS = {
 _CLIPS_AND_FRAMES = {"stream": (12, 128), "whole": (8, 192)}
 # The filter's gradient is noisy until the mask is good.
 _FILTER_PACE = 0.3
+# A mono mix costs less, and teaches all but the stereo field, so mono songs stay so at first.
+_UNSTAGED_STEPS = 10_800
 
 
 class MasksCourse(Course[Stretch]):
@@ -47,7 +50,9 @@ class MasksCourse(Course[Stretch]):
         return Model(self._design, pace, start)
 
     def song(self, rng: Rng, mode: str, validation: bool) -> Iterator[tuple[Floats, Stretch]]:
-        for stretch in self._examples[validation].song(rng, stream_grid(RATE, mode), self._frames):
+        grid = stream_grid(RATE, mode)
+        staged = STAGED if validation or self.step >= _UNSTAGED_STEPS else 0.0
+        for stretch in self._examples[validation].song(rng, grid, self._frames, staged):
             if self._without_spnmf:
                 stretch.bands[..., [TONES, DRUMS]] = 0
             yield (

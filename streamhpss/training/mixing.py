@@ -32,24 +32,47 @@ _PARTS = (
 # How far from the middle a mono part may sit.
 _WIDTHS = {"drums": 0.15, "bass": 0.05, "vocals": 0.3, "other": 1.0}
 _NO_DRUMS, _ONLY_DRUMS, _STEREO = 0.035, 0.015, 0.85
+# In a staged mix: the odds that a mono part has a side of its own, its level in dB, and the most
+# seconds by which it is late. On records the drums are narrow, and guitars and keys are wide.
+_SIDES = {
+    "drums": (0.75, (-20, -3), 0.03),
+    "bass": (0.15, (-24, -10), 0.03),
+    "vocals": (0.8, (-20, -7), 0.12),
+    "other": (0.6, (-10, 1), 0.06),
+}
+STAGED = 0.5
 # Without sparse arrangements, the network takes all for drums wherever nothing sustains.
 _SPARSE = 0.12
 # The odds that a part comes from another song, and from a loose recording if there is one.
 _BORROWED, _LOOSE = 0.5, 0.25
 
 
+def _staged(rng: Rng, sound: Sound, role: str) -> Sound:
+    """A mono part as mid and side: panned, or with a late copy at the sides, as from a room."""
+    odds, levels, latest = _SIDES[role]
+    position = _WIDTHS[role] * rng.uniform(-1, 1)
+    if rng.random() >= odds:
+        return effects.pan(sound, position)
+    late = np.roll(sound, int(log_uniform(rng, latest / 20, latest) * RATE))
+    lowest = log_uniform(rng, 200, 3000) if role == "drums" else log_uniform(rng, 30, 300)
+    placed = effects.pan(sound, position * rng.random() ** 2)
+    placed[1] += np.float32(decibels(rng, *levels)) * effects.cut(late, lowest, "high", 1)
+    return placed
+
+
 class _Take:
     """A place in a song, which all of a mix's stems share."""
 
-    def __init__(self, rng: Rng, library: Library, length: int) -> None:
+    def __init__(self, rng: Rng, library: Library, length: int, is_staged: bool) -> None:
         self._rng, self._library, self._length = rng, library, length
+        self._is_staged = is_staged
         self._song, self._album = pick(rng, library.songs) if library.songs else ({}, [{}])
         stems = [stem for role in self._song.values() for stem in role]
         self._start = int(
             rng.uniform(0, max(min((s.length for s in stems), default=0) - length, 0))
         )
         is_stereo = not stems or any(stem.is_stereo for stem in stems)
-        self.planes = 1 + (is_stereo and rng.random() < _STEREO)
+        self.planes = 2 if is_staged or (is_stereo and rng.random() < _STEREO) else 1
         self._used: list[Recording] = []
 
     def part(self, role: str) -> Sound | None:
@@ -67,7 +90,9 @@ class _Take:
             sound = stem.read(self._start, self._length)
         else:
             return None
-        if len(sound) < self.planes:
+        if len(sound) < self.planes and self._is_staged:
+            sound = _staged(rng, sound[0], role)
+        elif len(sound) < self.planes:
             sound = effects.pan(sound[0], _WIDTHS[role] * rng.uniform(-1, 1))
         sound = sound[: self.planes]
         signs = np.array([[1], [pick(rng, (-1, 1))]], np.float32)[: self.planes]
@@ -126,11 +151,19 @@ def band_limit(rng: Rng) -> int:
     return pick(rng, (3700, 5200, 7400, 7600, 7800, 10_500, 14_000, 15_500, *[RATE // 2] * 18))
 
 
-def mix(rng: Rng, library: Library, length: int, highest: int = RATE // 2) -> tuple[Sound, Sound]:
-    """The drums and the rest, each (channels, length), with nothing above ``highest`` hertz."""
+def mix(
+    rng: Rng, library: Library, length: int, highest: int = RATE // 2, staged: float = 0.0
+) -> tuple[Sound, Sound]:
+    """The drums and the rest, each (channels, length), with nothing above ``highest`` hertz.
+
+    ``staged`` is the odds that it is in stereo whatever its stems are.
+    """
+    is_staged = staged > 0 and rng.random() < staged
     speed = log_uniform(rng, 0.84, 1.19)
     needed = int(length * speed) + 8
-    drums, rest, sparse = _arrange(rng, _Take(rng, library, needed), needed)
+    drums, rest, sparse = _arrange(rng, _Take(rng, library, needed, is_staged), needed)
+    if is_staged:
+        rest[1] *= np.float32(decibels(rng, -3, 4))
     shared = effects.bells(rng, 1, 6) + (_brick_wall(highest) if highest < RATE // 2 else [])
     # Engineers clear the lowest octaves for the kick.
     room_for_kick = effects.butterworth(rng.uniform(25, 85), "high")

@@ -24,7 +24,7 @@ from streamhpss.methods.learned.whole import Whole
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import LATENCIES
 from streamhpss.training.library import Library
-from streamhpss.training.mixing import band_limit, mix
+from streamhpss.training.mixing import STAGED, band_limit, mix
 from streamhpss.training.model import Model
 from streamhpss.training.plain_signals import plain_signals
 from streamhpss.training.studio.effects import never_alike
@@ -181,11 +181,11 @@ class RepeatsCourse(Course[Correction]):
             rng = np.random.default_rng([self._seed, validation, number, LATENCIES.index(mode)])
             length = _SECONDS * RATE
             is_music = validation or rng.random() >= _PLAIN_SIGNALS
-            drums, rest = (
-                _played_freely(rng, *mix(rng, self._libraries[validation], length, band_limit(rng)))
-                if is_music
-                else plain_signals(rng, length)
-            )
+            if is_music:
+                stems = mix(rng, self._libraries[validation], length, band_limit(rng), STAGED)
+                drums, rest = _played_freely(rng, *stems)
+            else:
+                drums, rest = plain_signals(rng, length)
             signals = (
                 self._streamed(mode, drums, drums + rest)
                 if self._is_stream

@@ -46,6 +46,8 @@ class Course(ABC, Generic[Example]):
     turns: tuple[str, ...]
     clips: int
     score_names: tuple[str, ...]
+    # The steps that were done when this epoch began.
+    step = 0
 
     @abstractmethod
     def model(self) -> Model: ...
@@ -164,6 +166,7 @@ class Trainer:
 
     def _epoch(self) -> list[tuple[float, ...]]:
         course, schedule, model, scores = self._course, self._schedule, self._model, []
+        course.step = self.step
         turns = [
             _Lanes(course, mode, [schedule.seed, self.step, turn], memory)
             for turn, (mode, memory) in enumerate(zip(course.turns, self._memories, strict=True))

@@ -36,10 +36,7 @@ def test_the_medians_give_in_sections_what_they_give_in_one_piece(monkeypatch, o
     assert sdr(in_one_piece(monkeypatch, audio, **options), found) > 80
 
 
-JOIN_SHOWS = pytest.mark.xfail(reason="the shipped weights lose 0.5 dB at a join", strict=True)
-
-
-@pytest.mark.parametrize("method", [pytest.param("learned", marks=JOIN_SHOWS), "hybrid"])
+@pytest.mark.parametrize("method", ["learned", "hybrid"])
 def test_no_join_shows(monkeypatch, method):
     drums, rest = stems(45, RATE)
     found = separate(drums + rest, RATE, method=method).percussive

@@ -24,7 +24,7 @@ def test_it_beats_hybrid_and_leaves_alone_what_is_not_mixed(mode):
 
 @pytest.mark.parametrize(
     ("method", "scores"),
-    [("learned", [13.53, 8.21, 8.53, 8.62]), ("hybrid", [8.09, 4.91, 4.98, 4.99])],
+    [("learned", [14.23, 8.21, 8.53, 8.62]), ("hybrid", [8.09, 4.91, 4.98, 4.99])],
 )
 def test_each_mode_scores_on_the_demo_what_it_did_when_it_shipped(method, scores):
     """New weights, or a change that is meant to sound different, renew these."""
@@ -77,12 +77,7 @@ def test_what_lies_above_the_networks_bins_follows_the_cymbals(mode):
     assert share_of_the_top(rest + whistles * np.hanning(len(time)) / 200) < -10
 
 
-SIDES_LEAK = pytest.mark.xfail(
-    reason="the repeats mend only the drums' own direction, and the sides leak", strict=True
-)
-
-
-@pytest.mark.parametrize("mode", [pytest.param({}, marks=SIDES_LEAK), *MODES[1:]], ids=str)
+@pytest.mark.parametrize("mode", MODES, ids=str)
 def test_it_hears_where_sounds_sit_in_the_stereo_field(mode):
     drums, rest = (part[:, :1] for part in stems(4.8))
     guitar = soxr.resample(noise(int(4.8 * 6000), 1), 6000, RATE)[: len(drums)] / 2

@@ -3,13 +3,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 import torch
 
-from signals import RATE, mix, sdr
+from signals import RATE, level, mix, sdr, stems
 from streamhpss import separate
 from streamhpss.methods.learned.designs import DESIGNS, VERDICT
 from streamhpss.methods.learned.weights import read_weights, shipped_weights
-from streamhpss.training import trainer
+from streamhpss.training import mixing, trainer
+from streamhpss.training.library import Library
 from streamhpss.training.model import Model
 
 FIRST_RELEASE = Path(__file__).parents[1] / "released/version-1/weights.npz"
@@ -81,3 +83,15 @@ def test_a_run_that_resumes_is_the_run_that_was_never_stopped_and_it_learns(tmp_
 )
 def test_a_run_with_nothing_to_learn_from_is_refused_in_one_line(cli, words, cause):
     assert cause in cli("train", "run", *words).refusal()
+
+
+def test_mono_songs_are_staged_in_stereo_with_the_drums_narrower_than_the_rest(tmp_path):
+    (tmp_path / "song").mkdir()
+    for name, audio in zip(("drums", "other"), stems(4.8), strict=True):
+        soundfile.write(tmp_path / f"song/{name}.wav", audio[:, 0] / 2, RATE)
+    library, rng = Library([tmp_path], {}), np.random.default_rng(0)
+    assert len(mixing.mix(rng, library, RATE)[0]) == 1
+    mixes = [mixing.mix(rng, library, RATE, staged=1) for _ in range(20)]
+    widths = [[level(left - right, left + right + 1e-9) for left, right in two] for two in mixes]
+    drums, rest = np.median(widths, axis=0)
+    assert -35 < drums < rest - 10
