@@ -126,10 +126,6 @@ class BlockEngine(State):
             stages.append(StreamRepeats(self.grid, self.channels, settings))
         return Pipeline(stages, frame)
 
-    @inlined
-    def run_piece(self) -> None:
-        self.flow.call(self.piece)
-
     @kernel
     def run(self, block: Floats, out: Floats, first_track: int, with_residual: bool) -> None:
         """Put a (frames, channels) block's tracks from ``first_track`` on into ``out``, which is
@@ -141,7 +137,7 @@ class BlockEngine(State):
             for n in range(count):
                 for channel in range(block.shape[1]):
                     tracks[DRY, n, channel] = block[start + n, channel]
-            self.run_piece()
+            self.flow.call(self.piece)
             for track in range(len(out)):
                 for n in range(count):
                     for channel in range(block.shape[1]):

@@ -3,7 +3,6 @@
 import itertools
 import mmap
 import re
-import struct
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -11,7 +10,7 @@ from typing import BinaryIO
 from streamhpss.io import ogg
 from streamhpss.io.chunks import BIG, LITTLE, walk
 from streamhpss.io.speakers import MONO, STEREO
-from streamhpss.io.tags import id3
+from streamhpss.io.tags import id3, mp4
 
 _CHUNK_NAME = re.compile(rb"[ -~]{4}")
 _TRAILING_TAG = re.compile(rb"TAG|ID3|APETAGEX")
@@ -133,14 +132,9 @@ def _is_cut(file: BinaryIO, head: bytes, size: int) -> bool:
 
 def _ends_inside_its_samples(file: BinaryIO, size: int) -> bool:
     """Of an MP4, whose samples lie in boxes named mdat."""
-    at, name = 0, b""
-    while at + 16 <= size:
-        file.seek(at)
-        length, name, long_length = struct.unpack(">I4sQ", file.read(16))
-        if (length := long_length if length == 1 else length) < 8:
-            return False
-        at += length
-    return at > size and name == b"mdat"
+    file.seek(max((end for _, _, end in mp4.boxes(file, 0, size)), default=0))
+    # A length of zero means the rest of the file, however long.
+    return file.read(4) != bytes(4) and file.read(4) == b"mdat"
 
 
 def _is_for_libsndfile(header: bytes) -> bool:

@@ -42,12 +42,14 @@ def render_all(
     waiting, busy = deque(jobs), dict[Any, tuple[Child, Job]]()
     idle = [Child(_work) for _ in range(min(cores, len(jobs)))]
     try:
+        # A recipe is large: given as an argument, it would keep the next child from starting.
+        for worker in idle:
+            worker.line.send(recipe)
         while waiting or busy:
             while waiting and idle:
                 worker, job = idle.pop(), waiting.popleft()
                 busy[worker.line] = worker, job
-                # A recipe is large: given at the start, it would keep the next child from starting.
-                worker.line.send((job, recipe))
+                worker.line.send(job)
             for line in multiprocessing.connection.wait(list(busy)):
                 worker, job = busy[line]
                 try:
@@ -55,6 +57,7 @@ def render_all(
                 except (EOFError, OSError):
                     worker.stop(_PATIENCE_SECONDS)
                     worker = Child(_work)
+                    worker.line.send(recipe)
                     message = Outcome(
                         job, failure=f"{job.source}: the process that rendered it died"
                     )
@@ -88,8 +91,8 @@ def _work(line: Any) -> None:
 
     signal.signal(signal.SIGTERM, abandon)
     try:
+        recipe = line.recv()
         while True:
-            job, recipe = line.recv()
-            tell(_attempt(job, recipe, 1, tell))
+            tell(_attempt(line.recv(), recipe, 1, tell))
     except (EOFError, OSError, _Abandoned):
         signal.signal(signal.SIGTERM, signal.SIG_IGN)

@@ -15,8 +15,8 @@ def _box(name: str, *contents: bytes) -> bytes:
     return struct.pack(">I4s", 8 + len(content), name.encode("latin-1")) + content
 
 
-def _boxes(file: BinaryIO, start: int, end: int) -> Iterator[tuple[bytes, int, int]]:
-    """Each box's name, where its content starts, and where it ends."""
+def boxes(file: BinaryIO, start: int, end: int) -> Iterator[tuple[bytes, int, int]]:
+    """Each whole box's name, where its content starts, and where it ends."""
     while start + 8 <= end:
         file.seek(start)
         size, name = struct.unpack(">I4s", file.read(8))
@@ -31,7 +31,7 @@ def read_tempo(file: BinaryIO) -> int:
     """The one common item that FFmpeg does not read, or 0."""
     start, end = 0, file.seek(0, 2)
     for wanted in (b"moov", b"udta", b"meta", b"ilst", b"tmpo", b"data"):
-        found = [box[1:] for box in _boxes(file, start, end) if box[0] == wanted]
+        found = [box[1:] for box in boxes(file, start, end) if box[0] == wanted]
         if not found:
             return 0
         start, end = found[0][0] + {b"meta": 4, b"data": 8}.get(wanted, 0), found[0][1]
@@ -72,10 +72,10 @@ def _item(key: str, texts: list[str]) -> bytes:
 
 def retag(file: BinaryIO, tags: Tags) -> None:
     """Replace the tags of a file whose index is at its end, as FFmpeg writes it."""
-    name, start, end = list(_boxes(file, 0, file.seek(0, 2)))[-1]
+    name, start, end = list(boxes(file, 0, file.seek(0, 2)))[-1]
     assert name == b"moov"
     kept = []
-    for name, first, last in list(_boxes(file, start, end)):
+    for name, first, last in list(boxes(file, start, end)):
         if name != b"udta":
             file.seek(first - 8)
             kept.append(file.read(last - first + 8))

@@ -10,18 +10,15 @@ from typing import Any
 from streamhpss.errors import StreamhpssError
 from streamhpss.live.audio import pulse
 
-_LISTENING_SECONDS = 0.02
-
 
 class LoopGuard:
     """Make it once this process's input and output are open, and then call `watch` often."""
 
     def __init__(self, server: pulse.Server) -> None:
-        self._server, self._has_news = server, True
+        self._server = server
         self._source = server.source(os.environ.get("PULSE_SOURCE"))
         self._sink = server.sink(os.environ.get("PULSE_SINK"))
-        server.client.event_mask_set("sink_input", "source_output")
-        server.client.event_callback_set(self._take_note)
+        self._news = pulse.News(server, "sink_input", "source_output")
 
     def watch(self) -> None:
         """Wait a moment for news. Put a loop right, or else raise."""
@@ -29,9 +26,7 @@ class LoopGuard:
 
         client = self._server.client
         with pulse.failures_worded():
-            client.event_listen(timeout=_LISTENING_SECONDS)
-            has_news, self._has_news = self._has_news, False
-            if not (has_news and (loop := self._loop())):
+            if not (self._news.wait() and (loop := self._loop())):
                 return
             source, output = loop
             try:
@@ -42,9 +37,6 @@ class LoopGuard:
                     f"'{self._source.name}' or '{self._sink.name}' went away, and the sound would "
                     "now feed back; bring it back and start again"
                 ) from None
-
-    def _take_note(self, _event: object) -> None:
-        self._has_news = True
 
     def _loop(self) -> tuple[Any, Any] | None:
         """Our input and our output, if the one hears the other."""

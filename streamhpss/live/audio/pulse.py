@@ -10,6 +10,7 @@ from streamhpss.errors import StreamhpssError, quoted
 # The devices through which ALSA may lead to a sound server.
 ALSA_NAMES = ("pulse", "pipewire", "default")
 _HARDWARE = 0x4
+_LISTENING_SECONDS = 0.02
 
 
 class NoServer(StreamhpssError):
@@ -64,6 +65,24 @@ class Server:
 
     def source(self, name: str | None = None) -> Endpoint:
         return self._named("source", name)
+
+
+class News:
+    """Notices changes to some ``kinds`` of things on a server. At first, all is new."""
+
+    def __init__(self, server: Server, *kinds: str) -> None:
+        self._client, self._has_come = server.client, True
+        self._client.event_mask_set(*kinds)
+        self._client.event_callback_set(self._take_note)
+
+    def wait(self) -> bool:
+        """Listen for a moment, and say whether anything has changed since the last call."""
+        self._client.event_listen(timeout=_LISTENING_SECONDS)
+        has_come, self._has_come = self._has_come, False
+        return has_come
+
+    def _take_note(self, _event: object) -> None:
+        self._has_come = True
 
 
 @contextmanager

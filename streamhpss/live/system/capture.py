@@ -16,7 +16,6 @@ from streamhpss.live.system import keeper, sink
 _TAKEN = "another streamhpss already has the computer's sound; quit that one first"
 # The keeper of a session that has just ended may still be at work.
 _PATIENCE_SECONDS = 2.0
-_LISTENING_SECONDS = 0.02
 # WirePlumber may move a stream after its news has been dealt with.
 _CHECKING_SECONDS = 0.5
 
@@ -68,8 +67,7 @@ class Capture:
         if self._server.client.server_info().default_sink_name == sink.NAME:
             self._server.client.sink_default_set(self._chosen)
         self._next_check = 0.0
-        self._server.client.event_mask_set("server", "sink", "sink_input", "source_output")
-        self._server.client.event_callback_set(self._take_note)
+        self._news = pulse.News(self._server, "server", "sink", "sink_input", "source_output")
         properties = " ".join(f"{name}={value}" for name, value in sink.OWN_STREAMS.items())
         self.variables = {
             "PULSE_SOURCE": f"{sink.NAME}.monitor",
@@ -88,13 +86,9 @@ class Capture:
     def follow(self) -> None:
         """Put right whatever has changed on the server."""
         with pulse.failures_worded():
-            self._server.client.event_listen(timeout=_LISTENING_SECONDS)
-            if time.monotonic() >= self._next_check:
+            if self._news.wait() or time.monotonic() >= self._next_check:
                 self._next_check = time.monotonic() + _CHECKING_SECONDS
                 self._reroute()
-
-    def _take_note(self, _event: object) -> None:
-        self._next_check = 0.0
 
     def _reroute(self) -> None:
         server = self._server
