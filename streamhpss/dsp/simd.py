@@ -95,6 +95,29 @@ def load(_typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_two(_typing: Any, array: Any, index: Any) -> Any:
+    """Two vectors: of floats one after the other, and of 16-bit integers lane by lane in turn.
+
+    Each pair of those is read as one word, which saves widening them. So they come out 2**16 times
+    as large, and the second is off by less than one step.
+    """
+    vector = _vector_in(array)
+    pair = types.UniTuple(vector, 2)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values)
+        if isinstance(array.dtype, types.Integer):
+            words = builder.load(builder.bitcast(address, _INTEGERS.as_pointer()), align=4)
+            halves = builder.shl(words, _INTEGERS([16] * LANES)), words
+            both = [builder.sitofp(half, context.get_value_type(vector)) for half in halves]
+        else:
+            both = [builder.load(builder.gep(address, [_INT32(n)]), align=4) for n in (0, 1)]
+        return context.make_tuple(builder, pair, both)
+
+    return (pair(array, index), generate) if array.layout == "C" else None
+
+
+@intrinsic
 def load_one(_typing: Any, array: Any, index: Any) -> Any:
     """One element in every lane."""
     vector = _vector_in(array)

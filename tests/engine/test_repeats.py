@@ -79,8 +79,9 @@ def test_a_stream_looks_back_fifteen_seconds_with_no_more_delay_and_a_whole_sign
     assert len({Processor(RATE, 1, repeats=rounds).latency for rounds in (0, 2)}) == 1
 
 
-def test_the_search_correlates_at_every_lag():
-    pattern, signal, found = noise(37), noise(200, seed=1), np.empty(2 * search.RUN, "f")
+@pytest.mark.parametrize("taps", [24, 37, 64])
+def test_the_search_correlates_at_every_lag(taps):
+    pattern, signal, found = noise(taps), noise(200, seed=1), np.empty(2 * search.RUN, "f")
     search.correlate(pattern, signal, found)
     np.testing.assert_allclose(found, np.correlate(signal, pattern)[: len(found)], atol=1e-6)
 

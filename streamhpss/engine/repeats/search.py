@@ -34,9 +34,22 @@ def decimate(signal: Floats, out: Floats) -> None:
 @kernel
 def correlate(pattern: Floats, signal: Floats, out: Floats) -> None:
     """``out[place] = pattern @ signal[place:]``, for whole runs of places."""
+    paired = len(pattern) - len(pattern) % (2 * LANES)
     for place in range(0, len(out), RUN):
         first = second = third = fourth = splat(0)
-        for n in range(len(pattern)):
+        # The unaligned loads set the pace, and two taps that are a vector apart share most of them.
+        for start in range(0, paired, 2 * LANES):
+            for n in range(start, start + LANES):
+                near, far, at = load_one(pattern, n), load_one(pattern, n + LANES), place + n
+                first += near * load(signal, at)
+                shared = load(signal, at + LANES)
+                first, second = first + far * shared, second + near * shared
+                shared = load(signal, at + 2 * LANES)
+                second, third = second + far * shared, third + near * shared
+                shared = load(signal, at + 3 * LANES)
+                third, fourth = third + far * shared, fourth + near * shared
+                fourth += far * load(signal, at + 4 * LANES)
+        for n in range(paired, len(pattern)):
             weight = load_one(pattern, n)
             first += weight * load(signal, place + n)
             second += weight * load(signal, place + n + LANES)

@@ -11,6 +11,7 @@ from streamhpss.dsp.simd import (
     Vector,
     load,
     load_one,
+    load_two,
     maximum,
     minimum,
     sigmoid,
@@ -40,17 +41,18 @@ class Matrix(NamedTuple):
     def of(cls, weights: Floats, bias: Floats | None = None, compact: bool = False) -> "Matrix":
         """From (inputs, outputs) or (groups, inputs, outputs).
 
-        ``compact`` weights are 16-bit integers. A stream reads every weight for each frame, so it
-        waits for memory more than it computes.
+        ``compact`` weights are 16-bit integers, laid out for `load_two`. A stream reads every
+        weight for each frame, so it waits for memory more than it computes.
         """
         weights = weights.reshape(-1, *weights.shape[-2:])
         groups, inputs, outputs = weights.shape
         assert inputs % 4 == outputs % LANES == 0
-        scales = np.ones((groups, 1, outputs), np.float32)
-        if compact:
-            scales = np.maximum(np.abs(weights).max(axis=1, keepdims=True), 1e-12) / 32767
-            weights = np.rint(weights / scales).astype(np.int16)
+        scales = np.ones(groups * outputs, np.float32)
         panels = weights.reshape(groups, inputs, -1, LANES).swapaxes(1, 2)
+        if compact:
+            steps = np.maximum(np.abs(panels).max(axis=2, keepdims=True), 1e-12) / 32767
+            twos = np.rint(panels / steps).astype(np.int16).reshape(-1, 2, LANES)
+            panels, scales = twos.swapaxes(1, 2).reshape(panels.shape), steps / 2**16
         bias = np.zeros(groups * outputs, np.float32) if bias is None else bias.ravel()
         parts = aligned(panels), aligned(scales.ravel(), np.float32), aligned(bias, np.float32)
         for part in parts:
@@ -86,12 +88,16 @@ class Dense(State):
                 for column in range(0, outputs, LANES):
                     a = b = c = d = splat(0)
                     panel = (group * outputs + column) * inputs
-                    for k in range(inputs):
-                        w = load(weights, panel + k * LANES)
-                        a += load_one(x, source + k) * w
-                        b += load_one(x, source + down + k) * w
-                        c += load_one(x, source + 2 * down + k) * w
-                        d += load_one(x, source + 3 * down + k) * w
+                    for k in range(0, inputs, 2):
+                        v, w = load_two(weights, panel + k * LANES)
+                        at = source + k
+                        a = a + load_one(x, at) * v + load_one(x, at + 1) * w
+                        at += down
+                        b = b + load_one(x, at) * v + load_one(x, at + 1) * w
+                        at += down
+                        c = c + load_one(x, at) * v + load_one(x, at + 1) * w
+                        at += down
+                        d = d + load_one(x, at) * v + load_one(x, at + 1) * w
                     scale, at = load(scales, group * outputs + column), target + column
                     store(out, at, maximum(a * scale + load(start, s0 + column), lowest))
                     store(out, at + step, maximum(b * scale + load(start, s1 + column), lowest))
@@ -104,10 +110,12 @@ class Dense(State):
                     a = b = c = d = splat(0)
                     for k in range(0, inputs, 4):
                         at = (group * outputs + column) * inputs + k * LANES
-                        a += load_one(x, source + k) * load(weights, at)
-                        b += load_one(x, source + k + 1) * load(weights, at + LANES)
-                        c += load_one(x, source + k + 2) * load(weights, at + 2 * LANES)
-                        d += load_one(x, source + k + 3) * load(weights, at + 3 * LANES)
+                        v, w = load_two(weights, at)
+                        a += load_one(x, source + k) * v
+                        b += load_one(x, source + k + 1) * w
+                        v, w = load_two(weights, at + 2 * LANES)
+                        c += load_one(x, source + k + 2) * v
+                        d += load_one(x, source + k + 3) * w
                     product = (a + b + c + d) * load(scales, group * outputs + column)
                     product += load(start, first + column)
                     store(out, target + column, maximum(product, lowest))
