@@ -21,6 +21,8 @@ Result = TypeVar("Result")
 _FULL_LENGTH_RATE = 2 * 48_000
 # A last section may be this much longer than the others, so that none is a scrap.
 _STRETCH = 1.25
+# Results are passed on in this many frames, so that their later copies are small.
+_PIECE = 2**15
 
 
 class Section(NamedTuple):
@@ -81,23 +83,31 @@ class Layout:
             count += len(block)
             while count > start + self._longest_last:
                 audio = held[0] if len(held) == 1 else np.concatenate(held)
-                yield Section(audio[: start + reach], start, start + self.length, False)
                 dropped = max(start + self.length - self.before, 0)
                 held = [audio[dropped:]]
+                yield Section(audio[: start + reach], start, start + self.length, False)
                 count = count - dropped
                 start = start + self.length - dropped
         if count > start:
-            yield Section(held[0] if len(held) == 1 else np.concatenate(held), start, count, True)
+            audio = held[0] if len(held) == 1 else np.concatenate(held)
+            held.clear()
+            yield Section(audio, start, count, True)
 
     def join(self, results: Iterable[tuple[Section, Floats]]) -> Iterator[tuple[Floats, Floats]]:
-        """From each section's (stems, samples, channels) to its own input and stems."""
+        """From each section's (stems, samples, channels) to its own input and stems, in pieces.
+
+        Nothing keeps a section alive while the next is waited for.
+        """
         overhang = None
         for section, stems in results:
             own = stems[:, section.start : section.end]
             if overhang is not None:
                 fades.crossfade(overhang, own, self.fade_out)
             overhang = stems[:, section.end : section.end + self.crossfade].copy()
-            yield section.audio[section.start : section.end], own
+            dry = section.audio[section.start : section.end]
+            for at in range(0, len(dry), _PIECE):
+                yield dry[at : at + _PIECE].copy(), own[:, at : at + _PIECE].copy()
+            del section, stems, dry, own
 
 
 def in_order(

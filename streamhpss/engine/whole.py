@@ -93,7 +93,8 @@ class WholeEngine:
 
         if (first := next(sections, None)) is None:
             return
-        remaining: Iterable[Section] = chain([first], sections)
+        # The list goes through `iter`, or the chain would keep the first section to the end.
+        remaining: Iterable[Section] = chain(iter([first]), sections)
         # A method can survey a lone section as it splits it.
         for _ in range(0 if first.is_last else method.surveys):
             method.conclude(np.asarray(sum(in_order(survey, remaining, threads))))
@@ -102,6 +103,5 @@ class WholeEngine:
         results = in_order(lambda section: (section, self.split(section.audio)), remaining, threads)
         for dry, stems in layout.join(results):
             harmonic = np.empty(dry.shape, dry.dtype)
-            flat = np.ascontiguousarray(stems).reshape(len(stems), -1)
-            _remainder(for_kernels(dry).ravel(), flat, harmonic.ravel())
+            _remainder(for_kernels(dry).ravel(), stems.reshape(len(stems), -1), harmonic.ravel())
             yield Stems(harmonic, *stems)

@@ -1,3 +1,5 @@
+import weakref
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,6 +10,7 @@ from streamhpss import separate
 from streamhpss.engine import sections
 from streamhpss.engine.sections import Layout
 from streamhpss.engine.separation import Separation
+from streamhpss.engine.whole import WholeEngine
 from streamhpss.methods.settings import Settings
 
 RATE = 8000
@@ -54,3 +57,20 @@ def test_threads_and_blocks_change_no_sample(method):
         part.percussive for part in separation.run(lambda: np.array_split(audio, 17), threads=3)
     ]
     assert np.array_equal(np.concatenate(found), separate(audio, RATE, method=method).percussive)
+
+
+def test_a_finished_section_is_freed_before_the_next_is_split(monkeypatch):
+    engine = WholeEngine(8000, 1, Settings.resolve(method="median"))
+    split, buffers, alive = engine.split, [], []
+
+    def watched(audio):
+        alive.append(sum(buffer() is not None for buffer in buffers))
+        stems = split(audio)
+        buffers.extend(map(weakref.ref, (audio if audio.base is None else audio.base, stems)))
+        return stems
+
+    monkeypatch.setattr(engine, "split", watched)
+    blocks = np.array_split(noise(4 * engine.layout.length, 1), 40)
+    for _stems in engine.run(lambda: blocks, 1):
+        pass
+    assert alive == [0, 0, 0, 0]

@@ -144,7 +144,10 @@ class Network(State):
 
     @kernel
     def run(self, features: Floats, verdicts: Floats) -> None:
-        """From flat (steps, groups, fold, bands of a group, features) to the same of verdicts."""
+        """From flat (steps, groups, fold, bands of a group, features) to the same of verdicts.
+
+        It has read all features before it writes a verdict, so the two may share their memory.
+        """
         x, steps, blocks, encoded = self.x, self.steps, self.blocks, self.encoded.advance()
         given = len(features) // steps
         hidden = len(encoded) // steps
@@ -183,8 +186,8 @@ def hear_whole(weights: NetworkWeights, features: Floats) -> Floats:
     """From (frames, bands, features), a whole number of folds, to (frames, bands, VERDICT)."""
     design = weights.design
     steps = len(features) // design.fold
-    grouped = features.reshape(steps, design.fold, design.groups, -1).swapaxes(1, 2).ravel()
-    verdicts = np.empty(len(features) * design.bands * VERDICT, np.float32)
+    grouped = features.reshape(steps, design.fold, design.groups, -1).swapaxes(1, 2).flatten()
+    verdicts = grouped[: len(features) * design.bands * VERDICT]
     Network(weights, "high", steps).run(grouped, verdicts)
     unfolded = verdicts.reshape(steps, design.groups, design.fold, -1).swapaxes(1, 2)
     return unfolded.reshape(len(features), design.bands, VERDICT)
