@@ -4,6 +4,7 @@ import os
 import queue
 import signal
 import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -40,19 +41,22 @@ class Server:
         }
         options = ["--sync", "--timeout", "3000"] if patient else []
         driver = ["-d", "dummy", "-r", str(RATE), "-p", str(period)]
-        quiet = {
-            "env": os.environ | self.variables,
-            "stdout": subprocess.DEVNULL,
-            "stderr": subprocess.DEVNULL,
-        }
-        self._process = subprocess.Popen(["jackd", "-n", self.name, *options, *driver], **quiet)
-        subprocess.run(["jack_wait", "-s", self.name, "-w", "-t", "30"], check=True, **quiet)
+        env, self._log = os.environ | self.variables, tempfile.TemporaryFile("a+")  # noqa: SIM115
+        command = ["jackd", "-n", self.name, *options, *driver]
+        self._process = subprocess.Popen(command, env=env, stdout=self._log, stderr=self._log)
+        waiting = ["jack_wait", "-s", self.name, "-w", "-t", "30"]
+        subprocess.run(waiting, check=True, env=env, capture_output=True)
+
+    def said(self) -> str:
+        self._log.seek(0)
+        return self._log.read()
 
     def __enter__(self) -> "Server":
         return self
 
     def __exit__(self, *_: object) -> None:
         self.stop()
+        self._log.close()
 
     def stop(self) -> None:
         self._process.terminate()

@@ -18,7 +18,7 @@ from streamhpss.live.audio.callback import portaudio_callback
 from streamhpss.live.audio.process import Playing
 from streamhpss.live.audio.routing import find_route
 from streamhpss.live.meters import Meters
-from streamhpss.live.midi.ports import MidiPorts
+from streamhpss.live.midi.listener import MidiListener
 from streamhpss.live.panel.app import Panel
 from streamhpss.live.session import Session, Setup
 from streamhpss.methods.settings import Settings
@@ -41,16 +41,15 @@ def main(block: int, seconds: float, report: Path) -> None:
     route, function = find_route(request, devices.list_devices()), portaudio_callback(copy, count)
     session = Session(Setup("normal"), Settings.resolve(), print)
     session.link = SimpleNamespace(route=route, delays=Playing(0, 0), heard_preset="")
-    session.meters, session.ports = (
-        Meters(session.shared.status, route.rate),
-        MidiPorts(None, print),
-    )
+    session.meters = Meters(session.shared.status, route.rate)
+    session.midi = MidiListener(None, print)
+    session.midi.wait_until_open()
     stream = devices.open_stream(route, request, "duplex", function.address, count._address)
 
     def serve() -> None:
         end = time.monotonic() + seconds
         while time.monotonic() < end:
-            for message in session.ports.messages():
+            for message in session.midi.messages():
                 session.surface.handle(message)
             session.shared.status.peaks[:] = [random.random() ** 8] * 4
             time.sleep(0.005)
@@ -61,7 +60,7 @@ def main(block: int, seconds: float, report: Path) -> None:
     Panel(session).run()
     stream.stop()
     stream.close()
-    session.ports.close()
+    session.midi.close()
 
 
 if __name__ == "__main__":

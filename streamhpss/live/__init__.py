@@ -1,1 +1,1 @@
-"""Live sound. `audio` runs in a process of its own; all else runs beside the user's terminal."""
+"""Live sound. `audio` and the MIDI inputs each have a process; all else runs by the terminal."""

@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -17,7 +17,7 @@ from streamhpss.live.audio.shared import Shared
 from streamhpss.live.controls import Controls
 from streamhpss.live.link import AudioLink
 from streamhpss.live.meters import Meters
-from streamhpss.live.midi.ports import MidiPorts, NoMidi
+from streamhpss.live.midi.listener import MidiListener
 from streamhpss.live.midi.surface import Surface
 from streamhpss.live.practice.player import Player
 from streamhpss.live.practice.playlist import Playlist, Wishes
@@ -71,7 +71,7 @@ class Session:
         self.error: str | None = None
         self.player: Player | None = None
         self.recorder: Recorder | None = None
-        self.ports: MidiPorts | None = None
+        self.midi: MidiListener | None = None
         self._capture: capture.Capture | None = None
         has_input = not setup.songs or setup.input is not None
         self.shared = Shared(bool(setup.songs), has_input, bool(setup.record))
@@ -130,6 +130,7 @@ class Session:
         jobs: list[Job] = [(self._attend, 0.05), (self._hear_midi, 0.005)]
         self.link = AudioLink(self.controls.settings, setup.latency, shared, self._tell)
         stack.callback(self.link.kill)
+        self.midi = stack.enter_context(closing(MidiListener(setup.midi, notify)))
         request = self._request(stack, jobs)
         if setup.record:
             setup.record.mkdir(parents=True, exist_ok=True)
@@ -138,7 +139,7 @@ class Session:
         stack.callback(self.link.close)
         route = self.link.find_route(request)
         self.meters = Meters(shared.status, route.rate)
-        self._open_midi(stack)
+        self.midi.wait_until_open()
         self._guard(route)
         if self.player:
             self._prime(self.player, route)
@@ -198,13 +199,6 @@ class Session:
     def _tell(self, notice: str) -> None:
         self._say(notice)
 
-    def _open_midi(self, stack: ExitStack) -> None:
-        try:
-            self.ports = MidiPorts(self.setup.midi, self.notices.append)
-            stack.callback(self.ports.close)
-        except NoMidi as reason:
-            self.notices.append(f"playing without MIDI: {reason}")
-
     def _guard(self, route: Route) -> None:
         """Whoever sets the output's level themselves has thought about it."""
         notify = self.notices.append
@@ -256,5 +250,5 @@ class Session:
             self.finished.set()
 
     def _hear_midi(self) -> None:
-        for message in self.ports.messages() if self.ports else ():
+        for message in self.midi.messages() if self.midi else ():
             self.surface.handle(message)

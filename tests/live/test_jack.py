@@ -101,15 +101,40 @@ def test_if_it_is_killed_the_audio_process_ends_and_the_recordings_open(server, 
     with closing(Rig(server, REST)) as rig, live(tmp_path, *DEVICES, "--record", ".") as process:
         wait_for(lambda: (tmp_path / "mix.wav").stat().st_size > 100_000)
         process.kill()
-        wait_for(lambda: not rig.client.get_ports("PortAudio"), 30)
+        wait_for(lambda: not rig.client.get_ports("PortAudio|streamhpss"), 30)
     for name in ("input", "harmonic", "percussive", "mix"):
         assert len(soundfile.read(tmp_path / f"{name}.wav")[0]) > 5000
 
 
+def test_it_takes_leave_of_the_server_which_would_else_wait_for_it(server, tmp_path):
+    with live(tmp_path, *DEVICES, "--seconds", 0.3) as process:
+        assert process.wait(60) == 0
+    server.stop()
+    assert "Cannot read socket" not in server.said()
+
+
+def the_one_that_uses(library, process):
+    family = subprocess.check_output(["pgrep", "-P", str(process.pid)]).split()
+    pids = [process.pid, *map(int, family)]
+    (pid,) = [pid for pid in pids if library in Path(f"/proc/{pid}/maps").read_text()]
+    return pid
+
+
+def test_if_the_midi_library_crashes_the_sound_goes_on_and_the_controller_returns(server, tmp_path):
+    with (
+        closing(Rig(server, REST, "Knobs")) as rig,
+        live(tmp_path, *DEVICES, "--midi", "knob") as process,
+    ):
+        os.kill(the_one_that_uses("_rtmidi", process), signal.SIGSEGV)
+        wait_for(lambda: "MIDI crashed and is back" in process.said() or process.poll())
+        assert process.poll() is None
+        rig.send(0xB0, 23, 127)
+        wait_for(lambda: "drums muted" in process.said())
+
+
 def test_if_the_audio_process_dies_it_says_so_and_ends(server, tmp_path):
     with live(tmp_path, *DEVICES) as process:
-        children = subprocess.check_output(["pgrep", "-P", str(process.pid), "-f", "spawn_main"])
-        os.kill(int(children), signal.SIGKILL)
+        os.kill(the_one_that_uses("libportaudio", process), signal.SIGKILL)
         assert errors(process) == ["error: the audio process ended unexpectedly"]
 
 

@@ -138,7 +138,7 @@ def test_a_port_that_another_program_holds_is_a_notice(monkeypatch):
     )
     port = SimpleNamespace(get_ports=lambda: ["Pads 0"], open_port=refuse, **nothing)
     monkeypatch.setattr(ports, "_open_systems", lambda _name: [port])
-    opened = ports.MidiPorts("pads", (notices := []).append)
+    opened = ports.MidiPorts(ports.find_port("pads"), (notices := []).append)
     assert (list(opened.messages()), opened.description) == ([], "Pads (busy)")
     assert "cannot be opened" in notices[0]
 

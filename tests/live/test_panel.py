@@ -107,7 +107,7 @@ async def test_the_pickers_change_the_session_and_follow_it(session, pilot):
 
 @on_the_panel
 async def test_one_key_saves_the_state_and_another_learns_midi(session, pilot):
-    session.ports = SimpleNamespace(description="pads")
+    session.midi = SimpleNamespace(description="pads", is_on=True)
     await pilot.press("left", "s", "l")
     assert load_preset("live").parameters["percussive_db"] == -1
     assert "learning" in await screen(pilot)

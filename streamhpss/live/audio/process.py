@@ -83,7 +83,7 @@ def serve(line: Any, shared: Shared) -> None:
         with suppress(OSError):
             line.send(Ended(describe(error)))
     finally:
-        # PortAudio's own goodbye hangs if its server is gone.
+        # PortAudio's goodbye hangs if its server is gone, so it is said only under a timer.
         os._exit(0)
 
 
@@ -178,3 +178,5 @@ def _fade_out(callback: Callback, streams: list[Any]) -> None:
     for stream in streams[::-1]:
         stream.stop()
         stream.close()
+    # JACK would wait for a client that just vanished, and stall every other program's sound.
+    devices.portaudio()._terminate()

@@ -84,13 +84,26 @@ def list_ports() -> list[str]:
         _close(inputs)
 
 
-class MidiPorts:
-    """A virtual input named ``streamhpss`` and, if one is ``wanted``, a controller."""
+def find_port(wanted: str) -> str:
+    """The lasting name of the port that has this name, or else a part of it."""
+    names = list_ports()
+    text = wanted.strip().casefold()
+    found = [name for name in names if name.casefold() == text] or [
+        name for name in names if text in name.casefold()
+    ]
+    if not found:
+        choices = f"choose from {', '.join(map(repr, names))}" if names else "none is connected"
+        raise StreamhpssError(f"no MIDI port matches {quoted(wanted)}; {choices}")
+    return _NUMBERING.sub("", found[0])
 
-    def __init__(self, wanted: str | None, notify: Callable[[str], None]) -> None:
+
+class MidiPorts:
+    """A virtual input named ``streamhpss`` and, if there is a ``name``, that controller."""
+
+    def __init__(self, name: str | None, notify: Callable[[str], None]) -> None:
         self._notify, self._virtual, self._scanned = notify, list[Any](), time.monotonic()
-        self._name = self._find(wanted) if wanted else None
-        self._scanners = _open_systems(f"{NAME}-controller") if wanted else []
+        self._name = name
+        self._scanners = _open_systems(f"{NAME}-controller") if name else []
         self._controller: Any = None
         self._full_name, self._was_refused = "", False
         for port in _open_systems(NAME):
@@ -127,17 +140,6 @@ class MidiPorts:
 
     def close(self) -> None:
         _close(self._virtual + self._scanners)
-
-    def _find(self, wanted: str) -> str:
-        names = list_ports()
-        text = wanted.strip().casefold()
-        found = [name for name in names if name.casefold() == text] or [
-            name for name in names if text in name.casefold()
-        ]
-        if not found:
-            choices = f"choose from {', '.join(map(repr, names))}" if names else "none is connected"
-            raise StreamhpssError(f"no MIDI port matches {quoted(wanted)}; {choices}")
-        return _NUMBERING.sub("", found[0])
 
     def _rescan(self) -> None:
         """Unplugging raises no error, so the list of ports is all that tells of it."""
