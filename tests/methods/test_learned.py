@@ -24,7 +24,7 @@ def test_it_beats_hybrid_and_leaves_alone_what_is_not_mixed(mode):
 
 @pytest.mark.parametrize(
     ("method", "scores"),
-    [("learned", [14.23, 8.21, 8.53, 8.62]), ("hybrid", [8.09, 4.91, 4.98, 4.99])],
+    [("learned", [14.73, 7.95, 8.65, 8.81]), ("hybrid", [8.09, 4.91, 4.98, 4.99])],
 )
 def test_each_mode_scores_on_the_demo_what_it_did_when_it_shipped(method, scores):
     """New weights, or a change that is meant to sound different, renew these."""
@@ -77,15 +77,26 @@ def test_what_lies_above_the_networks_bins_follows_the_cymbals(mode):
     assert share_of_the_top(rest + whistles * np.hanning(len(time)) / 200) < -10
 
 
+def muted_strums(length):
+    """Short, bright and toneless, so that little but their place tells them from drums."""
+    scrape = soxr.resample(noise(length), 12_000, RATE)[:length]
+    envelope = np.zeros(length, np.float32)
+    for start in np.random.default_rng(0).integers(0, length - 9000, 24):
+        envelope[start : start + 9000] += np.exp(-np.arange(9000) / 1200)
+    return scrape * envelope / np.std(scrape * envelope)
+
+
 @pytest.mark.parametrize("mode", MODES, ids=str)
 def test_it_hears_where_sounds_sit_in_the_stereo_field(mode):
-    drums, rest = (part[:, :1] for part in stems(4.8))
-    guitar = soxr.resample(noise(int(4.8 * 6000), 1), 6000, RATE)[: len(drums)] / 2
-    wide, middle = (
-        sdr(drums + np.zeros(2), separate(drums + rest + placed, RATE, **mode).percussive)
-        for placed in (guitar * [1, -1], guitar * [1, 1])
+    drums, rest = (part[:, [0, 0]] for part in stems(4.8))
+    guitar = 0.6 * drums.std() * muted_strums(len(drums))[:, None]
+    # Both places have one power, so a method that is deaf to the field scores alike in them.
+    absent, left, middle = (
+        sdr(drums, separate(drums + rest + guitar * gains, RATE, **mode).percussive)
+        for gains in ([0, 0], [2**0.5, 0], [1, 1])
     )
-    assert wide > middle + 0.15
+    assert absent > middle + 1
+    assert left > middle + 0.5
 
 
 def test_on_a_whole_signal_it_hears_seconds_ahead_and_a_stream_never_past_its_delay():
