@@ -3,7 +3,7 @@
 import os
 import subprocess
 import tempfile
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -77,7 +77,9 @@ class SoundServer:
 
     def choose(self, sink):
         def is_chosen():
-            self.pactl("set-default-sink", sink)
+            # It is refused until WirePlumber is up.
+            with suppress(subprocess.CalledProcessError):
+                self.pactl("set-default-sink", sink)
             return self.pactl("get-default-sink") == sink
 
         wait_for(is_chosen)

@@ -167,9 +167,22 @@ def test_the_threads_that_carry_sound_run_in_real_time_and_no_others(server, tmp
         family = {process.pid, *map(int, audio)}
         threads = {int(t.name) for member in family for t in Path(f"/proc/{member}/task").iterdir()}
         ahead = {thread for thread in threads if os.sched_getscheduler(thread) == os.SCHED_FIFO}
-    # For each direction, PortAudio's and libpulse's.
-    assert len(ahead) == 4
+        ranks = sorted(os.sched_getparam(thread).sched_priority for thread in ahead)
+    # For each direction, PortAudio's and, above it, libpulse's.
+    assert ranks == [4, 4, 5, 5]
     assert not ahead & family
+
+
+def test_it_plays_on_a_single_core(request, tmp_path):
+    cores = os.sched_getaffinity(0)
+    request.addfinalizer(lambda: os.sched_setaffinity(0, cores))
+    os.sched_setaffinity(0, {min(cores)})
+    with sound_server("PipeWire") as server:
+        server.play(SONG, 200)
+        with live(server, tmp_path, "--system", "--drums", "mute") as process:
+            assert f"at {RATE} Hz" in process.said()
+            hears(server, without_drums)
+            assert "stalled" not in process.said()
 
 
 def test_a_server_that_goes_away_is_one_line(server, tmp_path):

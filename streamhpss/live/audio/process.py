@@ -6,23 +6,22 @@ process of its own, all three can be dealt with.
 
 import os
 import signal
-import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamhpss.child import relay_log
+from streamhpss.child import interrupt_on_signals, relay_log
 from streamhpss.engine.blocks import BlockEngine
 from streamhpss.errors import StreamhpssError, describe
 from streamhpss.live.audio import devices, jack_ports, pulse
 from streamhpss.live.audio.bridge import Bridge
 from streamhpss.live.audio.callback import Callback
 from streamhpss.live.audio.loop_guard import LoopGuard
+from streamhpss.live.audio.priority import new_threads_in_real_time
 from streamhpss.live.audio.routing import find_route
 from streamhpss.live.audio.shared import Shared
 from streamhpss.methods.settings import Settings
@@ -30,8 +29,6 @@ from streamhpss.methods.settings import Settings
 _CLOSING_SECONDS, _LOOKING_SECONDS = 2.0, 0.5
 # A player hears their own delay; nobody hears the computer's.
 _RESERVE_SECONDS, _SAFE_RESERVE_SECONDS = 0.01, 0.04
-# Under JACK's and PipeWire's own threads, which ours must not hold up.
-_PRIORITY = 4
 
 
 class Order(NamedTuple):
@@ -103,15 +100,14 @@ def _play(line: Any, shared: Shared) -> None:
     else:
         functions = {"duplex" if route.input else "output": callback.c_function()}
     line.recv()
-    for name in ("SIGTERM", "SIGHUP"):
-        signal.signal(getattr(signal, name, signal.SIGTERM), signal.default_int_handler)
+    interrupt_on_signals()
     is_unpatched = route.is_jack and route.input and request.input is None
     # A song alone fades in by itself, and its first beat should not be lost.
     callback.is_open, callback.master.level = not route.input, float(not route.input)
     with ExitStack() as stack:
         ports = stack.enter_context(jack_ports.left_unpatched()) if is_unpatched else []
         if not route.is_jack:
-            stack.enter_context(_ahead_of_other_programs())
+            stack.enter_context(new_threads_in_real_time())
         streams, state = [], (bridge or callback)._address
         for kind, function in functions.items():
             # With --system, the output alone is free to follow the choice of speakers.
@@ -136,21 +132,6 @@ def _play(line: Any, shared: Shared) -> None:
     finally:
         _fade_out(callback, streams)
     line.send(Ended(None))
-
-
-@contextmanager
-def _ahead_of_other_programs() -> Iterator[None]:
-    """On Linux, threads that start in this block run in real time, where that is allowed.
-
-    They are the callback's and libpulse's. Other systems, and JACK, see to this themselves.
-    """
-    with ExitStack() as stack:
-        if sys.platform == "linux":
-            with suppress(OSError):
-                before = os.sched_getscheduler(0), os.sched_getparam(0)
-                os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
-                stack.callback(os.sched_setscheduler, 0, *before)
-        yield
 
 
 def _take_changes(line: Any, engine: BlockEngine | None, guard: LoopGuard | None) -> None:
