@@ -18,7 +18,6 @@ from streamhpss.live.audio.callback import portaudio_callback
 from streamhpss.live.audio.process import Playing
 from streamhpss.live.audio.routing import find_route
 from streamhpss.live.meters import Meters
-from streamhpss.live.midi.listener import MidiListener
 from streamhpss.live.panel.app import Panel
 from streamhpss.live.session import Session, Setup
 from streamhpss.methods.settings import Settings
@@ -42,7 +41,7 @@ def main(block: int, seconds: float, report: Path) -> None:
     session = Session(Setup("normal"), Settings.resolve(), print)
     session.link = SimpleNamespace(route=route, delays=Playing(0, 0), heard_preset="")
     session.meters = Meters(session.shared.status, route.rate)
-    session.midi = MidiListener(None, print)
+    session.midi.start(None)
     session.midi.wait_until_open()
     stream = devices.open_stream(route, request, "duplex", function.address, count._address)
 

@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -71,7 +71,7 @@ class Session:
         self.error: str | None = None
         self.player: Player | None = None
         self.recorder: Recorder | None = None
-        self.midi: MidiListener | None = None
+        self.midi = MidiListener(self.notices.append)
         self._capture: capture.Capture | None = None
         has_input = not setup.songs or setup.input is not None
         self.shared = Shared(bool(setup.songs), has_input, bool(setup.record))
@@ -130,7 +130,8 @@ class Session:
         jobs: list[Job] = [(self._attend, 0.05), (self._hear_midi, 0.005)]
         self.link = AudioLink(self.controls.settings, setup.latency, shared, self._tell)
         stack.callback(self.link.kill)
-        self.midi = stack.enter_context(closing(MidiListener(setup.midi, notify)))
+        self.midi.start(setup.midi)
+        stack.callback(self.midi.close)
         request = self._request(stack, jobs)
         if setup.record:
             setup.record.mkdir(parents=True, exist_ok=True)
@@ -250,5 +251,5 @@ class Session:
             self.finished.set()
 
     def _hear_midi(self) -> None:
-        for message in self.midi.messages() if self.midi else ():
+        for message in self.midi.messages():
             self.surface.handle(message)

@@ -4,12 +4,11 @@ rtmidi can crash when JACK has an xrun: it reads an event without checking that 
 That must not end the sound.
 """
 
-import signal
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
-from streamhpss.child import Child
+from streamhpss.child import Child, interrupt_on_signals
 from streamhpss.errors import StreamhpssError
 from streamhpss.live.midi.ports import MidiPorts, NoMidi, find_port
 
@@ -23,8 +22,7 @@ class _Status(NamedTuple):
 
 def _listen(line: Any, wanted: str | None, controller: str | None) -> None:
     """Send messages as lists, notices as text, and each new status, until the line closes."""
-    for name in ("SIGTERM", "SIGHUP"):
-        signal.signal(getattr(signal, name, signal.SIGTERM), signal.default_int_handler)
+    interrupt_on_signals()
     with suppress(OSError):
         try:
             controller, told = find_port(wanted) if wanted else controller, None
@@ -41,11 +39,15 @@ def _listen(line: Any, wanted: str | None, controller: str | None) -> None:
 
 
 class MidiListener:
-    """Starts at once to open a virtual input and, if one is ``wanted``, a controller."""
+    """It is off until it has started and opened."""
 
-    def __init__(self, wanted: str | None, notify: Callable[[str], None]) -> None:
-        self._notify, self._child = notify, Child(_listen, wanted, None)
+    def __init__(self, notify: Callable[[str], None]) -> None:
+        self._notify = notify
         self._status: _Status | None = None
+
+    def start(self, wanted: str | None) -> None:
+        """Begin to open a virtual input and, if one is ``wanted``, a controller."""
+        self._child = Child(_listen, wanted, None)
 
     @property
     def is_on(self) -> bool:

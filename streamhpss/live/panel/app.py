@@ -195,7 +195,7 @@ class Panel(App[None]):
 
     def action_learn(self) -> None:
         surface = self.session.surface
-        if not (self.session.midi and self.session.midi.is_on):
+        if not self.session.midi.is_on:
             self._show("there is no MIDI to learn from")
         elif surface.learning or not isinstance(self.focused, Control):
             surface.learning = None
@@ -254,11 +254,10 @@ class Panel(App[None]):
     def _health(self) -> str:
         session = self.session
         heard = f"  {session.preset_label}" if session.controls.settings.preset.listen_for else ""
-        midi = session.midi.description if session.midi else "off"
         own = ""
         if session.player and session.shared.has_input:
             own = f"  i: input {'on' if session.shared.status.monitoring else 'MUTED'}"
-        return f"{readout.health(session)}{heard}{own}  MIDI {midi}"
+        return f"{readout.health(session)}{heard}{own}  MIDI {session.midi.description}"
 
     def _help(self) -> Text:
         text = Text()
