@@ -37,6 +37,11 @@ class Section(NamedTuple):
         return slice(self.start // hop, None if self.is_last else self.end // hop)
 
 
+def _joined(blocks: list[Floats]) -> Floats:
+    """One block is not copied: it may be a whole signal."""
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+
+
 @dataclass(frozen=True)
 class Layout:
     """Lengths in samples. They are whole hops, so that every section has the same frames.
@@ -82,14 +87,14 @@ class Layout:
             held.append(block)
             count += len(block)
             while count > start + self._longest_last:
-                audio = held[0] if len(held) == 1 else np.concatenate(held)
+                audio = _joined(held)
                 dropped = max(start + self.length - self.before, 0)
                 held = [audio[dropped:]]
                 yield Section(audio[: start + reach], start, start + self.length, False)
                 count = count - dropped
                 start = start + self.length - dropped
         if count > start:
-            audio = held[0] if len(held) == 1 else np.concatenate(held)
+            audio = _joined(held)
             held.clear()
             yield Section(audio, start, count, True)
 
