@@ -24,6 +24,8 @@ from streamhpss.dsp.simd import (
 )
 from streamhpss.dsp.state import State, aligned, zeros
 
+_SIN_THIRD = 3**0.5 / 2
+
 
 def _roots(exponents: np.ndarray, size: int) -> Floats:
     """The real and imaginary parts of powers of the first root of unity."""
@@ -86,8 +88,25 @@ class ColumnFft(State):
                     _put_turned(out_re, out_im, to + 2 * span, a, b, cos2, sin2)
                     a, b = low_re - high_im, low_im + high_re
                     _put_turned(out_re, out_im, to + 3 * span, a, b, cos3, sin3)
-            # The rare radices, as plain sums.
-            for row in range(0 if radix == 4 else count):
+            for row in range(count if radix == 3 else 0):
+                turn = row * step
+                cos1, sin1 = load_one(cos, turn), load_one(sin, turn)
+                cos2, sin2 = load_one(cos, 2 * turn), load_one(sin, 2 * turn)
+                for start in range(0, span, LANES):
+                    at = row * span + min(start, span - LANES)
+                    to = at + 2 * row * span
+                    a, b, c = load(re, at), load(re, at + apart), load(re, at + 2 * apart)
+                    store(out_re, to, a + b + c)
+                    low_re, high_re = a - (b + c) * 0.5, (b - c) * _SIN_THIRD
+                    a, b, c = load(im, at), load(im, at + apart), load(im, at + 2 * apart)
+                    store(out_im, to, a + b + c)
+                    low_im, high_im = a - (b + c) * 0.5, (b - c) * _SIN_THIRD
+                    a, b = low_re + high_im, low_im - high_re
+                    _put_turned(out_re, out_im, to + span, a, b, cos1, sin1)
+                    a, b = low_re - high_im, low_im + high_re
+                    _put_turned(out_re, out_im, to + 2 * span, a, b, cos2, sin2)
+            # Two comes at most once, and five is rare: plain sums do for them.
+            for row in range(count if radix in (2, 5) else 0):
                 for output in range(radix):
                     first, to = row * step * output, (radix * row + output) * span
                     for start in range(0, span, LANES):
