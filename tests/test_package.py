@@ -36,6 +36,7 @@ LAYERS = (
     "parameters",
     "child",
     "atomic",
+    "allocator",
     "errors",
     "__version__",
 )

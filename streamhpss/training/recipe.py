@@ -1,10 +1,8 @@
 """A whole training run: the two chains of networks, each in a process of its own."""
 
-import ctypes
 import logging
 import os
 import shutil
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -14,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from streamhpss.allocator import keep_freed_memory
 from streamhpss.atomic import replacing
 from streamhpss.child import Child, relay_log
 from streamhpss.errors import StreamhpssError, describe
@@ -53,15 +52,6 @@ class Run:
             return {key: values.astype(np.float32) for key, values in arrays.items()}
 
 
-def _keep_freed_memory() -> None:
-    """glibc would hand each step's arrays back to the system, and faulting them in again would
-    take as long as the step."""
-    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
-        trim_threshold, mmap_threshold = -1, -3
-        libc.mallopt(trim_threshold, 2**31 - 1)
-        libc.mallopt(mmap_threshold, 2**30)
-
-
 def _train_chain(run: Run, chain: tuple[str, ...]) -> Iterator[None]:
     """Pauses whenever there are new weights."""
     import torch
@@ -71,7 +61,7 @@ def _train_chain(run: Run, chain: tuple[str, ...]) -> Iterator[None]:
     from streamhpss.training.repeats_course import RepeatsCourse
     from streamhpss.training.trainer import Course, Schedule, Trainer
 
-    _keep_freed_memory()
+    keep_freed_memory()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     libraries = Library(run.albums, run.loose), Library(run.validation, {})

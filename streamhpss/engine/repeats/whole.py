@@ -206,6 +206,7 @@ class WholeRepeats:
         for number in range(self._rounds):
             features, steps = stage.candidates()
             stage.correct(self._weigh(features, number), steps)
+            del features, steps
         change = (stage.drums - sources[0]) * self._share
         change = soxr.resample(change, RATE, self._rate, "LQ")[: len(mix)]
         for channel, weight in enumerate(axis):

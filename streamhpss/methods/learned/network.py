@@ -182,12 +182,20 @@ class Network(State):
             self.blocks[number].wide[0].forget()
 
 
+def _swap(flat: Floats, steps: int, outer: int, inner: int) -> None:
+    """From (steps, outer, inner, anything) to (steps, inner, outer, anything), in place."""
+    for part in np.array_split(flat.reshape(steps, outer, inner, -1), -(-steps // _CHUNK)):
+        part.ravel()[:] = part.swapaxes(1, 2).ravel()
+
+
 def hear_whole(weights: NetworkWeights, features: Floats) -> Floats:
-    """From (frames, bands, features), a whole number of folds, to (frames, bands, VERDICT)."""
-    design = weights.design
-    steps = len(features) // design.fold
-    grouped = features.reshape(steps, design.fold, design.groups, -1).swapaxes(1, 2).flatten()
-    verdicts = grouped[: len(features) * design.bands * VERDICT]
-    Network(weights, "high", steps).run(grouped, verdicts)
-    unfolded = verdicts.reshape(steps, design.groups, design.fold, -1).swapaxes(1, 2)
-    return unfolded.reshape(len(features), design.bands, VERDICT)
+    """From (frames, bands, features), a whole number of folds, to (frames, bands, VERDICT).
+
+    The verdicts take the memory of the features, which are lost.
+    """
+    design, flat = weights.design, features.ravel()
+    steps, verdicts = len(features) // design.fold, flat[: len(features) * design.bands * VERDICT]
+    _swap(flat, steps, design.fold, design.groups)
+    Network(weights, "high", steps).run(flat, verdicts)
+    _swap(verdicts, steps, design.groups, design.fold)
+    return verdicts.reshape(len(features), design.bands, VERDICT)

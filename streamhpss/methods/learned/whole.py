@@ -112,7 +112,6 @@ class Whole(WholeMethod):
         )
         widths = bands[:, WIDTH].copy()
         verdicts = hear_whole(self._weights, bands).reshape(frames, -1)
-        del bands
         lows = np.pad(spectra[..., : SINGLE_BINS + REACH], ((REACH, REACH), (0, 0), (0, 0)))
         recent = FrameDelay(MEDIAN_AHEAD, BIN_FEATURES, BINS)
         split = np.empty((len(stems), *spectra.shape[1:]), np.complex64)
