@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks import Steal
 
-PARTS = ("offline", "demucs", "streaming", "plugin", "commands", "practice", "live")
+PARTS = ("offline", "demucs", "streaming", "plugin", "commands", "memory", "practice", "live")
 
 parser = argparse.ArgumentParser("scripts/benchmark", description="Run it on an idle machine.")
 parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
@@ -22,7 +22,8 @@ figures = {}
 for part in arguments.parts or PARTS:
     steal = Steal()
     figures[part] = import_module(f"benchmarks.{part}").run(arguments)
-    if figures[part]:
+    # Steal time slows a run, but takes no memory.
+    if figures[part] and part != "memory":
         figures[part] |= steal.report()
 if arguments.report:
     arguments.report.write_text(json.dumps(figures, indent=2) + "\n")

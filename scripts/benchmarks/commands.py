@@ -1,12 +1,10 @@
-"""Whole commands: start-up, rendering, two cores, memory and the first compilation."""
+"""Whole commands: start-up, rendering, two cores and the first compilation."""
 
 import filecmp
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from argparse import Namespace
 from pathlib import Path
 
@@ -15,19 +13,12 @@ import soundfile
 from benchmarks import COMMAND, best_time, row, song
 from streamhpss.demo import RATE
 
-TURNS = 2
+TURNS = 3
 LIBROSA_SCRIPT = """
 import sys, librosa, soundfile
 y, rate = librosa.load(sys.argv[1], sr=None, mono=False)
 for name, stem in zip(("harmonic", "percussive"), librosa.effects.hpss(y)):
     soundfile.write(f"{sys.argv[1]}.{name}.wav", stem.T, rate, "FLOAT")
-"""
-# A child starts with its parent's peak, so a small process in between does the asking.
-PEAK_SCRIPT = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, capture_output=True)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6)
 """
 
 
@@ -63,7 +54,7 @@ def on_two_cores(name: str, source: Path) -> float:
 
 
 def measure(folder: Path) -> dict:
-    short, medium, long = (write_song(folder / f"{minutes}.wav", minutes) for minutes in (3, 6, 60))
+    short = write_song(folder / "3.wav", 3)
     figures = {"help": timed([*COMMAND, "--help"], 5)}
     row("streamhpss --help", f"{figures['help']:.2f} s")
     cold = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
@@ -81,20 +72,6 @@ def measure(folder: Path) -> dict:
         os.link(short, album / f"{track}.wav")
     figures["two cores, folder"] = on_two_cores("8 songs", album)
     figures["two cores, long file"] = on_two_cores("20 minutes", write_song(folder / "20.wav", 20))
-    print("\nPeak memory and time of render, stereo, default jobs")
-    row("", "6 minutes", "", "60 minutes", "")
-    for method in ("learned", "median", "kam", "spnmf", "hybrid"):
-        cells = []
-        for source in (medium, long):
-            asked = [sys.executable, "-c", PEAK_SCRIPT, *render(source, "--method", method)]
-            os.sync()
-            started = time.perf_counter()
-            peak = float(subprocess.check_output(asked))
-            seconds = time.perf_counter() - started
-            shutil.rmtree(folder / "out")
-            figures[f"{method}, {source.stem} minutes"] = {"megabytes": peak, "seconds": seconds}
-            cells += [f"{peak:.0f} MB", f"{seconds:.1f} s"]
-        row(method, *cells)
     return figures
 
 

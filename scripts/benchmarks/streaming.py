@@ -11,7 +11,7 @@ from benchmarks import best_time, row, song
 from streamhpss.dsp.stft import analyse
 from streamhpss.parameters import DEFAULTS, STREAMING_METHODS
 
-RATE, SECONDS = 48_000, 40
+RATE, SECONDS, TURNS = 48_000, 40, 3
 
 
 def times_of(processor: streamhpss.Processor, audio: np.ndarray, block: int) -> np.ndarray:
@@ -21,6 +21,13 @@ def times_of(processor: streamhpss.Processor, audio: np.ndarray, block: int) -> 
         processor.process(audio[start : start + block])
         times.append(time.perf_counter() - started)
     return np.array(times)
+
+
+def load(audio: np.ndarray, method: str, latency: str, block: int) -> tuple[float, float]:
+    """The mean and the 99.9th percentile of a block's time, as shares of its period."""
+    processor = streamhpss.Processor(RATE, 2, percussive_db=-12, method=method, latency=latency)
+    shares = times_of(processor, audio, block) * RATE / block
+    return shares.mean(), np.percentile(shares, 99.9)
 
 
 def beside_a_busy_thread(audio: np.ndarray, block: int) -> float:
@@ -60,10 +67,9 @@ def run(_arguments: Namespace) -> dict:
     ]
     print("\nStreaming, stereo at 48 kHz")
     row("", "real time", "of a core", "99.9th pct")
-    for method, latency, block in cases:
-        processor = streamhpss.Processor(RATE, 2, percussive_db=-12, method=method, latency=latency)
-        shares = times_of(processor, audio, block) * RATE / block
-        mean, worst = shares.mean(), np.percentile(shares, 99.9)
+    # In turns, so that a slow spell of the machine does not fall on one row alone.
+    medians = np.median([[load(audio, *case) for case in cases] for _ in range(TURNS)], axis=0)
+    for (method, latency, block), (mean, worst) in zip(cases, medians, strict=True):
         figures[name := f"{method}, {latency} latency, {block} frames"] = {
             "mean": mean,
             "p99.9": worst,
