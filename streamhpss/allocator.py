@@ -4,12 +4,12 @@ do this, and never the library."""
 import ctypes
 import sys
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _MOST_HEAPS = -1, -3, -8
 
 
-def _set(option: int, size: int) -> None:
+def _set(option: int, value: int) -> None:
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
-        libc.mallopt(option, size)
+        libc.mallopt(option, value)
 
 
 def keep_freed_memory() -> None:
@@ -18,7 +18,9 @@ def keep_freed_memory() -> None:
     _set(_MMAP_THRESHOLD, 2**30)
 
 
-def give_back_large_arrays() -> None:
-    """In the threads' heaps, the gaps between a render's arrays would add a fifth to its peak."""
-    _set(_MMAP_THRESHOLD, 2**22)
-    _set(_TRIM_THRESHOLD, 2**23)
+def share_one_heap() -> None:
+    """With a heap for each thread, the gaps between a render's arrays add up to 70 MB to its peak.
+
+    Giving each array back to the system would save more, but takes a tenth more time.
+    """
+    _set(_MOST_HEAPS, 1)

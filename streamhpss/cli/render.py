@@ -10,7 +10,7 @@ from typing import IO, TYPE_CHECKING
 
 import click
 
-from streamhpss.allocator import give_back_large_arrays
+from streamhpss.allocator import share_one_heap
 from streamhpss.cli.options import Sound, sound_options
 from streamhpss.cli.terminal import progress_display, result_path, say
 from streamhpss.errors import StreamhpssError, plain
@@ -85,7 +85,7 @@ def command(
         latency = latency or "high"
     check_settings(settings, streaming=latency is not None)
     recipe = Recipe(settings, encoding, latency, plot, track)
-    give_back_large_arrays()
+    share_one_heap()
     if output == "-":
         return _to_pipe(inputs[0], bool(piped), recipe, jobs or _cores(_MOST_THREADS))
     folder = Path(output) if output else None

@@ -1,8 +1,10 @@
 """Writing a set of stems: all of them or none, and never clipped."""
 
+import os
+import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import IO
@@ -21,6 +23,7 @@ FLOAT_WAV = Encoding("wav", "float")
 # Room for the dither.
 _FULL_SCALE = 1 - 2**-14
 _HIGHEST_LFE = 150
+_BLOCKS_IN_MEMORY = 64
 
 
 def write_stems(
@@ -48,12 +51,21 @@ def _write_directly(
     with ExitStack() as stack:
         files = [stack.enter_context(draft.open("wb")) for draft in drafts]
         writers = [shape.wav_writer(file) for file in files]
-        for tracks in blocks:
-            for writer, track in zip(writers, tracks, strict=True):
+        for number, tracks in enumerate(blocks, 1):
+            for file, writer, track in zip(files, writers, tracks, strict=True):
                 writer.write(track)
+                if number % _BLOCKS_IN_MEMORY == 0:
+                    _send_to_disk(file)
         for writer in writers:
             writer.settle()
     return []
+
+
+def _send_to_disk(file: IO[bytes]) -> None:
+    """Have the disk start on what is written, or all of it would be waited for at the end."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _write_levelled(
