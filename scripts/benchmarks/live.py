@@ -36,13 +36,18 @@ def in_company(command: list[str], report: Path) -> dict:
     # Its callback is in C, so this process cannot be the cause of an xrun.
     noise = shlex.split("jack_metro --bpm 480 --name metro --amplitude 0.5 --duration 60")
     midi = rtmidi.MidiOut(rtmidi.API_UNIX_JACK)
+
+    def ports() -> list[int]:
+        # A port can go between being counted and being named.
+        with suppress(rtmidi.InvalidPortError):
+            return [n for n, name in enumerate(midi.get_ports()) if "streamhpss:" in name]
+        return []
+
     with (
         running(noise, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL),
         running(command, stdin=terminal, stdout=terminal, stderr=terminal) as live,
     ):
-        (port,) = wait_for(
-            lambda: [n for n, name in enumerate(midi.get_ports()) if "streamhpss:" in name]
-        )
+        (port,) = wait_for(ports)
         midi.open_port(port)
         for side in (0, 1):
             patch = ["jack_connect", "metro:480_bpm", f"PortAudio:in_{side}"]

@@ -49,11 +49,15 @@ def beside_a_busy_thread(audio: np.ndarray, block: int) -> float:
 
 
 def fft_against_numpy(size: int) -> float:
-    """Our time over NumPy's, for many windowed frames."""
+    """Our time over NumPy's, for many frames. Ours includes its plan, its output and the window."""
     window, planes = np.hanning(size).astype(np.float32), np.ones((1, 200 * size), np.float32)
     frames, out = planes.reshape(-1, size) * window, np.empty((200, size // 2 + 1), np.complex64)
-    ours = best_time(lambda: analyse(planes, window, size), 20)
-    return ours / best_time(lambda: np.fft.rfft(frames, norm="ortho", out=out), 20)
+    rivals = (
+        lambda: analyse(planes, window, size),
+        lambda: np.fft.rfft(frames, norm="ortho", out=out),
+    )
+    ours, theirs = np.min([[*map(best_time, rivals)] for _ in range(10)], axis=0)
+    return ours / theirs
 
 
 def run(_arguments: Namespace) -> dict:
