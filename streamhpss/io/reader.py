@@ -73,7 +73,10 @@ class Reader(ABC):
             raise StreamhpssError(f"{self.name}: {error}") from None
 
     def warn_if_short(self, decoded: int, slack: int = 0) -> None:
+        """This says how much is lost, so it replaces the warnings that only say that some is."""
         if decoded + slack < self.frames:
+            vague = tuple(f"{self.name}: {start}" for start in ("cut short", "damaged"))
+            self.warnings = [words for words in self.warnings if not words.startswith(vague)]
             self.warn(
                 f"cut short or damaged: {decoded / self.rate:.2f} s of the "
                 f"{self.frames / self.rate:.2f} s in its header could be decoded"

@@ -169,6 +169,15 @@ def test_a_film_that_lacks_only_its_last_moment_gets_a_warning(tmp_path, kind):
     assert "cut short" in reader.warnings[0]
 
 
+@pytest.mark.parametrize("kind", [("matroska", "flac"), ("wav", "pcm_s16le"), ("flac", "flac")])
+def test_one_cut_gets_one_warning(tmp_path, kind):
+    path = ffmpeg_file(tmp_path / "song", AUDIO, *kind)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    (reader := open_audio(path)).read()
+    [warning] = reader.warnings
+    assert "cut short" in warning
+
+
 @pytest.mark.parametrize("kind", [("avi", "pcm_s16le"), ("w64", "pcm_s16le"), ("caf", "pcm_s16le")])
 def test_rarer_containers_that_record_their_length_warn_when_cut(tmp_path, kind):
     path = ffmpeg_file(tmp_path / "song", AUDIO, *kind)

@@ -49,7 +49,8 @@ class SongStems:
     ) -> None:
         self.rate, self.channels, self.length = reader.rate, min(reader.channels, 2), reader.frames
         self._reader, self._separates, self._notify = reader, separates, notify
-        self._changed, self._is_closed, self._told = threading.Condition(), False, 0
+        self._changed, self._is_closed = threading.Condition(), False
+        self._told: set[str] = set()
         self._sections: dict[int, _Part] = {}
         self._stand_ins: list[_Part] = []
         self._last_read: tuple[int, _Part] | None = None
@@ -232,6 +233,7 @@ class SongStems:
             spare = sorted(set(self._sections) - {*near, here - 1}, key=lambda n: abs(n - here))
             while sum(self._sections[n].audio.nbytes for n in spare) > _KEPT_BYTES:
                 del self._sections[spare.pop()]
-        for warning in self._reader.warnings[self._told :]:
-            self._told += 1
-            self._notify(f"warning: {warning}")
+        for warning in self._reader.warnings:
+            if warning not in self._told:
+                self._told.add(warning)
+                self._notify(f"warning: {warning}")
