@@ -23,7 +23,7 @@ from streamhpss.methods.learned.features import (
 from streamhpss.methods.learned.masking import REACH
 from streamhpss.presets import Dictionary, shipped_folder
 from streamhpss.training.library import Library
-from streamhpss.training.mixing import band_limit, mix
+from streamhpss.training.mixing import Production, band_limit, mix
 from streamhpss.training.plain_signals import plain_signals
 from streamhpss.training.studio.sound import RATE, Rng, pick
 
@@ -78,13 +78,13 @@ class Examples:
             drums = np.hstack([mix(rng, library, 2 * RATE)[0][:1] for _ in range(kits)])
             self._dictionaries.append(_templates(rng, analyse(drums, window, grid.hop), 500, 40))
 
-    def song(self, rng: Rng, grid: Grid, frames: int, staged: float) -> Iterator[Stretch]:
-        """One mix, heard from its start in stretches of ``frames``. ``staged`` is `mix`'s."""
+    def song(self, rng: Rng, grid: Grid, frames: int, production: Production) -> Iterator[Stretch]:
+        """One mix, heard from its start in stretches of ``frames``."""
         count = max(round(_SONG_SECONDS * RATE / grid.hop / frames), 1) * frames
         length = (count + grid.lookahead + REACH - 1) * grid.hop + grid.fft_size
         highest, is_music = band_limit(rng), rng.random() >= _PLAIN_SIGNALS
         drums, rest = (
-            mix(rng, self.library, length, highest, staged)
+            mix(rng, self.library, length, highest, production)
             if is_music
             else plain_signals(rng, length)
         )

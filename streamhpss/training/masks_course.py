@@ -11,7 +11,7 @@ from streamhpss.methods.learned.features import BANDS, DRUMS, SINGLE_BINS, TONES
 from streamhpss.methods.learned.masking import LOGIT, WEIGHTS
 from streamhpss.training.examples import Examples, Stretch
 from streamhpss.training.loss import Objective
-from streamhpss.training.mixing import STAGED
+from streamhpss.training.mixing import PRODUCED, Production
 from streamhpss.training.model import Model
 from streamhpss.training.studio.sound import RATE, Rng
 from streamhpss.training.trainer import Course, Loss
@@ -26,6 +26,8 @@ _CLIPS_AND_FRAMES = {"stream": (12, 128), "whole": (8, 192)}
 _FILTER_PACE = 0.3
 # A mono mix costs less, and teaches all but the stereo field, so mono songs stay so at first.
 _UNSTAGED_STEPS = 10_800
+# Notes with a drum's attack are the hardest to tell from drums, and come last.
+_UNPUNCHED_STEPS = 19_200
 
 
 class MasksCourse(Course[Stretch]):
@@ -51,14 +53,20 @@ class MasksCourse(Course[Stretch]):
 
     def song(self, rng: Rng, mode: str, validation: bool) -> Iterator[tuple[Floats, Stretch]]:
         grid = stream_grid(RATE, mode)
-        staged = STAGED if validation or self.step >= _UNSTAGED_STEPS else 0.0
-        for stretch in self._examples[validation].song(rng, grid, self._frames, staged):
+        production = PRODUCED if validation else self._production()
+        for stretch in self._examples[validation].song(rng, grid, self._frames, production):
             if self._without_spnmf:
                 stretch.bands[..., [TONES, DRUMS]] = 0
             yield (
                 stretch.bands if self._design.looks_ahead else stretch.bands[: self._frames],
                 stretch,
             )
+
+    def _production(self) -> Production:
+        return Production(
+            PRODUCED.staged * (self.step >= _UNSTAGED_STEPS),
+            PRODUCED.punched * (self.step >= _UNPUNCHED_STEPS),
+        )
 
     def loss(self, mode: str, verdicts: Floats, example: Stretch) -> Loss:
         return self._objectives[mode](verdicts, example)

@@ -1,6 +1,7 @@
 """Mixing a new song from the library, as a record might have been mixed."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
@@ -16,6 +17,7 @@ from streamhpss.training.studio.sound import (
     log_uniform,
     pick,
     rms,
+    times,
 )
 
 # The odds of a first and a second drum part, and their gains.
@@ -40,11 +42,20 @@ _SIDES = {
     "vocals": (0.8, (-20, -7), 0.12),
     "other": (0.6, (-10, 1), 0.06),
 }
-STAGED = 0.5
 # Without sparse arrangements, the network takes all for drums wherever nothing sustains.
 _SPARSE = 0.12
 # The odds that a part comes from another song, and from a loose recording if there is one.
 _BORROWED, _LOOSE = 0.5, 0.25
+
+
+class Production(NamedTuple):
+    """The odds that a mix is in stereo whatever its stems are, and that a part is `punched`."""
+
+    staged: float = 0.0
+    punched: float = 0.0
+
+
+PLAIN, PRODUCED = Production(), Production(staged=0.5, punched=0.2)
 
 
 def _staged(rng: Rng, sound: Sound, role: str) -> Sound:
@@ -114,6 +125,19 @@ def _clipped_short(rng: Rng, part: Sound) -> Sound:
     return short / np.float32(rms(short)) if rms(short) > 0.05 else part
 
 
+def punched(rng: Rng, part: Sound) -> Sound:
+    """With the first milliseconds of each note far louder, as from a transient shaper."""
+    gain, time = np.ones(part.shape[1], np.float32), times(0.1)
+    # An attack is found a little early, so the gain waits for it.
+    shape = np.exp(-np.maximum(time - 0.006, 0) / log_uniform(rng, 0.002, 0.015))
+    shape = 1 + (decibels(rng, 5, 15) - 1) * shape * np.minimum(time / 0.002, 1)
+    for start in instruments.attacks(part[0]):
+        span = gain[start : start + len(shape)]
+        np.maximum(span, shape[: len(span)], out=span)
+    shaped = part * gain
+    return shaped * np.float32(rms(part) / max(rms(shaped), 1e-9))
+
+
 def _drop_out(rng: Rng, sound: Sound) -> None:
     """Silence a passage, in place."""
     length, ramp = sound.shape[-1], np.linspace(1, 0, 2000, dtype=np.float32)
@@ -124,7 +148,7 @@ def _drop_out(rng: Rng, sound: Sound) -> None:
     sound[..., (start + 2000) * (start > 0) : end] = 0
 
 
-def _arrange(rng: Rng, take: _Take, length: int) -> tuple[Sound, Sound, bool]:
+def _arrange(rng: Rng, take: _Take, length: int, punch: float) -> tuple[Sound, Sound, bool]:
     drums, rest = np.zeros((2, take.planes, length), np.float32)
     kind, sparse = rng.random(), rng.random() < _SPARSE
     for odds, gain in _KITS if kind < 1 - _NO_DRUMS else ():
@@ -134,6 +158,8 @@ def _arrange(rng: Rng, take: _Take, length: int) -> tuple[Sound, Sound, bool]:
         if rng.random() < odds * (0.6 if sparse else 1) and (part := take.part(role)) is not None:
             if sparse and rng.random() < 0.8:
                 part = _clipped_short(rng, part)
+            if punch and role == "other" and rng.random() < punch:
+                part = punched(rng, part)
             if rng.random() < 0.1:
                 _drop_out(rng, part)
             part *= np.float32(decibels(rng, *levels))
@@ -152,16 +178,18 @@ def band_limit(rng: Rng) -> int:
 
 
 def mix(
-    rng: Rng, library: Library, length: int, highest: int = RATE // 2, staged: float = 0.0
+    rng: Rng,
+    library: Library,
+    length: int,
+    highest: int = RATE // 2,
+    production: Production = PLAIN,
 ) -> tuple[Sound, Sound]:
-    """The drums and the rest, each (channels, length), with nothing above ``highest`` hertz.
-
-    ``staged`` is the odds that it is in stereo whatever its stems are.
-    """
-    is_staged = staged > 0 and rng.random() < staged
+    """The drums and the rest, each (channels, length), with nothing above ``highest`` hertz."""
+    is_staged = production.staged > 0 and rng.random() < production.staged
     speed = log_uniform(rng, 0.84, 1.19)
     needed = int(length * speed) + 8
-    drums, rest, sparse = _arrange(rng, _Take(rng, library, needed, is_staged), needed)
+    take = _Take(rng, library, needed, is_staged)
+    drums, rest, sparse = _arrange(rng, take, needed, production.punched)
     if is_staged:
         rest[1] *= np.float32(decibels(rng, -3, 4))
     shared = effects.bells(rng, 1, 6) + (_brick_wall(highest) if highest < RATE // 2 else [])

@@ -24,7 +24,7 @@ from streamhpss.methods.learned.whole import Whole
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import LATENCIES
 from streamhpss.training.library import Library
-from streamhpss.training.mixing import STAGED, band_limit, mix
+from streamhpss.training.mixing import PRODUCED, band_limit, mix
 from streamhpss.training.model import Model
 from streamhpss.training.plain_signals import plain_signals
 from streamhpss.training.studio.effects import never_alike
@@ -182,7 +182,7 @@ class RepeatsCourse(Course[Correction]):
             length = _SECONDS * RATE
             is_music = validation or rng.random() >= _PLAIN_SIGNALS
             if is_music:
-                stems = mix(rng, self._libraries[validation], length, band_limit(rng), STAGED)
+                stems = mix(rng, self._libraries[validation], length, band_limit(rng), PRODUCED)
                 drums, rest = _played_freely(rng, *stems)
             else:
                 drums, rest = plain_signals(rng, length)

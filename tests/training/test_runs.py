@@ -91,7 +91,22 @@ def test_mono_songs_are_staged_in_stereo_with_the_drums_narrower_than_the_rest(t
         soundfile.write(tmp_path / f"song/{name}.wav", audio[:, 0] / 2, RATE)
     library, rng = Library([tmp_path], {}), np.random.default_rng(0)
     assert len(mixing.mix(rng, library, RATE)[0]) == 1
-    mixes = [mixing.mix(rng, library, RATE, staged=1) for _ in range(20)]
+    mixes = [
+        mixing.mix(rng, library, RATE, production=mixing.Production(staged=1)) for _ in range(20)
+    ]
     widths = [[level(left - right, left + right + 1e-9) for left, right in two] for two in mixes]
     drums, rest = np.median(widths, axis=0)
     assert -35 < drums < rest - 10
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_punched_note_starts_louder_and_goes_on_as_it_was(seed):
+    time = np.arange(3 * RATE) / RATE
+    notes = (np.sin(2 * np.pi * 1000 * time) * (time % 1 > 0.5)).astype(np.float32)
+    (punched,) = mixing.punched(np.random.default_rng(seed), notes[None])
+    start, later, last = (
+        level(punched[at : at + 132], notes[at : at + 132])
+        for at in (int(seconds * RATE) for seconds in (1.5, 1.7, 1.9))
+    )
+    assert 4 < start - later < 15 and later == pytest.approx(last, abs=0.01)
+    assert level(punched, notes) == pytest.approx(0, abs=0.01)
