@@ -1,4 +1,4 @@
-"""Rebuild the shipped presets' dictionaries. See docs/presets.md for the sources."""
+"""Learn the genre dictionaries afresh. See docs/training.md for the sources."""
 
 import argparse
 import re
