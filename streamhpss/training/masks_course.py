@@ -26,7 +26,7 @@ _CLIPS_AND_FRAMES = {"stream": (12, 128), "whole": (8, 192)}
 _FILTER_PACE = 0.3
 # A mono mix costs less, and teaches all but the stereo field, so mono songs stay so at first.
 _UNSTAGED_STEPS = 10_800
-# Notes with a drum's attack are the hardest to tell from drums, and come last.
+# As in the run that ships. Punching from the start is untried.
 _UNPUNCHED_STEPS = 19_200
 
 

@@ -111,30 +111,32 @@ class _Take:
         return sound
 
 
+def _envelope(shape: Sound, starts: list[int], length: int) -> Sound:
+    """``shape`` from each start on, the higher where two overlap, and zero elsewhere."""
+    envelope = np.zeros(length, np.float32)
+    for start in starts:
+        span = envelope[start : start + len(shape)]
+        np.maximum(span, shape[: len(span)], out=span)
+    return envelope
+
+
 def _clipped_short(rng: Rng, part: Sound) -> Sound:
     """Only the start of each note, with silence between."""
-    gate = np.zeros(part.shape[1], np.float32)
     hold = log_uniform(rng, 0.05, 0.3)
     shape = effects.fade_out(np.ones(RATE, np.float32), hold, hold / 2)
     shape[:64] *= np.linspace(0, 1, 64)
-    for start in instruments.attacks(part[0]):
-        if rng.random() < 0.7:
-            span = gate[start : start + len(shape)]
-            np.maximum(span, shape[: len(span)], out=span)
-    short = part * gate
+    starts = [start for start in instruments.attacks(part[0]) if rng.random() < 0.7]
+    short = part * _envelope(shape, starts, part.shape[1])
     return short / np.float32(rms(short)) if rms(short) > 0.05 else part
 
 
 def punched(rng: Rng, part: Sound) -> Sound:
     """With the first milliseconds of each note far louder, as from a transient shaper."""
-    gain, time = np.ones(part.shape[1], np.float32), times(0.1)
+    time = times(0.1)
     # An attack is found a little early, so the gain waits for it.
     shape = np.exp(-np.maximum(time - 0.006, 0) / log_uniform(rng, 0.002, 0.015))
-    shape = 1 + (decibels(rng, 5, 15) - 1) * shape * np.minimum(time / 0.002, 1)
-    for start in instruments.attacks(part[0]):
-        span = gain[start : start + len(shape)]
-        np.maximum(span, shape[: len(span)], out=span)
-    shaped = part * gain
+    boost = (decibels(rng, 5, 15) - 1) * shape * np.minimum(time / 0.002, 1)
+    shaped = part * (1 + _envelope(boost, instruments.attacks(part[0]), part.shape[1]))
     return shaped * np.float32(rms(part) / max(rms(shaped), 1e-9))
 
 
