@@ -185,8 +185,9 @@ def test_it_plays_on_a_single_core(request, tmp_path):
             assert "stalled" not in process.said()
 
 
-def test_a_server_that_goes_away_is_one_line(server, tmp_path):
-    with live(server, tmp_path, "--system") as process:
+@pytest.mark.parametrize("words", ["--system", "--input pulse --output pulse"])
+def test_a_server_that_goes_away_is_one_line(server, tmp_path, words):
+    with live(server, tmp_path, *words.split(), PULSE_SOURCE="headphones.monitor") as process:
         server.process.kill()
         assert process.wait(60) == 1
     (line,) = [line for line in process.said().splitlines() if line.startswith("error")]

@@ -118,20 +118,22 @@ def _play(line: Any, shared: Shared) -> None:
         callback.is_open = True
         delay = engine.grid.latency / route.rate if engine else 0.0
         buffers = sum(float(np.sum(stream.latency)) for stream in streams)
-        line.send(Playing(delay, buffers + (bridge.reserve / route.rate if bridge else 0)))
-        if ports:
-            line.send(
-                f"nothing is patched in: connect a source to {' and '.join(ports)}, or name --input"
-            )
         # With --system, the session keeps the streams in their places.
         is_guarded = route.is_bridged and not request.system
         with pulse.connected() if is_guarded else nullcontext() as server:
-            _take_changes(line, engine, LoopGuard(server) if server else None)
+            guard = LoopGuard(server) if server else None
+            line.send(Playing(delay, buffers + (bridge.reserve / route.rate if bridge else 0)))
+            if ports:
+                names = " and ".join(ports)
+                line.send(f"nothing is patched in: connect a source to {names}, or name --input")
+            _take_changes(line, engine, guard)
+    # The reason goes first, since fading out may hang until its timer ends the process.
     except KeyboardInterrupt:
-        pass
+        line.send(Ended(None))
+    except Exception as error:
+        line.send(Ended(describe(error)))
     finally:
         _fade_out(callback, streams)
-    line.send(Ended(None))
 
 
 def _take_changes(line: Any, engine: BlockEngine | None, guard: LoopGuard | None) -> None:
