@@ -28,12 +28,16 @@ from streamhpss.training.mixing import PRODUCED, band_limit, mix
 from streamhpss.training.model import Model
 from streamhpss.training.plain_signals import plain_signals
 from streamhpss.training.studio.effects import never_alike
-from streamhpss.training.studio.sound import RATE, Rng, Sound
+from streamhpss.training.studio.sound import RATE, Rng, Sound, log_uniform
 from streamhpss.training.trainer import Course, Loss
 
 _SECONDS, _PLAIN_SIGNALS, _VALIDATION_SONGS = 15, 0.05, 48
 # Without mixes in which nothing repeats, the networks take all that is unique for an error.
 _NO_REPEATS = 0.2
+# The odds that a whole mix is heard as separate clips, and their least and greatest seconds.
+# A clip has few repeats to offer, and they deserve less trust.
+_CUT_UP, _CLIP_SECONDS = 0.2, (0.3, 6.0)
+_DECIMATION = round(RATE / whole.RATE)
 _FRAMES, _CLIPS = 128, 12
 _STREAM_TURNS = ("normal", "low", "high", "normal", "low", "normal", "low", "high")
 # Errors this far under the drums, or under the mix, are as good as none.
@@ -114,16 +118,16 @@ class RepeatsCourse(Course[Correction]):
         number = int(
             rng.integers(min(_VALIDATION_SONGS, self._songs) if validation else self._songs)
         )
-        signals = self._signals(mode, validation, number)
-        features, steps, wanted = (
-            self._stream_steps(mode, signals) if self._is_stream else self._whole_steps(signals)
-        )
-        powers = (
-            np.abs(signals) ** 2
-            if self._is_stream
-            else np.abs(analyse(signals, whole.WINDOW, whole.HOP)) ** 2
-        )
-        drums, rest, truth = powers.sum(axis=2).mean(axis=0)
+        cuts = _cuts(np.random.default_rng([self._seed, number])) if not validation else []
+        signals = self._signals(mode, validation, number, cuts)
+        if self._is_stream:
+            spectra, (features, steps, wanted) = signals, self._stream_steps(mode, signals)
+        else:
+            spectra = analyse(signals, whole.WINDOW, whole.HOP)
+            clips = np.split(signals, [cut // _DECIMATION for cut in cuts], axis=1)
+            parts = zip(*map(self._whole_steps, clips), strict=True)
+            features, steps, wanted = map(np.concatenate, parts)
+        drums, rest, truth = (np.abs(spectra) ** 2).sum(axis=2).mean(axis=0)
         floor = float(_UNDER_DRUMS * truth + _UNDER_MIX * (drums + rest) + 1e-20)
         first = int(rng.integers(len(steps) % _FRAMES + 1))
         for start in range(first, len(steps) - _FRAMES + 1, _FRAMES):
@@ -173,7 +177,7 @@ class RepeatsCourse(Course[Correction]):
             stage.correct(hear_whole(self._earlier["first_repeats"], features), steps)
         return *stage.candidates(), stage.spectra_of(signals[2] - stage.drums)
 
-    def _signals(self, mode: str, validation: bool, number: int) -> np.ndarray:
+    def _signals(self, mode: str, validation: bool, number: int, cuts: list[int]) -> np.ndarray:
         """The first stage's drums and rest, and then the true drums, at a level of one."""
         kind, split = mode if self._is_stream else "whole", "held-out" if validation else "train"
         path = self._folder / f"{kind}-{split}-{number}.npy"
@@ -186,11 +190,11 @@ class RepeatsCourse(Course[Correction]):
                 drums, rest = _played_freely(rng, *stems)
             else:
                 drums, rest = plain_signals(rng, length)
-            signals = (
-                self._streamed(mode, drums, drums + rest)
-                if self._is_stream
-                else self._separated(drums.T, (drums + rest).T)
-            )
+            if self._is_stream:
+                signals: np.ndarray = self._streamed(mode, drums, drums + rest)
+            else:
+                clips = np.split(np.stack([drums.T, (drums + rest).T]), cuts, axis=1)
+                signals = np.hstack([self._separated(*clip) for clip in clips])
             sources = signals[:, :2] if self._is_stream else signals[:2]
             signals /= max(np.sqrt(np.mean(np.abs(sources) ** 2)), 1e-20)
             self._folder.mkdir(exist_ok=True)
@@ -224,6 +228,15 @@ class RepeatsCourse(Course[Correction]):
             mixture, istft(spectra, method.grid, np.empty_like(mixture)), RATE
         )
         return np.vstack([sources, soxr.resample(drums @ axis, RATE, whole.RATE, "LQ")])
+
+
+def _cuts(rng: Rng) -> list[int]:
+    """Where one clip of a mix ends and the next begins, in samples. Most mixes stay whole."""
+    if rng.random() >= _CUT_UP:
+        return []
+    shortest = _CLIP_SECONDS[0]
+    ends = np.cumsum([log_uniform(rng, *_CLIP_SECONDS) for _ in range(int(_SECONDS / shortest))])
+    return [int(end * whole.RATE) * _DECIMATION for end in ends[ends < _SECONDS - shortest]]
 
 
 def _played_freely(rng: Rng, drums: Sound, rest: Sound) -> tuple[Sound, Sound]:

@@ -9,12 +9,14 @@ from streamhpss import Processor
 from streamhpss.dsp.grid import LOOKAHEAD_FRAMES, stream_grid
 from streamhpss.dsp.stft import analyse
 from streamhpss.dsp.windows import window_pair
+from streamhpss.engine.repeats import whole
 from streamhpss.methods.learned.designs import DESIGNS, VERDICT
 from streamhpss.methods.learned.features import BINS, HARMONIC_RANK, Features, pooled
 from streamhpss.methods.learned.network import Network, NetworkWeights, hear_whole
 from streamhpss.methods.learned.weights import shipped_weights
 from streamhpss.parameters import LATENCIES
 from streamhpss.presets import load_preset
+from streamhpss.training import repeats_course
 from streamhpss.training.examples import stretches
 from streamhpss.training.library import Library
 from streamhpss.training.loss import Objective
@@ -112,6 +114,19 @@ def test_the_gradient_of_the_repeats_loss(album, tmp_path, name, mode):
     *_, (features, example) = course.song(np.random.default_rng(0), mode, True)
     verdicts = noise(*features.shape[:2], VERDICT, seed=1)
     assert_is_the_gradient(lambda v: course.loss(mode, v, example), verdicts)
+
+
+def test_the_clips_of_a_cut_mix_are_each_heard_alone(album, tmp_path, monkeypatch):
+    heard, library = [], Library([album], {})
+    backfitting = whole.Backfitting
+    monkeypatch.setattr(repeats_course, "_CUT_UP", 1)
+    monkeypatch.setattr(whole, "Backfitting", lambda x: heard.append(x) or backfitting(x))
+    networks = shipped_weights().networks
+    course = RepeatsCourse("first_repeats", networks, (library, library), tmp_path, 1, 0)
+    assert list(course.song(np.random.default_rng(0), "high", False))
+    seconds = [sources.shape[1] / whole.RATE for sources in heard]
+    assert 0.3 <= min(seconds) < 2 < max(seconds) <= 6.3
+    assert sum(seconds) == pytest.approx(15, abs=1e-3)
 
 
 @pytest.mark.parametrize("ways", [1, 2])
