@@ -53,7 +53,9 @@ def _tones(rng: Rng, length: int) -> Sound:
     time, intervals = np.arange(length) / RATE, pick(rng, _INTERVALS)
     multiples, sizes = _partials(rng)
     is_sine = len(intervals) == len(sizes) == 1
-    hertz, odds = np.full(length, log_uniform(rng, 28, 16_000 if is_sine else 1500)), rng.random()
+    # In music a lone partial up high is nearly always a cymbal's, so sines go there more often.
+    span = pick(rng, ((28, 16_000), (4000, 14_000))) if is_sine else (28, 1500)
+    hertz, odds = np.full(length, log_uniform(rng, *span)), rng.random()
     if odds < 0.28:
         end = log_uniform(rng, 20, 20_000 if is_sine else 2000)
         share = np.abs((time / log_uniform(rng, 3, 20) + 1) % 2 - 1)
