@@ -51,6 +51,11 @@ def test_where_nothing_repeats_it_does_no_harm(mode, method):
     assert gain(*unheard_of(12, 1), method=method, **mode) > -0.1
 
 
+def test_a_clip_of_one_bar_is_none_the_worse_for_it():
+    drums, rest = (part[:, 0] for part in stems(2.4, RATE))
+    assert gain(drums, rest) > 0
+
+
 @pytest.mark.parametrize("method", ["median", "kam", "spnmf"])
 def test_it_follows_any_method_but_only_when_asked(method):
     drums, rest = stems(9.6, RATE)

@@ -24,7 +24,7 @@ def test_it_beats_hybrid_and_leaves_alone_what_is_not_mixed(mode):
 
 @pytest.mark.parametrize(
     ("method", "scores"),
-    [("learned", [13.02, 7.95, 8.65, 8.81]), ("hybrid", [8.09, 4.91, 4.98, 4.99])],
+    [("learned", [16.63, 7.95, 8.65, 8.81]), ("hybrid", [8.09, 4.91, 4.98, 4.99])],
 )
 def test_each_mode_scores_on_the_demo_what_it_did_when_it_shipped(method, scores):
     """New weights, or a change that is meant to sound different, renew these."""
@@ -120,7 +120,8 @@ def drums_after_a_second(audio, mode):
 @pytest.mark.parametrize("floor", [0, 1e-3], ids=["clean", "noisy"])
 def test_tones_chords_and_slow_sweeps_are_not_drums(mode, floor):
     time = np.arange(4 * RATE) / RATE
-    sounds = {hertz: tone(hertz, 4) for hertz in (40, 55, 110, 440, 2000, 10_000)}
+    pitches = 40, 55, 110, 440, 2000, *range(7000, 10_001, 500)
+    sounds = {hertz: tone(hertz, 4) for hertz in pitches}
     sounds["chord"] = sum(tone(hertz, 4) for hertz in (261.63, 329.63, 392))
     drawbars = enumerate((1, 0.5, 1.5, 2, 3, 4, 6, 8), 1)
     sounds["organ"] = sum(tone(110 * ratio, 4) / number for number, ratio in drawbars)
