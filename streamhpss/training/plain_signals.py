@@ -79,10 +79,14 @@ def _tones(rng: Rng, length: int) -> Sound:
         _add_wave(np.fft.irfft(partials, norm="forward"), cycles, ratio / 2, sound)
     if rng.random() < 0.1:
         sound *= 1 + rng.uniform(0.1, 0.6) * np.sin(rng.uniform(10, 45) * time.astype(np.float32))
-    if rng.random() < 0.3:
-        sound[: rng.integers(length // 2)] = 0
-    if rng.random() < 0.4:
-        sound[rng.integers(length // 2, length) :] = 0
+    # A tone that is cut off clicks like a hit, so some are switched off again and again.
+    if rng.random() < 0.35:
+        sound[(time / log_uniform(rng, 1, 3) + rng.random()) % 1 > rng.uniform(0.6, 0.95)] = 0
+    else:
+        if rng.random() < 0.3:
+            sound[: rng.integers(length // 2)] = 0
+        if rng.random() < 0.4:
+            sound[rng.integers(length // 2, length) :] = 0
     return sound / np.float32(rms(sound))
 
 
