@@ -127,10 +127,13 @@ def synthesise(spectra: Spectra, window: Floats, hop: int) -> Floats:
     return planes
 
 
-def stft(audio: Floats, grid: Grid) -> Spectra:
-    """Spectra of (samples, channels), with frame ``t`` centred on sample ``t * hop``."""
+def stft(audio: Floats, grid: Grid, to_silence: bool = False) -> Spectra:
+    """Spectra of (samples, channels), with frame ``t`` centred on sample ``t * hop``.
+
+    They end with the last centre in the signal or, ``to_silence``, the last frame that touches it.
+    """
     # Below fourfold overlap, the last samples would lie only under the far end of one window.
-    extra = grid.hop if 4 * grid.hop > grid.fft_size else 0
+    extra = grid.fft_size // 2 if to_silence else grid.hop * (4 * grid.hop > grid.fft_size)
     planes = np.zeros((audio.shape[1], len(audio) + grid.fft_size + extra), np.float32)
     _deinterleave(for_kernels(audio, np.float32), grid.fft_size // 2, planes)
     return analyse(planes, window_pair(grid)[0], grid.hop)

@@ -67,7 +67,7 @@ class WholeEngine:
     def split(self, audio: Floats) -> Floats:
         """The percussive stem and, with a margin, the residual: (1 or 2, samples, channels)."""
         method, count = self._method, 1 + (self._settings["margin"] > 1)
-        spectra = stft(audio, method.grid)
+        spectra = stft(audio, method.grid, method.to_silence)
         reuse = method.in_place and count == 1
         split = spectra[None] if reuse else np.empty((count, *spectra.shape), np.complex64)
         method.split(spectra, split)

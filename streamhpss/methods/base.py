@@ -79,6 +79,8 @@ class WholeMethod(ABC):
     surveys = 0
     # Whether `split` may be given a lone stem that is the spectra themselves, to save memory.
     in_place = False
+    # Whether `split` needs the frames in which the signal's end slides out of the window.
+    to_silence = False
 
     def __init__(self, rate: int, channels: int, settings: Settings) -> None:
         self.settings = settings

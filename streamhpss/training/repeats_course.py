@@ -222,7 +222,7 @@ class RepeatsCourse(Course[Correction]):
     def _separated(self, drums: Floats, mixture: Floats) -> Floats:
         method = Whole(RATE, self._settings, self._earlier["whole"])
         mixture = np.ascontiguousarray(mixture)
-        spectra = stft(mixture, method.grid)
+        spectra = stft(mixture, method.grid, method.to_silence)
         method.split(spectra, spectra[None])
         axis, sources = whole.narrowed(
             mixture, istft(spectra, method.grid, np.empty_like(mixture)), RATE

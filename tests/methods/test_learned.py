@@ -54,6 +54,16 @@ def test_after_a_second_of_silence_it_starts_afresh(mode, preset):
     assert sdr(one, other) > 100
 
 
+@pytest.mark.parametrize("length", [RATE, 100 * 512, 101 * 512 - 1])
+def test_a_whole_signal_ends_as_if_silence_followed(length):
+    audio = mix(1.5)[:length]
+    alone, followed = (
+        separate(np.pad(audio, ((0, more), (0, 0))), RATE, repeats=0, preset="rock").percussive
+        for more in (0, RATE // 2)
+    )
+    assert sdr(followed[:length], alone) > 80
+
+
 def test_a_preset_can_name_its_own_weights(tmp_path):
     weights = dict(np.load(shipped_folder() / "learned.npz"))
     (preset := tmp_path / "mine.yaml").write_text("version: 1\nweights: mine.npz")

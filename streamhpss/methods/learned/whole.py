@@ -85,6 +85,8 @@ def _mask(
 class Whole(WholeMethod):
     section, context, run_up, crossfade = 24.0, 0.5, 0.5, 0.25
     in_place = True
+    # Frames that fell silent at once would make a click of a tone's end.
+    to_silence = True
 
     def __init__(self, rate: int, settings: Settings, weights: NetworkWeights) -> None:
         self.settings, self.grid, self._weights = settings, stream_grid(rate, "high"), weights
