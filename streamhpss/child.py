@@ -7,11 +7,14 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from streamhpss.interrupts import repeat_dropped_interrupts
+
 CONTEXT = multiprocessing.get_context("spawn")
 
 
 def _serve(target: Callable[..., None], *arguments: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    repeat_dropped_interrupts()
     target(*arguments)
 
 

@@ -35,6 +35,7 @@ LAYERS = (
     "dsp",
     "parameters",
     "child",
+    "interrupts",
     "atomic",
     "allocator",
     "errors",

@@ -12,6 +12,7 @@ import click
 from streamhpss import __version__
 from streamhpss.cli.terminal import MessageHandler, say
 from streamhpss.errors import StreamhpssError, describe
+from streamhpss.interrupts import repeat_dropped_interrupts
 
 # Each is a module of this package that holds a click command named `command`.
 COMMANDS = ("demo", "render", "live", "plugin", "devices", "presets", "learn", "evaluate", "train")
@@ -74,4 +75,5 @@ def main() -> None:
     # The work is spread over cores by sections and files; BLAS threads would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    repeat_dropped_interrupts()
     sys.exit(run())

@@ -75,7 +75,7 @@ def render_all(
             worker.stop(_PATIENCE_SECONDS)
 
 
-class _Abandoned(BaseException):
+class _Abandoned(KeyboardInterrupt):
     """Nobody waits for the result any more."""
 
 

@@ -4,6 +4,7 @@ import io
 import os
 import signal
 import subprocess
+import sys
 from pathlib import Path
 from subprocess import PIPE
 
@@ -90,6 +91,33 @@ def test_an_interruption_leaves_nothing_that_looks_finished(tmp_path, blow, coun
         if (blow, count) == ("SIGKILL", 1)
         else not left
     )
+
+
+INTERRUPTED_IN_A_FINALISER = """
+import signal
+from streamhpss import cli
+from streamhpss.io.wav import WavWriter
+
+class Litter:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+def write(*arguments, litter=[Litter()], write=WavWriter.write):
+    litter.clear()
+    write(*arguments)
+
+WavWriter.write = write
+cli.main()
+"""
+
+
+def test_an_interruption_that_falls_in_a_finaliser_is_not_lost(tmp_path):
+    soundfile.write(song := tmp_path / "song.wav", mix(120), RATE)
+    command = [sys.executable, "-c", INTERRUPTED_IN_A_FINALISER, "render", song, "--streaming"]
+    ran = subprocess.run(command, capture_output=True, text=True)
+    assert ran.returncode == 130
+    assert "Traceback" not in ran.stderr
+    assert list(tmp_path.iterdir()) == [song]
 
 
 def test_a_script_can_use_the_paths_of_a_name_that_is_not_utf_8(song):
