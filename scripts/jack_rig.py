@@ -8,7 +8,6 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -130,8 +129,12 @@ class Rig:
 @contextmanager
 def running(command: list[str], **options: object) -> Iterator[subprocess.Popen]:
     """A process that does not outlive the block."""
-    # Under a shell's "&", it would otherwise inherit a deafness to Ctrl-C.
-    hear = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+
+    def hear() -> None:
+        """Under a shell's "&" or nohup, it would otherwise inherit a deafness to these."""
+        for number in (signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, signal.SIG_DFL)
+
     with subprocess.Popen(command, preexec_fn=hear, **options) as process:
         try:
             yield process

@@ -34,12 +34,6 @@ def relay_log(line: Any) -> None:
     log.addHandler(_Relay(line))
 
 
-def interrupt_on_signals() -> None:
-    """In a child: raise KeyboardInterrupt when told to end, so that it can tidy up."""
-    for name in ("SIGTERM", "SIGHUP"):
-        signal.signal(getattr(signal, name, signal.SIGTERM), signal.default_int_handler)
-
-
 class Child:
     """Runs ``target(line, *arguments)``. The line closes when this process dies, too."""
 

@@ -4,9 +4,26 @@ import _thread
 import signal
 import sys
 import threading
+from collections.abc import Callable
 
 # Time for the main thread to leave the place where the interruption was dropped.
 _AGAIN_SECONDS = 0.01
+
+
+def handle_endings(handler: Callable[..., object] = signal.default_int_handler) -> None:
+    """On SIGTERM, or when the terminal closes, call ``handler``: by default, act as on Ctrl-C.
+
+    Under nohup, the terminal may close unheeded.
+    """
+
+    def hang_up(*arguments: object) -> None:
+        # The shell sends one and the kernel another, which would cut the tidying short.
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        handler(*arguments)
+
+    signal.signal(signal.SIGTERM, handler)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, hang_up)
 
 
 def repeat_dropped_interrupts() -> None:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,7 +11,7 @@ import click
 from streamhpss import __version__
 from streamhpss.cli.terminal import MessageHandler, say
 from streamhpss.errors import StreamhpssError, describe
-from streamhpss.interrupts import repeat_dropped_interrupts
+from streamhpss.interrupts import handle_endings, repeat_dropped_interrupts
 
 # Each is a module of this package that holds a click command named `command`.
 COMMANDS = ("demo", "render", "live", "plugin", "devices", "presets", "learn", "evaluate", "train")
@@ -74,6 +73,6 @@ def main() -> None:
     """The console script."""
     # The work is spread over cores by sections and files; BLAS threads would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    handle_endings()
     repeat_dropped_interrupts()
     sys.exit(run())

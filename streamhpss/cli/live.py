@@ -13,6 +13,7 @@ from streamhpss.atomic import replacing
 from streamhpss.cli.options import Sound, sound_options
 from streamhpss.cli.terminal import result_path, say
 from streamhpss.errors import StreamhpssError, plain
+from streamhpss.interrupts import handle_endings
 
 if TYPE_CHECKING:
     from streamhpss.live.session import Session
@@ -120,9 +121,12 @@ def command(
 def _play(session: "Session") -> None:
     from streamhpss.live.quiet import native_messages_hidden
 
+    def finish(*_: object) -> None:
+        session.finished.set()
+
     with native_messages_hidden(), session:
-        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-            signal.signal(getattr(signal, name, signal.SIGTERM), lambda *_: session.finished.set())
+        signal.signal(signal.SIGINT, finish)
+        handle_endings(finish)
         if session.setup.has_panel:
             from streamhpss.live.panel.app import Panel
 

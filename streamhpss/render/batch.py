@@ -10,6 +10,7 @@ from typing import Any
 
 from streamhpss.child import Child
 from streamhpss.errors import StreamhpssError, describe
+from streamhpss.interrupts import handle_endings
 from streamhpss.render.plan import Job
 from streamhpss.render.recipe import Recipe
 from streamhpss.render.single import Progress, render_file
@@ -75,24 +76,18 @@ def render_all(
             worker.stop(_PATIENCE_SECONDS)
 
 
-class _Abandoned(KeyboardInterrupt):
-    """Nobody waits for the result any more."""
-
-
 def _work(line: Any) -> None:
     def tell(message: object) -> None:
         try:
             line.send(message)
         except OSError:
-            raise _Abandoned from None
+            # Nobody waits for the result any more, which is no fault of this file's.
+            raise KeyboardInterrupt from None
 
-    def abandon(*_: object) -> None:
-        raise _Abandoned
-
-    signal.signal(signal.SIGTERM, abandon)
+    handle_endings()
     try:
         recipe = line.recv()
         while True:
             tell(_attempt(line.recv(), recipe, 1, tell))
-    except (EOFError, OSError, _Abandoned):
+    except (EOFError, OSError, KeyboardInterrupt):
         signal.signal(signal.SIGTERM, signal.SIG_IGN)

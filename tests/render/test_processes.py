@@ -93,6 +93,21 @@ def test_an_interruption_leaves_nothing_that_looks_finished(tmp_path, blow, coun
     )
 
 
+@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("under_nohup", [False, True])
+def test_a_terminal_that_closes_leaves_nothing_or_under_nohup_all(tmp_path, under_nohup, count):
+    for number in range(count):
+        soundfile.write(tmp_path / f"{number}.wav", mix(60), RATE)
+    out = tmp_path / "out"
+    command = [*COMMAND, "render", tmp_path, "-o", out, "--streaming", "--jobs", "2"]
+    with running(["nohup"] * under_nohup + command, stderr=PIPE, start_new_session=True) as process:
+        wait_for(lambda: list(out.glob(".*.part")))
+        os.killpg(process.pid, signal.SIGHUP)
+        assert b"Traceback" not in process.communicate(timeout=120)[1]
+    assert process.returncode == (0 if under_nohup else 130)
+    assert [path.suffix for path in out.iterdir()] == [".wav"] * 2 * count * under_nohup
+
+
 INTERRUPTED_IN_A_FINALISER = """
 import signal
 from streamhpss import cli

@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamhpss.child import interrupt_on_signals, relay_log
+from streamhpss.child import relay_log
 from streamhpss.engine.blocks import BlockEngine
 from streamhpss.errors import StreamhpssError, describe
+from streamhpss.interrupts import handle_endings
 from streamhpss.live.audio import devices, jack_ports, pulse
 from streamhpss.live.audio.bridge import Bridge
 from streamhpss.live.audio.callback import Callback
@@ -100,7 +101,7 @@ def _play(line: Any, shared: Shared) -> None:
     else:
         functions = {"duplex" if route.input else "output": callback.c_function()}
     line.recv()
-    interrupt_on_signals()
+    handle_endings()
     is_unpatched = route.is_jack and route.input and request.input is None
     # A song alone fades in by itself, and its first beat should not be lost.
     callback.is_open, callback.master.level = not route.input, float(not route.input)

@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
-from streamhpss.child import Child, interrupt_on_signals
+from streamhpss.child import Child
 from streamhpss.errors import StreamhpssError
+from streamhpss.interrupts import handle_endings
 from streamhpss.live.midi.ports import MidiPorts, NoMidi, find_port
 
 _POLL_SECONDS, _PATIENCE_SECONDS = 0.002, 2.0
@@ -22,7 +23,7 @@ class _Status(NamedTuple):
 
 def _listen(line: Any, wanted: str | None, controller: str | None) -> None:
     """Send messages as lists, notices as text, and each new status, until the line closes."""
-    interrupt_on_signals()
+    handle_endings()
     with suppress(OSError):
         try:
             controller, told = find_port(wanted) if wanted else controller, None
