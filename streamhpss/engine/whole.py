@@ -67,7 +67,7 @@ class WholeEngine:
     def split(self, audio: Floats) -> Floats:
         """The percussive stem and, with a margin, the residual: (1 or 2, samples, channels)."""
         method, count = self._method, 1 + (self._settings["margin"] > 1)
-        spectra = stft(audio, method.grid, method.to_silence)
+        spectra = method.spectra_of(audio)
         reuse = method.in_place and count == 1
         split = spectra[None] if reuse else np.empty((count, *spectra.shape), np.complex64)
         method.split(spectra, split)
@@ -88,7 +88,7 @@ class WholeEngine:
 
         def survey(section: Section) -> np.ndarray:
             return method.survey(
-                stft(section.audio, method.grid), section.own_frames(method.grid.hop)
+                method.spectra_of(section.audio), section.own_frames(method.grid.hop)
             )
 
         if (first := next(sections, None)) is None:

@@ -1,7 +1,7 @@
 """The interface of a method: spectra in, the stems' spectra out.
 
 A method's module holds a class `Whole` and, if it streams, a class `Stream`. Neither knows of
-samples, blocks or files. Both give the percussive stem and, with a margin, the residual; the
+blocks or files. Both give the percussive stem and, with a margin, the residual; the
 engine gets the harmonic stem by subtraction.
 """
 
@@ -14,6 +14,7 @@ from streamhpss.dsp.grid import Grid, whole_grid
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.masks import apply_masks, link_channels, link_frame, scale_bins, soft_masks
 from streamhpss.dsp.state import State, zeros
+from streamhpss.dsp.stft import stft
 from streamhpss.methods.settings import Settings
 
 # How many frames before the one that is due a stream can still see.
@@ -79,12 +80,14 @@ class WholeMethod(ABC):
     surveys = 0
     # Whether `split` may be given a lone stem that is the spectra themselves, to save memory.
     in_place = False
-    # Whether `split` needs the frames in which the signal's end slides out of the window.
-    to_silence = False
 
     def __init__(self, rate: int, channels: int, settings: Settings) -> None:
         self.settings = settings
         self.grid = whole_grid(rate, settings["frame_length"], settings["overlap"])
+
+    def spectra_of(self, audio: Floats) -> Spectra:
+        """(samples, channels) as `split` and `survey` take them."""
+        return stft(audio, self.grid)
 
     @abstractmethod
     def split(self, spectra: Spectra, stems: Spectra) -> None:

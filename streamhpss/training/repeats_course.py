@@ -12,7 +12,7 @@ from streamhpss.atomic import replacing
 from streamhpss.dsp.arrays import Floats, Spectra, for_kernels
 from streamhpss.dsp.grid import Grid, stream_grid
 from streamhpss.dsp.jit import kernel
-from streamhpss.dsp.stft import analyse, istft, overlap_add, stft
+from streamhpss.dsp.stft import analyse, istft, overlap_add
 from streamhpss.dsp.windows import window_pair
 from streamhpss.engine.repeats import stream, whole
 from streamhpss.engine.repeats.candidates import FEATURES, STEPS
@@ -222,7 +222,7 @@ class RepeatsCourse(Course[Correction]):
     def _separated(self, drums: Floats, mixture: Floats) -> Floats:
         method = Whole(RATE, self._settings, self._earlier["whole"])
         mixture = np.ascontiguousarray(mixture)
-        spectra = stft(mixture, method.grid, method.to_silence)
+        spectra = method.spectra_of(mixture)
         method.split(spectra, spectra[None])
         axis, sources = whole.narrowed(
             mixture, istft(spectra, method.grid, np.empty_like(mixture)), RATE

@@ -10,6 +10,7 @@ from streamhpss.dsp.matrix import copy
 from streamhpss.dsp.silence import PAUSE_SECONDS, passages
 from streamhpss.dsp.simd import LANES, load, store
 from streamhpss.dsp.state import zeros
+from streamhpss.dsp.stft import stft
 from streamhpss.methods.base import WholeMethod
 from streamhpss.methods.learned.features import (
     BAND_FEATURES,
@@ -85,14 +86,16 @@ def _mask(
 class Whole(WholeMethod):
     section, context, run_up, crossfade = 24.0, 0.5, 0.5, 0.25
     in_place = True
-    # Frames that fell silent at once would make a click of a tone's end.
-    to_silence = True
 
     def __init__(self, rate: int, settings: Settings, weights: NetworkWeights) -> None:
         self.settings, self.grid, self._weights = settings, stream_grid(rate, "high"), weights
         dictionary, spacing = settings.preset.dictionary, self.grid.spacing
         self._dictionary = pooled(dictionary.drums_on(spacing, BINS))
         self._basis = pooled(dictionary.harmonic_on(spacing, BINS, HARMONIC_RANK))
+
+    def spectra_of(self, audio: Floats) -> Spectra:
+        """Frames that fell silent at once would make a click of a tone's end."""
+        return stft(audio, self.grid, to_silence=True)
 
     def split(self, spectra: Spectra, stems: Spectra) -> None:
         is_silent = np.count_nonzero(spectra[..., 0], axis=1) == 0
