@@ -22,6 +22,7 @@ from streamhpss.methods.learned.features import (
 )
 from streamhpss.methods.learned.masking import REACH
 from streamhpss.presets import Dictionary, shipped_folder
+from streamhpss.training.cueing import cued
 from streamhpss.training.library import Library
 from streamhpss.training.mixing import Production, band_limit, mix
 from streamhpss.training.plain_signals import plain_signals
@@ -78,16 +79,20 @@ class Examples:
             drums = np.hstack([mix(rng, library, 2 * RATE)[0][:1] for _ in range(kits)])
             self._dictionaries.append(_templates(rng, analyse(drums, window, grid.hop), 500, 40))
 
-    def song(self, rng: Rng, grid: Grid, frames: int, production: Production) -> Iterator[Stretch]:
-        """One mix, heard from its start in stretches of ``frames``."""
+    def song(
+        self, rng: Rng, grid: Grid, frames: int, production: Production, cue_odds: float = 0.0
+    ) -> Iterator[Stretch]:
+        """One mix, heard from its start in stretches of ``frames``. It may be `cued`."""
         count = max(round(_SONG_SECONDS * RATE / grid.hop / frames), 1) * frames
         length = (count + grid.lookahead + REACH - 1) * grid.hop + grid.fft_size
         highest, is_music = band_limit(rng), rng.random() >= _PLAIN_SIGNALS
-        drums, rest = (
-            mix(rng, self.library, length, highest, production)
-            if is_music
-            else plain_signals(rng, length)
-        )
+        if not is_music:
+            drums, rest = plain_signals(rng, length)
+        elif cue_odds and rng.random() < cue_odds:
+            stems = mix(rng, self.library, length + RATE, highest, production)
+            drums, rest = cued(rng, *stems, grid.fft_size - int(rng.integers(grid.hop)))
+        else:
+            drums, rest = mix(rng, self.library, length, highest, production)
         if rng.random() < 0.4:
             drums[:, : grid.fft_size - grid.hop] = rest[:, : grid.fft_size - grid.hop] = 0
         if rng.random() < 0.1:

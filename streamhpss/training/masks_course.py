@@ -28,6 +28,7 @@ _FILTER_PACE = 0.3
 _UNSTAGED_STEPS = 10_800
 # As in the run that ships. Punching from the start is untried.
 _UNPUNCHED_STEPS = 19_200
+_CUED = 0.4
 
 
 class MasksCourse(Course[Stretch]):
@@ -53,8 +54,8 @@ class MasksCourse(Course[Stretch]):
 
     def song(self, rng: Rng, mode: str, validation: bool) -> Iterator[tuple[Floats, Stretch]]:
         grid = stream_grid(RATE, mode)
-        production = PRODUCED if validation else self._production()
-        for stretch in self._examples[validation].song(rng, grid, self._frames, production):
+        making = (PRODUCED, 0.0) if validation else (self._production(), _CUED)
+        for stretch in self._examples[validation].song(rng, grid, self._frames, *making):
             if self._without_spnmf:
                 stretch.bands[..., [TONES, DRUMS]] = 0
             yield (

@@ -11,6 +11,7 @@ from streamhpss import separate
 from streamhpss.methods.learned.designs import DESIGNS, VERDICT
 from streamhpss.methods.learned.weights import read_weights, shipped_weights
 from streamhpss.training import mixing, trainer
+from streamhpss.training.cueing import cued
 from streamhpss.training.library import Library
 from streamhpss.training.model import Model
 
@@ -110,3 +111,22 @@ def test_a_punched_note_starts_louder_and_goes_on_as_it_was(seed):
     )
     assert 4 < start - later < 15 and later == pytest.approx(last, abs=0.01)
     assert level(punched, notes) == pytest.approx(0, abs=0.01)
+
+
+def test_a_cued_mix_starts_on_an_attack_after_a_hush_with_its_stems_in_step():
+    time = np.arange(10 * RATE) / RATE
+    drums, rest = (
+        np.float32([np.cos(2 * np.pi * 300 * time) * ((time - first) % 1 < 0.2)])
+        for first in (0.3, 0.7)
+    )
+    kinds = set()
+    for seed in range(60):
+        stems = np.vstack(cued(np.random.default_rng(seed), drums, rest, 1000))
+        assert stems.shape == (2, 9 * RATE) and stems.dtype == np.float32
+        hit, note = (np.abs(stems) > 0.5).argmax(axis=1)
+        assert note - hit == pytest.approx((0.4 if hit < note else -0.6) * RATE, abs=2)
+        assert not stems[0, :hit].any() and not stems[:, :1000].any()
+        start = min(hit, note)
+        hush = "none" if start < 1000 + 0.01 * RATE else stems[1, :start].any()
+        kinds.add((hit < note, hush))
+    assert kinds == {(lead, hush) for lead in (True, False) for hush in ("none", True, False)}
