@@ -5,6 +5,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
+from typing import Any
 
 # Time for the main thread to leave the place where the interruption was dropped.
 _AGAIN_SECONDS = 0.01
@@ -31,7 +32,7 @@ def repeat_dropped_interrupts() -> None:
 
     From now on a KeyboardInterrupt that is dropped so comes again, through the handler of SIGTERM.
     """
-    report = sys.unraisablehook
+    report, show = sys.unraisablehook, sys.excepthook
 
     def hook(dropped: "sys.UnraisableHookArgs") -> None:
         if not issubclass(dropped.exc_type, KeyboardInterrupt):
@@ -41,4 +42,9 @@ def repeat_dropped_interrupts() -> None:
         timer.daemon = True
         timer.start()
 
-    sys.unraisablehook = hook
+    def show_others(kind: type[BaseException], *details: Any) -> None:
+        """A callback from Cython also prints what it drops."""
+        if not issubclass(kind, KeyboardInterrupt):
+            show(kind, *details)
+
+    sys.unraisablehook, sys.excepthook = hook, show_others

@@ -126,9 +126,27 @@ cli.main()
 """
 
 
-def test_an_interruption_that_falls_in_a_finaliser_is_not_lost(tmp_path):
+INTERRUPTED_IN_FFMPEG = """
+import signal
+from streamhpss import cli
+from streamhpss.io.unnamed import Unnamed
+
+def read(*arguments, blows=[signal.SIGINT], read=Unnamed.read):
+    if blows:
+        signal.raise_signal(blows.pop())
+    return read(*arguments)
+
+Unnamed.read = read
+cli.main()
+"""
+
+
+@pytest.mark.parametrize(
+    "script", [INTERRUPTED_IN_A_FINALISER, INTERRUPTED_IN_FFMPEG], ids=["finaliser", "ffmpeg"]
+)
+def test_an_interruption_that_python_drops_is_not_lost(tmp_path, script):
     soundfile.write(song := tmp_path / "song.wav", mix(120), RATE)
-    command = [sys.executable, "-c", INTERRUPTED_IN_A_FINALISER, "render", song, "--streaming"]
+    command = [sys.executable, "-c", script, "render", song, "--streaming"]
     ran = subprocess.run(command, capture_output=True, text=True)
     assert ran.returncode == 130
     assert "Traceback" not in ran.stderr
