@@ -22,10 +22,14 @@ def passages(is_silent: np.ndarray, pause: int) -> list[slice]:
 
 
 class Pause(State):
-    """Notices digital silence that is long enough to end a song."""
+    """Notices digital silence that is long enough to end a song, or that no song came before.
 
-    def __init__(self, grid: Grid) -> None:
-        self.silent, self.longest = 0, grid.frames_in(PAUSE_SECONDS)
+    With ``in_song``, the silence at a stream's start must last as long as any other.
+    """
+
+    def __init__(self, grid: Grid, in_song: bool = False) -> None:
+        self.longest = grid.frames_in(PAUSE_SECONDS)
+        self.silent = 0 if in_song else self.longest + 1
 
     @inlined
     def hear(self, spectrum: Spectra) -> bool:

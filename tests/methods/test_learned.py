@@ -54,6 +54,16 @@ def test_after_a_second_of_silence_it_starts_afresh(mode, preset):
     assert sdr(one, other) > 100
 
 
+@pytest.mark.parametrize("mode", MODES[1:], ids=str)
+@pytest.mark.parametrize("lead", [9 * 512, 43 * 512, 100 * 512])
+def test_silence_at_the_start_of_a_stream_changes_nothing(mode, lead):
+    at_once, later = (
+        separate(np.pad(mix(1.5), ((silence, 0), (0, 0))), RATE, **mode).percussive[silence:]
+        for silence in (0, lead)
+    )
+    assert sdr(at_once, later) > 100
+
+
 @pytest.mark.parametrize("length", [RATE, 100 * 512, 101 * 512 - 1])
 def test_a_whole_signal_ends_as_if_silence_followed(length):
     audio = mix(1.5)[:length]

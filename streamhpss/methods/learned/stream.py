@@ -45,10 +45,6 @@ class Stream(StreamMethod):
     @kernel
     def split(self, frame: Frame) -> None:
         features, bins = self.features, self.bins
-        if self.pause.hear(frame.spectra[frame.newest]):
-            self.choice.forget(features.spnmf)
-            features.forget()
-            self.network.forget()
         features.describe(frame.spectra[frame.newest], self.bands, bins.advance())
         self.choice.listen(features.magnitudes, features.spnmf)
         self.widths.advance()[0] = features.width
@@ -66,3 +62,7 @@ class Stream(StreamMethod):
             frame.margin,
             frame.stems(),
         )
+        if self.pause.hear(frame.spectra[frame.newest]):
+            self.choice.forget(features.spnmf)
+            features.forget()
+            self.network.forget()

@@ -33,7 +33,8 @@ class Stream(StreamMethod):
         self, grid: Grid, channels: int, settings: Settings, weights: Mapping[str, Floats]
     ) -> None:
         self.features, self.network = Features(grid, channels, settings), Network(weights, grid)
-        self.pause, self.bins = Pause(grid), FrameDelay(grid.lookahead, BIN_FEATURES, BINS)
+        self.pause = Pause(grid, in_song=True)
+        self.bins = FrameDelay(grid.lookahead, BIN_FEATURES, BINS)
         self.bands = zeros(BANDS * BAND_FEATURES)
         self.heads = zeros(BANDS * LANES)
         self.logits = zeros(BINS)
