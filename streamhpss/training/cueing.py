@@ -6,6 +6,7 @@ it is lost, too: all that it hears is relative to the recent level, which has ju
 
 import numpy as np
 
+from streamhpss.dsp.silence import PAUSE_SECONDS
 from streamhpss.training.studio import effects, instruments
 from streamhpss.training.studio.sound import RATE, Rng, Sound, decibels, log_uniform, pick, rms
 
@@ -19,7 +20,7 @@ def _hush(rng: Rng, rest: Sound, level: float) -> Sound:
     length, kind = int(log_uniform(rng, *_HUSH_SECONDS) * RATE), rng.random()
     if kind < 0.25:
         # After a longer one, the engine starts afresh.
-        return np.zeros_like(rest[:, : min(length, RATE)])
+        return np.zeros_like(rest[:, : min(length, int(PAUSE_SECONDS * RATE))])
     if kind < 0.8:
         hiss = rng.standard_normal((pick(rng, (1, len(rest))), length), dtype=np.float32)
         if rng.random() < 0.5:

@@ -79,16 +79,14 @@ class Examples:
             drums = np.hstack([mix(rng, library, 2 * RATE)[0][:1] for _ in range(kits)])
             self._dictionaries.append(_templates(rng, analyse(drums, window, grid.hop), 500, 40))
 
-    def song(
-        self, rng: Rng, grid: Grid, frames: int, production: Production, cue_odds: float = 0.0
-    ) -> Iterator[Stretch]:
-        """One mix, heard from its start in stretches of ``frames``. It may be `cued`."""
+    def song(self, rng: Rng, grid: Grid, frames: int, production: Production) -> Iterator[Stretch]:
+        """One mix, heard from its start in stretches of ``frames``."""
         count = max(round(_SONG_SECONDS * RATE / grid.hop / frames), 1) * frames
         length = (count + grid.lookahead + REACH - 1) * grid.hop + grid.fft_size
         highest, is_music = band_limit(rng), rng.random() >= _PLAIN_SIGNALS
         if not is_music:
             drums, rest = plain_signals(rng, length)
-        elif cue_odds and rng.random() < cue_odds:
+        elif production.cued and rng.random() < production.cued:
             stems = mix(rng, self.library, length + RATE, highest, production)
             drums, rest = cued(rng, *stems, grid.fft_size - int(rng.integers(grid.hop)))
         else:

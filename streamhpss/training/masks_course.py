@@ -54,8 +54,8 @@ class MasksCourse(Course[Stretch]):
 
     def song(self, rng: Rng, mode: str, validation: bool) -> Iterator[tuple[Floats, Stretch]]:
         grid = stream_grid(RATE, mode)
-        making = (PRODUCED, 0.0) if validation else (self._production(), _CUED)
-        for stretch in self._examples[validation].song(rng, grid, self._frames, *making):
+        production = PRODUCED if validation else self._production()
+        for stretch in self._examples[validation].song(rng, grid, self._frames, production):
             if self._without_spnmf:
                 stretch.bands[..., [TONES, DRUMS]] = 0
             yield (
@@ -67,6 +67,7 @@ class MasksCourse(Course[Stretch]):
         return Production(
             PRODUCED.staged * (self.step >= _UNSTAGED_STEPS),
             PRODUCED.punched * (self.step >= _UNPUNCHED_STEPS),
+            _CUED,
         )
 
     def loss(self, mode: str, verdicts: Floats, example: Stretch) -> Loss:

@@ -49,10 +49,12 @@ _BORROWED, _LOOSE = 0.5, 0.25
 
 
 class Production(NamedTuple):
-    """The odds that a mix is in stereo whatever its stems are, and that a part is `punched`."""
+    """The odds that a mix is in stereo whatever its stems are, that a part is `punched`, and that
+    an example is `cued`."""
 
     staged: float = 0.0
     punched: float = 0.0
+    cued: float = 0.0
 
 
 PLAIN, PRODUCED = Production(), Production(staged=0.5, punched=0.2)
