@@ -6,22 +6,20 @@ it is lost, too: all that it hears is relative to the recent level, which has ju
 
 import numpy as np
 
-from streamhpss.dsp.silence import PAUSE_SECONDS
 from streamhpss.training.studio import effects, instruments
 from streamhpss.training.studio.sound import RATE, Rng, Sound, decibels, log_uniform, pick, rms
 
-_AT_ONCE, _HUSH_SECONDS = 0.25, (0.05, 4.0)
+_AT_ONCE, _HUSH_SECONDS = 0.5, (0.05, 4.0)
+# Attacks are found a few milliseconds early. These odds cut that off, as in a loop.
+_TRIMMED = 0.5
 
 
 def _hush(rng: Rng, rest: Sound, level: float) -> Sound:
-    """Nothing at all, digital silence, a noise floor or a quiet intro."""
+    """Nothing at all, a noise floor or a quiet intro. The engine skips digital silence."""
     if rng.random() < _AT_ONCE:
         return rest[:, :0]
-    length, kind = int(log_uniform(rng, *_HUSH_SECONDS) * RATE), rng.random()
-    if kind < 0.25:
-        # After a longer one, the engine starts afresh.
-        return np.zeros_like(rest[:, : min(length, int(PAUSE_SECONDS * RATE))])
-    if kind < 0.8:
+    length = int(log_uniform(rng, *_HUSH_SECONDS) * RATE)
+    if rng.random() < 0.75:
         hiss = rng.standard_normal((pick(rng, (1, len(rest))), length), dtype=np.float32)
         if rng.random() < 0.5:
             hiss = effects.cut(hiss, log_uniform(rng, 50, 2000), "low", 1)
@@ -36,7 +34,10 @@ def cued(rng: Rng, drums: Sound, rest: Sound, silence: int) -> tuple[Sound, Soun
     Mostly the attack is a drum's. The stems come back a second shorter.
     """
     leader = pick(rng, (drums, drums, drums, rest))[0, : 2 * RATE]
-    start = pick(rng, [at for at in instruments.attacks(leader) if 0 < at < RATE] or [0])
+    start = pick(rng, [at for at in instruments.attacks(leader) if 0 < at < 0.99 * RATE] or [0])
+    if rng.random() < _TRIMMED:
+        attack = np.abs(leader[start:][: RATE // 100])
+        start += int(np.argmax(attack >= rng.uniform(0.02, 0.3) * attack.max()))
     hush, length = _hush(rng, rest, rms(drums + rest)), drums.shape[1] - RATE
     drums, rest = (
         np.pad(np.hstack([before, stem[:, start:]]), ((0, 0), (silence, 0)))[:, :length]

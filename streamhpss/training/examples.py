@@ -88,7 +88,9 @@ class Examples:
             drums, rest = plain_signals(rng, length)
         elif production.cued and rng.random() < production.cued:
             stems = mix(rng, self.library, length + RATE, highest, production)
-            drums, rest = cued(rng, *stems, grid.fft_size - int(rng.integers(grid.hop)))
+            # A stream's first frame holds one hop of sound; after a pause, any part of one.
+            heard = pick(rng, (grid.hop, int(rng.integers(grid.hop)) + 1))
+            drums, rest = cued(rng, *stems, grid.fft_size - heard)
         else:
             drums, rest = mix(rng, self.library, length, highest, production)
         if rng.random() < 0.4:
