@@ -26,10 +26,12 @@ from streamhpss.training.cueing import cued
 from streamhpss.training.library import Library
 from streamhpss.training.mixing import Production, band_limit, mix
 from streamhpss.training.plain_signals import plain_signals
-from streamhpss.training.studio.sound import RATE, Rng, pick
+from streamhpss.training.studio.sound import RATE, Rng, log_uniform, pick
 
 _SONG_SECONDS = 9
 _OWN_KIT, _PLAIN_SIGNALS = 0.2, 0.06
+# Of cued mixes: those whose only highs are the splash of the cut, which says nothing of the sound.
+_UPSAMPLED = 0.3
 
 
 class Stretch(NamedTuple):
@@ -84,9 +86,12 @@ class Examples:
         count = max(round(_SONG_SECONDS * RATE / grid.hop / frames), 1) * frames
         length = (count + grid.lookahead + REACH - 1) * grid.hop + grid.fft_size
         highest, is_music = band_limit(rng), rng.random() >= _PLAIN_SIGNALS
+        is_upsampled = False
         if not is_music:
             drums, rest = plain_signals(rng, length)
         elif production.cued and rng.random() < production.cued:
+            if is_upsampled := rng.random() < _UPSAMPLED:
+                highest = int(log_uniform(rng, 3000, 8000))
             stems = mix(rng, self.library, length + RATE, highest, production)
             # A stream's first frame holds one hop of sound; after a pause, any part of one.
             heard = pick(rng, (grid.hop, int(rng.integers(grid.hop)) + 1))
@@ -100,7 +105,7 @@ class Examples:
             drums[:, end:] = rest[:, end:] = 0
         window = window_pair(grid)[0]
         drum_spectra, spectra = (analyse(x, window, grid.hop) for x in (drums, drums + rest))
-        if rng.random() < 0.6:
+        if not is_upsampled and rng.random() < 0.6:
             # At a low sample rate the bins above are not merely quiet: they are not there.
             for both in (spectra, drum_spectra):
                 both[..., int(1.05 * highest / grid.spacing) :] = 0
