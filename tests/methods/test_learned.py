@@ -24,7 +24,7 @@ def test_it_beats_hybrid_and_leaves_alone_what_is_not_mixed(mode):
 
 @pytest.mark.parametrize(
     ("method", "scores"),
-    [("learned", [16.64, 7.74, 8.23, 10.53]), ("hybrid", [8.09, 4.91, 4.98, 4.99])],
+    [("learned", [15.96, 7.86, 9.2, 11.31]), ("hybrid", [8.09, 4.91, 4.98, 4.99])],
 )
 def test_each_mode_scores_on_the_demo_what_it_did_when_it_shipped(method, scores):
     """New weights, or a change that is meant to sound different, renew these."""
@@ -62,6 +62,15 @@ def test_silence_at_the_start_of_a_stream_changes_nothing(mode, lead):
         for silence in (0, lead)
     )
     assert sdr(at_once, later) > 100
+
+
+@pytest.mark.parametrize("mode", MODES, ids=str)
+def test_the_first_kick_or_snare_after_a_noise_floor_is_found(mode):
+    hush, hit = 1e-3 * noise(2 * RATE, 2), slice(RATE // 4)
+    for start in (0, 0.6, 1.2):
+        drums, rest = (part[int(start * RATE) :] for part in stems(start + 1.5))
+        found = separate(np.vstack([hush, drums + rest]), RATE, **mode).percussive[len(hush) :]
+        assert sdr(drums[hit], found[hit]) > 4, start
 
 
 @pytest.mark.parametrize("length", [RATE, 100 * 512, 101 * 512 - 1])
