@@ -11,7 +11,7 @@ from streamhpss.training.studio.sound import RATE, Rng, Sound, decibels, log_uni
 
 _AT_ONCE, _HUSH_SECONDS = 0.5, (0.05, 4.0)
 # Attacks are found a few milliseconds early. These odds cut that off, as in a loop.
-_TRIMMED = 0.5
+_TRIMMED, _ATTACK = 0.5, RATE // 100
 
 
 def _hush(rng: Rng, rest: Sound, level: float) -> Sound:
@@ -34,9 +34,9 @@ def cued(rng: Rng, drums: Sound, rest: Sound, silence: int) -> tuple[Sound, Soun
     Mostly the attack is a drum's. The stems come back a second shorter.
     """
     leader = pick(rng, (drums, drums, drums, rest))[0, : 2 * RATE]
-    start = pick(rng, [at for at in instruments.attacks(leader) if 0 < at < 0.99 * RATE] or [0])
+    start = pick(rng, [at for at in instruments.attacks(leader) if 0 < at < RATE - _ATTACK] or [0])
     if rng.random() < _TRIMMED:
-        attack = np.abs(leader[start:][: RATE // 100])
+        attack = np.abs(leader[start:][:_ATTACK])
         start += int(np.argmax(attack >= rng.uniform(0.02, 0.3) * attack.max()))
     hush, length = _hush(rng, rest, rms(drums + rest)), drums.shape[1] - RATE
     drums, rest = (

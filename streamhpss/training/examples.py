@@ -26,7 +26,7 @@ from streamhpss.training.cueing import cued
 from streamhpss.training.library import Library
 from streamhpss.training.mixing import Production, band_limit, mix
 from streamhpss.training.plain_signals import plain_signals
-from streamhpss.training.studio.sound import RATE, Rng, log_uniform, pick
+from streamhpss.training.studio.sound import RATE, Rng, Sound, log_uniform, pick
 
 _SONG_SECONDS = 9
 _OWN_KIT, _PLAIN_SIGNALS = 0.2, 0.06
@@ -46,6 +46,15 @@ class Stretch(NamedTuple):
     mixture: Spectra
     drums: Spectra
     is_music: bool
+
+
+class _Stems(NamedTuple):
+    """``edge`` is the frequency at which their spectra may be cut off, if they may."""
+
+    drums: Sound
+    rest: Sound
+    is_music: bool
+    edge: int | None
 
 
 def _templates(rng: Rng, spectra: Spectra, frames: int, iterations: int) -> Floats:
@@ -81,23 +90,25 @@ class Examples:
             drums = np.hstack([mix(rng, library, 2 * RATE)[0][:1] for _ in range(kits)])
             self._dictionaries.append(_templates(rng, analyse(drums, window, grid.hop), 500, 40))
 
+    def _stems(self, rng: Rng, grid: Grid, length: int, production: Production) -> _Stems:
+        highest = band_limit(rng)
+        if rng.random() < _PLAIN_SIGNALS:
+            return _Stems(*plain_signals(rng, length), False, highest)
+        if not (production.cued and rng.random() < production.cued):
+            return _Stems(*mix(rng, self.library, length, highest, production), True, highest)
+        if is_upsampled := rng.random() < _UPSAMPLED:
+            highest = int(log_uniform(rng, 3000, 8000))
+        stems = mix(rng, self.library, length + RATE, highest, production)
+        # A stream's first frame holds one hop of sound; after a pause, any part of one.
+        heard = pick(rng, (grid.hop, int(rng.integers(grid.hop)) + 1))
+        drums, rest = cued(rng, *stems, grid.fft_size - heard)
+        return _Stems(drums, rest, True, None if is_upsampled else highest)
+
     def song(self, rng: Rng, grid: Grid, frames: int, production: Production) -> Iterator[Stretch]:
         """One mix, heard from its start in stretches of ``frames``."""
         count = max(round(_SONG_SECONDS * RATE / grid.hop / frames), 1) * frames
         length = (count + grid.lookahead + REACH - 1) * grid.hop + grid.fft_size
-        highest, is_music = band_limit(rng), rng.random() >= _PLAIN_SIGNALS
-        is_upsampled = False
-        if not is_music:
-            drums, rest = plain_signals(rng, length)
-        elif production.cued and rng.random() < production.cued:
-            if is_upsampled := rng.random() < _UPSAMPLED:
-                highest = int(log_uniform(rng, 3000, 8000))
-            stems = mix(rng, self.library, length + RATE, highest, production)
-            # A stream's first frame holds one hop of sound; after a pause, any part of one.
-            heard = pick(rng, (grid.hop, int(rng.integers(grid.hop)) + 1))
-            drums, rest = cued(rng, *stems, grid.fft_size - heard)
-        else:
-            drums, rest = mix(rng, self.library, length, highest, production)
+        drums, rest, is_music, edge = self._stems(rng, grid, length, production)
         if rng.random() < 0.4:
             drums[:, : grid.fft_size - grid.hop] = rest[:, : grid.fft_size - grid.hop] = 0
         if rng.random() < 0.1:
@@ -105,10 +116,10 @@ class Examples:
             drums[:, end:] = rest[:, end:] = 0
         window = window_pair(grid)[0]
         drum_spectra, spectra = (analyse(x, window, grid.hop) for x in (drums, drums + rest))
-        if not is_upsampled and rng.random() < 0.6:
+        if edge and rng.random() < 0.6:
             # At a low sample rate the bins above are not merely quiet: they are not there.
             for both in (spectra, drum_spectra):
-                both[..., int(1.05 * highest / grid.spacing) :] = 0
+                both[..., int(1.05 * edge / grid.spacing) :] = 0
         if is_music and rng.random() < 0.1:
             _punch_holes(rng, spectra, drum_spectra)
         own_kit = is_music and rng.random() < _OWN_KIT and drums.any()
