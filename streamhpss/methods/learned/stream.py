@@ -62,6 +62,7 @@ class Stream(StreamMethod):
             frame.margin,
             frame.stems(),
         )
+        # Forgetting comes last, so that no trace of this silent frame meets the next sound.
         if self.pause.hear(frame.spectra[frame.newest]):
             self.choice.forget(features.spnmf)
             features.forget()

@@ -33,6 +33,7 @@ class Stream(StreamMethod):
         self, grid: Grid, channels: int, settings: Settings, weights: Mapping[str, Floats]
     ) -> None:
         self.features, self.network = Features(grid, channels, settings), Network(weights, grid)
+        # These weights have always heard the silence at a start, and must sound as they did.
         self.pause = Pause(grid, in_song=True)
         self.bins = FrameDelay(grid.lookahead, BIN_FEATURES, BINS)
         self.bands = zeros(BANDS * BAND_FEATURES)
