@@ -29,6 +29,9 @@ _CHAINS = (("stream", "stream_repeats"), ("whole", "first_repeats", "later_repea
 # Of the steps of the networks before them: the steps of those that weigh the repeats, and the
 # number of mixes that they learn from.
 _REPEATS_STEPS, _REPEATS_SONGS = 0.125, 0.04
+# The share of a network's last steps that it is the mean of. What `stream` makes of cymbals at
+# different sample rates wavers as it trains, and a long mean steadies that.
+_SETTLING = {"stream": 0.125}
 
 
 @dataclass(frozen=True)
@@ -79,9 +82,9 @@ def _train_chain(run: Run, chain: tuple[str, ...]) -> Iterator[None]:
             training, validation = (Examples(library, run.seed) for library in libraries)
             steps, course = run.steps, MasksCourse(name, training, validation, run.without_spnmf)
         first = read_weights(run.start_from).networks[name].arrays if run.start_from else None
-        trainer = Trainer(
-            course, Schedule(steps, run.learning_rate, run.seed), run.folder / f"{name}.pt", first
-        )
+        settling = int(_SETTLING.get(name, 0) * steps)
+        schedule = Schedule(steps, run.learning_rate, run.seed, settling)
+        trainer = Trainer(course, schedule, run.folder / f"{name}.pt", first)
         for _ in trainer.epochs():
             with replacing(run.folder / f"{name}.npz") as draft, draft.open("wb") as file:
                 np.savez(file, allow_pickle=False, **course.finished(trainer.average.arrays()))

@@ -108,13 +108,21 @@ class _Lanes:
 
 @dataclass(frozen=True)
 class Schedule:
+    """In the last ``settling`` steps the running mean of the weights forgets nothing."""
+
     steps: int
     learning_rate: float
     seed: int
+    settling: int = 0
 
     def rate_at(self, step: int) -> float:
         cooling = (1 - step / self.steps) / _COOL_DOWN_SHARE + 0.005
         return self.learning_rate * min(step / _WARM_UP_STEPS, 1, cooling)
+
+    def averaged_at(self, step: int) -> float:
+        """How many steps the running mean spans."""
+        unsettled = min(step, self.steps - self.settling)
+        return min((unsettled + 9) / 10, _AVERAGED_STEPS) + step - unsettled
 
 
 class Trainer:
@@ -180,7 +188,7 @@ class Trainer:
                 optimiser.param_groups[0]["lr"] = schedule.rate_at(self.step)
                 optimiser.step()
             for mean, latest in zip(self.average.parameters(), model.parameters(), strict=True):
-                mean.data.lerp_(latest.data, max(1 / _AVERAGED_STEPS, 10 / (self.step + 9)))
+                mean.data.lerp_(latest.data, 1 / schedule.averaged_at(self.step))
         for lanes in turns:
             lanes.close()
         return scores

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import soundfile
 import torch
+from torch.nn.utils import parameters_to_vector
 
 from signals import RATE, level, mix, sdr, stems
 from streamhpss import separate
@@ -72,6 +73,16 @@ def test_a_run_that_resumes_is_the_run_that_was_never_stopped_and_it_learns(tmp_
     assert sdr(wanted, verdicts.numpy()) > 2
 
 
+def test_the_steps_of_settling_count_alike_in_the_weights_that_are_saved(tmp_path, monkeypatch):
+    monkeypatch.setattr(trainer, "EPOCH_STEPS", 1)
+    schedule = trainer.Schedule(6, 0.5, 0, settling=5)
+    run = trainer.Trainer(Copying(), schedule, tmp_path / "run", None)
+    states = [parameters_to_vector(run._model.parameters()).detach() for _ in run.epochs()]
+    saved = parameters_to_vector(run.average.parameters())
+    assert torch.allclose(saved, torch.stack(states).mean(dim=0), atol=1e-6)
+    assert not torch.allclose(saved, states[-1], atol=1e-3)
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
@@ -134,6 +145,7 @@ def test_a_cued_mix_starts_on_an_attack_after_a_hush_with_its_stems_in_step():
         assert note - hit == pytest.approx((0.4 if hit < note else -0.6) * RATE, abs=2)
         assert not stems[0, :hit].any() and not stems[:, :1000].any()
         start = min(hit, note)
-        hush = "none" if start < 1000 + 0.01 * RATE else stems[1, :start].any()
-        kinds.add((hit < note, hush))
-    assert kinds >= {(lead, hush) for lead in (True, False) for hush in ("none", True)}
+        # No hush is digital silence, but for an intro cut from the last 0.1 s of this `rest`.
+        assert stems[1, :start].any() or start < 1000 + 0.11 * RATE
+        kinds.add((hit < note, start > 1000 + 0.01 * RATE))
+    assert kinds == {(drums_lead, hush) for drums_lead in (True, False) for hush in (True, False)}
