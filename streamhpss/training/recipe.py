@@ -29,8 +29,8 @@ _CHAINS = (("stream", "stream_repeats"), ("whole", "first_repeats", "later_repea
 # Of the steps of the networks before them: the steps of those that weigh the repeats, and the
 # number of mixes that they learn from.
 _REPEATS_STEPS, _REPEATS_SONGS = 0.125, 0.04
-# The share of a network's last steps that it is the mean of. What `stream` makes of cymbals at
-# different sample rates wavers as it trains, and a long mean steadies that.
+# The share of a network's last steps that it is the mean of. The scores of `stream` waver as
+# it trains, most of all at low latency, and a long mean steadies them.
 _SETTLING = {"stream": 0.125}
 
 
