@@ -26,7 +26,7 @@ parser.add_argument(
 parser.add_argument("--drums", type=Path, metavar="DIR", help="spnmf: drum recordings")
 parser.add_argument("--method", default="hybrid", help="genres, own-kit and drift")
 parser.add_argument("--genre", action="append", default=[], metavar="NAME=SONG,SONG", help="genres")
-arguments = parser.parse_args()
+arguments = parser.parse_intermixed_args()
 if arguments.part not in ("synthetic", "piano") and not arguments.songs:
     parser.error(f"{arguments.part} needs a folder of songs")
 if arguments.part == "spnmf" and not arguments.drums:
