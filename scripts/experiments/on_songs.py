@@ -9,6 +9,7 @@ import soxr
 
 from experiments import KAM_SETTINGS, learn, load_clips, mean_score, table
 from streamhpss import Processor
+from streamhpss.dsp.grid import stream_grid
 from streamhpss.evaluate.metrics import sdr
 from streamhpss.parameters import DEFAULTS
 from streamhpss.presets import load_preset
@@ -112,6 +113,9 @@ def drift(arguments: Namespace) -> None:
         )
         for stem in ("drums", "rest")
     )
+    # With whole hops in a lap its frames always fall alike, which else moves the score by 0.1 dB.
+    length = len(drums) - len(drums) % stream_grid(rate, "normal").hop
+    drums, rest = drums[:length], rest[:length]
     processor = Processor(rate, 1, method=arguments.method)
     laps = (processor.split(drums + rest).percussive[processor.latency :] for _ in range(60))
     scores = [sdr(drums[: len(lap)], lap) for lap in laps]
