@@ -11,7 +11,9 @@ from streamhpss.training.studio.sound import RATE, Rng, Sound, decibels, log_uni
 
 _AT_ONCE, _HUSH_SECONDS = 0.5, (0.05, 4.0)
 # Attacks are found a few milliseconds early. These odds cut that off, as in a loop.
-_TRIMMED, _ATTACK = 0.5, RATE // 100
+_TRIMMED = 0.5
+# The samples after an attack is found in which its true start is sought.
+_ATTACK = RATE // 100
 
 
 def _hush(rng: Rng, rest: Sound, level: float) -> Sound:

@@ -147,5 +147,8 @@ def test_a_cued_mix_starts_on_an_attack_after_a_hush_with_its_stems_in_step():
         start = min(hit, note)
         # No hush is digital silence, but for an intro cut from the last 0.1 s of this `rest`.
         assert stems[1, :start].any() or start < 1000 + 0.11 * RATE
-        kinds.add((hit < note, start > 1000 + 0.01 * RATE))
-    assert kinds == {(drums_lead, hush) for drums_lead in (True, False) for hush in (True, False)}
+        if start < 1000 + 0.01 * RATE:
+            kinds.add((hit < note, "at once"))
+        elif stems[1, :start].any():
+            kinds.add((hit < note, "after a hush"))
+    assert kinds == {(lead, when) for lead in (True, False) for when in ("at once", "after a hush")}
