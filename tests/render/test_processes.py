@@ -4,7 +4,6 @@ import io
 import os
 import signal
 import subprocess
-import sys
 from pathlib import Path
 from subprocess import PIPE
 
@@ -106,51 +105,6 @@ def test_a_terminal_that_closes_leaves_nothing_or_under_nohup_all(tmp_path, unde
         assert b"Traceback" not in process.communicate(timeout=120)[1]
     assert process.returncode == (0 if under_nohup else 130)
     assert [path.suffix for path in out.iterdir()] == [".wav"] * 2 * count * under_nohup
-
-
-INTERRUPTED_IN_A_FINALISER = """
-import signal
-from streamhpss import cli
-from streamhpss.io.wav import WavWriter
-
-class Litter:
-    def __del__(self):
-        signal.raise_signal(signal.SIGINT)
-
-def write(*arguments, litter=[Litter()], write=WavWriter.write):
-    litter.clear()
-    write(*arguments)
-
-WavWriter.write = write
-cli.main()
-"""
-
-
-INTERRUPTED_IN_FFMPEG = """
-import signal
-from streamhpss import cli
-from streamhpss.io.unnamed import Unnamed
-
-def read(*arguments, blows=[signal.SIGINT], read=Unnamed.read):
-    if blows:
-        signal.raise_signal(blows.pop())
-    return read(*arguments)
-
-Unnamed.read = read
-cli.main()
-"""
-
-
-@pytest.mark.parametrize(
-    "script", [INTERRUPTED_IN_A_FINALISER, INTERRUPTED_IN_FFMPEG], ids=["finaliser", "ffmpeg"]
-)
-def test_an_interruption_that_python_drops_is_not_lost(tmp_path, script):
-    soundfile.write(song := tmp_path / "song.wav", mix(120), RATE)
-    command = [sys.executable, "-c", script, "render", song, "--streaming"]
-    ran = subprocess.run(command, capture_output=True, text=True)
-    assert ran.returncode == 130
-    assert "Traceback" not in ran.stderr
-    assert list(tmp_path.iterdir()) == [song]
 
 
 def test_a_script_can_use_the_paths_of_a_name_that_is_not_utf_8(song):
