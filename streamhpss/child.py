@@ -3,13 +3,32 @@
 import logging
 import multiprocessing
 import signal
-import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
-from streamhpss.interrupts import repeat_dropped_interrupts
+from streamhpss.interrupts import repeat_dropped_interrupts, uninterrupted
 
 CONTEXT = multiprocessing.get_context("spawn")
+
+
+@contextmanager
+def _children_deaf() -> Iterator[None]:
+    """Ctrl-C reaches the whole process group, and is the parent's to handle.
+
+    A child inherits a blocked signal, and the parent still gets it afterwards.
+    """
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    # The first child would start this helper, which unblocks the signal.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _serve(target: Callable[..., None], *arguments: Any) -> None:
@@ -42,15 +61,9 @@ class Child:
         self._process = CONTEXT.Process(
             target=_serve, args=(target, theirs, *arguments), daemon=True
         )
-        # Ctrl-C reaches the whole process group, and is the parent's to handle. Ignoring it here
-        # makes the child deaf to it while it still starts up.
-        on_main = threading.current_thread() is threading.main_thread()
-        handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if on_main else None
-        try:
+        # A child whose start is cut short dies with a traceback.
+        with uninterrupted(), _children_deaf():
             self._process.start()
-        finally:
-            if on_main:
-                signal.signal(signal.SIGINT, handler)
         theirs.close()
 
     def stop(self, patience: float) -> None:

@@ -5,7 +5,8 @@ import signal
 import sys
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
@@ -41,12 +42,27 @@ class _Reminder:
 
 
 _reminder = _Reminder()
+_thread_state = threading.local()
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Let an interruption wait for the end of a short block."""
+    before, _thread_state.is_busy = _is_busy(), True
+    try:
+        yield
+    finally:
+        _thread_state.is_busy = before
+
+
+def _is_busy() -> bool:
+    return getattr(_thread_state, "is_busy", False)
 
 
 def _interrupt(_: int, frame: FrameType | None) -> None:
     """Raise KeyboardInterrupt, now or as soon as that is safe."""
     modules = (caller.f_globals.get("__name__", "") for caller, _ in traceback.walk_stack(frame))
-    if any(module.partition(".")[0] in _FRAGILE_PACKAGES for module in modules):
+    if _is_busy() or any(module.partition(".")[0] in _FRAGILE_PACKAGES for module in modules):
         _reminder.set()
     else:
         _reminder.cancel()

@@ -1,13 +1,13 @@
 """Interruptions that fall where an exception would be lost, or would break a library."""
 
 import sys
-from subprocess import PIPE
+from subprocess import PIPE, run
 
 import pytest
 import soundfile
 
 from jack_rig import running
-from signals import RATE, mix
+from signals import COMMAND, RATE, mix
 
 pytest.importorskip("resource", reason="signals are POSIX's")
 
@@ -70,6 +70,13 @@ blow_given("value", "soxr_datatype_t")
 }
 
 
+@pytest.fixture(scope="module", autouse=True)
+def kernels_on_disk(tmp_path_factory):
+    """LLVM asks for a kernel's bytes only once they are cached."""
+    soundfile.write(song := tmp_path_factory.mktemp("first") / "song.wav", mix(1), RATE)
+    run([*COMMAND, "render", song, "--streaming"], check=True)
+
+
 def interrupted(script, *arguments):
     """The exit status and the last words of a command that ``script`` has prepared."""
     command = [sys.executable, "-c", f"{START}{script}\ncli.main()", *arguments]
@@ -116,3 +123,28 @@ def test_a_command_in_the_background_stays_deaf_to_ctrl_c(tmp_path):
     soundfile.write(song := tmp_path / "song.wav", mix(5), RATE)
     script = "signal.signal(signal.SIGINT, signal.SIG_IGN)" + PLACES["a callback from FFmpeg"]
     assert interrupted(script, "SIGINT", "render", song, "--streaming") == (0, [])
+
+
+WHILE_A_WORKER_STARTS = """
+from multiprocessing import util
+
+def spawn(path, arguments, kept, spawn=util.spawnv_passfds):
+    pid = spawn(path, arguments, kept)
+    if "--multiprocessing-fork" in arguments:
+        time.sleep(0.1)
+        os.kill(pid, signal.SIGINT)
+        blow()
+    return pid
+
+util.spawnv_passfds = spawn
+"""
+
+
+@pytest.mark.parametrize("blow", ["SIGINT", "SIGTERM"])
+def test_a_batch_ends_cleanly_while_its_workers_start(tmp_path, blow):
+    songs = {tmp_path / "a.wav", tmp_path / "b.wav"}
+    for song in songs:
+        soundfile.write(song, mix(30), RATE)
+    ending = interrupted(WHILE_A_WORKER_STARTS, blow, "render", tmp_path, "--jobs", "2")
+    assert ending == (130, ["interrupted"])
+    assert set(tmp_path.iterdir()) == songs

@@ -84,8 +84,8 @@ def _work(line: Any) -> None:
             # Nobody waits for the result any more, which is no fault of this file's.
             raise KeyboardInterrupt from None
 
-    handle_endings()
     try:
+        handle_endings()
         recipe = line.recv()
         while True:
             tell(_attempt(line.recv(), recipe, 1, tell))
