@@ -36,6 +36,7 @@ class Deck:
             self.player = Player(
                 playlist, self.controls, self.status, not latency, self.notices.append
             )
+            self.player.start()
             self.player.connect(self.shared.song(channels), RATE, self.delay / RATE)
 
     def __enter__(self):

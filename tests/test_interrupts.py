@@ -148,3 +148,19 @@ def test_a_batch_ends_cleanly_while_its_workers_start(tmp_path, blow):
     ending = interrupted(WHILE_A_WORKER_STARTS, blow, "render", tmp_path, "--jobs", "2")
     assert ending == (130, ["interrupted"])
     assert set(tmp_path.iterdir()) == songs
+
+
+ONCE_A_SONG_IS_BEING_SEPARATED = """
+from streamhpss.live.practice.stems import SongStems
+
+def start(*arguments, start=SongStems.start):
+    start(*arguments)
+    blow()
+
+SongStems.start = start
+"""
+
+
+def test_live_ends_while_it_opens_a_song(song):
+    ending = interrupted(ONCE_A_SONG_IS_BEING_SEPARATED, "SIGINT", "live", song)
+    assert ending == (130, ["interrupted"])

@@ -12,6 +12,7 @@ from typing import Any, Self
 
 from streamhpss.dsp.grid import stream_grid
 from streamhpss.errors import describe
+from streamhpss.interrupts import uninterrupted
 from streamhpss.live.audio.devices import Request, Route
 from streamhpss.live.audio.shared import Shared
 from streamhpss.live.controls import Controls
@@ -157,11 +158,12 @@ class Session:
         if self.recorder:
             self.recorder.set_round_trip(round(self.link.delays.device_delay * route.rate))
         self._say = notify
-        for job in jobs:
-            thread = threading.Thread(target=self._repeat, args=job, daemon=True)
-            thread.start()
-            stack.callback(thread.join)
-            stack.callback(self._closing.set)
+        with uninterrupted():
+            for job in jobs:
+                thread = threading.Thread(target=self._repeat, args=job, daemon=True)
+                thread.start()
+                stack.callback(thread.join)
+                stack.callback(self._closing.set)
 
     def _request(self, stack: ExitStack, jobs: list[Job]) -> Request:
         """Also opens what the sound comes from."""
@@ -172,6 +174,7 @@ class Session:
                 playlist, self.controls, self.shared.status, not setup.latency, notify
             )
             stack.callback(self.player.close)
+            self.player.start()
             self.surface.player, self.player.keeps_flags = self.player, setup.has_panel
             channels = (
                 self.player.stems.channels

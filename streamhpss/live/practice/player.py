@@ -51,7 +51,12 @@ class Player:
         self._feeder: Feeder | None = None
         self._coming: tuple[Song, SongStems] | None = None
         self._has_looked_ahead = False
-        self._load(*self._prepared(playlist.first()))
+        song = playlist.first()
+        self._load(song, SongStems(song.reader, self._settings, separates, notify))
+
+    def start(self) -> None:
+        """Begin to separate. From here on, the process cannot end without a `close`."""
+        self.stems.start(round(self.passage.first * self.stems.rate))
 
     def connect(self, ring: Ring, rate: int, engine_delay: float) -> None:
         self._rate, self._engine_delay = rate, engine_delay
