@@ -15,6 +15,10 @@ _DEMUXERS = (
     "wav,w64,aiff,caf,au,flac,ogg,mp3,aac,mov,matroska,avi,asf,wv,ape,ac3,eac3,mpeg,mpegts,flv,"
     "mxf,dts,amr,tta,tak,mpc,mpc8,dsf,rm,truehd,loas"
 )
+# Tags that are not UTF-8 keep their bytes. From 19 on, av always does that and has no such option.
+_KEEP_TAG_BYTES: dict[str, Any] = (
+    {"metadata_errors": "surrogateescape"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
 
 
 def sound_tracks(media: Any) -> list[Any]:
@@ -24,7 +28,7 @@ def sound_tracks(media: Any) -> list[Any]:
 def open_media(file: Unnamed, name: object, **options: str) -> Any:
     options["format_whitelist"] = _DEMUXERS
     try:
-        media = av.open(file, "r", container_options=options, metadata_errors="surrogateescape")
+        media = av.open(file, "r", container_options=options, **_KEEP_TAG_BYTES)
     except (av.FFmpegError, EOFError):
         raise StreamhpssError(
             f"{name}: not audio in a known format, or too damaged to open"
