@@ -15,6 +15,7 @@ from streamhpss.parameters import LATENCIES
 from streamhpss.presets import MidiMap, load_preset
 
 RELEASED = Path(__file__).with_name("released") / "version-1"
+SECOND_RELEASE = RELEASED.with_name("version-2")
 
 
 def test_a_preset_and_a_midi_map_open_whole(config):
@@ -55,6 +56,21 @@ def test_weights_sound_as_they_did(latency):
     drums, rest = stems(9.6)
     plain, refined = (separate(drums + rest, RATE, repeats=n, **options).percussive for n in (0, 2))
     assert sdr(drums, refined) > sdr(drums, plain) + 0.3
+
+
+@pytest.mark.parametrize("repeats", [0, 2])
+@pytest.mark.parametrize("latency", [None, "high", "normal", "low"])
+def test_weights_of_version_2_sound_as_they_did(latency, repeats):
+    """The file holds every 73rd sample of the drums that the second release found.
+
+    The weights have that release's shapes. Each array repeats 251 random numbers, so it packs
+    small. The preset has a dictionary of its own, so the shipped ones are free to change.
+    """
+    expected = np.load(SECOND_RELEASE / "drums.npz")[f"{latency or 'whole'}-{repeats}"]
+    options = {"preset": SECOND_RELEASE / "weights.yaml", "repeats": repeats}
+    if latency:
+        options |= {"streaming": True, "latency": latency}
+    assert sdr(expected, separate(mix(6), RATE, **options).percussive[::73]) > 80
 
 
 @pytest.mark.parametrize("name", FORMATS)

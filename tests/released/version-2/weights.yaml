@@ -1,0 +1,3 @@
+version: 1
+dictionary: dictionary.npz
+weights: weights.npz
