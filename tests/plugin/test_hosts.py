@@ -23,6 +23,19 @@ from streamhpss.parameters import LATENCIES, LIVE_PARAMETERS
 
 URI, AUDIO = "urn:streamhpss:stereo", mix(3)
 RELEASED = Path(__file__).parents[1] / "released/version-2"
+# The option of Processor and the label of each control of that release, in the order of their ids.
+RELEASED_CONTROLS = {
+    "percussive_db": "Drums",
+    "harmonic_db": "Rest",
+    "balance": "Balance",
+    "output_db": "Output",
+    "percussive_mute": "Mute drums",
+    "harmonic_mute": "Mute rest",
+    "bypass": "Bypass",
+    "power": "Hardness",
+    "margin": "Margin",
+    "latency": "Latency mode",
+}
 
 
 @pytest.fixture(scope="module")
@@ -130,6 +143,36 @@ def test_the_clap_plays_what_a_saved_state_says(home, tmp_path):
     assert np.array_equal(
         through_host([host], plugin, AUDIO, 48_000, 0, tmp_path)[0][late:], AUDIO[:-late]
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("controls.clap-state", (-18, 3, 0.5, -6, 0, 1, 0, 4, 2, 0)),
+        ("bypassed.clap-state", (-18, 3, -0.75, -6, 1, 0, 1, 0.5, 10, 2)),
+    ],
+)
+def test_a_project_that_was_saved_with_the_clap_opens_with_every_control(
+    home, tmp_path, name, values
+):
+    """The files stand for what users have saved: never change them."""
+    host = build_host("clap.cpp", tmp_path, "c++")
+    variables = os.environ | {"CLAP_STATE": str(RELEASED / name)}
+    plugin = home / ".clap/streamhpss.clap"
+    found, latency = through_host([host], plugin, AUDIO, RATE, 0, tmp_path, env=variables)
+
+    # A project's automation names a control by its id.
+    rows = [line.split("\t") for line in (tmp_path / "controls.txt").read_text().splitlines()]
+    shown = {int(number): (label, float(value)) for number, label, value in rows}
+    assert [shown[number] for number in range(len(values))] == list(
+        zip(RELEASED_CONTROLS.values(), values, strict=True)
+    )
+
+    options = dict(zip(RELEASED_CONTROLS, values, strict=True))
+    options["latency"] = ("low", "normal", "high")[options["latency"]]
+    processor = Processor(RATE, 2, **options)
+    assert latency == processor.latency
+    assert sdr(processor.process(AUDIO), found) > 50
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="it emulates an old x86")

@@ -1,6 +1,10 @@
 // It sets the fader on one instance, saves that, and plays through another that loads the state.
+// If the variable CLAP_STATE names a file, it loads that instead. The controls' ids, names and
+// values after loading go to controls.txt.
 #include <algorithm>
 #include <cstring>
+#include <fstream>
+#include <iterator>
 #include <string>
 
 #include "clap/entry.h"
@@ -12,6 +16,18 @@
 
 static std::string saved;
 static clap_event_param_value_t change;
+
+static void list_controls(const clap_plugin_t *plugin) {
+    auto parameters = (const clap_plugin_params_t *)plugin->get_extension(plugin, CLAP_EXT_PARAMS);
+    std::ofstream list("controls.txt");
+    for (uint32_t index = 0; index < parameters->count(plugin); index++) {
+        clap_param_info_t info;
+        double value;
+        NEED(parameters->get_info(plugin, index, &info));
+        NEED(parameters->get_value(plugin, info.id, &value));
+        list << info.id << '\t' << info.name << '\t' << value << '\n';
+    }
+}
 
 static unsigned play(void *library, double rate, float drums_db, float *left, float *right,
                      uint32_t frames) {
@@ -50,7 +66,12 @@ static unsigned play(void *library, double rate, float drums_db, float *left, fl
     NEED(state && state->save(first, &writer));
     // Projects hold this: version 1, a count, and the drums first.
     NEED(!memcmp(&saved[0], "\1\0\0\0", 4) && !memcmp(&saved[8], &drums_db, 4));
+    if (const char *path = getenv("CLAP_STATE")) {
+        std::ifstream file(path, std::ios::binary);
+        saved.assign(std::istreambuf_iterator<char>(file), {});
+    }
     NEED(state->load(plugin, &reader));
+    list_controls(plugin);
     first->destroy(first);
 
     NEED(plugin->activate(plugin, rate, 1, BLOCK) && plugin->start_processing(plugin));
