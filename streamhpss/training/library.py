@@ -1,6 +1,5 @@
 """The audio to learn from, by role."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -8,9 +7,9 @@ import numpy as np
 import soundfile
 
 from streamhpss.errors import StreamhpssError
+from streamhpss.evaluate.roles import ROLES, song_folders, stems_by_role
 from streamhpss.training.studio.sound import RATE, Sound, left_right, load_mid_side, mid_side
 
-ROLES = ("drums", "bass", "vocals", "other")
 _SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3", ".aif", ".aiff")
 
 
@@ -46,27 +45,28 @@ class Recording:
 Song = dict[str, list[Recording]]
 
 
-def _recordings(paths: Iterable[Path]) -> Iterator[tuple[Path, Recording]]:
+def _recordings(paths: Iterable[Path]) -> Iterator[Recording]:
     for path in sorted(paths):
-        name = path.name.lower()
-        is_stem = path.suffix.lower() in _SUFFIXES and not name.startswith(("mix", "."))
-        if is_stem and (recording := Recording(path)).length > RATE // 2:
-            yield path, recording
+        if path.suffix.lower() in _SUFFIXES and (recording := Recording(path)).length > RATE // 2:
+            yield recording
+
+
+def _loose(folder: Path) -> Iterator[Recording]:
+    paths = folder.rglob("*")
+    return _recordings(path for path in paths if not path.name.lower().startswith(("mix", ".")))
 
 
 def _song(folder: Path) -> Song:
-    stems = defaultdict(list)
-    for path, recording in _recordings(folder.iterdir()):
-        role = next((role for role in ROLES if path.stem.lower().startswith(role)), "other")
-        stems[role].append(recording)
-    return dict(stems)
+    files = song_folders(folder).get(folder, [])
+    stems = {role: list(_recordings(paths)) for role, paths in stems_by_role(folder, files).items()}
+    return {role: recordings for role, recordings in stems.items() if recordings}
 
 
 class Library:
     """Songs hold stems that keep time with each other; ``loose`` recordings keep none.
 
-    Each folder in one of ``albums`` is a song, whose files begin with their role; any other name
-    counts as ``other``, and a mixture is left out. Songs of one album lend each other stems.
+    Each folder in one of ``albums`` is a song, whose files get their roles from `stems_by_role`.
+    Songs of one album lend each other stems.
     """
 
     def __init__(self, albums: list[Path], loose: dict[str, list[Path]]) -> None:
@@ -79,7 +79,7 @@ class Library:
             album = [song for path in folders if path.is_dir() and (song := _song(path))]
             self.songs += [(song, album) for song in album]
         self.loose = {
-            role: [found for folder in folders for _, found in _recordings(folder.rglob("*"))]
+            role: [found for folder in folders for found in _loose(folder)]
             for role, folders in loose.items()
         }
         everything = [song for song, _ in self.songs] + [self.loose]
