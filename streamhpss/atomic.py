@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from streamhpss.errors import naming_file
+
 _ABANDONED_SECONDS = 6 * 3600
 
 
@@ -20,10 +22,14 @@ def remove_abandoned(folder: Path) -> None:
 
 @contextmanager
 def scratch_beside(path: Path) -> Iterator[Path]:
-    """Give a hidden name in the same folder, and delete whatever has it afterwards."""
+    """Give a hidden name in the same folder, and delete whatever has it afterwards.
+
+    An error in writing it names ``path``.
+    """
     draft = path.with_name(f".streamhpss-{secrets.token_hex(6)}.part")
     try:
-        yield draft
+        with naming_file(path):
+            yield draft
     except OSError as error:
         if error.filename in (draft, str(draft)):
             error.filename = str(path)

@@ -2,7 +2,8 @@
 
 import os
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 _LONGEST_QUOTE = 60
@@ -23,6 +24,18 @@ def describe(error: BaseException) -> str:
         named = isinstance(error.filename, str | bytes | os.PathLike)
         return (f"{os.fsdecode(error.filename)}: " if named else "") + error.strerror
     return str(error) if isinstance(error, StreamhpssError | OSError) else f"unexpected {error!r}"
+
+
+@contextmanager
+def naming_file(name: object) -> Iterator[None]:
+    """Give a name to an error of the system that has none, as those of writing do not."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None:
+            error.strerror = error.strerror or str(error)
+            error.filename = str(name)
+        raise
 
 
 def plain(text: object) -> str:

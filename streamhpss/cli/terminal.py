@@ -6,11 +6,12 @@ import re
 import sys
 from typing import TYPE_CHECKING, TextIO
 
-from streamhpss.errors import plain
+from streamhpss.errors import naming_file, plain
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+STANDARD_OUTPUT = "standard output"
 _CONTROLS = re.compile("[\0-\b\n-\x1f\x7f-\x9f]")
 
 
@@ -22,7 +23,8 @@ def _write(line: object, stream: TextIO) -> None:
 
 def result(line: object = "") -> None:
     """Print a line of what was asked for."""
-    _write(line, sys.stdout)
+    with naming_file(STANDARD_OUTPUT):
+        _write(line, sys.stdout)
 
 
 def result_path(path: os.PathLike[str]) -> None:
@@ -34,9 +36,10 @@ def result_path(path: os.PathLike[str]) -> None:
     ):
         result(path)
     else:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(os.fsencode(path) + os.linesep.encode())
-        sys.stdout.buffer.flush()
+        with naming_file(STANDARD_OUTPUT):
+            sys.stdout.flush()
+            sys.stdout.buffer.write(os.fsencode(path) + os.linesep.encode())
+            sys.stdout.buffer.flush()
 
 
 def say(line: object) -> None:
