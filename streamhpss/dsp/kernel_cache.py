@@ -1,4 +1,4 @@
-"""Keeping compiled kernels on disk, in such a way that a stale one can never run."""
+"""Keeping compiled kernels on disk, in such a way that a stale or damaged one can never run."""
 
 import functools
 import hashlib
@@ -6,18 +6,19 @@ import logging
 import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
-from numba.core import serialize
+from numba.core import caching, compiler, serialize
+from platformdirs import user_cache_path
 
-from streamhpss.atomic import replacing
+from streamhpss.atomic import remove_abandoned, replacing
+from streamhpss.dsp.checksums import PACKAGE, source_stamp, verified, with_checksum
 
 _log = logging.getLogger(__name__)
-_PACKAGE = Path(__file__).parents[1]
-# The parts of the package that any kernel may take code or constants from.
-_SHARED_PARTS = ("dsp", "factorization", "methods", "engine", "parameters.py")
 
 
 @functools.cache
@@ -25,66 +26,94 @@ def _say_once(level: int, message: str) -> None:
     _log.log(level, message)
 
 
-@functools.cache
-def _digest(path: Path) -> bytes:
-    files = sorted(path.rglob("*.py")) if path.is_dir() else [path]
-    return hashlib.sha256(b"\0".join(file.read_bytes() for file in files)).digest()
+def _short_hash(value: object, length: int = 8) -> str:
+    """Names are short because Windows limits a whole path to 260 characters."""
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:length]
 
 
-def _source_stamp(function: Callable[..., Any]) -> str:
-    """A hash of all the source that can end up in a kernel."""
-    own = Path(function.__code__.co_filename)
-    if own.is_relative_to(_PACKAGE):
-        own = _PACKAGE / own.relative_to(_PACKAGE).parts[0]
-    paths = {own, *(_PACKAGE / part for part in _SHARED_PARTS)}
-    sources = b"".join(map(_digest, sorted(paths)))
-    return hashlib.sha256(sources + numba.__version__.encode()).hexdigest()[:16]
+def _folders() -> list[Path]:
+    """Where kernels may be kept, in order of preference."""
+    # In a shared folder, two installations would delete each other's kernels as stale.
+    installation = _short_hash(str(PACKAGE))
+    if numba.config.CACHE_DIR:
+        return [Path(numba.config.CACHE_DIR, f"streamhpss-{installation}")]
+    folders = [Path(__file__).with_name("__pycache__")]
+    # For a user with no home, platformdirs either raises or gives a path that begins with "~".
+    with suppress(RuntimeError):
+        if (home := user_cache_path("streamhpss", False)).is_absolute():
+            folders.append(home / installation)
+    return folders
 
 
-class _CacheFiles:
+class _KernelCache(caching.NullCache):
     """A file for each version of a kernel, named after its source and its signature.
 
-    numba's own index watches only the kernel's file and not those of what the kernel calls, and
-    two processes that write it at once can leave it pointing to the wrong code.
+    numba's own cache watches only the kernel's file and not those of what the kernel calls. Two
+    processes that write its index at once can leave it pointing to the wrong code, and it runs
+    whatever a file holds.
     """
 
-    def __init__(self, folder: Path, function: Callable[..., Any]) -> None:
-        self._folder, self._stamp = folder, _source_stamp(function)
-        self._name = f"{function.__module__}.{function.__qualname__}.{sys.implementation.cache_tag}"
+    def __init__(self, function: Callable[..., Any]) -> None:
+        assert not function.__closure__, "the cache would not notice a closure's values change"
+        self._kernel = function.__module__, function.__qualname__, sys.implementation.cache_tag
+        source = source_stamp(Path(function.__code__.co_filename))
+        self._build = source, numba.__version__, llvmlite.__version__
+        self._prefix = f"{_short_hash(self._kernel)}-"
+        self._current_prefix = f"{self._prefix}{_short_hash(self._build)}-"
 
-    def _path(self, key: object) -> Path:
-        digest = hashlib.sha256(str(key).encode()).hexdigest()[:16]
-        return self._folder / f"{self._name}.{self._stamp}.{digest}.nbc"
+    def _entry(self, signature: Any, codegen: Any) -> tuple[str, str]:
+        """A file's name, and all that its code depends on, the processor's features included."""
+        identity = ascii((self._kernel, self._build, signature, codegen.magic_tuple()))
+        return f"{self._current_prefix}{_short_hash(identity, 12)}.nbc", identity
 
-    def load(self, key: object) -> Any:
-        try:
-            return pickle.loads(self._path(key).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
-            _say_once(logging.INFO, "compiling kernels for this machine; this happens only once")
-            return None
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        name, identity = self._entry(signature, context.codegen())
+        news = logging.INFO, "compiling kernels for this machine; this happens only once"
+        for folder in _folders():
+            try:
+                content = verified((folder / name).read_bytes(), identity)
+            except OSError:
+                continue
+            if content is not None:
+                return compiler.CompileResult._rebuild(context, *pickle.loads(content))
+            news = logging.WARNING, f"{folder}: a cached kernel is damaged; compiling it again"
+        _say_once(*news)
+        return None
 
-    def save(self, key: object, data: Any) -> None:
-        for path in self._folder.glob(f"{self._name}.*.nbc"):
-            if self._stamp not in path.name:
-                path.unlink(missing_ok=True)
-        with replacing(self._path(key)) as draft:
-            draft.write_bytes(serialize.dumps(data))
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # Such code holds addresses of this process.
+        if compiled.library.has_dynamic_globals:
+            _say_once(logging.WARNING, f"the kernel {self._kernel[1]} cannot be cached")
+            return
+        name, identity = self._entry(signature, compiled.codegen)
+        content = with_checksum(serialize.dumps(compiled._reduce()), identity)
+        failures = []
+        for folder in _folders():
+            try:
+                self._write(folder / name, content)
+            except OSError as error:
+                failures.append(f"{folder} ({error.strerror})")
+            else:
+                return
+        _say_once(
+            logging.WARNING,
+            f"compiled kernels cannot be kept in {' or '.join(failures)}, so every run compiles "
+            "them; make room, or set NUMBA_CACHE_DIR to another folder",
+        )
+
+    def _write(self, path: Path, content: bytes) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        remove_abandoned(path.parent)
+        for other in path.parent.glob(f"{self._prefix}*.nbc"):
+            if not other.name.startswith(self._current_prefix):
+                with suppress(OSError):
+                    other.unlink()
+        with replacing(path) as draft:
+            draft.write_bytes(content)
 
 
 def cached(dispatcher: Any, function: Callable[..., Any]) -> Any:
     """Keep a numba function's code beside the source or, failing that, in the user's home."""
-    try:
-        dispatcher.enable_caching()
-    except RuntimeError:
-        _say_once(
-            logging.WARNING,
-            "no folder can hold the compiled kernels, so every run compiles them; "
-            "set NUMBA_CACHE_DIR to a writable one",
-        )
-    else:
-        cache = dispatcher._cache
-        assert hasattr(cache, "_cache_file"), "this release of numba caches in another way"
-        cache._cache_file = _CacheFiles(Path(cache.cache_path), function)
-        # Its own would first take half a second to start the compiler, which no kernel needs.
-        cache.load_overload = cache._load_overload
+    assert hasattr(dispatcher, "_cache"), "this release of numba caches in another way"
+    dispatcher._cache = _KernelCache(function)
     return dispatcher
