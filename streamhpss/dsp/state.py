@@ -24,6 +24,8 @@ from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_seta
 from numba.core.typing import templates
 from numba.extending import NativeValue, models, register_model, unbox
 
+from streamhpss.dsp.memory import reserve
+
 CACHE_LINE = 64
 _SLOT = ir.IntType(64)
 _NUMBERS = (bool, int, float, np.float32)
@@ -139,8 +141,12 @@ class Opaque:
 
 
 def zeros(*shape: int, dtype: Any = np.float32) -> Any:
-    """An array that starts on a cache line, so that no vector straddles two."""
+    """An array that starts on a cache line, so that no vector straddles two.
+
+    It counts towards the memory limit of the method that is being built.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
+    reserve(size)
     raw = np.zeros(size + CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)

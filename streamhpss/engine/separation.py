@@ -12,6 +12,7 @@ from streamhpss.engine.blocks import BlockEngine
 from streamhpss.engine.mixer import HARMONIC
 from streamhpss.engine.stems import Stems, as_frames, named
 from streamhpss.engine.whole import Source, WholeEngine
+from streamhpss.methods import warn_of_ignored, whole_method
 from streamhpss.methods.settings import PresetName, Settings
 from streamhpss.parameters import DEFAULT_LATENCY, LATENCIES, check_format, choose
 
@@ -55,7 +56,12 @@ def separate(
     Raises
     ------
     StreamhpssError
-        For a wrong argument, before any work.
+        For a wrong argument, or settings past the memory limit, before any work.
+
+    Warns
+    -----
+    UserWarning
+        Of a parameter that has no effect on the method.
 
     Examples
     --------
@@ -67,6 +73,7 @@ def separate(
     settings = Settings.resolve(preset, method=method, **options)
     latency = choose("latency", latency, LATENCIES)
     separation = Separation(rate, frames.shape[1], settings, latency if streaming else None)
+    warn_of_ignored(settings, options, bool(streaming))
     out, done = np.empty((2 + (settings["margin"] > 1), *frames.shape), frames.dtype), 0
     for stems in separation.run(lambda: [frames]):
         for track, stem in zip(out, named(stems).values(), strict=True):
@@ -80,11 +87,13 @@ def separate(
 class Separation:
     """One signal's separation: streamed at ``latency``, or whole if that is None.
 
-    Wrong settings are refused here, before any audio is read.
+    Wrong settings are refused here, before any audio is read. A whole signal that would pass the
+    memory limit is refused as soon as it proves long enough, before any of it is separated.
     """
 
     def __init__(self, rate: int, channels: int, settings: Settings, latency: str | None) -> None:
         rate, channels = check_format(rate, channels)
+        self._method = None if latency else whole_method(rate, channels, settings)
         self._worker: BlockEngine | WholeEngine = (
             BlockEngine(rate, channels, settings, latency)
             if latency
@@ -105,7 +114,17 @@ class Separation:
         """Stems in blocks, in line with the input. The samples do not depend on ``threads``."""
         if isinstance(self._worker, BlockEngine):
             return _streamed(self._worker, source())
-        return self._worker.run(source, threads)
+        layout = self._worker.layout
+        longest = int(layout.before + layout._longest_last)
+        return self._worker.run(lambda: self._within_memory(source(), longest), threads)
+
+    def _within_memory(self, blocks: Iterable[Floats], longest_section: int) -> Iterator[Floats]:
+        assert self._method
+        length = 0
+        for block in blocks:
+            length += len(block)
+            self._method.check_memory(min(length, longest_section), block.shape[1])
+            yield block
 
 
 def _streamed(engine: BlockEngine, blocks: Iterable[Floats]) -> Iterator[Stems]:

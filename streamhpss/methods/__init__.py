@@ -1,14 +1,19 @@
 """A file a method, behind the interface in `base`. The registry is ``parameters.METHODS``."""
 
+import warnings
+from collections.abc import Iterable
 from importlib import import_module
 
 from streamhpss.dsp.grid import Grid
+from streamhpss.dsp.memory import limiting_state
 from streamhpss.errors import StreamhpssError
-from streamhpss.methods.base import StreamMethod, WholeMethod
+from streamhpss.methods.base import StreamMethod, WholeMethod, workload
 from streamhpss.methods.settings import Settings
-from streamhpss.parameters import PARAMETERS, STREAMING_METHODS
+from streamhpss.parameters import PARAMETERS, STREAMING_METHODS, find_parameter
 
 _WHOLE_SIGNAL_SWITCHES = ("blind", "phase_refinement")
+_IGNORED_BY_STREAMS = ("frame_length", "overlap", "iterations", "tolerance", "drum_rank")
+_IGNORED_BY_WHOLE_SIGNALS = ("frame_updates",)
 
 
 def check_settings(settings: Settings, streaming: bool) -> None:
@@ -28,11 +33,40 @@ def check_settings(settings: Settings, streaming: bool) -> None:
         import_module(f"{__name__}.learned.weights").weights_of(settings.preset)
 
 
+def ignored_parameters(
+    settings: Settings, names: Iterable[str], streaming: bool | None
+) -> list[str]:
+    """A line for each of these parameters that has no effect. None leaves the mode open."""
+    method = settings["method"]
+    with_blind = PARAMETERS["blind"].methods
+    lines = []
+    for parameter in map(find_parameter, names):
+        if parameter.methods and method not in parameter.methods:
+            lines.append(f"{parameter.name} has no effect on {method}")
+        elif streaming is True and parameter.name in _IGNORED_BY_STREAMS:
+            lines.append(f"{parameter.name} has no effect on a stream")
+        elif streaming is False and parameter.name in _IGNORED_BY_WHOLE_SIGNALS:
+            lines.append(f"{parameter.name} has no effect on a whole signal")
+        elif parameter.name == "drum_rank" and method in with_blind and not settings["blind"]:
+            lines.append(f"drum_rank has no effect on {method} unless blind is on")
+    return lines
+
+
+def warn_of_ignored(settings: Settings, names: Iterable[str], streaming: bool) -> None:
+    """For a public function to call: the warning points to the line that called that."""
+    for line in ignored_parameters(settings, names, streaming):
+        warnings.warn(line, stacklevel=3)
+
+
 def stream_method(grid: Grid, channels: int, settings: Settings) -> StreamMethod:
     check_settings(settings, streaming=True)
-    return import_module(f"{__name__}.{settings['method']}").Stream(grid, channels, settings)
+    module = import_module(f"{__name__}.{settings['method']}")
+    with limiting_state(workload(settings, grid.rate, channels)):
+        return module.Stream(grid, channels, settings)
 
 
 def whole_method(rate: int, channels: int, settings: Settings) -> WholeMethod:
     check_settings(settings, streaming=False)
-    return import_module(f"{__name__}.{settings['method']}").Whole(rate, channels, settings)
+    module = import_module(f"{__name__}.{settings['method']}")
+    with limiting_state(workload(settings, rate, channels)):
+        return module.Whole(rate, channels, settings)

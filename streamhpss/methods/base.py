@@ -13,12 +13,22 @@ from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.dsp.grid import Grid, whole_grid
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.masks import apply_masks, link_channels, link_frame, scale_bins, soft_masks
+from streamhpss.dsp.memory import check_section
 from streamhpss.dsp.state import State, zeros
 from streamhpss.dsp.stft import stft
 from streamhpss.methods.settings import Settings
+from streamhpss.parameters import PARAMETERS
 
 # How many frames before the one that is due a stream can still see.
 PAST_FRAMES = 2
+# The most copies of its factors that a factorisation holds, with their gradients.
+_FACTOR_COPIES = 8
+
+
+def workload(settings: Settings, rate: int, channels: int) -> str:
+    """The subject of a message about memory."""
+    plural = "" if channels == 1 else "s"
+    return f"{settings['method']} with these settings, on {channels} channel{plural} at {rate} Hz,"
 
 
 class Frame(State):
@@ -80,6 +90,10 @@ class WholeMethod(ABC):
     surveys = 0
     # Whether `split` may be given a lone stem that is the spectra themselves, to save memory.
     in_place = False
+    # The most float32 (frames, bins) arrays that `split` holds beside its arguments: for all
+    # channels together, and for each.
+    shared_arrays = 8
+    channel_arrays = 0
 
     def __init__(self, rate: int, channels: int, settings: Settings) -> None:
         self.settings = settings
@@ -87,7 +101,28 @@ class WholeMethod(ABC):
 
     def spectra_of(self, audio: Floats) -> Spectra:
         """(samples, channels) as `split` and `survey` take them."""
+        self.check_memory(*audio.shape)
         return stft(audio, self.grid)
+
+    def memory_for(self, samples: int, channels: int) -> int:
+        """About how many bytes it takes to separate a section of this length."""
+        settings = self.settings
+        frames = samples // self.grid.hop + settings["overlap"]
+        stems = 1 + (settings["margin"] > 1)
+        spectra = 1 if self.in_place and stems == 1 else 1 + stems
+        arrays = self.shared_arrays + channels * (2 * spectra + self.channel_arrays)
+        # The audio is there as the input, as a padded copy and as each stem.
+        floats = arrays * frames * self.grid.bins + (2 + stems) * samples * channels
+        if settings["method"] in PARAMETERS["harmonic_rank"].methods:
+            drum_rank = max(settings["drum_rank"], settings.preset.dictionary.drums.shape[1])
+            floats += (
+                _FACTOR_COPIES * (settings["harmonic_rank"] + drum_rank) * (frames + self.grid.bins)
+            )
+        return 4 * floats
+
+    def check_memory(self, samples: int, channels: int) -> None:
+        what = workload(self.settings, self.grid.rate, channels)
+        check_section(what, self.memory_for(samples, channels))
 
     @abstractmethod
     def split(self, spectra: Spectra, stems: Spectra) -> None:

@@ -106,6 +106,8 @@ class Whole(WholeMethod):
     """A long signal is read once more for each round, so its covariances are the whole's."""
 
     crossfade, in_place = 0.0, True
+    shared_arrays = 16
+    channel_arrays = 6
 
     def __init__(self, rate: int, channels: int, settings: Settings) -> None:
         super().__init__(rate, channels, settings)
@@ -116,6 +118,11 @@ class Whole(WholeMethod):
         self.context = self._rounds * reach + settings["frame_length"]
         self.section = max(8.0, 2 * self.context)
         self._surveyed: list[Floats] = []
+
+    def memory_for(self, samples: int, channels: int) -> int:
+        # Each survey leaves its covariances, and a round works with a few more.
+        covariances = (self.surveys + 4) * self._identities.nbytes
+        return super().memory_for(samples, channels) + covariances
 
     def survey(self, spectra: Spectra, own: slice) -> np.ndarray:
         steps = _Backfitting(*spectra.shape)
