@@ -1,5 +1,6 @@
 """Calling a kernel by its address, so that the caller need not be compiled for each callee."""
 
+import functools
 from typing import Any
 
 from llvmlite import ir
@@ -22,6 +23,14 @@ def _call(_typing: Any, address: Any, state: Any, argument: Any) -> Any:
     return types.void(address, state, argument), generate
 
 
+@functools.cache
+def _address_of(kernel: Any, kinds: tuple[Any, ...]) -> int:
+    """Cached, since asking numba means waiting for whatever any other thread is compiling."""
+    kernel.compile(kinds)
+    compiled = kernel.overloads[kinds]
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
 class Routine(State):
     """A state with one of its kernels, which takes one other state, of the kind of ``argument``.
 
@@ -32,11 +41,11 @@ class Routine(State):
     def __init__(self, owner: State, method: str, argument: State) -> None:
         self._method, self._argument = method, argument._numba_type_
         self.owner = Opaque(owner)
-        self.address = self._look_up()
+        self.address = _address_of(*self.target)
 
     def __setstate__(self, members: dict[str, Any]) -> None:
         super().__setstate__(members)
-        self.address = self._look_up()
+        self.address = _address_of(*self.target)
 
     @property
     def target(self) -> tuple[Any, tuple[Any, ...]]:
@@ -46,12 +55,6 @@ class Routine(State):
         """
         owner = self.owner.state
         return getattr(type(owner), self._method), (owner._numba_type_, self._argument)
-
-    def _look_up(self) -> int:
-        method, kinds = self.target
-        method.compile(kinds)
-        compiled = method.overloads[kinds]
-        return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
     @inlined
     def call(self, argument: State) -> None:

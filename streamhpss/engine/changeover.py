@@ -48,6 +48,11 @@ class Changeover(State):
 
     def offer(self, pipeline: Pipeline) -> None:
         self.slots[self.spare] = pipeline
+        self.post()
+
+    @kernel
+    def post(self) -> None:
+        """A kernel, so that Ctrl-C cannot leave ``spare`` naming a slot that was given away."""
         self.spare = exchange(self.mailbox, 0, self.spare + _NEW) % _NEW
 
     @kernel

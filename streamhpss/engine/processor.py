@@ -1,17 +1,20 @@
 """The public face of the block engine."""
 
 import copy
+import pickle
 import threading
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamhpss.dsp.arrays import Floats, for_kernels
+from streamhpss.dsp.checksums import source_stamp, verified, with_checksum
 from streamhpss.engine.blocks import BlockEngine
 from streamhpss.engine.mixer import HARMONIC, MIX, RESIDUAL
 from streamhpss.engine.stems import Stems, as_frames
 from streamhpss.errors import StreamhpssError
+from streamhpss.methods import check_settings, warn_of_ignored
 from streamhpss.methods.settings import PresetName, Settings
 from streamhpss.parameters import DEFAULT_LATENCY
 
@@ -19,7 +22,8 @@ from streamhpss.parameters import DEFAULT_LATENCY
 class Processor:
     """Separates and remixes a stream, in blocks of any size.
 
-    Give each block to `process` or to `split`, not to both.
+    Give each block to `process` or to `split`, not to both. Any thread may call any method, or
+    copy the processor: blocks take turns, and a copy is taken between two of them.
 
     Parameters
     ----------
@@ -39,7 +43,12 @@ class Processor:
     Raises
     ------
     StreamhpssError
-        For a wrong argument, here or in any method.
+        For a wrong argument, here or in any method, and for settings past the memory limit.
+
+    Warns
+    -----
+    UserWarning
+        Of a parameter that has no effect on the method, here or in `set`.
 
     Examples
     --------
@@ -59,22 +68,45 @@ class Processor:
         **options: object,
     ) -> None:
         settings = Settings.resolve(preset, method=method, **options)
-        self._engine = BlockEngine(rate, channels, settings, latency)
-        self._start()
+        self._start(BlockEngine(rate, channels, settings, latency))
+        warn_of_ignored(settings, options, streaming=True)
 
-    def __getstate__(self) -> dict[str, Any]:
-        with self._setting:
-            return {"engine": copy.deepcopy(self._engine)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._engine = state["engine"]
-        self._start()
-
-    def _start(self) -> None:
-        self._setting, self._channels = threading.Lock(), self._engine.channels
+    def _start(self, engine: BlockEngine) -> None:
+        self._engine = engine
+        self._channels = engine.channels
+        # Kernels check no bounds, so only one thread at a time may run or read the engine's state.
+        self._running = threading.RLock()
+        # Locks are not fair, so a loop of blocks could starve a copy. Each block stops here first.
+        self._copying = threading.RLock()
+        # Held while a method is built. Blocks never wait for it.
+        self._setting = threading.Lock()
         # Empty blocks load the kernels, which the audio thread then never has to.
         for dtype in (np.float32, np.float64):
             self.process(np.zeros((0, self._channels), dtype))
+
+    def _snapshot(self) -> BlockEngine:
+        with self._setting, self._copying, self._running:
+            return copy.deepcopy(self._engine)
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin._start(self._snapshot())
+        return twin
+
+    def __deepcopy__(self, _memo: dict[int, object]) -> Self:
+        return self.__copy__()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # As bytes, the arrays can be checked, and no pickler can map them to read-only memory.
+        return {"engine": with_checksum(pickle.dumps(self._snapshot()), source_stamp())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        stored = state.get("engine")
+        if not isinstance(stored, bytes) or (content := verified(stored, source_stamp())) is None:
+            raise StreamhpssError(
+                "this pickled Processor is damaged, or from another release; make a new one"
+            )
+        self._start(pickle.loads(content))
 
     @property
     def latency(self) -> int:
@@ -91,12 +123,11 @@ class Processor:
 
         It is float64 if the block is, and otherwise float32. At unity it is the input, bit for bit.
         """
-        return self._run(block, slice(MIX, MIX + 1))[0]
+        return self._run(block, as_stems=False)[0]
 
     def split(self, block: ArrayLike) -> Stems:
         """The stems before the faders, each shaped like the block and `latency` frames late."""
-        with_residual = self._engine.has_residual
-        return Stems(*self._run(block, slice(HARMONIC, RESIDUAL + with_residual), with_residual))
+        return Stems(*self._run(block, as_stems=True))
 
     def set(self, *, preset: PresetName | None = None, **options: object) -> None:
         """Change parameters, the method or the preset, from any thread.
@@ -107,15 +138,28 @@ class Processor:
         if "latency" in options:
             raise StreamhpssError("a Processor keeps its latency; make a new one for another")
         with self._setting:
-            self._engine.apply(self._engine.settings.changed(preset, **options))
+            settings = self._engine.settings.changed(preset, **options)
+            if not settings.same_structure(self._engine.settings):
+                check_settings(settings, streaming=True)
+            # The warning comes first, since the caller may have made it an error.
+            warn_of_ignored(settings, options, streaming=True)
+            self._engine.apply(settings)
 
     def reset(self) -> None:
         """Forget all that was heard, and keep the settings."""
         with self._setting:
             self._engine = self._engine.fresh()
 
-    def _run(self, block: ArrayLike, tracks: slice, with_residual: bool = False) -> Floats:
+    def _run(self, block: ArrayLike, as_stems: bool) -> Floats:
         frames, shape = as_frames(block, self._channels)
-        out = np.empty((tracks.stop - tracks.start, *frames.shape), frames.dtype)
-        self._engine.run(for_kernels(frames), out, tracks.start, with_residual)
+        frames = for_kernels(frames)
+        with self._copying:
+            pass
+        with self._running:
+            # `reset` may put another engine in its place at any time.
+            engine = self._engine
+            with_residual = as_stems and engine.has_residual
+            tracks = range(HARMONIC, RESIDUAL + with_residual) if as_stems else range(MIX, MIX + 1)
+            out = np.empty((len(tracks), *frames.shape), frames.dtype)
+            engine.run(frames, out, tracks.start, with_residual)
         return out.reshape(len(out), *shape)

@@ -208,6 +208,34 @@ def test_a_mistake_gets_one_line_with_the_remedy(call, words):
     assert "\n" not in str(raised.value)
 
 
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: separate(noise(99), RATE, harmonic_kernel=2), "harmonic_kernel .* on learned"),
+        (lambda: separate(noise(99), RATE, method="spnmf", frame_updates=2), "on a whole signal"),
+        (lambda: separate(noise(99), RATE, method="spnmf", drum_rank=2), "unless blind is on"),
+        (lambda: Processor(RATE, 1, method="median", Sparsity=0), "sparsity .* on median"),
+        (lambda: Processor(RATE, 1, method="median", overlap=8), "overlap .* on a stream"),
+        (lambda: Processor(RATE, 1, method="median").set(adapt=1), "adapt .* on median"),
+        (lambda: Processor(RATE, 1).set(method="median", adapt=1), "adapt .* on median"),
+    ],
+)
+def test_a_parameter_with_no_effect_gets_a_warning_at_the_callers_line(call, words):
+    with pytest.warns(UserWarning, match=words) as caught:
+        call()
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_the_call_that_gives_such_a_parameter_is_warned():
+    processor = Processor(RATE, 2, preset="paper", adapt=0.5)
+    processor.set(method="median", harmonic_kernel=0.1)
+    processor.set(percussive_db=-3)
+    with pytest.raises(UserWarning):
+        processor.set(output_db="mute", adapt=1)
+    assert processor.process(mix(0.2)).any()
+
+
 def test_integers_lists_and_views_are_audio_too():
     audio = (mix(0.3) * 20_000).astype(np.int16)
     expected = separate(audio.astype(np.float32), RATE).percussive
