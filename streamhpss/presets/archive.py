@@ -11,10 +11,13 @@ import numpy as np
 from numpy.lib import format as npy
 
 from streamhpss.errors import StreamhpssError, quoted
+from streamhpss.presets.kinds import WEIGHTS, refuse_other_kind
 
 MAX_UNPACKED_BYTES = 64 * 2**20
 VERSION = 1
 _MAX_ARRAYS = 256
+# Weights are saved as float16. Far larger ones would overflow in the networks, and give NaN.
+_LARGEST_WEIGHT = float(np.finfo(np.float16).max)
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -28,10 +31,11 @@ _DAMAGE = (
 )
 
 
-def read_archive(path: Path, newest: int = VERSION) -> dict[str, np.ndarray]:
+def read_archive(path: Path, newest: int = VERSION, kind: str = WEIGHTS) -> dict[str, np.ndarray]:
     """A file's arrays as finite float32, less its ``version``, which may be up to ``newest``."""
     if not path.is_file():
         raise StreamhpssError(f"{path}: no such file")
+    refuse_other_kind(path, kind)
     with path.open("rb") as file:
         try:
             arrays = _unpack(zipfile.ZipFile(file))
@@ -41,10 +45,18 @@ def read_archive(path: Path, newest: int = VERSION) -> dict[str, np.ndarray]:
             raise StreamhpssError(
                 f"{path}: damaged, or not an .npz file ({quoted(str(error))})"
             ) from None
-    if (version := arrays.pop("version", np.array(VERSION)).tolist()) not in range(1, newest + 1):
+    version = arrays.pop("version", np.array(VERSION))
+    if version.ndim or version < 1 or version % 1:
+        raise StreamhpssError(f"{path}: damaged: its version is {quoted(version.tolist())}")
+    if version > newest:
         raise StreamhpssError(
-            f"{path}: its version is {quoted(version)} and this streamhpss reads {newest}; upgrade"
+            f"{path}: its version is {version:g} and this streamhpss reads {newest}; upgrade"
         )
+    for name, values in arrays.items():
+        if kind == WEIGHTS and np.abs(values).max(initial=0) > _LARGEST_WEIGHT:
+            raise StreamhpssError(
+                f"{path}: damaged: {quoted(name)} holds values too large for weights"
+            )
     return arrays
 
 

@@ -11,6 +11,7 @@ from streamhpss.dsp.arrays import Floats
 from streamhpss.errors import StreamhpssError
 from streamhpss.parameters import MAX_RATE, MIN_RATE, PARAMETERS
 from streamhpss.presets.archive import VERSION, read_archive
+from streamhpss.presets.kinds import DICTIONARY
 
 MAX_RANK = int(PARAMETERS["drum_rank"].high)
 _MAX_FFT_SIZE = 2**16
@@ -34,7 +35,7 @@ class Dictionary:
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        arrays = read_archive(path)
+        arrays = read_archive(path, VERSION, DICTIONARY)
         for name in ("rate", "fft_size", "drums"):
             if name not in arrays:
                 raise StreamhpssError(f"{path}: not a dictionary, since it has no '{name}'")

@@ -88,6 +88,8 @@ def _decode(path: Path, content: bytes) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise StreamhpssError(f"{path}: damaged {encoding} text; save it as UTF-8") from None
+        if b"\0" in content.rstrip(b"\0"):
+            raise StreamhpssError(f"{path}: not text; a preset is a YAML file") from None
         lines = enumerate(content.splitlines(keepends=True), 1)
         return "".join(_decode_line(f"{path}, line {number}", line) for number, line in lines)
 

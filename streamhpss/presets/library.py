@@ -10,6 +10,7 @@ from streamhpss.errors import StreamhpssError, quoted, suggestion
 from streamhpss.parameters import DEFAULT_PRESET, PARAMETERS
 from streamhpss.presets.dictionary import Dictionary
 from streamhpss.presets.document import Node, read_document
+from streamhpss.presets.kinds import PRESET, refuse_other_kind
 from streamhpss.presets.midi_map import MidiMap
 from streamhpss.presets.preset import VERSION, Preset
 
@@ -114,6 +115,7 @@ def _candidates(path: Path, node: Node) -> tuple[Preset, ...]:
 
 
 def _read(path: Path, may_listen: bool) -> Preset:
+    refuse_other_kind(path, PRESET)
     entries = read_document(path).mapping("a preset")
     check_version(path, entries)
     parameters, found = {}, dict[str, Any]()

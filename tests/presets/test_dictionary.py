@@ -32,7 +32,9 @@ def test_a_template_keeps_its_pitch_on_any_grid(spacing, bins):
         ({"drums": np.ones((33, 600))}, "512 columns"),
         ({"drums": np.array([print], object)}, "other than real numbers"),
         ({"rate": 3}, "'rate'"),
-        ({"version": 2}, "version"),
+        ({"version": 2}, "version is 2 .* upgrade"),
+        ({"version": 0}, "damaged"),
+        ({"version": [1, 1]}, "damaged"),
         ({"padding": np.zeros(2**26, np.uint8)}, "limit of 64 MiB"),
     ],
 )
