@@ -9,13 +9,29 @@ from importlib import import_module
 import click
 
 from streamhpss import __version__
-from streamhpss.cli.terminal import MessageHandler, say
+from streamhpss.cli.repeated import warn_of_repeats
+from streamhpss.cli.terminal import STANDARD_OUTPUT, MessageHandler, say
 from streamhpss.errors import StreamhpssError, describe
 from streamhpss.interrupts import handle_endings, repeat_dropped_interrupts
 
 # Each is a module of this package that holds a click command named `command`.
 COMMANDS = ("demo", "render", "live", "plugin", "devices", "presets", "learn", "evaluate", "train")
 _INTERRUPTED = 130
+
+
+def _discard_output() -> None:
+    """Python would complain of what it cannot write, as it flushes on the way out."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _blame_output_if_stuck(error: OSError) -> None:
+    """Name standard output in the error, if it still holds what it could not write."""
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError:
+        error.filename = error.filename or STANDARD_OUTPUT
+        _discard_output()
 
 
 class _Commands(click.Group):
@@ -29,9 +45,17 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             raise click.Abort from None
         except BrokenPipeError:
-            # The reader has had enough. Python would complain as it flushes on the way out.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            # The reader has had enough.
+            _discard_output()
             return 0
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, arguments = super().resolve_command(ctx, args)
+        if command:
+            warn_of_repeats(command, arguments)
+        return name, command, arguments
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         return import_module(f"{__name__}.{name}").command if name in COMMANDS else None
@@ -63,6 +87,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except click.ClickException as error:
         say(f"error: {error}")
     except (StreamhpssError, OSError, MemoryError) as error:
+        if isinstance(error, OSError):
+            _blame_output_if_stuck(error)
         say(f"error: {describe(error)}")
     finally:
         log.removeHandler(handler)

@@ -3,23 +3,31 @@
 import itertools
 import json
 import math
+import statistics
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from streamhpss.cli.options import (
     Sound,
-    latency_option,
+    latency_help,
     method_help,
     parse_assignments,
     preset_help,
     set_option,
+    with_flags,
 )
 from streamhpss.cli.terminal import progress_display, result
 from streamhpss.errors import plain
+from streamhpss.parameters import DEFAULT_LATENCY, LATENCIES, choose, parse_options
 
+if TYPE_CHECKING:
+    from streamhpss.evaluate.scoring import Contender
+
+JSON_VERSION = 1
 Table = dict[str, dict[str, float]]
 _MEASURES = {"si_sdr": "SI-SDR", "sdr": "SDR", "sir": "SIR", "sar": "SAR"}
 _LEAKS = {"rest_leak": "rest only", "drums_leak": "drums only"}
@@ -34,7 +42,9 @@ _LEAKS = {"rest_leak": "rest only", "drums_leak": "drums only"}
     "--preset", "presets", metavar="P", multiple=True, help=f"Repeat to compare. {preset_help}"
 )
 @click.option("--streaming", is_flag=True, help="Score the live engine. --latency implies it.")
-@latency_option
+@click.option(
+    "--latency", "latencies", metavar="L", multiple=True, help=f"Repeat to compare. {latency_help}"
+)
 @set_option
 @click.option(
     "--estimates",
@@ -50,7 +60,7 @@ def command(
     methods: tuple[str, ...],
     presets: tuple[str, ...],
     streaming: bool,
-    latency: str | None,
+    latencies: tuple[str, ...],
     assignments: tuple[str, ...],
     estimates: tuple[Path, ...],
     quick: bool,
@@ -62,17 +72,15 @@ def command(
     MUSDB18-HQ or MedleyDB.
     """
     from streamhpss.evaluate.estimates import find_estimate
-    from streamhpss.evaluate.scoring import IDEAL, NOTHING, Contender, mean_scores, score_song
+    from streamhpss.evaluate.scoring import IDEAL, NOTHING, averaged, score_song
     from streamhpss.evaluate.songs import find_songs
-    from streamhpss.methods import check_settings
 
-    contenders, options = dict[str, Contender](), parse_assignments(assignments)
-    for method, preset in itertools.product(_listed(methods), _listed(presets)):
-        sound = Sound(preset, latency, options | ({"method": method} if method else {}))
-        settings, mode = sound.settings(), sound.stream_latency(streaming)
-        check_settings(settings, streaming=mode is not None)
-        label = f"{settings['method']}, {preset}" if preset else settings["method"]
-        contenders[label] = Contender(label, settings, mode)
+    modes: list[str | None] = [
+        *dict.fromkeys(
+            choose("latency", name, LATENCIES) for name in _listed(latencies) if name is not None
+        )
+    ] or [DEFAULT_LATENCY if streaming else None]
+    contenders = _contenders(methods, presets, modes, assignments)
     songs, rows = find_songs(folder), defaultdict[str, Table](dict)
     tools: dict[str, Path] = {}
     for tool in estimates:
@@ -90,18 +98,26 @@ def command(
             for label, scores in scored:
                 rows[label][song.name] = scores
                 display.advance(bar)
-    means = {label: mean_scores(list(scores.values())) for label, scores in rows.items()}
+    means = {label: averaged([*row.values()], statistics.fmean) for label, row in rows.items()}
+    medians = {label: averaged([*row.values()], statistics.median) for label, row in rows.items()}
     if as_json:
         results = {
             label: {
+                **({"latency": contenders[label].latency} if label in contenders else {}),
                 "mean": _rounded(means[label]),
+                "median": _rounded(medians[label]),
                 "songs": {song: _rounded(scores) for song, scores in row.items()},
             }
             for label, row in rows.items()
         }
-        click.echo(
-            json.dumps({"streaming": bool(mode), "latency": mode, "results": results}, indent=2)
-        )
+        report = {
+            "version": JSON_VERSION,
+            "streaming": modes != [None],
+            "latency": modes[0] if len(modes) == 1 else None,
+            "results": results,
+        }
+        for line in json.dumps(report, indent=2).splitlines():
+            result(line)
         return
     by_song = {
         song.name: {label: rows[label][song.name]["drum_sdr"] for label in rows} for song in songs
@@ -109,7 +125,9 @@ def command(
     # The space keeps it apart from a song of that name.
     by_song["mean "] = {label: scores["drum_sdr"] for label, scores in means.items()}
     by_song["mean, A-weighted"] = {label: scores["drum_sdr_a"] for label, scores in means.items()}
-    heading = f"Drum SDR in dB, {f'streaming at {mode} latency' if mode else 'whole signal'}"
+    by_song["median, as museval"] = {label: medians[label]["drum_sdr_museval"] for label in rows}
+    named = " and ".join(filter(None, modes))
+    heading = f"Drum SDR in dB, {f'streaming at {named} latency' if named else 'whole signal'}"
     _print(heading, by_song, {label: label for label in rows})
     if not quick:
         for stem in ("percussive", "harmonic"):
@@ -118,6 +136,30 @@ def command(
             )
         heading = "Level of the stem that should be silent, mean dB against the input"
         _print(heading, {label: means[label] for label in contenders}, _LEAKS)
+
+
+def _contenders(
+    methods: Iterable[str],
+    presets: Iterable[str],
+    modes: list[str | None],
+    assignments: Iterable[str],
+) -> dict[str, "Contender"]:
+    """Each method under each preset in each mode, by its label. A mode is a latency, or None."""
+    from streamhpss.evaluate.scoring import Contender
+    from streamhpss.methods import check_settings
+
+    assigned = parse_assignments(assignments)
+    streaming = modes != [None]
+    contenders = {}
+    for method, preset in itertools.product(_listed(methods), _listed(presets)):
+        options = with_flags(assigned, parse_options({"method": method} if method else {}))
+        settings = Sound(preset, None, options).settings(streaming)
+        check_settings(settings, streaming)
+        for mode in modes:
+            parts = settings["method"], preset, mode if len(modes) > 1 else None
+            label = ", ".join(filter(None, parts))
+            contenders[label] = Contender(label, settings, mode)
+    return contenders
 
 
 def _listed(values: Iterable[str]) -> list[str | None]:

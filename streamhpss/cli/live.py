@@ -33,7 +33,9 @@ _REFRESH_SECONDS, _REFRESHES_A_LINE = 0.2, 25
 )
 @click.option("--output", metavar="DEVICE", help="The same, for the speakers.")
 @click.option("--api", metavar="NAME", help="The audio API of both, such as wasapi or jack.")
-@click.option("--file", metavar="SONG", type=Path, help="The same as naming the song.")
+@click.option(
+    "--file", "files", metavar="SONG", type=Path, multiple=True, help="The same as naming the song."
+)
 @click.option("--from", "start", metavar="TIME", help="Start here: seconds, or 1:23.5.")
 @click.option("--to", "end", metavar="TIME", help="End here.")
 @click.option("--loop", is_flag=True, help="Repeat that passage, or else all the songs.")
@@ -57,7 +59,7 @@ _REFRESH_SECONDS, _REFRESHES_A_LINE = 0.2, 25
 def command(
     sound: Sound,
     songs: tuple[Path, ...],
-    file: Path | None,
+    files: tuple[Path, ...],
     start: str | None,
     end: str | None,
     loop: bool,
@@ -75,7 +77,7 @@ def command(
     from streamhpss.live.practice.playlist import Wishes
     from streamhpss.live.session import Session, Setup
 
-    songs = (file, *songs) if file else songs
+    songs = (*files, *songs)
     for_songs = {
         "--from": start,
         "--to": end,
@@ -87,7 +89,7 @@ def command(
         raise StreamhpssError(f"{flag} is for a song: name one")
     if setup["system"] and (songs or setup["input"]):
         raise StreamhpssError("--system takes the computer's sound in place of a song or --input")
-    if report and (report.is_dir() or not report.parent.is_dir()):
+    if report and ((report.exists() and not report.is_file()) or not report.parent.is_dir()):
         raise StreamhpssError(f"{report}: the report needs a file's name, in a folder that exists")
     wishes = Wishes(
         None if start is None else parse_time("--from", start),
@@ -100,9 +102,8 @@ def command(
         stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)
     )
     latency = sound.stream_latency(streaming=not songs)
-    session = Session(
-        Setup(latency, songs, wishes, has_panel=has_panel, **setup), sound.settings(), say
-    )
+    settings = sound.settings(streaming=latency is not None)
+    session = Session(Setup(latency, songs, wishes, has_panel=has_panel, **setup), settings, say)
     try:
         _play(session)
     finally:

@@ -1,12 +1,13 @@
 """The options that shape the sound, shared by the commands that make some."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from streamhpss.cli.repeated import warn_overridden
 from streamhpss.cli.terminal import say
 from streamhpss.errors import StreamhpssError, quoted
 from streamhpss.parameters import (
@@ -15,7 +16,6 @@ from streamhpss.parameters import (
     DEFAULTS,
     LATENCIES,
     METHODS,
-    PARAMETERS,
     Value,
     choose,
     parse_options,
@@ -28,13 +28,16 @@ _FLAG_PARAMETERS = ("method", "harmonic_db", "percussive_db", "balance")
 
 method_help = f"{', '.join(METHODS)}.  [default: the preset's, or {DEFAULTS['method']}]"
 preset_help = f"A preset's name or file, or 'auto'.  [default: {DEFAULT_PRESET}]"
+latency_help = (
+    f"Delay of a stream: low (12 ms), normal (24) or high (250). [default: {DEFAULT_LATENCY}]"
+)
 latency_option = click.option(
     "--latency",
     metavar="L",
     callback=lambda _context, _option, value: (
         None if value is None else choose("latency", value, LATENCIES)
     ),
-    help=f"Delay of a stream: low (12 ms), normal (24) or high (250). [default: {DEFAULT_LATENCY}]",
+    help=latency_help,
 )
 set_option = click.option(
     "--set", "assignments", metavar="NAME=VALUE", multiple=True, help="Set any parameter."
@@ -49,13 +52,14 @@ class Sound:
     latency: str | None
     options: dict[str, Value]
 
-    def settings(self) -> "Settings":
+    def settings(self, streaming: bool | None = None) -> "Settings":
+        """Warns of the options that have no effect. ``streaming`` is the mode, if it is known."""
+        from streamhpss.methods import ignored_parameters
         from streamhpss.methods.settings import Settings
 
         settings = Settings.resolve(self.preset, **self.options)
-        for name in self.options:
-            if (able := PARAMETERS[name].methods) and settings["method"] not in able:
-                say(f"warning: {name} has no effect on {settings['method']}")
+        for line in ignored_parameters(settings, self.options, True if self.latency else streaming):
+            say(f"warning: {line}")
         return settings
 
     def stream_latency(self, streaming: bool) -> str | None:
@@ -65,13 +69,24 @@ class Sound:
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Value]:
     """The values of ``--set NAME=VALUE``."""
-    options = {}
+    options: dict[str, Value] = {}
     for assignment in assignments:
-        name, equals, value = assignment.partition("=")
+        text, equals, typed = assignment.partition("=")
         if not equals:
             raise StreamhpssError(f"--set takes NAME=VALUE, not {quoted(assignment)}")
+        ((name, value),) = parse_options({text: typed}).items()
+        if options.get(name, value) != value:
+            warn_overridden(f"--set {name}")
         options[name] = value
-    return parse_options(options)
+    return options
+
+
+def with_flags(assigned: Mapping[str, Value], flags: Mapping[str, Value]) -> dict[str, Value]:
+    """A parameter's own option wins over ``--set``."""
+    for name, value in flags.items():
+        if assigned.get(name, value) != value:
+            say(f"warning: --set {name} has no effect, since its own option is given too")
+    return {**assigned, **flags}
 
 
 def sound_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -92,8 +107,7 @@ def sound_options(command: Callable[..., Any]) -> Callable[..., Any]:
     ) -> Any:
         flags = {name: others.pop(name) for name in _FLAG_PARAMETERS}
         given = parse_options({name: value for name, value in flags.items() if value is not None})
-        return command(
-            sound=Sound(preset, latency, parse_assignments(assignments) | given), **others
-        )
+        options = with_flags(parse_assignments(assignments), given)
+        return command(sound=Sound(preset, latency, options), **others)
 
     return with_sound

@@ -1,6 +1,10 @@
 """Measures of a separation, in dB, over all samples and channels. NaN where one has no value."""
 
+from collections.abc import Iterable
+from itertools import compress
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, linalg
 
 from streamhpss.dsp.arrays import Floats
@@ -24,6 +28,28 @@ def decibels(signal: float, noise: float) -> float:
 def sdr(truth: Floats, estimate: Floats) -> float:
     """Silence scores 0. For the drums, this is also how much of them a mute removes."""
     return decibels(energy(truth), energy(truth - estimate)) if truth.any() else np.nan
+
+
+def _windows(audio: Floats, rate: int) -> Floats:
+    """Whole seconds, as (windows, frames, channels). A shorter signal is one window."""
+    length = min(rate, len(audio))
+    count = len(audio) // max(length, 1)
+    return audio[: count * length].reshape(count, length, audio.shape[1])
+
+
+def sounding_windows(signals: Iterable[Floats], rate: int) -> NDArray[np.bool_]:
+    """The 1 s windows that museval scores: those in which no signal's channels sum to silence."""
+    return np.all([_windows(signal, rate).sum(axis=2).any(axis=1) for signal in signals], axis=0)
+
+
+def median_sdr(truth: Floats, estimate: Floats, rate: int, scored: NDArray[np.bool_]) -> float:
+    """museval's SDR of a song (BSS Eval version 4): the median over the ``scored`` windows.
+
+    Its three kinds of error sum to the whole error, so in each window it is the plain `sdr`.
+    """
+    pairs = zip(_windows(truth, rate), _windows(estimate, rate), strict=True)
+    values = [sdr(*pair) for pair in compress(pairs, scored)]
+    return float(np.median(values)) if values else np.nan
 
 
 def a_weighted_sdr(truth: Floats, estimate: Floats, rate: int) -> float:

@@ -1,8 +1,9 @@
 """Scoring methods on songs, beside doing nothing and the ideal mask."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,16 @@ from streamhpss.dsp.grid import stream_grid
 from streamhpss.dsp.stft import istft, stft
 from streamhpss.engine.separation import Separation
 from streamhpss.evaluate.estimates import load_estimate
-from streamhpss.evaluate.metrics import BssEval, a_weighted_sdr, decibels, energy, sdr, si_sdr
+from streamhpss.evaluate.metrics import (
+    BssEval,
+    a_weighted_sdr,
+    decibels,
+    energy,
+    median_sdr,
+    sdr,
+    si_sdr,
+    sounding_windows,
+)
 from streamhpss.evaluate.songs import Song
 from streamhpss.methods.settings import Settings
 
@@ -44,11 +54,16 @@ def ideal_drums(drums: Floats, rest: Floats, rate: int) -> Floats:
 def score_song(
     song: Song, contenders: Sequence[Contender], estimates: Mapping[str, Path], quick: bool
 ) -> Iterator[tuple[str, Scores]]:
-    """Each row's label and scores. ``quick`` gives the two drum SDRs alone.
+    """Each row's label and scores. ``quick`` gives the drum SDRs alone.
 
     ``estimates`` are files of drums that other tools found, by their labels.
     """
-    drums, rest, rate = song.load()
+    true_stems, rate = song.load_stems()
+    drums = true_stems[0]
+    rest = true_stems[1:].sum(axis=0)
+    # On MUSDB18, museval passes over a window in which any of the four stems is silent. It
+    # refuses a stem that is silent throughout, which here counts as absent.
+    sounding = sounding_windows([drums, *filter(np.any, true_stems[1:])], rate)
     mix, bss = drums + rest, None if quick else BssEval([drums, rest])
 
     def scores(percussive: Floats, stand_in: Floats | None = None) -> Scores:
@@ -57,6 +72,8 @@ def score_song(
             "drum_sdr_a": a_weighted_sdr(drums, percussive, rate),
         }
         stems = percussive if stand_in is None else stand_in, mix - percussive
+        scored = sounding & sounding_windows(stems, rate)
+        found["drum_sdr_museval"] = median_sdr(drums, percussive, rate, scored)
         for index, (name, truth) in enumerate({"percussive": drums, "harmonic": rest}.items()):
             if bss:
                 found[f"{name}_si_sdr"] = si_sdr(truth, stems[index])
@@ -78,7 +95,7 @@ def score_song(
     yield IDEAL, scores(ideal_drums(drums, rest, rate))
 
 
-def mean_scores(songs: Sequence[Scores]) -> Scores:
-    """Each measure's mean over the songs for which it has a value."""
+def averaged(songs: Sequence[Scores], average: Callable[[list[float]], Any]) -> Scores:
+    """Each measure's mean or median over the songs for which it has a value."""
     columns = {key: [song[key] for song in songs if not np.isnan(song[key])] for key in songs[0]}
-    return {key: float(np.mean(values)) if values else np.nan for key, values in columns.items()}
+    return {key: float(average(values)) if values else np.nan for key, values in columns.items()}

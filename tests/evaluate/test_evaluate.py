@@ -98,6 +98,39 @@ def test_evaluate_compares_methods_between_doing_nothing_and_the_ideal(cli, tmp_
     assert f"{expected:.2f}" in cli(*words).out
 
 
+def test_every_latency_that_is_named_is_scored(cli, tmp_path):
+    lay_out(tmp_path, {"a/drums.wav": DRUMS, "a/rest.wav": REST})
+    words = "evaluate", ".", "--method", "median", "--quick", "--json", "--latency", "low"
+    one = json.loads(cli(*words).out)
+    both = json.loads(cli(*words, "--latency", "high").out)
+    assert (one["version"], one["streaming"], one["latency"]) == (1, True, "low")
+    assert (both["streaming"], both["latency"]) == (True, None)
+    assert both["results"]["median, low"] == one["results"]["median"]
+    high = separate(DRUMS + REST, RATE, method="median", streaming=True, latency="high")
+    assert both["results"]["median, high"]["latency"] == "high"
+    assert both["results"]["median, high"]["mean"]["drum_sdr"] == pytest.approx(
+        sdr(DRUMS, high.percussive), abs=1e-3
+    )
+
+
+def test_musevals_sdr_is_the_median_over_sounding_seconds_and_then_over_songs(cli, tmp_path):
+    # Each second's SDR. The voice rests in the first, and the last is only half a second.
+    songs = {"a": [40, 1, 2, 9, 40], "b": [40, 5, 30, 4, 40], "c": [40, 20, 20, 20, 40]}
+    drums, bass, vocals = noise(3, 9 * RATE // 2, 2)
+    vocals[:RATE] = 0
+    for name, seconds in songs.items():
+        errors = np.repeat(10 ** (-np.array(seconds) / 20), RATE)[: len(drums), None]
+        files = {"drums.wav": drums, "bass.wav": bass, "vocals.wav": vocals, "other.wav": 0 * bass}
+        lay_out(tmp_path / "songs" / name, files)
+        lay_out(tmp_path / "theirs" / name, {"drums.wav": drums * (1 - errors)})
+    words = "evaluate", "songs", "--method", "median", "--quick", "--estimates", "theirs"
+    row = json.loads(cli(*words, "--json").out)["results"]["theirs"]
+    found = [song["drum_sdr_museval"] for song in row["songs"].values()]
+    assert found == pytest.approx([2, 5, 20], abs=1e-3)
+    assert row["median"]["drum_sdr_museval"] == pytest.approx(5, abs=1e-3)
+    assert re.search(r"median, as museval .* 5\.00", cli(*words).out)
+
+
 def test_a_folder_without_songs_is_refused(cli):
     assert "'drums' file" in cli("evaluate", ".").refusal()
 

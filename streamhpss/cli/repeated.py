@@ -1,0 +1,28 @@
+"""Warning of an option that is given again, where click keeps only its last value."""
+
+import copy
+
+import click
+
+from streamhpss.cli.terminal import say
+
+
+def warn_overridden(name: str) -> None:
+    say(f"warning: {name} is given more than once, and only the last value counts")
+
+
+def warn_of_repeats(command: click.Command, arguments: list[str]) -> None:
+    """Parse the arguments as if every option could be repeated, and see which were."""
+    options = [option for option in command.params if isinstance(option, click.Option)]
+    repeatable = [copy.copy(option) for option in options]
+    for option in repeatable:
+        option.multiple = True
+    # Mistakes are left for the real parse to report.
+    context = click.Context(command, resilient_parsing=True, ignore_unknown_options=True)
+    parser = click.Command(command.name, params=[*repeatable]).make_parser(context)
+    values, others, _ = parser.parse_args(list(arguments))
+    for option in options:
+        if not option.multiple and len(set(values.get(option.name or "", ()))) > 1:
+            warn_overridden("/".join(option.opts))
+    if isinstance(command, click.Group) and others and others[0] in command.commands:
+        warn_of_repeats(command.commands[others[0]], others[1:])
