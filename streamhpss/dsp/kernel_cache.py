@@ -17,6 +17,7 @@ from platformdirs import user_cache_path
 
 from streamhpss.atomic import remove_abandoned, replacing
 from streamhpss.dsp.checksums import PACKAGE, source_stamp, verified, with_checksum
+from streamhpss.errors import describe
 
 _log = logging.getLogger(__name__)
 
@@ -115,5 +116,10 @@ class _KernelCache(caching.NullCache):
 def cached(dispatcher: Any, function: Callable[..., Any]) -> Any:
     """Keep a numba function's code beside the source or, failing that, in the user's home."""
     assert hasattr(dispatcher, "_cache"), "this release of numba caches in another way"
-    dispatcher._cache = _KernelCache(function)
+    try:
+        dispatcher._cache = _KernelCache(function)
+    except OSError as error:
+        _say_once(
+            logging.WARNING, f"kernels are not cached without their source: {describe(error)}"
+        )
     return dispatcher
