@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from signals import RATE, level, mix, noise, sdr, stems, tone
 from streamhpss import Processor, separate
 from streamhpss.dsp.state import Flat
-from streamhpss.parameters import LATENCIES, METHODS, STREAMING_METHODS
+from streamhpss.parameters import LATENCIES, METHODS, PARAMETERS, STREAMING_METHODS
 
 STREAMS = [{"method": m, "latency": latency} for m in STREAMING_METHODS for latency in LATENCIES]
-MODES = [{"method": m, "iterations": 12} for m in METHODS] + [
-    s | {"streaming": True} for s in STREAMS
-]
+SHORT_FIT = {method: {"iterations": 12} for method in PARAMETERS["iterations"].methods}
+WHOLES = [{"method": method, **SHORT_FIT.get(method, {})} for method in METHODS]
+MODES = WHOLES + [stream | {"streaming": True} for stream in STREAMS]
 
 
 def name(options):
