@@ -101,4 +101,11 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     handle_endings()
     repeat_dropped_interrupts()
-    sys.exit(run())
+    status = run()
+    if status == _INTERRUPTED:
+        import ctypes
+
+        # Once a library's callback has dropped a KeyboardInterrupt, Python 3.13 and later answer
+        # sys.exit by dying of SIGINT. This shuts down in the same way, and keeps the status.
+        ctypes.pythonapi.Py_Exit(status)
+    sys.exit(status)
