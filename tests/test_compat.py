@@ -36,8 +36,10 @@ def assert_same(found, expected, tolerance=1e-4):
 def test_hpss_gives_librosas_numbers(options):
     # Without centring, the ends are divided by a window that is nearly zero.
     inner = slice(None) if options.get("center", True) else slice(100, -600)
+    # compat gives the numbers of librosa 0.11, which always uses a Hann window. librosa 1 does not.
+    theirs = options if librosa.__version__.startswith("0.") else options | {"window": "hann"}
     for found, expected in zip(
-        compat.hpss(AUDIO[0], **options), librosa.effects.hpss(AUDIO[0], **options), strict=True
+        compat.hpss(AUDIO[0], **options), librosa.effects.hpss(AUDIO[0], **theirs), strict=True
     ):
         assert_same(found[inner], expected[inner])
 
