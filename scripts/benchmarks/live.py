@@ -29,17 +29,18 @@ def in_company(command: list[str], report: Path) -> dict:
     """Run it in a terminal, with sound and MIDI streaming in, and give its report."""
     import pty
 
-    import rtmidi
+    from streamhpss.live.midi import binding
 
     screen, terminal = pty.openpty()
     threading.Thread(target=drain, args=(screen,), daemon=True).start()
     # Its callback is in C, so this process cannot be the cause of an xrun.
     noise = shlex.split("jack_metro --bpm 480 --name metro --amplitude 0.5 --duration 60")
-    midi = rtmidi.MidiOut(rtmidi.API_UNIX_JACK)
+    rtmidi = binding.load()
+    midi = rtmidi.MidiOut(binding.systems()["UNIX_JACK"])
 
     def ports() -> list[int]:
         # A port can go between being counted and being named.
-        with suppress(rtmidi.InvalidPortError):
+        with suppress(rtmidi.RtMidiError):
             return [n for n, name in enumerate(midi.get_ports()) if "streamhpss:" in name]
         return []
 

@@ -9,7 +9,8 @@ from streamhpss.cli.terminal import result
 def command() -> None:
     """List the audio devices and the MIDI ports."""
     from streamhpss.live.audio.devices import list_devices
-    from streamhpss.live.midi.ports import NoMidi, list_ports
+    from streamhpss.live.midi.binding import NoMidi
+    from streamhpss.live.midi.ports import list_ports
     from streamhpss.live.quiet import native_messages_hidden
 
     with native_messages_hidden():

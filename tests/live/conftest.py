@@ -1,4 +1,6 @@
+import os
 import shutil
+import sys
 from ctypes.util import find_library
 from types import SimpleNamespace
 
@@ -32,13 +34,14 @@ def session():
 def server(monkeypatch, request):
     try:
         import jack  # noqa: F401
-        import rtmidi  # noqa: F401
 
         usable = shutil.which("jackd") and find_library("portaudio")
     except (ImportError, OSError):
         usable = False
-    need(usable, "apt install jackd2 libportaudio2, and python-rtmidi")
-    with Server("test", 1024, patient=getattr(request, "param", False)) as started:
+    need(usable, "apt install jackd2 libportaudio2")
+    # Workers of one run, and runs on two Pythons, must not meet on one server.
+    server_name = f"test-{sys.version_info.minor}{os.environ.get('PYTEST_XDIST_WORKER', '')}"
+    with Server(server_name, 1024, patient=getattr(request, "param", False)) as started:
         for name, value in started.variables.items():
             monkeypatch.setenv(name, value)
         yield started

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -125,7 +126,7 @@ def test_if_the_midi_library_crashes_the_sound_goes_on_and_the_controller_return
         closing(Rig(server, REST, "Knobs")) as rig,
         live(tmp_path, *DEVICES, "--midi", "knob") as process,
     ):
-        os.kill(the_one_that_uses("_rtmidi", process), signal.SIGSEGV)
+        os.kill(the_one_that_uses("rtmidi", process), signal.SIGSEGV)
         wait_for(lambda: "MIDI crashed and is back" in process.said() or process.poll())
         assert process.poll() is None
         rig.send(0xB0, 23, 127)
@@ -171,10 +172,12 @@ def test_a_controller_is_found_by_name_and_again_after_it_was_unplugged(server, 
 
 
 def test_without_midi_the_sound_runs_and_one_line_says_why(server, tmp_path):
-    Path(tmp_path, "rtmidi.py").write_text("raise ImportError('hidden', name='rtmidi')")
+    for name in ("rtmidi", "supriya_midi"):
+        (tmp_path / f"{name}.py").write_text(f"raise ImportError('hidden', name='{name}')")
     with live(tmp_path, *DEVICES, "--seconds", 0.3) as process:
         assert process.wait(60) == 0
-    assert process.said().count("playing without MIDI: python-rtmidi is not installed") == 1
+    package = "python-rtmidi" if sys.version_info < (3, 13) else "supriya-midi"
+    assert process.said().count(f"playing without MIDI: {package} is not installed") == 1
 
 
 def recorded(server, folder, song, seconds, *words):

@@ -6,6 +6,7 @@ import pytest
 
 from streamhpss.live import taper
 from streamhpss.live.midi import ports
+from streamhpss.live.midi.binding import PortError
 from streamhpss.live.midi.surface import Surface
 from streamhpss.presets import load_preset
 
@@ -126,18 +127,14 @@ def test_a_drum_kit_on_channel_ten_switches_nothing(session):
 
 
 def test_a_port_that_another_program_holds_is_a_notice(monkeypatch):
-    rtmidi = pytest.importorskip("rtmidi")
-
     def refuse(*_):
-        raise rtmidi.SystemError(
-            "MidiInWinMM::openPort: error creating Windows MM MIDI input port."
-        )
+        raise PortError("MidiInWinMM::openPort: error creating Windows MM MIDI input port.")
 
     nothing = dict.fromkeys(
-        ("close_port", "delete", "open_virtual_port", "get_message"), lambda *_: None
+        ("close_port", "close", "open_virtual_port", "next_message"), lambda *_: None
     )
-    port = SimpleNamespace(get_ports=lambda: ["Pads 0"], open_port=refuse, **nothing)
-    monkeypatch.setattr(ports, "_open_systems", lambda _name: [port])
+    port = SimpleNamespace(port_names=lambda: ["Pads 0"], open_port=refuse, **nothing)
+    monkeypatch.setattr(ports, "open_inputs", lambda _name: [port])
     opened = ports.MidiPorts(ports.find_port("pads"), (notices := []).append)
     assert (list(opened.messages()), opened.description) == ([], "Pads (busy)")
     assert "cannot be opened" in notices[0]

@@ -1,6 +1,6 @@
 """The MIDI inputs, in a process of their own that is started again if it dies.
 
-rtmidi can crash when JACK has an xrun: it reads an event without checking that it is still there.
+RtMidi can crash when JACK has an xrun: it reads an event without checking that it is still there.
 That must not end the sound.
 """
 
@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 from streamhpss.child import Child
 from streamhpss.errors import StreamhpssError
 from streamhpss.interrupts import handle_endings
-from streamhpss.live.midi.ports import MidiPorts, NoMidi, find_port
+from streamhpss.live.midi.binding import NoMidi
+from streamhpss.live.midi.ports import MidiPorts, find_port
 
 _POLL_SECONDS, _PATIENCE_SECONDS = 0.002, 2.0
 

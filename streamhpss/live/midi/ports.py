@@ -8,80 +8,32 @@ import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
 
 from streamhpss.errors import StreamhpssError, quoted
+from streamhpss.live.midi.binding import Input, PortError, open_inputs
 
 NAME = "streamhpss"
-_SYSTEMS = ("API_LINUX_ALSA", "API_MACOSX_CORE", "API_WINDOWS_MM", "API_UNIX_JACK")
-_RESCAN_SECONDS, _QUEUE = 0.5, 8192
+_RESCAN_SECONDS = 0.5
 # ALSA and Windows end a port's name in numbers that change when it is plugged in again.
 _NUMBERING = re.compile(r" \d+(:\d+)?$")
 
 
-class NoMidi(StreamhpssError):
-    """There is no MIDI system."""
-
-
-def _errors() -> tuple[type[Exception], ...]:
-    """What a port can raise. rtmidi's SystemError is its own, and not Python's."""
-    import rtmidi
-
-    return rtmidi.RtMidiError, SystemError, ValueError, RuntimeError
-
-
-def _open_systems(client: str) -> list[Any]:
-    """An input on each MIDI system that runs."""
-    try:
-        import rtmidi
-    except ImportError as error:
-        if error.name == "rtmidi":
-            raise NoMidi("python-rtmidi is not installed; the 'midi' extra brings it") from None
-        raise NoMidi(f"python-rtmidi cannot load ({error}); install that library") from None
-    inputs = []
-    for system in (getattr(rtmidi, name) for name in _SYSTEMS):
-        if system not in rtmidi.get_compiled_api():
-            continue
-        with suppress(*_errors()):
-            if system != rtmidi.API_UNIX_JACK or _has_jack_server(rtmidi):
-                inputs.append(rtmidi.MidiIn(system, client, _QUEUE))
-    if not inputs:
-        raise NoMidi("found no ALSA sequencer, JACK server, CoreMIDI or Windows MIDI")
-    return inputs
-
-
-def _has_jack_server(rtmidi: Any) -> bool:
-    """rtmidi only warns where there is none, so open a port and look for it."""
-    probes = [kind(rtmidi.API_UNIX_JACK, "probe") for kind in (rtmidi.MidiIn, rtmidi.MidiOut)]
-    try:
-        probes[0].open_virtual_port("probe")
-        return bool(probes[1].get_ports())
-    finally:
-        _close(probes)
-
-
-def _close(ports: list[Any]) -> None:
-    """A JACK client that just vanishes makes the server stumble."""
-    for port in ports:
-        port.close_port()
-        port.delete()
-
-
-def _ports_of(inputs: list[Any]) -> list[tuple[Any, int, str]]:
+def _ports_of(inputs: list[Input]) -> list[tuple[Input, int, str]]:
     found = []
     for port in inputs:
         # A port can be unplugged between being counted and being named.
-        with suppress(*_errors()):
-            found += [(port, number, name) for number, name in enumerate(port.get_ports()) if name]
+        with suppress(PortError):
+            found += [(port, number, name) for number, name in enumerate(port.port_names()) if name]
     return found
 
 
 def list_ports() -> list[str]:
-    inputs = _open_systems(f"{NAME}-list")
+    inputs = open_inputs(f"{NAME}-list")
     try:
         return [name for _, _, name in _ports_of(inputs)]
     finally:
-        _close(inputs)
+        for port in inputs:
+            port.close()
 
 
 def find_port(wanted: str) -> str:
@@ -101,18 +53,20 @@ class MidiPorts:
     """A virtual input named ``streamhpss`` and, if there is a ``name``, that controller."""
 
     def __init__(self, name: str | None, notify: Callable[[str], None]) -> None:
-        self._notify, self._virtual, self._scanned = notify, list[Any](), time.monotonic()
+        self._notify = notify
+        self._virtual: list[Input] = []
+        self._scanned = time.monotonic()
         self._name = name
-        self._scanners = _open_systems(f"{NAME}-controller") if name else []
-        self._controller: Any = None
+        self._scanners = open_inputs(f"{NAME}-controller") if name else []
+        self._controller: Input | None = None
         self._full_name, self._was_refused = "", False
-        for port in _open_systems(NAME):
+        for port in open_inputs(NAME):
             try:
                 port.open_virtual_port(NAME)
                 self._virtual.append(port)
-            except _errors():
+            except PortError:
                 # Windows has no virtual ports.
-                port.delete()
+                port.close()
         self._rescan()
 
     @property
@@ -135,11 +89,12 @@ class MidiPorts:
                     f"MIDI: '{self._name}' " + ("was unplugged" if was_there else "is back")
                 )
         for port in filter(None, (*self._virtual, self._controller)):
-            while event := port.get_message():
-                yield event[0]
+            while message := port.next_message():
+                yield message
 
     def close(self) -> None:
-        _close(self._virtual + self._scanners)
+        for port in self._virtual + self._scanners:
+            port.close()
 
     def _rescan(self) -> None:
         """Unplugging raises no error, so the list of ports is all that tells of it."""
@@ -157,7 +112,7 @@ class MidiPorts:
             try:
                 port.open_port(number, "in")
                 self._controller, self._was_refused = port, False
-            except _errors() as error:
+            except PortError as error:
                 port.close_port()
                 if not self._was_refused:
                     self._notify(

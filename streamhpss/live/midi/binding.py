@@ -1,0 +1,135 @@
+"""One interface to the two Python bindings of RtMidi.
+
+python-rtmidi has wheels up to Python 3.12, and supriya-midi serves the later versions.
+"""
+
+import ctypes
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
+from typing import Any
+
+from streamhpss.errors import StreamhpssError
+
+# Each binding's module and package. The one that pyproject.toml asks for comes first.
+_BINDINGS = [("rtmidi", "python-rtmidi"), ("supriya_midi", "supriya-midi")]
+if sys.version_info >= (3, 13):
+    _BINDINGS.reverse()
+_SYSTEMS = ("LINUX_ALSA", "MACOSX_CORE", "WINDOWS_MM", "UNIX_JACK")
+_QUEUE_MESSAGES = 8192
+
+
+class NoMidi(StreamhpssError):
+    """There is no MIDI system."""
+
+
+class PortError(Exception):
+    """RtMidi reported an error or a warning."""
+
+
+def _use_system_jack() -> None:
+    """Make the binding call the system's libjack, whose symbols win if it is loaded first.
+
+    The Linux wheels carry a libjack of their own, which a server of another version turns away.
+    Where the system has none, there is no server either.
+    """
+    if sys.platform == "linux":
+        with suppress(OSError):
+            ctypes.CDLL("libjack.so.0", ctypes.RTLD_GLOBAL)
+
+
+def load() -> Any:
+    """The module of the first binding that is installed."""
+    _use_system_jack()
+    for module, package in _BINDINGS:
+        try:
+            return import_module(module)
+        except ImportError as error:
+            if error.name != module:
+                raise NoMidi(f"{package} cannot load ({error}); install that library") from None
+    package = _BINDINGS[0][1]
+    raise NoMidi(f"{package} is not installed; 'pip install {package}' brings it")
+
+
+def systems() -> dict[str, Any]:
+    """The MIDI systems that the binding was built for: its constant for each, by name."""
+    module = load()
+    if module.__name__ == "rtmidi":
+        built = module.get_compiled_api()
+        known = {name: getattr(module, f"API_{name}") for name in _SYSTEMS}
+    else:
+        built = module.get_compiled_apis()
+        known = {name: module.RtMidiAPI[name] for name in _SYSTEMS}
+    return {name: system for name, system in known.items() if system in built}
+
+
+class Input:
+    """A client of one MIDI system, with one input port at most. A failure is a `PortError`."""
+
+    def __init__(self, system: Any, client: str) -> None:
+        module = load()
+        reports: list[str] = []
+        self._reports = reports
+        self._errors = (module.RtMidiError, SystemError, ValueError, RuntimeError)
+        self._client = self._checked(module.MidiIn, system, client, _QUEUE_MESSAGES)
+        # supriya-midi's own callback raises through RtMidi, which then reports no later error.
+        self._client.set_error_callback(lambda _kind, text, _data: reports.append(text))
+
+    def port_names(self) -> list[str]:
+        return self._checked(self._client.get_ports)
+
+    def open_port(self, number: int, name: str) -> None:
+        self._checked(self._client.open_port, number, name)
+
+    def open_virtual_port(self, name: str) -> None:
+        self._checked(self._client.open_virtual_port, name)
+
+    def next_message(self) -> list[int] | None:
+        event = self._client.get_message()
+        return event[0] if event else None
+
+    def close_port(self) -> None:
+        self._client.close_port()
+
+    def close(self) -> None:
+        """Leave the system in good order: JACK stumbles over a client that just vanishes."""
+        self._client.close_port()
+        self._client.delete()
+
+    def _checked(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        self._reports.clear()
+        try:
+            result = function(*arguments)
+        except self._errors as error:
+            raise PortError(str(error)) from None
+        if self._reports:
+            raise PortError(self._reports[0])
+        return result
+
+
+def open_inputs(client: str) -> list[Input]:
+    """An input on each MIDI system that runs."""
+    inputs = []
+    for name, system in systems().items():
+        try:
+            opened = Input(system, client)
+        except PortError:
+            continue
+        if name == "UNIX_JACK" and not _has_server(opened):
+            opened.close()
+        else:
+            inputs.append(opened)
+    if not inputs:
+        raise NoMidi("found no ALSA sequencer, JACK server, CoreMIDI or Windows MIDI")
+    return inputs
+
+
+def _has_server(jack: Input) -> bool:
+    """RtMidi makes a JACK client without a server too, and complains only when it is used."""
+    try:
+        jack.port_names()
+    except PortError as error:
+        # Any other complaint is of a port that was unplugged during the listing.
+        return "server not running" not in str(error)
+    return True
