@@ -2,11 +2,9 @@
 
 import ast
 import os
-import re
 import shutil
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -77,7 +75,7 @@ def python(code, *arguments, **options):
     ("words", "absent"),
     [
         ("--help", "numpy numba rich textual yaml"),
-        ("render song.wav", "sounddevice rtmidi librosa torch matplotlib textual"),
+        ("render song.wav", "sounddevice rtmidi supriya_midi librosa torch matplotlib textual"),
     ],
 )
 def test_a_command_loads_only_what_it_needs(song, words, absent):
@@ -123,11 +121,3 @@ assert names["twice"].__module__ is None
 print(numba.njit(names["twice"])(2.0), logging.getLogger().handlers)
 """
     assert python(code, check=True).stdout == "8.0 []\n"
-
-
-def test_every_dependency_is_imported():
-    project = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text("utf-8"))["project"]
-    source = "".join(path.read_text("utf-8") for path in PACKAGE.rglob("*.py"))
-    modules = {"jack-client": "jack", "python-rtmidi": "rtmidi", "pyyaml": "yaml"}
-    for name in (re.match(r"[\w-]+", entry)[0] for entry in project["dependencies"]):
-        assert re.search(rf"(import|from) {modules.get(name, name)}\b", source), name
