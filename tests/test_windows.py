@@ -1,0 +1,124 @@
+"""The README's commands for Windows, and a day's use after them, under wine."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import correlate
+
+from jack_rig import wait_for
+from signals import RATE, level, mix, sdr, stems
+from sound_server import RATE as SERVER_RATE
+from sound_server import sound_server
+from streamhpss import separate
+from streamhpss.io.opening import open_audio
+from wine_rig import finished, windows
+
+pytestmark = pytest.mark.cross
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="module")
+def wine(tmp_path_factory):
+    with windows(tmp_path_factory.mktemp("windows"), "3.14") as made:
+        yield made
+
+
+@pytest.fixture(scope="module")
+def clone(wine, tmp_path_factory):
+    """A copy of the project in which the README's commands have run. ``said.txt`` is the last's."""
+    folder = tmp_path_factory.mktemp("My Projects")
+    for name in ("streamhpss", "presets"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, folder)
+    block = re.search(r"^```bat\n(.*?)^```", (ROOT / "README.md").read_text("utf-8"), re.S | re.M)
+    for program, *words in map(str.split, block[1].splitlines()):
+        # The launcher, py, comes only with python.org's installer.
+        said = wine.run(wine.python if program == "py" else f"{program}.exe", *words, folder=folder)
+    (folder / "said.txt").write_text(said, "utf-8")
+    return folder
+
+
+@pytest.fixture
+def command(clone):
+    return clone / ".venv/Scripts/streamhpss.exe"
+
+
+def test_the_demo_scores_as_it_does_here(clone, cli):
+    score = r"Drum SDR: (\S+) dB"
+    found = re.search(score, (clone / "said.txt").read_text("utf-8"))[1]
+    assert float(found) == pytest.approx(float(re.search(score, cli("demo").out)[1]), abs=0.11)
+    assert (clone / "streamhpss-demo/demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_folder_is_rendered_by_two_workers_and_is_then_up_to_date(wine, command, tmp_path):
+    songs = [tmp_path / "music" / name for name in ("a song.mp3", "live/Señor 太鼓.flac", "c.wav")]
+    for song in songs:
+        song.parent.mkdir(parents=True, exist_ok=True)
+        soundfile.write(song, mix(3) / 2, RATE)
+    words = "render", "music", "--jobs", 2, "--format", "flac"
+    wine.run(command, *words, folder=tmp_path)
+    for song in songs:
+        expected = separate(open_audio(song).read(), RATE).percussive
+        assert sdr(expected, soundfile.read(song.with_suffix(".percussive.flac"))[0]) > 40
+
+    written = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.*")}
+    assert len(written) == 3 * len(songs)
+    wine.run(command, *words, folder=tmp_path)
+    assert {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.*")} == written
+
+
+@pytest.fixture
+def speakers(wine):
+    """A private PulseAudio, which wine shows as Windows's sound devices."""
+    with sound_server("PulseAudio") as server:
+        wine.shut_down()
+        yield server
+        wine.shut_down()
+
+
+def test_devices_lists_wasapi_and_reaches_windows_midi(wine, command, speakers, tmp_path):
+    said = wine.run(command, "devices", folder=tmp_path, variables=speakers.variables)
+    assert "Windows WASAPI" in said
+    # Had the MIDI library failed to load, a reason would follow "none".
+    assert "MIDI ports" in said
+    assert "none:" not in said
+
+
+def test_live_plays_a_song_without_its_drums_through_wasapi(wine, command, speakers, tmp_path):
+    drums, rest = stems(2.4, SERVER_RATE)
+    soundfile.write(tmp_path / "song.wav", np.tile(drums + rest, (5, 1)), SERVER_RATE, "FLOAT")
+    words = "live", "song.wav", "--drums", "mute", "--api", "wasapi", "--report", "report.json"
+    process = wine.start(command, *words, folder=tmp_path, variables=speakers.variables)
+    wait_for(lambda: process.poll() is not None or speakers.record(0.2).any(), 600)
+    heard = speakers.record(6)
+    finished(process)
+    assert json.loads((tmp_path / "report.json").read_text())["seconds"] > 11
+
+    # Drop-outs are wine's and the machine's, so each quarter second is lined up on its own.
+    drums, rest = (np.tile(part, (2, 1)) for part in (drums, rest))
+    left = []
+    for piece in np.array_split(heard, 24):
+        start = correlate(rest[:, 0], piece[:, 0], "valid").argmax()
+        span = slice(start, start + len(piece))
+        left.append(level(piece - rest[span], drums[span]))
+    assert np.median(left) < -6
+
+
+def test_live_separates_an_input_and_records_it(wine, command, speakers, tmp_path):
+    speakers.pactl("set-default-source", "headphones.monitor")
+    speakers.play(mix(2.4, SERVER_RATE), 200, "headphones")
+    words = "live", "--seconds", 3, "--set", "output_db=0", "--record", "take"
+    wine.run(command, *words, folder=tmp_path, variables=speakers.variables)
+    given, drums, rest = (
+        soundfile.read(tmp_path / f"take/{name}.wav")[0]
+        for name in ("input", "percussive", "harmonic")
+    )
+    assert np.abs(given).max() > 0.1
+    assert sdr(given, drums + rest) > 60
+    assert -12 < level(drums, given) < -1
