@@ -57,7 +57,7 @@ class Spectrograms:
         grid = self._grid
         self._take(np.zeros((grid.fft_size // 2 + 1, self._planes), np.float32))
         power = np.stack(self._columns, axis=-1)
-        levels = 10 * np.log10(power / max(power.max(), 1e-30) + 1e-12)
+        levels = 10 * np.log10(power / max(float(power.max()), 1e-30) + 1e-12)
         figure = _figure(title, 2.3 * len(levels) + 0.8)
         axes = figure.subplots(len(levels), sharex=True)
         times = np.linspace(0, self._samples / grid.rate, power.shape[-1] + 1)

@@ -130,7 +130,7 @@ class Model:
         if self._shortcut:
             code_sums = self.w @ self._bin_sums
             of_w[1] = code_sums[:, None] + np.outer(w_sums, self._bin_sums)
-            total += code_sums @ w_sums + drum_sum - self._bin_sums.sum()
+            total += float(code_sums @ w_sums + drum_sum - self._bin_sums.sum())
         if self._beta == 1:
             total += sparsity * drum_sum
         return (of_h[0], of_h[1]), (of_w[0], of_w[1]), total

@@ -20,9 +20,9 @@ class Stretch:
         self._layout = "stereo" if channels == 2 else "quad"
         self._graph = None
         if speed != 1:
-            import av
+            from av.filter import Graph
 
-            self._graph = graph = av.filter.Graph()
+            self._graph = graph = Graph()
             source = graph.add_abuffer(sample_rate=rate, format="flt", layout=self._layout)
             graph.link_nodes(source, graph.add("atempo", str(speed)), graph.add("abuffersink"))
             graph.configure()

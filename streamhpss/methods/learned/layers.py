@@ -48,7 +48,7 @@ class Matrix(NamedTuple):
         groups, inputs, outputs = weights.shape
         assert inputs % 4 == outputs % LANES == 0
         scales = np.ones(groups * outputs, np.float32)
-        panels = weights.reshape(groups, inputs, -1, LANES).swapaxes(1, 2)
+        panels: np.ndarray = weights.reshape(groups, inputs, -1, LANES).swapaxes(1, 2)
         if compact:
             steps = np.maximum(np.abs(panels).max(axis=2, keepdims=True), 1e-12) / 32767
             twos = np.rint(panels / steps).astype(np.int16).reshape(-1, 2, LANES)
