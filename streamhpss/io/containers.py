@@ -3,21 +3,22 @@
 import itertools
 import mmap
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
 from streamhpss.io import ogg
+from streamhpss.io.boxes import boxes
 from streamhpss.io.chunks import BIG, LITTLE, walk
 from streamhpss.io.speakers import MONO, STEREO
-from streamhpss.io.tags import id3, mp4
+from streamhpss.io.tags import id3
+from streamhpss.io.tags.trailing import audio_end
 
 _CHUNK_NAME = re.compile(rb"[ -~]{4}")
 _TRAILING_TAG = re.compile(rb"TAG|ID3|APETAGEX")
 # Programs that write to a pipe put a number about this large for the length.
 _UNKNOWN_LENGTH = range(0x7FFF0000, 0x80000100), range(0xFFFFFF00, 0x100000000)
 _MP3_FRAME = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]")
-_ID3_HEADER = re.compile(rb"ID3[\2-\4]\0.[\0-\x7f]{4}", re.DOTALL)
 _MATROSKA, _SEGMENT = b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"
 _EXTENSIBLE = b"\xfe\xff"
 _DAMAGED = "cut short or damaged: some of its audio is missing"
@@ -27,7 +28,8 @@ _DAMAGED = "cut short or damaged: some of its audio is missing"
 class Container:
     """``plain`` files are libsndfile's to read. ``overlong`` WAVs hold more than they say.
 
-    ``links`` are the spans of bytes of an Ogg or MP3 file that holds one stream after another.
+    ``links`` are the spans of bytes to decode, unless that is the whole file: an Ogg or MP3 file
+    can hold one stream after another, and decoders take tags at a file's end for damage.
     """
 
     plain: bool = False
@@ -45,20 +47,35 @@ def is_placeholder(length: int) -> bool:
 def inspect(path: Path) -> Container:
     size = path.stat().st_size
     with path.open("rb") as file:
-        head = file.read(12)
-        if head[:4] in (b"RIFF", b"RF64") and head[8:] == b"WAVE":
-            return _chunked(file, size, LITTLE, b"data")
-        if head[:4] == b"RIFX" or (head[:4] == b"FORM" and head[8:11] == b"AIF"):
-            return _chunked(file, size, BIG, b"SSND" if head[:4] == b"FORM" else b"data")
-        if head[:4] == b"OggS":
-            return _ogg(file)
-        if _is_cut(file, head, size):
-            return Container(fault=_DAMAGED)
-        file.seek(start := id3.length_of(head) if head[:3] == b"ID3" and len(head) == 12 else 0)
-        sound = file.read(2048)
-        if _MP3_FRAME.match(sound) and (links := _joined_mp3s(file, start)):
-            return Container(links=links)
-        return Container(counts_frames=bool(re.search(rb"Xing|Info|VBRI", sound)))
+        end = audio_end(file, 0, size)
+        container = _inspect(file, end)
+        if container.links:
+            links = [(start, audio_end(file, start, stop)) for start, stop in container.links]
+            return replace(container, links=tuple(links))
+        # libsndfile finds the end of a WAV or an AIFF by its header.
+        file.seek(0)
+        if end < size and (not container.plain or file.read(4) == b"OggS"):
+            return replace(container, links=((0, end),))
+        return container
+
+
+def _inspect(file: BinaryIO, size: int) -> Container:
+    """Of the file's first ``size`` bytes."""
+    file.seek(0)
+    head = file.read(12)
+    if head[:4] in (b"RIFF", b"RF64") and head[8:] == b"WAVE":
+        return _chunked(file, size, LITTLE, b"data")
+    if head[:4] == b"RIFX" or (head[:4] == b"FORM" and head[8:11] == b"AIF"):
+        return _chunked(file, size, BIG, b"SSND" if head[:4] == b"FORM" else b"data")
+    if head[:4] == b"OggS":
+        return _ogg(file)
+    if _is_cut(file, head, size):
+        return Container(fault=_DAMAGED)
+    file.seek(start := id3.length_of(head) if head[:3] == b"ID3" and len(head) == 12 else 0)
+    sound = file.read(2048)
+    if _MP3_FRAME.match(sound) and (links := _joined_mp3s(file, start)):
+        return Container(links=links)
+    return Container(counts_frames=bool(re.search(rb"Xing|Info|VBRI", sound)))
 
 
 def _joined_mp3s(file: BinaryIO, first: int) -> tuple[tuple[int, int], ...]:
@@ -68,7 +85,7 @@ def _joined_mp3s(file: BinaryIO, first: int) -> tuple[tuple[int, int], ...]:
         while (at := content.find(b"ID3", first)) >= 0:
             first, header = at + 1, content[at : at + id3.HEADER_BYTES]
             end = at + id3.length_of(header)
-            if _ID3_HEADER.match(header) and _MP3_FRAME.match(content[end : end + 2]):
+            if id3.HEADER.match(header) and _MP3_FRAME.match(content[end : end + 2]):
                 # A stream's segments carry their time in a tag, and are one sound.
                 if b"com.apple.streaming" not in content[at:end]:
                     starts.append(at)
@@ -112,13 +129,15 @@ def _ends(file: BinaryIO, end: int, size: int) -> bool:
 
 
 def _is_cut(file: BinaryIO, head: bytes, size: int) -> bool:
-    """Of AVI, Wave64, CAF, Matroska and MP4, which record their length."""
+    """Of AVI, Wave64, CAF, DSDIFF, Matroska and MP4, which record their length."""
     file.seek(0)
     start = file.read(4096)
     if head[:4] == b"RIFF" and head[8:] == b"AVI ":
         return size < int.from_bytes(head[4:8], "little") < 0xFFFFFFFF
     if head[:4] == b"riff":
         return size < int.from_bytes(start[16:24], "little", signed=True) < 2**62
+    if head[:4] == b"FRM8":
+        return size < int.from_bytes(head[4:12])
     if head[:4] == b"caff" and (at := start.find(b"data")) > 0:
         return size < at + 12 + int.from_bytes(start[at + 4 : at + 12], "big", signed=True)
     if head[:4] == _MATROSKA and 0 < (at := start.find(_SEGMENT)) < len(start) - 12:
@@ -132,7 +151,7 @@ def _is_cut(file: BinaryIO, head: bytes, size: int) -> bool:
 
 def _ends_inside_its_samples(file: BinaryIO, size: int) -> bool:
     """Of an MP4, whose samples lie in boxes named mdat."""
-    file.seek(max((end for _, _, end in mp4.boxes(file, 0, size)), default=0))
+    file.seek(max((end for _, _, end in boxes(file, 0, size)), default=0))
     # A length of zero means the rest of the file, however long.
     return file.read(4) != bytes(4) and file.read(4) == b"mdat"
 

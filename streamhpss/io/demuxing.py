@@ -13,7 +13,7 @@ from streamhpss.io.unnamed import Unnamed
 # Playlists and scripts are left out: FFmpeg would follow them to other files and to the network.
 _DEMUXERS = (
     "wav,w64,aiff,caf,au,flac,ogg,mp3,aac,mov,matroska,avi,asf,wv,ape,ac3,eac3,mpeg,mpegts,flv,"
-    "mxf,dts,amr,tta,tak,mpc,mpc8,dsf,rm,truehd,loas"
+    "mxf,dts,amr,tta,tak,mpc,mpc8,dsf,iff,rm,truehd,loas"
 )
 # Tags that are not UTF-8 keep their bytes. From 19 on, av always does that and has no such option.
 _KEEP_TAG_BYTES: dict[str, Any] = (

@@ -31,6 +31,8 @@ _LIBSNDFILE = {
     "opus": ("OGG", "OPUS"),
 }
 _FFMPEG = {"mp3": ("mp3", "libmp3lame"), "m4a": ("ipod", "aac")}
+# 6.1 with its surrounds at the back. FFmpeg 9 turns the usual 6.1 into this, in another order.
+_AAC_SEVEN = 0x13F
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,8 @@ class Shape:
     tags: Tags = field(default_factory=Tags)
 
     def wav_writer(self, file: BinaryIO) -> WavWriter:
-        depth, chunks = str(self.encoding.depth), chunked.wav_chunks(self.tags)
+        depth = str(self.encoding.depth)
+        chunks = chunked.wav_chunks(self.tags, self.rate)
         return WavWriter(file, self.rate, self.channels, depth, self.speakers, chunks)
 
 
@@ -89,7 +92,8 @@ def _copy_with_tags(source: BinaryIO, target: BinaryIO, shape: Shape) -> None:
         vorbis.copy_flac(source, target, shape.tags, shape.speakers)
     elif shape.encoding.name == "aiff":
         is_plain = shape.channels <= 2 and shape.speakers == USUAL[shape.channels]
-        chunked.copy_aiff(source, target, shape.tags, UNLABELLED if is_plain else shape.speakers)
+        speakers = UNLABELLED if is_plain else shape.speakers
+        chunked.copy_aiff(source, target, shape.tags, shape.rate, speakers)
     else:
         vorbis.copy_ogg(source, target, shape.tags)
 
@@ -137,7 +141,8 @@ def _encode_with_ffmpeg(path: Path, blocks: Iterable[Floats], shape: Shape) -> N
     import av
 
     container, codec = _FFMPEG[shape.encoding.name]
-    layout = "+".join(names_in(with_surrounds_at_the_back(shape.speakers or USUAL[shape.channels])))
+    speakers = shape.speakers or (_AAC_SEVEN if shape.channels == 7 else USUAL[shape.channels])
+    layout = "+".join(names_in(with_surrounds_at_the_back(speakers)))
     # With MP4's default of a thousand ticks a second, the length would be rounded.
     options = (
         {"movie_timescale": str(shape.rate)} if container == "ipod" else {"id3v2_version": "0"}
@@ -145,7 +150,8 @@ def _encode_with_ffmpeg(path: Path, blocks: Iterable[Floats], shape: Shape) -> N
     with path.open("wb") as file, av.open(file, "w", container, container_options=options) as media:
         stream = media.add_stream(codec, rate=shape.rate, layout=layout)
         assert isinstance(stream, av.AudioStream)
-        stream.bit_rate, done = min(128_000, 4 * shape.rate) * shape.channels, 0
+        stream.codec_context.bit_rate = min(128_000, 4 * shape.rate) * shape.channels
+        done = 0
         for block in filter(len, blocks):
             packed = np.ascontiguousarray(block, np.float32).reshape(1, -1)
             frame = av.AudioFrame.from_ndarray(packed, "flt", layout)

@@ -3,9 +3,20 @@
 Around damage FFmpeg joins several frames into one packet, and stamps it with any of their times.
 """
 
+import itertools
 import re
 
 _SYNC = re.compile(rb"\xff[\xf8\xf9]")
+
+
+def split(packet: bytes) -> list[bytes]:
+    """The frames in a packet, known by headers of the same rate and depth as the first."""
+
+    def form(at: int) -> int:
+        return int.from_bytes(packet[at : at + 4]) & 0xFFFF0F0F
+
+    starts = [sync.start() for sync in _SYNC.finditer(packet, 1) if form(sync.start()) == form(0)]
+    return [packet[start:end] for start, end in itertools.pairwise([0, *starts, len(packet)])]
 
 
 def first_sample(packet: bytes, stream_info: bytes) -> int | None:

@@ -41,12 +41,12 @@ DEPTHS = ("16", "24", "32", "float")
 
 _SUFFIX = re.compile(
     r"\.(wave?|bwf|rf64|w64|aif[fc]?|caf|au|flac|og[gav]|opus|mp[234]|aac|m4[abv]|alac|wm[av]|wv"
-    r"|ape|ac3|mk[av]|mov|webm|avi|mpe?g|flv|f4[av]|3g[p2]|m2?ts|m2t|vob|mxf|asf|e-?ac3|ec3|dts|thd|amr|tta|tak|mpc|dsf|r[am]|rmvb|mp[1a]|spx|snd|weba)"
+    r"|ape|ac3|mk[av]|mov|webm|avi|mpe?g|flv|f4[av]|3g[p2]|m2?ts|m2t|vob|mxf|asf|e-?ac3|ec3|dts|thd|amr|tta|tak|mpc|dsf|dff|dsdiff|r[am]|rmvb|mp[1a]|spx|snd|weba)"
 )
 _MAGIC = re.compile(
     rb"(RIFF|RIFX|RF64|BW64)....WAVE|FORM....AIF|fLaC|OggS|caff|ID3[\2-\4]|\xff[\xf1-\xf3\xf9-\xfb]"
     rb"|....ftyp(M4|mp4|iso|qt|3g|dash)|\x1a\x45\xdf\xa3|RIFF....AVI |riff|wvpk|MAC |FLV\1"
-    rb"|\0\0\1\xba"
+    rb"|\0\0\1\xba|FRM8.{8}DSD |DSD \x1c\0"
     # A transport stream has a G at the start of each packet of 188 bytes, or of 192.
     rb"|G[\0\x40].{186}G.{187}G.{187}G|....G[\0\x40].{190}G.{191}G.{191}G",
     re.DOTALL,

@@ -1,7 +1,7 @@
 """Compressed audio, video and pipes, through FFmpeg's libraries."""
 
 import itertools
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
@@ -15,9 +15,10 @@ from streamhpss.errors import StreamhpssError
 from streamhpss.io import flac
 from streamhpss.io.containers import Container, is_placeholder
 from streamhpss.io.demuxing import default_track, open_media, opened, sound_tracks
+from streamhpss.io.playlists import refuse_lists
 from streamhpss.io.reader import BLOCK_FRAMES, resampled
+from streamhpss.io.tags.pipe import TaggedPipe
 from streamhpss.io.timeline import Clock, Decoded, with_gaps
-from streamhpss.io.unnamed import Unnamed
 from streamhpss.io.varying import Form, VaryingReader
 
 _MOST_FAILURES_IN_A_ROW = 2000
@@ -60,22 +61,34 @@ class _Media(VaryingReader):
         if stream.codec_context.name == "flac":
             stream.codec_context.options = {"err_detect": "crccheck+explode"}
         packets = media.demux(stream)
+        retries = deque[Any]()
         while failures < _MOST_FAILURES_IN_A_ROW:
+            packet = None
             try:
-                if (packet := next(packets, None)) is None:
-                    return
-                frames = packet.decode()
+                if (packet := retries.popleft() if retries else next(packets, None)) is None:
+                    break
+                frames = stream.decode(packet)
                 if frames and is_flac:
                     frames[0].pts = flac.first_sample(
                         bytes(packet), stream.codec_context.extradata or b""
                     )
                     frames[0].time_base = stream.time_base
                 for frame in frames:
+                    if failures:
+                        self.warn(_DAMAGED)
                     yield Decoded(frame, failures > 0)
                     failures = 0
             except _DECODING_ERRORS:
                 failures += 1
-                self.warn(_DAMAGED)
+                # Older versions of av drop all the frames of a packet for one that is damaged.
+                if is_flac and packet and len(parts := flac.split(bytes(packet))) > 1:
+                    retries.extend(map(av.Packet, parts))
+        if failures and not self._has_met_tags():
+            self.warn(_DAMAGED)
+
+    def _has_met_tags(self) -> bool:
+        """Whether what could not be decoded at the end was tags. A file's are never decoded."""
+        return False
 
     def _samples(self, frames: Iterable[tuple[float, Any]]) -> Iterator[Floats]:
         """In the reader's format, with silence for the seconds that are missing before a frame."""
@@ -205,6 +218,7 @@ class MediaPipe(_Media):
         super().__init__(name, track)
         if not (head := pipe.peek(4)):
             raise StreamhpssError(f"{name}: it is empty")
+        refuse_lists(name, head)
         # A WAV's header says it all, and in a pipe its length is a guess.
         hurry = {"probesize": "32", "ignore_length": "1", "max_size": "4096"}
         is_wav = head[:4] in (b"RIFF", b"RF64")
@@ -216,13 +230,17 @@ class MediaPipe(_Media):
             raise StreamhpssError(
                 f"{name}: this MP4 has its index at its end; name the file, or write to a folder"
             )
-        self._media = open_media(Unnamed(pipe, False), name, **(hurry if is_wav else {}))
+        self._pipe = TaggedPipe(pipe)
+        self._media = open_media(self._pipe, name, **(hurry if is_wav else {}))
         frames = self._frames(self._media)
         first = list(itertools.islice(frames, 1))
         self._take_format([_form_of(entry.frame) for entry in first])
         self.frames = max(round(_duration(self._media, self._stream(self._media)) * self.rate), 0)
         self._pending = itertools.chain(first, frames)
         self.check_limits()
+
+    def _has_met_tags(self) -> bool:
+        return self._pipe.ends_with_tags()
 
     def _decode(self, start: int) -> Iterator[Floats]:
         done = 0

@@ -42,22 +42,23 @@ def pages(file: BinaryIO) -> Iterator[Page]:
         )
 
 
-def header_packets(stream: Iterator[Page], count: int) -> list[bytes]:
-    """The next ``count`` packets, the last of which ends its page."""
-    packets = [b""]
-    while len(packets) <= count:
-        page, at = next(stream), 0
+def packets(stream: Iterator[Page], most_bytes: int = 2**31) -> Iterator[bytes]:
+    """The packets of one stream's pages, each cut at ``most_bytes``. It reads no page ahead."""
+    packet = bytearray()
+    for page in stream:
+        at = 0
         for length in page.lacing:
-            packets[-1] += page.content[at : at + length]
+            packet += page.content[at : at + min(length, most_bytes - len(packet))]
             at += length
             if length < 255:
-                packets.append(b"")
-    return packets[:count]
+                whole = bytes(packet)
+                packet.clear()
+                yield whole
 
 
 def header_pages(packet: bytes, serial: int) -> Iterator[Page]:
     lacing = b"\xff" * (len(packet) // 255) + bytes([len(packet) % 255])
     for first in range(0, len(lacing), 255):
         part = lacing[first : first + 255]
-        content = packet[255 * first :][: sum(part)]
+        content = packet[255 * first : 255 * first + sum(part)]
         yield Page(_CONTINUES * (first > 0), 0 if part[-1] < 255 else -1, serial, part, content)

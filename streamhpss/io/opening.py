@@ -6,6 +6,7 @@ import soundfile
 
 from streamhpss.errors import StreamhpssError
 from streamhpss.io.containers import Container, inspect
+from streamhpss.io.playlists import HEAD_BYTES, refuse_lists
 from streamhpss.io.reader import PlainReader, Reader
 from streamhpss.io.varying import ChainedOgg
 
@@ -20,6 +21,8 @@ def open_audio(path: Path, track: int | None = None) -> Reader:
         raise StreamhpssError(f"{path}: {kind}")
     if path.stat().st_size == 0:
         raise StreamhpssError(f"{path}: the file is empty")
+    with path.open("rb") as file:
+        refuse_lists(path, file.read(HEAD_BYTES))
     container = inspect(path)
     # libsndfile does not say which speakers the channels of a WAV or an AIFF are for.
     reader = (

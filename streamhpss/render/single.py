@@ -1,7 +1,6 @@
 """Rendering one input, in bounded memory."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -16,7 +15,8 @@ from streamhpss.io.encoders import Shape
 from streamhpss.io.opening import open_audio
 from streamhpss.io.reader import Reader
 from streamhpss.io.stamp import seal
-from streamhpss.io.tags.fields import STAMP
+from streamhpss.io.tags.fitting import note_what_has_no_place
+from streamhpss.io.tags.names import STAMP
 from streamhpss.io.tags.reading import read_tags
 from streamhpss.io.wav import WavWriter
 from streamhpss.io.writer import write_stems
@@ -74,8 +74,11 @@ class _Rendering:
 def render_file(job: Job, recipe: Recipe, threads: int, progress: Progress) -> list[str]:
     """Write a job's outputs, all or none. Gives what the user should know."""
     reader, folder = open_audio(job.source, recipe.track), job.outputs[0].parent
-    rendering, tags = _Rendering(reader, recipe, threads, progress), read_tags(job.source)
-    tags = replace(tags, texts={STAMP: [str(job.stamp)], **tags.texts})
+    rendering = _Rendering(reader, recipe, threads, progress)
+    tags = read_tags(job.source, reader.track, reader.frames / reader.rate)
+    # The stamp goes first, since it is looked for near a file's ends.
+    tags.texts = {STAMP: [str(job.stamp)], **tags.texts}
+    note_what_has_no_place(tags, recipe.encoding.name)
     shape = Shape(recipe.encoding, reader.rate, reader.channels, reader.speakers, tags)
     try:
         recipe.encoding.check_channels(reader.channels, reader.speakers)
@@ -97,7 +100,8 @@ def render_file(job: Job, recipe: Recipe, threads: int, progress: Progress) -> l
         raise StreamhpssError(
             f"{job.source}: cannot write to {folder}: {cause or error}; try another with -o"
         ) from None
-    return rendering.notes() + [f"{job.source}: {note}" for note in notes]
+    warnings = [f"warning: {job.source}: {text}" for text in tags.warnings()]
+    return rendering.notes() + warnings + [f"{job.source}: {note}" for note in notes]
 
 
 def render_to_pipe(reader: Reader, recipe: Recipe, pipe: BinaryIO, threads: int) -> list[str]:

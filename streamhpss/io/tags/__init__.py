@@ -1,5 +1,5 @@
-"""Carrying a file's tags and pictures over to its stems.
+"""Carrying a file's tags, pictures and chapters over to its stems.
 
-FFmpeg reads them from every format. It cannot write all of them where players look, and the
-libraries that can are under the GPL, so the three kinds of tag are written here.
+FFmpeg loses repeated values when it reads tags, and cannot write all of them where players look.
+The libraries that do both are under the GPL, so the usual kinds of tag are read and written here.
 """

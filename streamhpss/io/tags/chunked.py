@@ -1,5 +1,8 @@
-"""The tags of WAV and AIFF files, and the chunks that place a sound in a DAW."""
+"""The tags and markers of WAV and AIFF files, and the chunks that place a sound in a DAW."""
 
+import io
+import math
+import re
 import shutil
 import struct
 from collections.abc import Iterator
@@ -7,23 +10,146 @@ from typing import BinaryIO
 
 from streamhpss.io.chunks import BIG, LITTLE, chunk, walk
 from streamhpss.io.tags import id3
-from streamhpss.io.tags.fields import FIELDS, STAMP, Tags
+from streamhpss.io.tags.fields import Chapter, Kind, Original, Tags, decoded, legible, with_totals
+from streamhpss.io.tags.names import FIELDS, names_of
 
-# Time stamps, markers and their labels, loops, tempo and root note.
-WAV_CHUNKS = (b"bext", b"iXML", b"cue ", b"plst", b"LIST", b"smpl", b"inst", b"acid", b"cart")
-AIFF_CHUNKS = (b"MARK", b"INST", b"COMT", b"basc")
 ID3_CHUNKS = (b"id3 ", b"ID3 ")
-_LARGEST_CHUNK = 2**25
+# Time stamps, loops, tempo, root note and production notes.
+_WAV_ONLY = (
+    b"bext",
+    b"iXML",
+    b"axml",
+    b"_PMX",
+    b"plst",
+    b"smpl",
+    b"inst",
+    b"acid",
+    b"cart",
+    b"DISP",
+)
+_AIFF_ONLY = (b"INST", b"COMT", b"basc", b"cate")
+# The audio, its format, padding, and the peaks, overviews and checksums of the old audio.
+_OF_THE_OLD_AUDIO = re.compile(
+    rb"data|fact|ds64|SSND|FVER|CHAN|JUNK|junk|FLLR|PAD |PEAK|levl|MD5 |LGWV|ovwf|minf|elm1|umid"
+)
+_INFO_KEYS = {names.info.encode(): key for key, names in FIELDS.items() if names.info} | {
+    b"IPRT": "track",
+    b"ILNG": "language",
+    b"IMED": "media",
+    b"IENG": "ENGINEER",
+    b"IKEY": "KEYWORDS",
+    b"ISBJ": "SUBJECT",
+    b"ISRC": "SOURCE",
+}
+_AIFF_KEYS = {b"NAME": "title", b"AUTH": "artist", b"(c) ": "copyright", b"ANNO": "comment"}
+_CUE_POINT = struct.Struct("<II4s8xI")
+_MOST_MARKERS = 2**15 - 1
 _BEXT_BYTES, _BEXT_TIME, _BEXT_VERSION, _BEXT_LOUDNESS = 602, 338, 346, slice(412, 422)
+_BEXT_TEXTS = {
+    "comment": slice(256),
+    "originator_reference": slice(288, 320),
+    "date": slice(320, 330),
+}
 
 
-def read_chunks(file: BinaryIO, order: str) -> Iterator[tuple[bytes, bytes]]:
+def _text(content: bytes) -> str:
+    return legible(decoded(content.partition(b"\0")[0]))
+
+
+def _chunks(file: BinaryIO, order: str, tags: Tags) -> Iterator[tuple[bytes, bytes]]:
+    """All but the audio and its like. They end where a wrong length leads into the audio."""
+    size = file.seek(0, 2)
     file.seek(12)
     for name, length in walk(file, order):
-        if name in WAV_CHUNKS + AIFF_CHUNKS + ID3_CHUNKS and length <= _LARGEST_CHUNK:
-            content = file.read(length)
-            if len(content) == length and (name != b"LIST" or content.startswith(b"adtl")):
-                yield name, content
+        if _OF_THE_OLD_AUDIO.match(name) or name in ID3_CHUNKS:
+            continue
+        if not re.fullmatch(rb"[ -~]{4}", name) or (
+            file.tell() + length > size and name != b"LIST"
+        ):
+            return
+        if (content := tags.load(file, length, f"the chunk {name.decode()}")) is not None:
+            yield name, content
+
+
+def _members(content: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """The chunks in a LIST."""
+    at = 4
+    while at + 8 <= len(content):
+        name, size = struct.unpack_from("<4sI", content, at)
+        at += 8 + size
+        if at > len(content):
+            raise EOFError
+        yield name, content[at - size : at]
+        # Not every program pads a chunk to an even length.
+        at += size % 2 and content[at : at + 1] == b"\0"
+
+
+def _take_other(kind: Kind, name: bytes, content: bytes, tags: Tags) -> None:
+    what = f"the chunk {name.decode().strip()}"
+    if name in (_WAV_ONLY if kind is Kind.WAV_CHUNK else _AIFF_ONLY):
+        tags.add([], Original(kind, name, content, what))
+    else:
+        tags.leave_out(what, "unknown, so it may describe the old audio")
+
+
+def read_wav(file: BinaryIO, tags: Tags) -> None:
+    rate = 0
+    positions = dict[int, int]()
+    labels = dict[int, str]()
+    for name, content in _chunks(file, LITTLE, tags):
+        original = Original(Kind.WAV_CHUNK, name, content)
+        with tags.parsing(f"some of the chunk {name.decode().strip()}"):
+            if name == b"fmt ":
+                rate = int.from_bytes(content[4:8], "little")
+            elif name == b"cue ":
+                for number in tags.limited(range(struct.unpack_from("<I", content)[0])):
+                    point = _CUE_POINT.unpack_from(content, 4 + number * _CUE_POINT.size)
+                    positions[point[0]] = point[-1]
+                tags.add([], original)
+            elif name == b"LIST" and content.startswith(b"adtl"):
+                for member, body in tags.limited(_members(content)):
+                    if member == b"labl":
+                        labels[int.from_bytes(body[:4], "little")] = _text(body[4:])
+                    else:
+                        original = original._replace(unique="the markers' lengths and notes")
+                tags.add([], original)
+            elif name == b"LIST" and content.startswith(b"INFO"):
+                for member, body in tags.limited(_members(content)):
+                    key = _INFO_KEYS.get(member, _text(member))
+                    if key:
+                        tags.add([(key, _text(body))], Original(Kind.WAV_INFO, member, body))
+            else:
+                _take_other(Kind.WAV_CHUNK, name, content, tags)
+    if rate:
+        tags.chapters = [Chapter(at / rate, labels.get(cue, "")) for cue, at in positions.items()]
+    for bext in (item.content for item in tags.own(Kind.WAV_CHUNK) if item.name == b"bext"):
+        texts = {key: _text(bext[place]) for key, place in _BEXT_TEXTS.items()}
+        texts["time_reference"] = str(int.from_bytes(bext[_BEXT_TIME:_BEXT_VERSION], "little"))
+        tags.add((key, text) for key, text in texts.items() if key not in tags.texts)
+
+
+def read_aiff(file: BinaryIO, tags: Tags) -> None:
+    rate = 0.0
+    markers = []
+    for name, content in _chunks(file, BIG, tags):
+        original = Original(Kind.AIFF_CHUNK, name, content)
+        with tags.parsing(f"some of the chunk {name.decode().strip()}"):
+            if name == b"COMM":
+                # The rate is a float of 80 bits.
+                exponent, mantissa = struct.unpack_from(">8xHQ", content)
+                rate = math.ldexp(mantissa, min(exponent - 16383 - 63, 0))
+            elif name == b"MARK":
+                source = io.BytesIO(content)
+                for _ in tags.limited(range(int.from_bytes(source.read(2)))):
+                    at, size = struct.unpack(">2xIB", source.read(7))
+                    markers.append((at, _text(source.read(size | 1)[:size])))
+                tags.add([], original)
+            elif name in _AIFF_KEYS:
+                tags.add([(_AIFF_KEYS[name], _text(content))], original)
+            else:
+                _take_other(Kind.AIFF_CHUNK, name, content, tags)
+    if rate >= 1:
+        tags.chapters = [Chapter(at / rate, title) for at, title in markers]
 
 
 def _without_loudness(bext: bytes) -> bytes:
@@ -32,38 +158,66 @@ def _without_loudness(bext: bytes) -> bytes:
     return bext[: _BEXT_LOUDNESS.start] + b"\xff\x7f" * 5 + bext[_BEXT_LOUDNESS.stop :]
 
 
-def wav_chunks(tags: Tags) -> bytes:
-    """Some programs read only the INFO list and others only ID3, so there are both."""
-    if tags == Tags():
-        return b""
-    known = [key for key in tags.texts if key in FIELDS and FIELDS[key].info]
-    info = b"".join(
-        chunk(FIELDS[key].info.encode(), f"{tags.text(key)}\0".encode()) for key in known
-    )
-    chunks = [(b"LIST", b"INFO" + info)] if info else []
-    chunks += [
-        (name, _without_loudness(c) if name == b"bext" else c) for name, c in tags.wav_chunks
+def _markers(tags: Tags, rate: int) -> list[tuple[int, bytes]]:
+    """The frame and the title of each chapter that a marker can hold. The ID3 tag has them all."""
+    markers = [(round(chapter.start * rate), chapter.title.encode()) for chapter in tags.chapters]
+    return [marker for marker in markers if marker[0] < 2**32][:_MOST_MARKERS]
+
+
+def wav_chunks(tags: Tags, rate: int) -> bytes:
+    """Some programs read only the INFO list and cue points, and others only ID3: there are both."""
+    copied = tags.own(Kind.WAV_INFO)
+    taken = {item.name for item in copied}
+    info = [
+        chunk(name, "; ".join(texts).encode() + b"\0")
+        for key, texts in with_totals(tags.texts_beyond(copied)).items()
+        if (name := names_of(key).info.encode()) and name not in taken
     ]
-    start = tags.text("time_reference")
-    if start.isdecimal() and len(start) < 19 and b"bext" not in dict(tags.wav_chunks):
+    info += [chunk(item.name, item.content) for item in copied]
+    chunks = [(b"LIST", b"".join([b"INFO", *info]))] if info else []
+    for item in tags.own(Kind.WAV_CHUNK):
+        is_bext = item.name == b"bext"
+        chunks.append((item.name, _without_loudness(item.content) if is_bext else item.content))
+    start = tags.texts.get("time_reference", [""])[0]
+    if start.isdecimal() and len(start) < 19 and not tags.has(Kind.WAV_CHUNK, b"bext"):
         bext = bytes(_BEXT_TIME) + struct.pack("<Q", int(start))
         chunks.append((b"bext", bext.ljust(_BEXT_BYTES, b"\0")))
+    has_cues = tags.has(Kind.WAV_CHUNK, b"cue ")
+    # They count from zero, as FFmpeg counts ID3's chapters, or it would list one of them twice.
+    if not has_cues and (markers := list(enumerate(_markers(tags, rate)))):
+        points = [_CUE_POINT.pack(number, at, b"data", at) for number, (at, _) in markers]
+        labels = [
+            chunk(b"labl", n.to_bytes(4, "little") + text + b"\0") for n, (_, text) in markers
+        ]
+        chunks.append((b"cue ", b"".join([len(points).to_bytes(4, "little"), *points])))
+        chunks.append((b"LIST", b"".join([b"adtl", *labels])))
     # A stamp may stand only once, or the second would go unsealed.
-    texts = {key: texts for key, texts in tags.texts.items() if key != STAMP}
-    if texts or tags.pictures or tags.id3_frames:
-        chunks.append((b"id3 ", id3.encode(Tags(texts, tags.pictures, tags.id3_frames))))
+    if tag := id3.encode(tags, with_stamp=False, with_chapters=not has_cues):
+        chunks.append((b"id3 ", tag))
     return b"".join(chunk(*entry, LITTLE) for entry in chunks)
 
 
-def copy_aiff(source: BinaryIO, target: BinaryIO, tags: Tags, speakers: int) -> None:
+def _aiff_marker(number: int, at: int, title: bytes) -> bytes:
+    name = title[:255].decode(errors="ignore").encode()
+    return struct.pack(">HIB", number, at, len(name)) + name.ljust(len(name) | 1, b"\0")
+
+
+def copy_aiff(source: BinaryIO, target: BinaryIO, tags: Tags, rate: int, speakers: int) -> None:
     """Copy a file with new tags, which go before its sound."""
-    chunks = [(b"ID3 ", id3.encode(tags)), *tags.aiff_chunks]
-    if "title" in tags.texts:
-        chunks.append((b"NAME", tags.text("title").encode()))
+    has_markers = tags.has(Kind.AIFF_CHUNK, b"MARK")
+    tag = id3.encode(tags, with_chapters=not has_markers)
+    chunks = [(b"ID3 ", tag)] if tag else []
+    chunks += [(item.name, item.content) for item in tags.own(Kind.AIFF_CHUNK)]
+    if not has_markers and (markers := _markers(tags, rate)):
+        entries = [_aiff_marker(number, *marker) for number, marker in enumerate(markers, 1)]
+        chunks.append((b"MARK", b"".join([len(entries).to_bytes(2), *entries])))
+    if "title" in tags.texts and not tags.has(Kind.AIFF_CHUNK, b"NAME"):
+        chunks.append((b"NAME", "; ".join(tags.texts["title"]).encode()))
     if speakers:
         # Core Audio's layout that consists of a channel mask.
         chunks.append((b"CHAN", struct.pack(">3I", 1 << 16, speakers, 0)))
-    added, size = b"".join(chunk(*entry, BIG) for entry in chunks), source.seek(0, 2)
+    added = b"".join(chunk(*entry, BIG) for entry in chunks)
+    size = source.seek(0, 2)
     source.seek(12)
     sound = next(source.tell() - 8 for name, _ in walk(source, BIG) if name == b"SSND")
     source.seek(8)

@@ -1,16 +1,46 @@
-"""ID3v2, the tag of MP3, AIFF and WAV files."""
+"""Writing ID3v2.4, the tag of MP3, AIFF and WAV files."""
 
 import re
-from collections.abc import Iterator
+import struct
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from datetime import datetime
 
-from streamhpss.io.tags.fields import FIELDS, Tags
+from streamhpss.io.tags.fields import Chapter, Kind, Original, Tags, with_totals
+from streamhpss.io.tags.names import STAMP, names_of
+from streamhpss.io.tags.pictures import Picture
 
 HEADER_BYTES = 10
-_UTF8 = b"\3"
+HEADER = re.compile(rb"ID3[\2-\4]\0.[\0-\x7f]{4}", re.DOTALL)
+# A chapter may also give its place in bytes, which no longer holds.
+NO_OFFSETS = b"\xff" * 8
+_HAS_FOOTER = 0x10
 _ENCODINGS = ("latin-1", "utf-16", "utf-16-be", "utf-8")
-# Ratings, play counts, identifiers, links, timed lyrics and the private data of DJ programs.
-_OPAQUE = re.compile(rb"POPM|PCNT|UFID|GEOB|PRIV|SYLT|W...")
-_OLD_LEVELS = re.compile(rb"PeakValue|AverageLevel|Serato (Autotags|Overview)")
+_UTF8 = b"\3"
+# Some players show only comments that are marked as English. XXX is ID3's "unknown".
+_LANGUAGES = {"COMM": b"eng", "USLT": b"XXX"}
+_ORDERED, _TOP_LEVEL = 1, 2
+_MOST_CHILDREN = 255
+_DATE_FRAMES = ("TDRC", "TDOR", "TDRL")
+_DATE = re.compile(
+    r"(\d{4})(?:[-/.]?(\d\d)(?:[-/.]?(\d\d)(?:[T ](\d\d)(?::(\d\d)(?::(\d\d))?)?Z?)?)?)?", re.ASCII
+)
+_PATTERNS = {
+    "TRCK": "[0-9]+(/[0-9]+)?",
+    "TPOS": "[0-9]+(/[0-9]+)?",
+    "TBPM": "[0-9]+",
+    "TCMP": "[01]",
+    "TLAN": "[A-Za-z]{3}",
+    "TSRC": "[A-Za-z0-9]{12}",
+    # DJ programs also look here for their own notations, such as 8A.
+    "TKEY": "[A-G][b#]?m?|o|[01]?[0-9][ABdm]",
+}
+
+Frame = tuple[bytes, bytes]
+
+
+def from_seven_bit(content: bytes) -> int:
+    return sum(byte << 7 * place for place, byte in enumerate(reversed(content)))
 
 
 def _seven_bit(number: int) -> bytes:
@@ -18,60 +48,134 @@ def _seven_bit(number: int) -> bytes:
 
 
 def length_of(header: bytes) -> int:
-    """A tag's length with its header, from its first ten bytes."""
-    return HEADER_BYTES + sum(byte << 7 * place for place, byte in enumerate(header[9:5:-1]))
+    """A tag's whole length, from its header or its footer."""
+    has_footer = len(header) > 5 and header[3] == 4 and header[5] & _HAS_FOOTER
+    return HEADER_BYTES * (2 if has_footer else 1) + from_seven_bit(header[6:10])
 
 
-def frames(tag: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """The frames of a tag of version 2.3 or 2.4, but for any that are packed or scrambled."""
-    if len(tag) < HEADER_BYTES or tag[:4] not in (b"ID3\3", b"ID3\4") or tag[5]:
-        return
-    at = HEADER_BYTES
-    while re.fullmatch(rb"[A-Z0-9]{4}.{6}", header := tag[at : at + HEADER_BYTES], re.DOTALL):
-        size = (
-            length_of(b"\0\0" + header[:8]) - HEADER_BYTES
-            if tag[3] == 4
-            else int.from_bytes(header[4:8])
-        )
-        if not header[9]:
-            yield header[:4], tag[at + HEADER_BYTES :][:size]
-        at += HEADER_BYTES + size
+def text_of(encoding: int, content: bytes) -> str:
+    if encoding in (1, 2):
+        # Some taggers end UTF-16 with a single null.
+        whole = content[: len(content) // 2 * 2]
+        return whole.decode(_ENCODINGS[encoding], "replace").replace("\ufeff", "")
+    return content.decode(_ENCODINGS[encoding], "surrogateescape")
 
 
-def values(content: bytes) -> list[str]:
-    """The values of a text frame."""
-    if not content or content[0] >= len(_ENCODINGS):
-        return []
-    text = content[1:].decode(_ENCODINGS[content[0]], "replace").replace("\ufeff", "")
-    return [value for value in text.split("\0") if value]
+def first_text(encoding: int, content: bytes) -> tuple[str, bytes]:
+    """A string that ends with a null, and the bytes after it."""
+    width = 2 if encoding in (1, 2) else 1
+    ended = re.match(rb"(?:(?!\0\0)..)*+" if width == 2 else rb"[^\0]*", content, re.DOTALL)
+    assert ended
+    return text_of(encoding, ended[0]), content[ended.end() + width :]
 
 
-def opaque_frames(tag: bytes) -> tuple[tuple[bytes, bytes], ...]:
-    """The frames that have no field, and stay true of a stem."""
-    return tuple(
-        (name, content)
-        for name, content in frames(tag)
-        if _OPAQUE.fullmatch(name) and not _OLD_LEVELS.search(content[:80])
+def joined(frames: Iterable[Frame]) -> bytes:
+    return b"".join(
+        part for name, body in frames for part in (name, _seven_bit(len(body)), b"\0\0", body)
     )
 
 
-def _text_frame(key: str, texts: list[str]) -> tuple[bytes, bytes]:
-    name, joined = FIELDS[key].id3 if key in FIELDS else key, "\0".join(texts).encode()
-    if name in ("COMM", "USLT"):
-        return name.encode(), _UTF8 + b"eng\0" + "\n".join(texts).encode()
-    if re.fullmatch("T[A-Z0-9]{3}", name) and name != "TXXX":
-        return name.encode(), _UTF8 + joined
-    return b"TXXX", _UTF8 + name.encode() + b"\0" + joined
+def _timestamp(text: str) -> str | None:
+    """A date in ID3's notation, if it can be put so whole."""
+    if not (match := _DATE.fullmatch(text)):
+        return None
+    parts = [part for part in match.groups() if part]
+    stamp = "".join(sign + part for sign, part in zip(("", *"--T::"), parts, strict=False))
+    try:
+        datetime.fromisoformat(stamp + "0000-01-01T00:00:00"[len(stamp) :])
+    except ValueError:
+        return None
+    return stamp
 
 
-def encode(tags: Tags) -> bytes:
-    """A whole tag, of version 2.4."""
-    found = [_text_frame(key, texts) for key, texts in tags.texts.items()]
-    for number, picture in enumerate(tags.pictures):
+def _fitted(name: str, text: str) -> tuple[str | None, bool]:
+    """As much of a value as a standard frame allows, and whether that is all of it."""
+    if name in _DATE_FRAMES:
+        if stamp := _timestamp(text.strip()):
+            return stamp, True
+        year = re.search("(?<![0-9])[12][0-9]{3}(?![0-9])", text)
+        return year[0] if year else None, False
+    if name == "TBPM" and re.fullmatch(r"[0-9]{1,4}\.[0-9]+", text):
+        return str(round(float(text))), float(text).is_integer()
+    if name in _PATTERNS:
+        text = text.replace("-", "") if name == "TSRC" else text
+        return (
+            (text.strip(), True) if re.fullmatch(_PATTERNS[name], text.strip()) else (None, False)
+        )
+    line = re.sub("[\r\n]+", " ", text)
+    return line, line == text
+
+
+def _text_frames(key: str, texts: list[str], taken: set[bytes]) -> Iterator[Frame]:
+    """The field's standard frame, and a TXXX frame for what that cannot hold."""
+    name = names_of(key).id3
+    if name in _LANGUAGES:
+        yield name.encode(), _UTF8 + _LANGUAGES[name] + b"\0" + "\n".join(texts).encode()
+        return
+    if name and name.encode() not in taken:
+        fitted = [_fitted(name, text) for text in texts]
+        if values := dict.fromkeys(value for value, _ in fitted if value):
+            yield name.encode(), _UTF8 + "\0".join(values).encode()
+        texts = [text for text, (_, is_whole) in zip(texts, fitted, strict=True) if not is_whole]
+    if texts:
+        yield b"TXXX", _UTF8 + "\0".join([names_of(key).vorbis, *texts]).encode()
+
+
+def _picture_frames(pictures: list[Picture]) -> Iterator[Frame]:
+    used = set()
+    for number, picture in enumerate(pictures, 1):
+        description = picture.description
         # No two pictures may have the same description.
-        description = b"%d" % number if number else b""
-        head = picture.mime.encode() + bytes([0, picture.role]) + description
-        found.append((b"APIC", _UTF8 + head + b"\0" + picture.content))
-    found += tags.id3_frames
-    body = b"".join(name + _seven_bit(len(content)) + b"\0\0" + content for name, content in found)
-    return b"ID3\4\0\0" + _seven_bit(len(body)) + body
+        while description in used:
+            description = f"{description} {number}".strip()
+        used.add(description)
+        head = picture.mime.encode() + bytes([0, picture.role]) + description.encode()
+        yield b"APIC", _UTF8 + head + b"\0" + picture.content
+
+
+def _table_of_contents(name: bytes, flags: int, children: list[bytes]) -> Frame:
+    return b"CTOC", name + b"\0" + bytes([flags, len(children)]) + b"\0".join([*children, b""])
+
+
+def _chapter_frames(chapters: list[Chapter]) -> Iterator[Frame]:
+    names = [b"ch%d" % number for number in range(len(chapters))]
+    children = names
+    if len(names) > _MOST_CHILDREN:
+        children = []
+        for first in range(0, len(names), _MOST_CHILDREN):
+            children.append(b"toc%d" % first)
+            yield _table_of_contents(children[-1], _ORDERED, names[first:][:_MOST_CHILDREN])
+    yield _table_of_contents(b"toc", _ORDERED | _TOP_LEVEL, children)
+    for name, (start, title, end) in zip(names, chapters, strict=True):
+        times = struct.pack(">II", round(1000 * start), round(1000 * (end or start)))
+        subframes = [(b"TIT2", _UTF8 + title.encode())] if title else []
+        yield b"CHAP", name + b"\0" + times + NO_OFFSETS + joined(subframes)
+
+
+def _frames_to_copy(tags: Tags) -> list[Original]:
+    """A text frame may stand only once, so those that the input repeats are written anew."""
+
+    def identity(frame: Original) -> bytes | str:
+        is_free_form = frame.name == b"TXXX"
+        return first_text(frame.content[0], frame.content[1:])[0] if is_free_form else frame.name
+
+    frames = list(dict.fromkeys(tags.own(Kind.ID3_FRAME)))
+    counts = Counter(map(identity, frames))
+    return [f for f in frames if not f.name.startswith(b"T") or counts[identity(f)] == 1]
+
+
+def encode(tags: Tags, with_stamp: bool = True, with_chapters: bool = True) -> bytes:
+    """A whole tag, or nothing if it would be empty."""
+    copied = _frames_to_copy(tags)
+    taken = {frame.name for frame in copied}
+    frames = [
+        frame
+        for key, texts in with_totals(tags.texts_beyond(copied)).items()
+        if with_stamp or key != STAMP
+        for frame in _text_frames(key, texts, taken)
+    ]
+    frames += [(frame.name, frame.content) for frame in copied]
+    if with_chapters and tags.chapters and not tags.has(Kind.ID3_FRAME, b"CHAP"):
+        frames += _chapter_frames(tags.chapters)
+    body = joined([*frames, *_picture_frames(tags.pictures)])
+    return b"ID3\4\0\0" + _seven_bit(len(body)) + body if body else b""

@@ -1,91 +1,162 @@
 """The item list of iTunes, the tag of M4A files."""
 
+import io
+import re
 import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from streamhpss.io.tags.fields import FIELDS, STAMP, Tags, number_and_total
+from streamhpss.io.boxes import box, boxes
+from streamhpss.io.tags import mp4_chapters
+from streamhpss.io.tags.fields import Kind, Original, Tags, decoded, with_totals
+from streamhpss.io.tags.genres import GENRES
+from streamhpss.io.tags.names import FIELDS, STAMP, is_untrue, names_of
+from streamhpss.io.tags.pictures import FRONT_COVER, Picture, front_first
 
-_BINARY, _TEXT, _JPEG, _PNG, _INTEGER, _BMP = 0, 1, 13, 14, 21, 27
-_PICTURES = {"image/jpeg": _JPEG, "image/png": _PNG, "image/bmp": _BMP}
+_BINARY, _TEXT, _UTF16, _INTEGER, _UNSIGNED = 0, 1, 2, 21, 22
+_PICTURES = {"image/jpeg": 13, "image/png": 14, "image/bmp": 27}
+_FREE_FORM = b"----"
+_KEYS = {names.mp4: key for key, names in FIELDS.items() if names.mp4} | {
+    "gnre": "genre",
+    "©too": "encoder",
+    "©enc": "encoder",
+    "©mvi": "MOVEMENT",
+    "©mvc": "MOVEMENTTOTAL",
+    "ldes": "SYNOPSIS",
+    "pgap": "GAPLESS_PLAYBACK",
+    "stik": "MEDIA_TYPE",
+    "rtng": "ITUNESADVISORY",
+}
+# Five digits could pass the 16 bits that these items have.
+_NUMBERS = {
+    "trkn": "([0-9]{1,4})(?:/([0-9]{1,4}))?",
+    "disk": "([0-9]{1,4})(?:/([0-9]{1,4}))?",
+    "tmpo": r"[0-9]{1,4}(\.[0-9]+)?",
+    "cpil": "[01]",
+}
 
 
-def _box(name: str, *contents: bytes) -> bytes:
-    content = b"".join(contents)
-    return struct.pack(">I4s", 8 + len(content), name.encode("latin-1")) + content
-
-
-def boxes(file: BinaryIO, start: int, end: int) -> Iterator[tuple[bytes, int, int]]:
-    """Each whole box's name, where its content starts, and where it ends."""
-    while start + 8 <= end:
-        file.seek(start)
-        size, name = struct.unpack(">I4s", file.read(8))
-        size = int.from_bytes(file.read(8)) if size == 1 else size
-        if size < 8 or start + size > end:
-            return
-        yield name, start + 8, start + size
-        start += size
-
-
-def read_tempo(file: BinaryIO) -> int:
-    """The one common item that FFmpeg does not read, or 0."""
+def _item_list(file: BinaryIO) -> tuple[int, int]:
+    """Where the items are. Those that have numbers for names (``keys``) are left to FFmpeg."""
     start, end = 0, file.seek(0, 2)
-    for wanted in (b"moov", b"udta", b"meta", b"ilst", b"tmpo", b"data"):
-        found = [box[1:] for box in boxes(file, start, end) if box[0] == wanted]
-        if not found:
-            return 0
-        start, end = found[0][0] + {b"meta": 4, b"data": 8}.get(wanted, 0), found[0][1]
-    file.seek(start)
-    return int.from_bytes(file.read(min(max(end - start, 0), 4)))
+    for wanted in (b"moov", b"udta", b"meta", b"ilst"):
+        found = (entry for entry in boxes(file, start, end) if entry[0] in (wanted, b"keys"))
+        name, start, end = next(found, (b"", 0, 0))
+        if name != wanted:
+            return 0, 0
+        # In MP4, but not in QuickTime, meta begins with a version.
+        file.seek(start)
+        start += 4 if name == b"meta" and file.read(4) == bytes(4) else 0
+    return start, end
+
+
+def _value(name: bytes, kind: int, content: bytes) -> str | None:
+    """None for binary data."""
+    if kind in (_TEXT, _UTF16):
+        return decoded(content) if kind == _TEXT else content.decode("utf-16-be", "replace")
+    if name in (b"trkn", b"disk"):
+        number, total = struct.unpack_from(">2xHH", content)
+        return f"{number}/{total}" if total else str(number or "")
+    if name == b"gnre":
+        return GENRES[int.from_bytes(content) - 1] if any(content) else ""
+    is_number = kind in (_INTEGER, _UNSIGNED) or (kind == _BINARY and name != _FREE_FORM)
+    return str(int.from_bytes(content)) if is_number and len(content) <= 8 else None
+
+
+def _take(name: bytes, content: bytes, tags: Tags) -> None:
+    key = _KEYS.get(name.decode("latin-1"), name.decode("latin-1").removeprefix("©"))
+    data = []
+    end = 0
+    for part, start, end in tags.limited(boxes(io.BytesIO(content), 0, len(content))):
+        if part == b"name" and name == _FREE_FORM:
+            key = decoded(content[start + 4 : end])
+        elif part == b"data":
+            data.append((struct.unpack_from(">I4x", content, start)[0], content[start + 8 : end]))
+    if end != len(content):
+        raise ValueError
+    if name == b"covr":
+        # MP4 gives no roles; players take the first picture for the front cover.
+        for _, image in data:
+            tags.pictures.append(Picture.of(image, 0 if tags.pictures else FRONT_COVER))
+    elif not is_untrue(key):
+        values = [_value(name, *entry) for entry in data]
+        unique = f"the MP4 item {key}" if None in values else ""
+        fields = [(key, value) for value in values if value]
+        tags.add(fields, Original(Kind.MP4_ITEM, name, content, unique))
+
+
+def read(file: BinaryIO, tags: Tags) -> None:
+    first, last = _item_list(file)
+    end = first
+    for name, start, end in tags.limited(boxes(file, first, last)):
+        what = "a picture" if name == b"covr" else f"the MP4 item {name.decode('latin-1')}"
+        file.seek(start)
+        with tags.parsing(what):
+            if content := tags.load(file, end - start, what):
+                _take(name, content, tags)
+    if last - end >= 8:
+        raise ValueError
 
 
 def _data(kind: int, content: bytes) -> bytes:
-    return _box("data", struct.pack(">II", kind, 0), content)
+    return box(b"data", struct.pack(">II", kind, 0), content)
 
 
-def _whole(text: str) -> int | None:
-    try:
-        number = round(float(text or 0))
-    except (ValueError, OverflowError):
-        return None
-    return number if 0 <= number < 2**16 else None
+def _number_data(name: str, match: re.Match[str]) -> bytes:
+    if name == "tmpo":
+        return _data(_INTEGER, round(float(match[0])).to_bytes(2))
+    if name == "cpil":
+        return _data(_INTEGER, int(match[0]).to_bytes(1))
+    pair = struct.pack(">2xHH", int(match[1]), int(match[2] or 0))
+    return _data(_BINARY, pair + bytes(2) if name == "trkn" else pair)
 
 
-def _item(key: str, texts: list[str]) -> bytes:
-    name = FIELDS[key].mp4 if key in FIELDS else key
-    number, total = map(_whole, number_and_total(texts[0]))
-    if name in ("trkn", "disk", "tmpo", "cpil") and key in FIELDS:
-        if number is None or total is None:
-            # Such as the side and track of a record, "A1".
-            return _item(f"{FIELDS[key].vorbis} ", texts)
-        if name in ("trkn", "disk"):
-            padding = bytes(2) if name == "trkn" else b""
-            return _box(name, _data(_BINARY, struct.pack(">3H", 0, number, total) + padding))
-        content = number.to_bytes(2) if name == "tmpo" else bytes([number > 0])
-        return _box(name, _data(_INTEGER, content))
-    contents = [_data(_TEXT, text.encode()) for text in texts]
-    if key in FIELDS and len(name) == 4:
-        return _box(name, *contents)
-    owner = _box("mean", bytes(4), b"com.apple.iTunes")
-    return _box("----", owner, _box("name", bytes(4), name.strip().encode()), *contents)
+def _items(key: str, texts: list[str]) -> Iterator[bytes]:
+    """The field's standard item, and a free-form one for what that cannot hold."""
+    name = names_of(key).mp4
+    if name in _NUMBERS:
+        if match := re.fullmatch(_NUMBERS[name], texts[0].strip()):
+            yield box(name.encode(), _number_data(name, match))
+            if name != "tmpo" or float(match[0]).is_integer():
+                texts = texts[1:]
+    elif name:
+        yield box(name.encode("latin-1"), *(_data(_TEXT, text.encode()) for text in texts))
+        return
+    if texts:
+        # DJ programs look for the key under this spelling alone.
+        label = key if key == "initialkey" else names_of(key).vorbis
+        owner = box(b"mean", bytes(4), b"com.apple.iTunes")
+        values = (_data(_TEXT, text.encode()) for text in texts)
+        yield box(_FREE_FORM, owner, box(b"name", bytes(4), label.encode()), *values)
+
+
+def _meta(tags: Tags) -> bytes:
+    covers = []
+    for picture in front_first(tags.pictures):
+        if picture.mime in _PICTURES:
+            covers.append(_data(_PICTURES[picture.mime], picture.content))
+        else:
+            tags.leave_out(picture.label, "m4a holds only JPEG, PNG and BMP")
+    copied = tags.own(Kind.MP4_ITEM)
+    items = [box(item.name, item.content) for item in copied]
+    items += [box(b"covr", *covers)] if covers else []
+    texts = with_totals(tags.texts_beyond(copied))
+    # The stamp goes last, since it is looked for near a file's ends.
+    for key in sorted(texts, key=lambda key: key == STAMP):
+        items += _items(key, texts[key])
+    handler = box(b"hdlr", bytes(8), b"mdirappl", bytes(9))
+    return box(b"meta", bytes(4), handler, box(b"ilst", *items))
 
 
 def retag(file: BinaryIO, tags: Tags) -> None:
-    """Replace the tags of a file whose index is at its end, as FFmpeg writes it."""
+    """Replace the tags of a file of one track whose index is at its end, as FFmpeg writes it."""
     name, start, end = list(boxes(file, 0, file.seek(0, 2)))[-1]
     assert name == b"moov"
-    kept = []
-    for name, first, last in list(boxes(file, start, end)):
-        if name != b"udta":
-            file.seek(first - 8)
-            kept.append(file.read(last - first + 8))
-    covers = [_data(_PICTURES[p.mime], p.content) for p in tags.pictures if p.mime in _PICTURES]
-    # The stamp goes last, since it is looked for near a file's ends.
-    items = [
-        _item(*entry) for entry in sorted(tags.texts.items(), key=lambda entry: entry[0] == STAMP)
-    ]
-    handler = _box("hdlr", bytes(8), b"mdirappl", bytes(9))
-    item_list = _box("ilst", _box("covr", *covers) if covers else b"", *items)
+    parts = {}
+    for name, first, last in boxes(file, start, end):
+        file.seek(first)
+        parts[name] = file.read(last - first)
     file.seek(start - 8)
-    file.write(_box("moov", *kept, _box("udta", _box("meta", bytes(4), handler, item_list))))
+    movie, chapter_list = mp4_chapters.add(file, parts[b"mvhd"], parts[b"trak"], tags)
+    file.write(box(b"moov", movie, box(b"udta", chapter_list, _meta(tags))))
     file.truncate()

@@ -1,108 +1,187 @@
-"""Reading all of a file's tags."""
+"""Reading all of a file's tags, of which it may have several kinds."""
 
+import itertools
+import re
+import struct
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import av
 
 from streamhpss.errors import StreamhpssError
-from streamhpss.io.chunks import BIG, LITTLE
-from streamhpss.io.demuxing import opened, sound_tracks
-from streamhpss.io.tags import chunked, id3, mp4
-from streamhpss.io.tags.fields import FIELDS, Picture, Tags, field_of, is_untrue, legible
-
-_MIME_TYPES = {
-    "mjpeg": "image/jpeg",
-    **{name: f"image/{name}" for name in ("png", "bmp", "gif", "webp")},
-}
-# FFmpeg's words for ID3's first roles of a picture.
-_ROLES = (
-    "Other",
-    "32x32 pixels 'file icon'",
-    "Other file icon",
-    "Cover (front)",
-    "Cover (back)",
-    "Leaflet page",
+from streamhpss.io.chunks import BIG, LITTLE, walk
+from streamhpss.io.demuxing import opened
+from streamhpss.io.tags import (
+    asf,
+    chunked,
+    cue,
+    ffmpeg,
+    id3,
+    id3_reading,
+    mp4,
+    trailing,
+    vorbis_reading,
 )
-_FRONT_COVER = 3
-_REPEATABLE = {"artist", "album_artist", "genre", "composer", "performer"}
-# The first release put its stamp in the comment.
-_STAMP_WORDS = "streamhpss render "
+from streamhpss.io.tags.fields import Tags
+
+_MOST_LEADING_TAGS = 8
+_MOST_DSDIFF_CHUNKS = 100
+# ID3 counts a chapter's milliseconds in 32 bits.
+_LATEST_CHAPTER = 2**32 // 1000
+_ID3V1 = "the ID3v1 tag"
+# MP4, Matroska and ASF.
+_KEEPS_CHAPTERS_APART = re.compile(rb"....ftyp|\x1a\x45\xdf\xa3|\x30\x26\xb2\x75", re.DOTALL)
 
 
-def _pictures(media: Any) -> tuple[Picture, ...]:
-    streams = [
-        stream
-        for stream in media.streams.video
-        if stream.disposition & av.stream.Disposition.attached_pic
-        and stream.codec_context
-        and stream.codec_context.name in _MIME_TYPES
-    ]
-    pictures = []
-    # Each picture is one packet, and they come before all others.
-    for _, packet in zip(streams, media.demux(streams) if streams else (), strict=False):
-        codec = packet.stream.codec_context
-        role = packet.stream.metadata.get("comment", _ROLES[_FRONT_COVER])
-        number = _ROLES.index(role) if role in _ROLES else 0
-        pictures.append(
-            Picture(_MIME_TYPES[codec.name], number, bytes(packet), codec.width, codec.height)
-        )
-    return tuple(sorted(pictures, key=lambda picture: picture.role != _FRONT_COVER))
+class _Source(NamedTuple):
+    """One tag: what messages call it, where it begins, and what reads it from there."""
+
+    name: str
+    start: int
+    read: Callable[[BinaryIO, Tags], None]
 
 
-def _from_ffmpeg(path: Path) -> tuple[dict[str, list[str]], tuple[Picture, ...]]:
+def _id3(start: int) -> _Source:
+    return _Source("the ID3 tag", start, id3_reading.read)
+
+
+def _own_sources(file: BinaryIO, start: int) -> Iterator[_Source]:
+    """The tags that belong to the container which begins at ``start``."""
+    file.seek(start)
+    head = file.read(12)
+    if head[:4] in (b"RIFF", b"RF64", b"FORM") and head[8:11] in (b"WAV", b"AIF"):
+        is_aiff = head[:4] == b"FORM"
+        chunks = walk(file, BIG if is_aiff else LITTLE)
+        starts = (file.tell() for name, size in chunks if name in chunked.ID3_CHUNKS and size)
+        yield from map(_id3, itertools.islice(starts, _MOST_LEADING_TAGS))
+        yield _Source("the chunks", start, chunked.read_aiff if is_aiff else chunked.read_wav)
+    elif head[:4] == b"fLaC":
+        yield _Source("the FLAC blocks", start, vorbis_reading.read_flac)
+    elif head[:4] == b"OggS":
+        yield _Source("the Vorbis comments", start, vorbis_reading.read_ogg)
+    elif head[4:8] == b"ftyp":
+        yield _Source("the MP4 items", start, mp4.read)
+    elif head[:4] == asf.HEADER:
+        yield _Source("the ASF attributes", start, asf.read)
+    elif head[:4] == b"DSD ":
+        if 0 < (at := int.from_bytes(file.read(16)[8:], "little")) < file.seek(0, 2):
+            yield _id3(at)
+    elif head[:4] == b"FRM8":
+        yield from _dsdiff_sources(file)
+
+
+def _dsdiff_sources(file: BinaryIO) -> Iterator[_Source]:
+    end = file.seek(0, 2)
+    at = 16
+    for _ in range(_MOST_DSDIFF_CHUNKS):
+        if at + 12 > end:
+            return
+        file.seek(at)
+        name, size = struct.unpack(">4sQ", file.read(12))
+        if name in chunked.ID3_CHUNKS:
+            yield _id3(at + 12)
+        at += 12 + size + size % 2
+
+
+def _sources(file: BinaryIO) -> list[_Source]:
+    """In order of precedence."""
+    leading = list[_Source]()
+    start = 0
+    while id3.HEADER.match(header := file.read(id3.HEADER_BYTES)):
+        if len(leading) == _MOST_LEADING_TAGS:
+            break
+        leading.append(_id3(start))
+        start = file.seek(start + id3.length_of(header))
+    sources = [*_own_sources(file, start), *leading]
+    for kind, start, end in trailing.trailers(file, 0, file.seek(0, 2)):
+        if kind == "ID3v2":
+            sources.append(_id3(start))
+        elif kind == "APE":
+            sources.append(_Source("the APE tag", start, partial(trailing.read_ape, end=end)))
+        elif kind == "ID3v1":
+            sources.append(_Source(_ID3V1, start, partial(trailing.read_id3v1, end=end)))
+        else:
+            sources.append(_Source("the Lyrics3 tag", start, _skip_lyrics3))
+    return sorted(sources, key=lambda source: source.name == _ID3V1)
+
+
+def _skip_lyrics3(_file: BinaryIO, tags: Tags) -> None:
+    tags.leave_out("the Lyrics3 tag", "that kind of tag is not read")
+
+
+def _merge(tags: Tags, later: Tags, name: str) -> None:
+    """Add what another of the file's tags says, where the earlier ones do not say otherwise."""
+    overruled = set()
+    for own_key, values in later.texts.items():
+        key = tags.key_for(own_key)
+        if key not in tags.texts:
+            tags.texts[key] = values
+        elif values != tags.texts[key]:
+            overruled.add(own_key)
+            # Older kinds of tag hold the same values joined or shortened. ID3v1 also garbles them.
+            if name != _ID3V1 and "; ".join(values) not in "; ".join(tags.texts[key]):
+                tags.leave_out(f"{key} in {name}", "another of the file's tags says otherwise")
+    starts = {round(chapter.start, 3) for chapter in tags.chapters}
+    has_other_markers = starts and any(round(c.start, 3) not in starts for c in later.chapters)
+    for original in later.originals:
+        if has_other_markers and original.name in (b"cue ", b"MARK", b"CHAP"):
+            original = original._replace(unique="the markers that are not also chapters")
+        if overruled.isdisjoint(key for key, _ in original.fields):
+            fields = tuple((tags.key_for(key), value) for key, value in original.fields)
+            tags.originals.append(original._replace(fields=fields))
+    known = {picture.content for picture in tags.pictures}
+    tags.pictures += [p for p in later.pictures if p.content and p.content not in known]
+    tags.chapters = tags.chapters or later.chapters
+
+
+def _ask_ffmpeg(path: Path, tags: Tags, track: int | None, only_chapters: bool) -> None:
+    found = Tags(omissions=tags.omissions, budget=tags.budget)
     try:
         with opened(path) as media:
-            # Ogg keeps its tags with the track, where other formats only describe the track.
-            is_ogg = media.format.name == "ogg"
-            found = (sound_tracks(media)[0].metadata if is_ogg else {}) | media.metadata
-            texts = {field_of(legible(key)): [legible(text)] for key, text in found.items()}
-            if is_ogg or media.format.name == "flac":
-                # FFmpeg joins repeated comments with a bare semicolon.
-                for key in _REPEATABLE & set(texts):
-                    texts[key] = texts[key] if "; " in texts[key][0] else texts[key][0].split(";")
-            return texts, _pictures(media)
-    except (StreamhpssError, av.FFmpegError):
-        # libsndfile reads some old kinds of WAV and AIFF that FFmpeg does not.
-        return {}, ()
+            ffmpeg.read_chapters(media, found, track)
+            if not only_chapters:
+                ffmpeg.read_texts_and_pictures(media, found)
+    except StreamhpssError:
+        # FFmpeg cannot open some old kinds of WAV and AIFF, whose chunks have been read already.
+        pass
+    except av.FFmpegError:
+        tags.leave_out("some of the container's tags", "damaged or unreadable")
+    _merge(tags, found, "the container")
 
 
-def _native(file: BinaryIO) -> tuple[bytes, list[tuple[bytes, bytes]], int]:
-    """The ID3 tag, the chunks and the MP4 tempo, of whichever the file has."""
-    head = file.read(12)
-    if head[:3] == b"ID3":
-        return head + file.read(id3.length_of(head)), [], 0
-    if head[:4] in (b"RIFF", b"RF64", b"FORM") and head[8:11] in (b"WAV", b"AIF"):
-        chunks = list(chunked.read_chunks(file, BIG if head[:4] == b"FORM" else LITTLE))
-        return next((c for name, c in chunks if name in chunked.ID3_CHUNKS), b""), chunks, 0
-    return b"", [], mp4.read_tempo(file) if head[4:8] == b"ftyp" else 0
+def _settle_chapters(tags: Tags, seconds: float) -> None:
+    """Put the chapters in order, and give each an end."""
+    if not any(chapter.title for chapter in tags.chapters) and "cuesheet" in tags.texts:
+        tags.chapters = list(tags.limited(cue.chapters(tags.texts["cuesheet"][0]))) or tags.chapters
+    chapters = sorted(tags.chapters, key=lambda chapter: chapter.start)
+    if chapters and chapters[-1].start >= _LATEST_CHAPTER:
+        tags.leave_out("some chapters", "damaged or unreadable")
+        chapters = [chapter for chapter in chapters if chapter.start < _LATEST_CHAPTER]
+    following = [*(chapter.start for chapter in chapters[1:]), min(seconds, _LATEST_CHAPTER)]
+    tags.chapters = [
+        chapter
+        if chapter.start < (chapter.end or 0) < _LATEST_CHAPTER
+        else chapter._replace(end=max(end, chapter.start))
+        for chapter, end in zip(chapters, following, strict=False)
+    ]
 
 
-def read_tags(path: Path) -> Tags:
-    """All that stays true of a file's stems."""
-    texts, pictures = _from_ffmpeg(path)
+def read_tags(path: Path, track: int | None = None, seconds: float = 0) -> Tags:
+    """All that stays true of the stems of a file's sound ``track``, which lasts ``seconds``."""
+    tags = Tags()
     with path.open("rb") as file:
-        tag, chunks, tempo = _native(file)
-    for name, content in id3.frames(tag):
-        # FFmpeg gives only the first of several values.
-        key = field_of(name.decode())
-        if name.startswith(b"T") and key in FIELDS and len(values := id3.values(content)) > 1:
-            texts[key] = values
-    if tempo:
-        texts["bpm"] = [str(tempo)]
-    for key in ("track", "disc"):
-        total = texts.pop(f"{key}total", None) or texts.pop(f"{key}total".upper(), None)
-        if total and key in texts and "/" not in texts[key][0]:
-            texts[key] = [f"{texts[key][0]}/{total[0]}"]
-    kept = {
-        key: values
-        for key, values in texts.items()
-        if values[0] and not is_untrue(key) and not values[0].startswith(_STAMP_WORDS)
-    }
-    return Tags(
-        kept,
-        pictures,
-        id3.opaque_frames(tag),
-        tuple(entry for entry in chunks if entry[0] in chunked.WAV_CHUNKS),
-        tuple(entry for entry in chunks if entry[0] in chunked.AIFF_CHUNKS),
-    )
+        for source in _sources(file):
+            found = Tags(omissions=tags.omissions, budget=tags.budget)
+            file.seek(source.start)
+            with found.parsing(f"some of {source.name}"):
+                source.read(file, found)
+            _merge(tags, found, source.name)
+        file.seek(0)
+        head = file.read(8)
+    has_tags = bool(tags.texts or tags.pictures or tags.originals)
+    if not has_tags or _KEEPS_CHAPTERS_APART.match(head):
+        _ask_ffmpeg(path, tags, track, only_chapters=has_tags)
+    _settle_chapters(tags, seconds)
+    return tags

@@ -1,4 +1,4 @@
-"""Vorbis comments, the tag of FLAC, Ogg Vorbis and Opus files."""
+"""Writing Vorbis comments, the tag of FLAC, Ogg Vorbis and Opus files."""
 
 import base64
 import itertools
@@ -9,52 +9,96 @@ from typing import BinaryIO
 
 from streamhpss.io import ogg
 from streamhpss.io.speakers import USUAL
-from streamhpss.io.tags.fields import FIELDS, Picture, Tags, number_and_total
+from streamhpss.io.tags.fields import Kind, Tags
+from streamhpss.io.tags.names import names_of
+from streamhpss.io.tags.pictures import Picture
 
-_PADDING, _COMMENT, _PICTURE, _LAST = 1, 4, 6, 0x80
+# The kinds of FLAC's metadata blocks, and the flag of the last one.
+STREAM_INFO, PADDING, APPLICATION, COMMENT, CUE_SHEET, PICTURE = 0, 1, 2, 4, 5, 6
+LAST = 0x80
+CHAPTER = re.compile(r"CHAPTER([0-9]{2,5})(.*)", re.IGNORECASE)
+NOT_IN_NAMES = re.compile("[^ -<>-}]")
 _LARGEST_BLOCK = 2**24 - 1
+_TOO_LARGE = "flac holds at most 16 MiB in a block"
+_MOST_CHAPTERS = 999
 
 
 def _picture(picture: Picture) -> bytes:
-    mime, shape = picture.mime.encode(), (picture.width, picture.height, 24, 0)
-    head = struct.pack(
-        f">II{len(mime)}s6I", picture.role, len(mime), mime, 0, *shape, len(picture.content)
-    )
-    return head + picture.content
+    head = picture.role.to_bytes(4)
+    for text in (picture.mime.encode(), picture.description.encode()):
+        head += len(text).to_bytes(4) + text
+    return head + struct.pack(">5I", *picture.shape, len(picture.content)) + picture.content
 
 
-def _comments(tags: Tags, more: list[str]) -> bytes:
+def _chapter_lines(tags: Tags) -> list[str]:
+    if len(tags.chapters) > _MOST_CHAPTERS:
+        tags.leave_out(f"the chapters after the {_MOST_CHAPTERS}th", "Vorbis comments hold no more")
     lines = []
-    for key, texts in tags.texts.items():
-        name = FIELDS[key].vorbis if key in FIELDS else re.sub(r"[^ -<>-}]", "_", key.upper())
-        if key in ("track", "disc"):
-            number, total = number_and_total(texts[0])
-            lines.append(f"{name}={number}")
-            if total:
-                lines.append(f"{key.upper()}TOTAL={total}")
-        else:
-            lines += [f"{name}={text}" for text in texts]
-    sized = [len(content := line.encode()).to_bytes(4, "little") + content for line in lines + more]
+    for number, chapter in enumerate(tags.chapters[:_MOST_CHAPTERS], 1):
+        minutes, milliseconds = divmod(round(1000 * chapter.start), 60_000)
+        time = f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
+        lines.append(f"CHAPTER{number:03}={time}")
+        if chapter.title:
+            lines.append(f"CHAPTER{number:03}NAME={chapter.title}")
+    return lines
+
+
+def _comments(tags: Tags, with_chapters: bool) -> list[bytes]:
+    copied = tags.own(Kind.VORBIS_COMMENT)
+    lines = []
+    for key, texts in tags.texts_beyond(copied).items():
+        name = NOT_IN_NAMES.sub("_", names_of(key).vorbis).upper() or "_"
+        if NOT_IN_NAMES.search(key):
+            tags.leave_out(f"letters of the name {key}", "Vorbis comments have plain ASCII names")
+        lines += [f"{name}={text}" for text in texts]
+    if with_chapters and not any(CHAPTER.match(comment.name.decode()) for comment in copied):
+        lines += _chapter_lines(tags)
+    return [line.encode() for line in lines] + [c.name + b"=" + c.content for c in copied]
+
+
+def _packed(comments: list[bytes]) -> bytes:
+    sized = (part for line in comments for part in (len(line).to_bytes(4, "little"), line))
     # The name of the vendor comes first, and is left empty.
-    return bytes(4) + len(sized).to_bytes(4, "little") + b"".join(sized)
+    return b"".join([bytes(4), len(comments).to_bytes(4, "little"), *sized])
+
+
+def _fitting_a_block(comments: list[bytes], tags: Tags) -> list[bytes]:
+    """Without the longest comments, if they are too much for FLAC."""
+    excess = 8 + sum(4 + len(line) for line in comments) - _LARGEST_BLOCK
+    dropped = set()
+    for line in sorted(comments, key=len, reverse=True):
+        if excess > 0:
+            excess -= 4 + len(line)
+            dropped.add(line)
+            tags.leave_out(line[: line.index(b"=")].decode(), _TOO_LARGE)
+    return [line for line in comments if line not in dropped]
 
 
 def copy_flac(source: BinaryIO, target: BinaryIO, tags: Tags, speakers: int) -> None:
-    """Copy a file with new tags. FLAC has no room for a picture of 16 MiB."""
+    """Copy a file with new tags."""
     target.write(source.read(4))
-    blocks, is_last = [], False
-    while not is_last:
-        kind, content = source.read(1)[0], source.read(int.from_bytes(source.read(3)))
-        is_last = kind >= _LAST
-        if kind % _LAST not in (_PADDING, _COMMENT):
-            blocks.append((kind % _LAST, content))
-    is_unusual = speakers and speakers not in (USUAL[count] for count in (1, 2, 3, 4, 7, 8))
-    layout = [f"WAVEFORMATEXTENSIBLE_CHANNEL_MASK=0x{speakers:04X}"] if is_unusual else []
-    blocks.append((_COMMENT, _comments(tags, layout)))
-    pictures = map(_picture, tags.pictures)
-    blocks += [(_PICTURE, content) for content in pictures if len(content) <= _LARGEST_BLOCK]
+    blocks = []
+    kind = 0
+    while kind < LAST:
+        kind = source.read(1)[0]
+        content = source.read(int.from_bytes(source.read(3)))
+        if kind % LAST not in (PADDING, COMMENT):
+            blocks.append((kind % LAST, content))
+    has_cue_sheet = tags.has(Kind.FLAC_BLOCK, bytes([CUE_SHEET])) or any(
+        comment.name.upper() == b"CUESHEET" for comment in tags.own(Kind.VORBIS_COMMENT)
+    )
+    comments = _comments(tags, with_chapters=not has_cue_sheet)
+    if speakers and speakers not in (USUAL[count] for count in (1, 2, 3, 4, 7, 8)):
+        comments.append(b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK=0x%04X" % speakers)
+    blocks.append((COMMENT, _packed(_fitting_a_block(comments, tags))))
+    blocks += [(block.name[0], block.content) for block in tags.own(Kind.FLAC_BLOCK)]
+    for picture in tags.pictures:
+        if len(content := _picture(picture)) <= _LARGEST_BLOCK:
+            blocks.append((PICTURE, content))
+        else:
+            tags.leave_out(picture.label, _TOO_LARGE)
     for number, (kind, content) in enumerate(blocks, 1):
-        flag = _LAST if number == len(blocks) else 0
+        flag = LAST if number == len(blocks) else 0
         target.write(bytes([kind + flag]) + len(content).to_bytes(3) + content)
     shutil.copyfileobj(source, target)
 
@@ -63,14 +107,15 @@ def copy_ogg(source: BinaryIO, target: BinaryIO, tags: Tags) -> None:
     """Copy a Vorbis or Opus file with new tags."""
     pages = ogg.pages(source)
     first = next(pages)
-    pictures = [
-        f"METADATA_BLOCK_PICTURE={base64.b64encode(_picture(p)).decode()}" for p in tags.pictures
-    ]
+    pictures = [b"METADATA_BLOCK_PICTURE=" + base64.b64encode(_picture(p)) for p in tags.pictures]
+    comments = _packed(_comments(tags, with_chapters=True) + pictures)
+    # The last of the headers ends its page, so the audio's pages can be copied whole.
+    old = ogg.packets(pages)
+    next(old)
     if first.content.startswith(b"OpusHead"):
-        ogg.header_packets(pages, 1)
-        packets = [b"OpusTags" + _comments(tags, pictures)]
+        packets = [b"OpusTags" + comments]
     else:
-        packets = [b"\3vorbis" + _comments(tags, pictures) + b"\1", ogg.header_packets(pages, 2)[1]]
+        packets = [b"\3vorbis" + comments + b"\1", next(old)]
     headers = (page for packet in packets for page in ogg.header_pages(packet, first.serial))
     for number, page in enumerate(itertools.chain([first], headers, pages)):
         target.write(page.encoded(number))
