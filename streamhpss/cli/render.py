@@ -12,8 +12,8 @@ import click
 
 from streamhpss.allocator import share_one_heap
 from streamhpss.cli.options import Sound, sound_options
-from streamhpss.cli.terminal import progress_display, result_path, say
-from streamhpss.errors import StreamhpssError, plain
+from streamhpss.cli.terminal import STANDARD_OUTPUT, progress_display, result_path, say
+from streamhpss.errors import StreamhpssError, naming_file, plain
 from streamhpss.io.formats import DEPTHS, FORMATS, Encoding, looks_like_audio
 
 if TYPE_CHECKING:
@@ -76,13 +76,14 @@ def command(
     from streamhpss.methods import check_settings
     from streamhpss.render.recipe import Recipe
 
-    encoding, settings = Encoding.choose(format_name, bit_depth), sound.settings()
+    encoding = Encoding.choose(format_name, bit_depth)
     piped = [name for name in inputs if name == "-" or _is_pipe(Path(name))]
     if (piped or output == "-") and len(inputs) > 1:
         raise StreamhpssError("a pipe takes one input at a time")
     latency = sound.stream_latency(streaming)
     if piped and output == "-":
         latency = latency or "high"
+    settings = sound.settings(streaming=latency is not None)
     check_settings(settings, streaming=latency is not None)
     recipe = Recipe(settings, encoding, latency, plot, track)
     share_one_heap()
@@ -134,7 +135,9 @@ def _to_pipe(name: str, piped: bool, recipe: "Recipe", threads: int) -> int:
         if piped
         else open_audio(Path(name), recipe.track)
     )
-    for note in render_to_pipe(reader, recipe, sys.stdout.buffer, threads):
+    with naming_file(STANDARD_OUTPUT):
+        notes = render_to_pipe(reader, recipe, sys.stdout.buffer, threads)
+    for note in notes:
         say(note)
     return 0
 

@@ -9,6 +9,7 @@ from streamhpss.io.containers import Container, inspect
 from streamhpss.io.playlists import HEAD_BYTES, refuse_lists
 from streamhpss.io.reader import PlainReader, Reader
 from streamhpss.io.varying import ChainedOgg
+from streamhpss.presets.kinds import AUDIO, refuse_other_kind
 
 
 def open_audio(path: Path, track: int | None = None) -> Reader:
@@ -33,7 +34,11 @@ def open_audio(path: Path, track: int | None = None) -> Reader:
     if reader is None:
         from streamhpss.io.media import MediaFile
 
-        reader = MediaFile(path, container, track)
+        try:
+            reader = MediaFile(path, container, track)
+        except StreamhpssError:
+            refuse_other_kind(path, AUDIO)
+            raise
     reader.check_limits()
     if container.fault:
         reader.warn(container.fault)

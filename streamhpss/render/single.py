@@ -73,7 +73,8 @@ class _Rendering:
 
 def render_file(job: Job, recipe: Recipe, threads: int, progress: Progress) -> list[str]:
     """Write a job's outputs, all or none. Gives what the user should know."""
-    reader, folder = open_audio(job.source, recipe.track), job.outputs[0].parent
+    reader = open_audio(job.source, recipe.track)
+    folder = job.outputs[0].parent
     rendering = _Rendering(reader, recipe, threads, progress)
     tags = read_tags(job.source, reader.track, reader.frames / reader.rate)
     # The stamp goes first, since it is looked for near a file's ends.
@@ -97,8 +98,9 @@ def render_file(job: Job, recipe: Recipe, threads: int, progress: Progress) -> l
         raise (error if is_named else StreamhpssError(f"{job.source}: {error}")) from None
     except OSError as error:
         cause = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
+        target = error.filename or folder
         raise StreamhpssError(
-            f"{job.source}: cannot write to {folder}: {cause or error}; try another with -o"
+            f"{job.source}: cannot write to {target}: {cause or error}; try another with -o"
         ) from None
     warnings = [f"warning: {job.source}: {text}" for text in tags.warnings()]
     return rendering.notes() + warnings + [f"{job.source}: {note}" for note in notes]

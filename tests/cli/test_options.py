@@ -75,3 +75,13 @@ def test_a_full_standard_output_is_named_in_one_line(words, monkeypatch):
         done = subprocess.run([*COMMAND, *words.split()], stdout=full, stderr=subprocess.PIPE)
     assert done.returncode == 1
     assert done.stderr == b"error: standard output: No space left on device\n"
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="it needs Linux's full device")
+def test_render_names_a_full_standard_output_that_holds_nothing_back(song, monkeypatch):
+    monkeypatch.setenv("PYTHONUNBUFFERED", "1")
+    words = ["render", song, "-o", "-", "--method", "median", "--drums", "mute"]
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run([*COMMAND, *words], stdout=full, stderr=subprocess.PIPE)
+    assert done.returncode == 1
+    assert done.stderr.endswith(b"error: standard output: No space left on device\n")

@@ -1,3 +1,5 @@
+import errno
+import os
 import shutil
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from streamhpss.io.formats import FORMATS
 from streamhpss.io.opening import open_audio
 from streamhpss.io.reader import native_name
 from streamhpss.io.tags.reading import read_tags
+from streamhpss.presets import shipped_folder
 
 
 def read(path):
@@ -126,6 +129,40 @@ def test_a_mistake_gets_one_line_and_writes_nothing(cli, song, words, cause):
 
 def test_a_setting_that_the_method_does_not_use_is_pointed_out(cli, song):
     assert "no effect on learned" in cli("render", song, "--set", "sparsity=1").err
+
+
+@pytest.mark.parametrize(
+    ("words", "warning"),
+    [
+        ("--set overlap=4", ""),
+        ("--set overlap=4 --streaming", "overlap has no effect on a stream"),
+        ("--set frame_updates=2", "frame_updates has no effect on a whole signal"),
+    ],
+)
+def test_a_setting_that_the_mode_does_not_use_is_pointed_out(cli, words, warning):
+    lines = cli("render", "gone.wav", "--method", "spnmf", *words.split()).err.splitlines()
+    assert lines[:-1] == ([f"warning: {warning}"] if warning else [])
+
+
+def test_from_pipe_to_pipe_the_settings_are_judged_as_those_of_a_stream(cli):
+    ran = cli("render", "-", "-o", "-", "--method", "median", "--set", "overlap=4")
+    assert "warning: overlap has no effect on a stream" in ran.err
+
+
+def test_an_error_in_writing_a_stem_names_it(cli, song, monkeypatch):
+    def fill_the_disk(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fill_the_disk)
+    ran = cli("render", song, "-o", "out", "--method", "median", "--drums", "mute")
+    assert f"cannot write to {Path('out', 'song.mix.wav')}: No space left" in ran.refusal()
+
+
+def test_a_preset_or_weights_given_as_audio_are_named_for_what_they_are(cli, tmp_path):
+    shutil.copy(shipped_folder() / "rock.yaml", tmp_path)
+    np.savez(tmp_path / "weights.npz", version=1, head_bias=np.zeros(2))
+    assert "this is a preset, not an audio file" in cli("render", "rock.yaml").refusal()
+    assert "this is a weights file, not an audio file" in cli("render", "weights.npz").refusal()
 
 
 def test_a_truncated_file_gives_what_there_is_with_a_warning(cli, song):
