@@ -21,12 +21,13 @@ def name(options):
     return f"{options['method']}-{options.get('latency', 'whole')}"
 
 
-def spread_allowed(mode):
-    """nmpcf and conmf start at random, and another grid is another start."""
-    return 1 if METHODS[mode["method"]] else 3
-
-
 every_mode = pytest.mark.parametrize("mode", MODES, ids=name)
+# Without look-ahead, the grids differ only in their hop. The default method is tried on all.
+every_grid = pytest.mark.parametrize(
+    "mode",
+    [mode for mode in MODES if mode["method"] == "learned" or mode.get("latency") != "low"],
+    ids=name,
+)
 every_stream = pytest.mark.parametrize("stream", STREAMS, ids=name)
 few = settings(max_examples=6)
 rates = st.sampled_from([8000, 22_050, 44_100, 48_000])
@@ -75,25 +76,49 @@ def test_the_output_does_not_depend_on_the_level(mode, gain):
     assert sdr(separate(audio, RATE, **mode).percussive, scaled) > 60
 
 
-@every_mode
+def scores_by_rate(mode, content_rate, rates):
+    """The SDR of the drums and of their highs, as (rates, clips, 2), taken at ``content_rate``.
+
+    The clips are the demo at several tape speeds. A first second is left out, since where the
+    frames fall on the very first hit is chance.
+    """
+    # From clip to clip, two rounds of repeats vary by 0.6 dB, and a random start by up to 3 dB.
+    has_two_rounds = mode == {"method": "learned"}
+    clips = 12 if has_two_rounds or not METHODS[mode["method"]] else 4
+    seconds = 10 if has_two_rounds else 4
+    scores = np.zeros((len(rates), clips, 2))
+    for clip, tape_speed in enumerate(np.linspace(0.84, 1.16, clips)):
+        start = 1.3 * (clip % 4)
+        drums, rest = (
+            soxr.resample(part[int(start * RATE) :, 0], RATE * tape_speed, content_rate)
+            for part in stems(start + seconds * tape_speed)
+        )
+        for row, rate in enumerate(rates):
+            true, mixture = (soxr.resample(x, content_rate, rate) for x in (drums, drums + rest))
+            found = separate(mixture, rate, **mode).percussive
+            pair = [soxr.resample(x, rate, content_rate)[content_rate:] for x in (true, found)]
+            # The steps from sample to sample are mostly the highs.
+            scores[row, clip] = sdr(*pair), sdr(*np.diff(pair))
+    return scores
+
+
+def assert_alike(scores, mode):
+    """The frames of another rate fall elsewhere on each hit, so only the mean of clips can agree.
+
+    nmpcf and conmf start at random, and another grid is another start, which may go astray.
+    """
+    allowed = 0.75 if METHODS[mode["method"]] else 2
+    assert np.ptp(scores.mean(axis=1), axis=0).max() < allowed, scores
+
+
+@every_grid
 def test_a_song_separates_alike_at_every_rate(mode):
-    narrow = [soxr.resample(part[:, 0], 7000, 8000) for part in stems(2.4, 7000)]
-    scores = []
-    for rate in (8000, 44_100, 48_000, 192_000):
-        drums, rest = (soxr.resample(part, 8000, rate) for part in narrow)
-        scores.append(sdr(drums, separate(drums + rest, rate, **mode).percussive))
-    assert np.ptp(scores) < spread_allowed(mode), scores
+    assert_alike(scores_by_rate(mode, 7000, (8000, 44_100, 48_000, 192_000))[..., 0], mode)
 
 
-@every_mode
+@every_grid
 def test_a_song_with_its_cymbals_separates_alike_at_every_rate_that_holds_them(mode):
-    scores = []
-    for rate in (44_100, 48_000, 96_000):
-        drums, rest = (part[:, 0] for part in stems(2.4, rate))
-        found = separate(drums + rest, rate, **mode).percussive
-        # The steps from sample to sample are mostly the highs.
-        scores.append([sdr(drums, found), sdr(np.diff(drums), np.diff(found))])
-    assert np.ptp(scores, axis=0).max() < spread_allowed(mode), scores
+    assert_alike(scores_by_rate(mode, 40_000, (44_100, 48_000, 96_000)), mode)
 
 
 @every_mode
