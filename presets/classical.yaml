@@ -1,3 +1,4 @@
 version: 1
 description: Concert bass drum, snare, cymbals and tambourine.
 dictionary: classical.npz
+genre: classical

@@ -1,3 +1,4 @@
 version: 1
 description: Lightly played kits, brushes, cajon and shakers.
 dictionary: singer-songwriter.npz
+genre: singer-songwriter

@@ -17,9 +17,20 @@ Value = float | int | bool | str
 
 MIN_RATE, MAX_RATE = 1_000, 768_000
 MAX_CHANNELS = 64
-LATENCIES = ("low", "normal", "high")
+LATENCIES = ("lowest", "low", "normal", "high")
 DEFAULT_LATENCY = "normal"
 DEFAULT_PRESET = "universal"
+# The first stands for music of any kind.
+GENRES = (
+    "universal",
+    "classical",
+    "electronic",
+    "jazz",
+    "pop",
+    "rock",
+    "singer-songwriter",
+    "world",
+)
 
 # The registry: a method's name, which is also its module in `methods`, and whether it streams.
 METHODS = {
@@ -165,6 +176,9 @@ _TABLE = (
     Parameter("margin", 1.0, "How far a stem must lead to keep a sound. Above 1, what neither "
               "keeps is the residual.", 1, 100, live=True, label="Margin", travel=(1, 10)),
     Parameter("method", "learned", "The separation method.", choices=tuple(METHODS)),
+    Parameter("genre", GENRES[0], "The kind of music. It settles sounds that may or may not be "
+              "drums, such as a long 808 kick or a plucked double bass.", choices=GENRES,
+              methods=("learned",)),
     Parameter("repeats", 2, "Rounds of refining the split from the places where the drums, or the "
               "rest, sound alike. 0 is off, and a stream takes one round at most.", 0, 4,
               default_under=("learned", "hybrid")),

@@ -12,6 +12,7 @@ import soundfile
 from build_docs import parameter_page
 from signals import RATE, mix, stems
 from streamhpss.presets import load_preset
+from streamhpss.training.recipe import Recipe
 
 ROOT = Path(__file__).parents[1]
 every_page = pytest.mark.parametrize(
@@ -50,7 +51,10 @@ def test_the_examples_run(page, cli, files, tmp_path):
         exec(code, names)
     for text in examples(page, "yaml"):
         (path := tmp_path / "example.yaml").write_text(text, "utf-8")
-        assert load_preset(path).name == "example"
+        if page.name == "training.md":
+            assert Recipe.read(path) != Recipe.read()
+        else:
+            assert load_preset(path).name == "example"
 
 
 @every_page

@@ -11,7 +11,6 @@ from signals import RATE, mix, sdr, stems
 from streamhpss import separate
 from streamhpss.io.formats import FORMATS
 from streamhpss.live.midi.learn import load_learned_map
-from streamhpss.parameters import LATENCIES
 from streamhpss.presets import MidiMap, load_preset
 
 RELEASED = Path(__file__).with_name("released") / "version-1"
@@ -46,7 +45,7 @@ def test_a_learned_dictionary_opens_whole_and_finds_its_drums():
     assert sdr(drums, separate(drums + rest, RATE, method="hybrid", preset=path).percussive) > 3
 
 
-@pytest.mark.parametrize("latency", [None, *LATENCIES])
+@pytest.mark.parametrize("latency", [None, "high", "normal", "low"])
 def test_weights_sound_as_they_did(latency):
     """The file holds every 37th sample of the drums that the first release found."""
     expected = np.load(RELEASED / "drums.npz")[latency or "whole"]

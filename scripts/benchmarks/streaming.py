@@ -65,6 +65,8 @@ def run(_arguments: Namespace) -> dict:
     cases = [(method, "normal", 256) for method in reversed(STREAMING_METHODS)]
     cases += [
         (default, "normal", 64),
+        (default, "lowest", 256),
+        (default, "lowest", 64),
         (default, "low", 256),
         (default, "low", 64),
         (default, "high", 256),

@@ -29,7 +29,8 @@ _FLAG_PARAMETERS = ("method", "harmonic_db", "percussive_db", "balance")
 method_help = f"{', '.join(METHODS)}.  [default: the preset's, or {DEFAULTS['method']}]"
 preset_help = f"A preset's name or file, or 'auto'.  [default: {DEFAULT_PRESET}]"
 latency_help = (
-    f"Delay of a stream: low (12 ms), normal (24) or high (250). [default: {DEFAULT_LATENCY}]"
+    "Delay of a stream: lowest (6 ms), low (12), normal (24) or high (250). "
+    f"[default: {DEFAULT_LATENCY}]"
 )
 latency_option = click.option(
     "--latency",

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
-# Two such hops, the delay of the low-latency mode, make 12 ms.
-_SHORT_HOP_MS = 6
+# How many hops of each latency mode make one hop of the normal mode, about 12 ms.
+HOPS_PER_NORMAL_HOP = {"lowest": 4, "low": 2, "normal": 1, "high": 1}
+# Without look-ahead the delay is two hops, so these longest hops give 6, 12 and 24 ms.
+_LOWEST_HOP_MS, _LOW_HOP_MS = 3, 6
+_NORMAL_OVERLAP = 4
 # With the 48 ms window, these frames bring the high-latency mode to 240 ms.
 LOOKAHEAD_FRAMES = 16
 
@@ -39,7 +42,10 @@ class Grid:
     @property
     def mode(self) -> str:
         """The latency mode of a stream's grid."""
-        return "high" if self.lookahead else "normal" if 4 * self.hop == self.fft_size else "low"
+        if self.lookahead:
+            return "high"
+        hops = self.fft_size // (_NORMAL_OVERLAP * self.hop)
+        return next(mode for mode, count in HOPS_PER_NORMAL_HOP.items() if count == hops)
 
     def narrowed(self, fft_size: int) -> "Grid":
         """The same frames and bins at the rate that a transform of ``fft_size`` points covers."""
@@ -58,11 +64,13 @@ class Grid:
 
 def stream_grid(rate: int, latency: str) -> Grid:
     """The grid of a latency mode: 2048 points at 44.1 kHz, and about as long at any rate."""
-    short_hop = next(n for n in range(rate * _SHORT_HOP_MS // 1000, 0, -1) if is_fast(n))
-    fft_size = 8 * short_hop
+    longest = rate * (_LOWEST_HOP_MS if latency == "lowest" else _LOW_HOP_MS) // 1000
+    hop = next(n for n in range(longest, 0, -1) if is_fast(n))
+    if latency in ("normal", "high"):
+        hop *= 2
+    fft_size = _NORMAL_OVERLAP * HOPS_PER_NORMAL_HOP[latency] * hop
     if latency == "high":
-        return Grid(rate, fft_size, 2 * short_hop, fft_size, LOOKAHEAD_FRAMES)
-    hop = short_hop if latency == "low" else 2 * short_hop
+        return Grid(rate, fft_size, hop, fft_size, LOOKAHEAD_FRAMES)
     return Grid(rate, fft_size, hop, 2 * hop)
 
 

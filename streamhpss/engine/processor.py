@@ -35,7 +35,7 @@ class Processor:
         One of docs/methods.md that streams. By default the preset's, or else ``"learned"``.
     preset : str or path, optional
         A preset's name or file, or ``"auto"``. By default ``"universal"``.
-    latency : {"low", "normal", "high"}
+    latency : {"lowest", "low", "normal", "high"}
         A delay of at most 12, 24 or 250 ms. A longer one separates better.
     **options
         Any parameters of docs/parameters.md.

@@ -43,7 +43,7 @@ def separate(
         A preset's name or file, or ``"auto"``. By default ``"universal"``.
     streaming : bool
         Give what a `Processor` would, less its delay.
-    latency : {"low", "normal", "high"}
+    latency : {"lowest", "low", "normal", "high"}
         That `Processor`'s. It counts only with ``streaming``.
     **options
         Any parameters of docs/parameters.md. Stems come before the faders.

@@ -19,8 +19,6 @@ from streamhpss.dsp.stft import stft
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import PARAMETERS
 
-# How many frames before the one that is due a stream can still see.
-PAST_FRAMES = 2
 # The most copies of its factors that a factorisation holds, with their gradients.
 _FACTOR_COPIES = 8
 
@@ -39,9 +37,7 @@ class Frame(State):
     """
 
     def __init__(self, grid: Grid, channels: int) -> None:
-        self.spectra = zeros(
-            grid.lookahead + 1 + PAST_FRAMES, channels, grid.bins, dtype=np.complex64
-        )
+        self.spectra = zeros(grid.lookahead + 1, channels, grid.bins, dtype=np.complex64)
         self.newest, self.due = grid.lookahead, 0
         self.power, self.margin = 2.0, 1.0
         self.both_stems = zeros(2, channels, grid.bins, dtype=np.complex64)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from streamhpss.dsp.arrays import Floats, Spectra
-from streamhpss.dsp.grid import Grid
+from streamhpss.dsp.grid import HOPS_PER_NORMAL_HOP, Grid
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.masks import TINY
 from streamhpss.dsp.simd import (
@@ -23,7 +23,7 @@ from streamhpss.dsp.simd import (
     store,
     where_less,
 )
-from streamhpss.dsp.state import State, zeros
+from streamhpss.dsp.state import State, States, zeros
 from streamhpss.methods.base import MaskStream, MaskWhole
 from streamhpss.methods.settings import Settings
 
@@ -152,17 +152,26 @@ class Whole(MaskWhole):
 
 
 class Stream(MaskStream):
-    """A block of the recent past and the look-ahead slides along, and diffuses at every hop."""
+    """A block of the recent past and the look-ahead slides along, and diffuses at every hop.
+
+    At the lowest latency, neighbouring frames are too alike to tell a hit from a tone. So several
+    blocks take the frames in turn, and each holds frames that lie one normal hop apart.
+    """
 
     def __init__(self, grid: Grid, channels: int, settings: Settings) -> None:
         super().__init__(grid, channels, settings)
-        self.due = grid.frames_in(_PAST_SECONDS)
-        self.block = _diffusion(self.due + 1 + grid.lookahead, grid, settings)
+        turns = HOPS_PER_NORMAL_HOP[grid.mode] if grid.mode == "lowest" else 1
+        self.due = grid.frames_in(_PAST_SECONDS / turns)
+        frames = self.due + 1 + grid.lookahead
+        self.blocks = States(_diffusion(frames, grid, settings) for _ in range(turns))
+        self.turn = 0
         # A frame's steps are spread over the hops for which it waits.
         self.steps = math.ceil(settings["diffusion_iterations"] / (grid.lookahead + 1))
 
     @kernel
     def estimate(self, magnitudes: Floats, harmonic: Floats, percussive: Floats) -> None:
-        self.block.push(magnitudes)
-        self.block.run(self.steps)
-        self.block.read(self.due, harmonic, percussive)
+        block = self.blocks[self.turn]
+        self.turn = (self.turn + 1) % len(self.blocks)
+        block.push(magnitudes)
+        block.run(self.steps)
+        block.read(self.due, harmonic, percussive)

@@ -11,6 +11,8 @@ _RELEASED = (
     *("percussive_db", "harmonic_db", "balance", "output_db"),
     *("percussive_mute", "harmonic_mute", "bypass", "power", "margin", LATENCY_MODE),
 )
+# Hosts save a choice by its number, too.
+LATENCY_MODES = tuple(dict.fromkeys(("low", "normal", "high", *LATENCIES)))
 
 
 class Control(NamedTuple):
@@ -33,8 +35,15 @@ class Control(NamedTuple):
 
 def _control(name: str, settings: Settings) -> Control:
     if name == LATENCY_MODE:
-        text, usual = "A longer delay separates better.", LATENCIES.index(DEFAULT_LATENCY)
-        return Control(name, "Latency mode", text, 0, len(LATENCIES) - 1, usual, choices=LATENCIES)
+        return Control(
+            name,
+            label="Latency mode",
+            help="A longer delay separates better.",
+            low=0,
+            high=len(LATENCY_MODES) - 1,
+            default=LATENCY_MODES.index(DEFAULT_LATENCY),
+            choices=LATENCY_MODES,
+        )
     entry = PARAMETERS[name]
     low, high = entry.travel or (entry.low, entry.high)
     default = min(max(float(settings[name]), low), high)

@@ -12,7 +12,7 @@ import numpy as np
 from streamhpss.dsp.routine import Routine
 from streamhpss.dsp.state import CACHE_LINE, Flat, offset_of
 from streamhpss.methods.settings import Settings
-from streamhpss.parameters import LATENCIES
+from streamhpss.plugin.controls import LATENCY_MODES
 from streamhpss.plugin.instance import Instance
 
 # Any other rate takes the nearest of these, and sounds to it like a tape at another speed.
@@ -45,7 +45,7 @@ class Images:
         self.content, self._stored = bytearray(), dict[bytes, int]()
         self.routines: list[tuple[Any, tuple[Any, ...]]] = []
         self.table = [
-            [self._image(Instance(rate, settings, latency)) for latency in LATENCIES]
+            [self._image(Instance(rate, settings, latency)) for latency in LATENCY_MODES]
             for rate in RATES
         ]
 

@@ -15,7 +15,7 @@ from streamhpss.presets.kinds import WEIGHTS, refuse_other_kind
 
 MAX_UNPACKED_BYTES = 64 * 2**20
 VERSION = 1
-_MAX_ARRAYS = 256
+_MAX_ARRAYS = 1024
 # Weights are saved as float16. Far larger ones would overflow in the networks, and give NaN.
 _LARGEST_WEIGHT = float(np.finfo(np.float16).max)
 _DAMAGE = (

@@ -49,7 +49,9 @@ def test_masks_are_finite_for_every_power_and_level(power):
 
 
 @pytest.mark.parametrize("rate", RATES)
-@pytest.mark.parametrize(("latency", "most"), [("low", 0.012), ("normal", 0.024), ("high", 0.25)])
+@pytest.mark.parametrize(
+    ("latency", "most"), [("lowest", 0.006), ("low", 0.012), ("normal", 0.024), ("high", 0.25)]
+)
 def test_every_stream_keeps_its_delay_and_its_windows_sum_to_one(rate, latency, most):
     grid = stream_grid(rate, latency)
     analysis, synthesis = window_pair(grid)

@@ -49,6 +49,6 @@ def test_train_and_evaluate_take_the_same_files_for_the_same_stems(tmp_path):
         for name in names:
             soundfile.write(tmp_path / folder / f"{name}.wav", noise(RATE), RATE)
     scored = [song.files for song in find_songs(tmp_path)]
-    trained = [song for song, _ in Library([tmp_path], {}).songs]
+    trained = [song.stems for song, _ in Library([tmp_path], {}).songs]
     counts = [{role: len(files) for role, files in song.items()} for song in scored + trained]
     assert counts == [{"drums": 2, "bass": 1, "vocals": 1, "other": 3}] * 6

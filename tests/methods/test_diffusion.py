@@ -9,7 +9,6 @@ from streamhpss.dsp.grid import stream_grid
 from streamhpss.engine import sections
 from streamhpss.methods.diffusion import Diffusion, Stream, Whole
 from streamhpss.methods.settings import Settings
-from streamhpss.parameters import LATENCIES
 
 RATE = 8000
 seeds, alphas, gammas = st.integers(0, 999), st.floats(0.01, 0.99), st.floats(0.05, 1)
@@ -76,7 +75,7 @@ def test_a_whole_signal_follows_the_papers_update(seed, frames, iterations, alph
     assert_estimates_are(method.estimate(None, magnitudes), magnitudes, expected, gamma)
 
 
-@pytest.mark.parametrize("latency", LATENCIES)
+@pytest.mark.parametrize("latency", ["low", "normal", "high"])
 @given(seeds, st.integers(1, 40), alphas, gammas)
 def test_a_stream_follows_that_update_on_a_sliding_block(latency, seed, iterations, alpha, gamma):
     grid = stream_grid(2000, latency)
@@ -90,6 +89,18 @@ def test_a_stream_follows_that_update_on_a_sliding_block(latency, seed, iteratio
         tones = plain_steps(mix, np.vstack([tones[1:], mix[-1] / 2]), alpha, steps)
         stream.estimate(frame, *estimates)
         assert_estimates_are(estimates, heard[past], tones[past], gamma)
+
+
+def test_at_the_lowest_latency_every_fourth_frame_is_a_stream_of_normal_latency():
+    settings = settings_of(20, 0.5, 0.3)
+    lowest, normal = (Stream(stream_grid(8000, mode), 1, settings) for mode in ("lowest", "normal"))
+    bins = stream_grid(8000, "normal").bins
+    found, expected = np.empty((2, 2, bins), np.float32)
+    for number, frame in enumerate(spectrogram(0, 50, bins)):
+        lowest.estimate(frame, *found)
+        if number % 4 == 1:
+            normal.estimate(frame, *expected)
+            assert np.array_equal(found, expected)
 
 
 @pytest.mark.parametrize(

@@ -1,29 +1,85 @@
 """The networks' inputs and layers, against their formulas."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from signals import RATE, noise, sdr, tone
+from signals import RATE, mix, noise, sdr, tone
 from streamhpss.dsp.grid import stream_grid
 from streamhpss.dsp.stft import analyse
 from streamhpss.dsp.windows import window_pair
 from streamhpss.methods.learned import features as f
+from streamhpss.methods.learned.cues import RATIO_SCALE
+from streamhpss.methods.learned.designs import INTERFACES, Design
 from streamhpss.methods.learned.layers import RELU, Dense, Matrix
+from streamhpss.parameters import LATENCIES
 
 GRID = stream_grid(RATE, "high")
 
 
-def last_frame(*channels):
+PLAIN = Design(
+    **INTERFACES["stream"],
+    groups=16,
+    encoder_width=16,
+    width=16,
+    narrow_cells=16,
+    wide_cells=16,
+    blocks=1,
+)
+NORMALISING = replace(PLAIN, normalises_input=True, multirate=True)
+
+
+def last_frame(*channels, design=PLAIN, grid=GRID):
     """The features of its bands, (features, bands), and of its bins."""
-    features = f.Features(
-        GRID, len(channels), np.ones((f.BANDS, 4)) / f.BANDS, np.eye(f.BANDS, 4), 0
-    )
+    dictionary, basis = np.ones((f.BANDS, 4)) / f.BANDS, np.eye(f.BANDS, 4)
+    features = f.Features(grid, len(channels), design, dictionary, basis, 0)
     bands, bins = np.empty((f.BANDS, f.BAND_FEATURES), "f"), np.empty((f.BIN_FEATURES, f.BINS), "f")
-    for spectrum in analyse(np.array(channels, "f"), window_pair(GRID)[0], GRID.hop):
-        features.describe(spectrum, bands.ravel(), bins)
+    for spectrum in analyse(np.array(channels, "f"), window_pair(grid)[0], grid.hop):
+        features.describe(spectrum, bands.ravel(), bins, np.empty(f.STEREO_VALUES, "f"))
     return bands.T, bins
+
+
+@pytest.mark.parametrize("mode", LATENCIES)
+@pytest.mark.parametrize(
+    "mishap",
+    [lambda x: x * [[1], [-1]], lambda x: x + np.array([[0.2], [-0.05]])],
+    ids=["flip", "dc"],
+)
+def test_a_flipped_channel_or_an_offset_changes_no_normalised_feature(mode, mishap):
+    audio, grid = mix(8).T + noise(2, 8 * RATE) / 10, stream_grid(RATE, mode)
+    changes = [
+        np.abs(
+            last_frame(*mishap(audio), design=design, grid=grid)[1]
+            - last_frame(*audio, design=design, grid=grid)[1]
+        ).max()
+        for design in (PLAIN, NORMALISING)
+    ]
+    assert changes[0] > 1 and changes[1] < 0.01
+
+
+def test_the_level_follows_within_half_a_second_when_the_volume_is_turned_down():
+    steady = noise(3 * RATE)
+    turned_down = steady * np.where(np.arange(len(steady)) < 2.5 * RATE, 1, 1e-3)
+    plain, normalised = (
+        (last_frame(steady, design=d)[0] - last_frame(turned_down, design=d)[0])[
+            f.LEVEL, 40:
+        ].mean()
+        for d in (PLAIN, NORMALISING)
+    )
+    assert plain > f.LEVEL_SCALE * np.log(500)
+    assert normalised == pytest.approx(f.LEVEL_SCALE * np.log(3), abs=0.02)
+
+
+@pytest.mark.parametrize("mode", ["lowest", "low", "normal"])
+def test_a_multirate_design_measures_a_tone_alike_at_every_hop(mode):
+    grid = stream_grid(RATE, mode)
+    fading = tone(10.3 * grid.spacing, 1) * np.exp(-5 * np.arange(RATE) / RATE)
+    bands, _ = last_frame(fading, design=NORMALISING, grid=grid)
+    assert np.angle(complex(*bands[[f.TURN_RE, f.TURN_IM], 10])) == pytest.approx(0.471, abs=0.02)
+    assert bands[f.PREVIOUS, 10] == pytest.approx(RATIO_SCALE * 5 * 512 / RATE, abs=0.015)
 
 
 @pytest.mark.parametrize("off_centre", [-0.4, 0, 0.3])

@@ -24,7 +24,7 @@ def test_it_beats_hybrid_and_leaves_alone_what_is_not_mixed(mode):
 
 @pytest.mark.parametrize(
     ("method", "scores"),
-    [("learned", [15.96, 8.88, 9.59, 12.07]), ("hybrid", [8.09, 4.91, 4.98, 4.99])],
+    [("learned", [15.96, 7.66, 8.88, 9.59, 12.07]), ("hybrid", [8.09, 4.80, 4.91, 4.98, 4.99])],
 )
 def test_each_mode_scores_on_the_demo_what_it_did_when_it_shipped(method, scores):
     """New weights, or a change that is meant to sound different, renew these."""

@@ -193,12 +193,12 @@ def test_it_links_against_nothing_but_the_systems_libraries(home, run):
 
 
 @pytest.mark.parametrize("rate", [8000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000])
-@pytest.mark.parametrize("mode", range(3))
-def test_at_every_usual_rate_and_latency_it_is_the_processor(ladspa, rate, mode):
+@pytest.mark.parametrize(("mode", "name"), list(enumerate(("low", "normal", "high", "lowest"))))
+def test_at_every_usual_rate_and_latency_it_is_the_processor(ladspa, rate, mode, name):
     plugin, audio = ladspa(rate), mix(1, rate)
     plugin.set("Drums", -60)
     plugin.set("Latency mode", mode)
-    expected, latency = muted(audio, rate, latency=LATENCIES[mode])
+    expected, latency = muted(audio, rate, latency=name)
     assert sdr(expected, plugin.process(audio)) > 50
     assert plugin.latency == latency
 

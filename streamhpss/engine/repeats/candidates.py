@@ -24,7 +24,7 @@ from streamhpss.dsp.simd import (
 )
 from streamhpss.dsp.state import State, aligned, zeros
 from streamhpss.engine.repeats.search import Neighbours
-from streamhpss.methods.learned.designs import VERDICT
+from streamhpss.methods.learned.designs import OUTPUTS
 
 DRUMS, REST = range(2)
 # From each source's neighbours: a Wiener filter over the mixes there, a mean of the source there
@@ -219,13 +219,13 @@ def _level(ratio: Vector) -> Vector:
 
 
 @kernel
-def correction(verdicts: Floats, steps: Floats, share: float, out: Spectra) -> None:
-    """``share`` of the sum of a frame's steps under their flat (bins, VERDICT) weights."""
+def correction(outputs: Floats, steps: Floats, share: float, out: Spectra) -> None:
+    """``share`` of the sum of a frame's steps under their flat (bins, OUTPUTS) weights."""
     for k in range(steps.shape[2]):
         re = im = np.float32(0)
         for step in range(STEPS):
-            re += verdicts[k * VERDICT + step] * steps[step, 0, k]
-            im += verdicts[k * VERDICT + step] * steps[step, 1, k]
+            re += outputs[k * OUTPUTS + step] * steps[step, 0, k]
+            im += outputs[k * OUTPUTS + step] * steps[step, 1, k]
         out[k] = complex(re * share, im * share)
 
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.dsp.fft import RealFft
-from streamhpss.dsp.grid import Grid
+from streamhpss.dsp.grid import HOPS_PER_NORMAL_HOP, Grid
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.matrix import copy, shift
+from streamhpss.dsp.offset import OffsetRemover
 from streamhpss.dsp.silence import Pause
 from streamhpss.dsp.simd import LANES, load, splat, store, total
 from streamhpss.dsp.state import State, aligned, zeros
@@ -27,9 +28,9 @@ from streamhpss.engine.repeats.candidates import (
     share_under,
 )
 from streamhpss.engine.repeats.search import COARSE, LOW_PASS_DELAY, RUN, Neighbours, Peaks
-from streamhpss.engine.repeats.weighing import stream_weigher
+from streamhpss.engine.repeats.weighing import removes_offset, stream_weigher
 from streamhpss.methods.base import Frame
-from streamhpss.methods.learned.designs import VERDICT
+from streamhpss.methods.learned.designs import OUTPUTS
 from streamhpss.methods.settings import Settings
 
 FRAME, BINS = 128, 32
@@ -86,8 +87,9 @@ class PastRepeats(State):
         self.likeness = zeros(places)
         self.peaks = Peaks(places)
         self.places = np.full((2, LANES - 1), -1, np.int64)
-        # At the shortest hop the sources take turns to search. A lag still holds one hop later.
-        self.takes_turns, self.turn = grid.mode == "low", 0
+        # At short hops each source is searched for only in its turn. A lag still holds until then.
+        self.turns = HOPS_PER_NORMAL_HOP[grid.mode]
+        self.turn = 0
         self.too_near = np.array(
             [max(lag - self.unfinished - LANES, 0) // COARSE for lag in _NEAREST]
         )
@@ -116,7 +118,7 @@ class PastRepeats(State):
                 samples = load(present, n)
                 store(pattern, n, samples * load(self.taper, n))
                 energy += samples * samples * load(self.taper, n)
-            if source == self.turn or not self.takes_turns:
+            if self.turn == source * self.turns // 2:
                 self.find(source)
             self.neighbours.align(
                 pattern, self.taper, total(energy), fine.of(source), self.places[source]
@@ -124,7 +126,7 @@ class PastRepeats(State):
             self.candidates.gather(
                 source, self.neighbours, fine.samples, fine.oldest + context - FRAME
             )
-        self.turn = 1 - self.turn
+        self.turn = (self.turn + 1) % self.turns
         self.candidates.describe(features, steps)
 
     @inlined
@@ -179,9 +181,15 @@ class PastRepeats(State):
 
 
 class Projection(State):
-    """Follows the axis through the channels that the drums lie on, by power iteration."""
+    """Follows the axis through the channels that the drums lie on, by power iteration.
 
-    def __init__(self, grid: Grid, channels: int) -> None:
+    An offset would make all of the rest sound alike, so it may be removed.
+    """
+
+    def __init__(self, grid: Grid, channels: int, removes_offset: bool) -> None:
+        self.removes_offset = removes_offset
+        self.offset = OffsetRemover(grid, channels, min(grid.bins, FRAME // 2 + 1))
+        self.mix = zeros(channels, min(grid.bins, FRAME // 2 + 1), dtype=np.complex64)
         self.covariance = np.zeros((channels, channels))
         self.axis = np.zeros(channels)
         self.next = np.zeros(channels)
@@ -189,10 +197,16 @@ class Projection(State):
         self.sources = zeros(2, FRAME // 2 + 1, dtype=np.complex64)
 
     @kernel
-    def hear(self, mix: Spectra, drums: Spectra) -> None:
+    def hear(self, spectrum: Spectra, drums: Spectra) -> None:
         """Fill ``sources`` from a (channels, bins) frame."""
-        covariance, axis, channels = self.covariance, self.axis, len(mix)
-        bins, power, strongest = min(mix.shape[1], FRAME // 2 + 1), 1e-60, 0
+        covariance, axis, mix = self.covariance, self.axis, self.mix
+        channels, bins = mix.shape
+        for channel in range(channels):
+            copy(spectrum[channel], mix[channel])
+        if self.removes_offset:
+            self.offset.remove(mix)
+        power = 1e-60
+        strongest = 0
         for channel in range(channels):
             for k in range(bins):
                 power += (
@@ -231,11 +245,11 @@ class StreamRepeats(State):
     """Refines the stems that a method has left in the frame."""
 
     def __init__(self, grid: Grid, channels: int, settings: Settings) -> None:
-        self.projection = Projection(grid, channels)
+        self.projection = Projection(grid, channels, removes_offset(settings, "stream_repeats"))
         self.past = PastRepeats(grid)
         self.pause = Pause(grid)
         self.weigher = stream_weigher(grid, settings, BINS)
-        self.features, self.verdicts = zeros(BINS * FEATURES), zeros(BINS * VERDICT)
+        self.features, self.outputs = zeros(BINS * FEATURES), zeros(BINS * OUTPUTS)
         self.steps, self.change = zeros(STEPS, 2, BINS), zeros(BINS, dtype=np.complex64)
 
     @kernel
@@ -248,11 +262,12 @@ class StreamRepeats(State):
             self.weigher.forget()
             projection.covariance[:] = 0
             projection.axis[:] = 0
+            projection.offset.forget()
             return
         projection.hear(frame.spectra[frame.due], drums)
         self.past.describe(projection.sources, self.features, self.steps)
-        self.weigher.run(self.features, self.verdicts)
-        correction(self.verdicts, self.steps, share_under(frame.power, frame.margin), self.change)
+        self.weigher.run(self.features, self.outputs)
+        correction(self.outputs, self.steps, share_under(frame.power, frame.margin), self.change)
         for channel in range(len(drums)):
             for k in range(min(BINS, drums.shape[1])):
                 drums[channel, k] += np.float32(projection.axis[channel]) * self.change[k]

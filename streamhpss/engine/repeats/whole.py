@@ -19,7 +19,7 @@ from streamhpss.engine.repeats.candidates import (
     share_under,
 )
 from streamhpss.engine.repeats.search import COARSE, RUN, Neighbours, Peaks
-from streamhpss.engine.repeats.weighing import whole_weigher
+from streamhpss.engine.repeats.weighing import removes_offset, whole_weigher
 from streamhpss.methods.settings import Settings
 
 RATE, FRAME, HOP, BINS = 2756.25, 192, 48, 48
@@ -98,9 +98,9 @@ class _Round(State):
 
 
 @kernel
-def _corrections(verdicts: Floats, steps: Floats, out: Spectra) -> None:
+def _corrections(outputs: Floats, steps: Floats, out: Spectra) -> None:
     for frame in range(len(steps)):
-        correction(verdicts[frame], steps[frame], 1.0, out[frame, 0])
+        correction(outputs[frame], steps[frame], 1.0, out[frame, 0])
 
 
 class Backfitting:
@@ -144,9 +144,9 @@ class Backfitting:
         )
         return features, steps
 
-    def correct(self, verdicts: Floats, steps: Floats) -> None:
+    def correct(self, outputs: Floats, steps: Floats) -> None:
         spectra = np.zeros((self._frames, 1, FRAME // 2 + 1), np.complex64)
-        _corrections(verdicts.reshape(self._frames, -1), steps, spectra)
+        _corrections(outputs.reshape(self._frames, -1), steps, spectra)
         change = synthesise(spectra, WINDOW, HOP)[0, FRAME:]
         change = np.pad(change, (0, max(self._length - len(change), 0)))[: self._length]
         self._own += np.array([change, -change])
@@ -171,7 +171,9 @@ def _find_silence(mix: Floats, is_silent: np.ndarray) -> None:
             is_silent[n] &= sanitised(mix[n, channel]) == 0
 
 
-def narrowed(mix: Floats, drums: Floats, rate: int) -> tuple[Floats, Floats]:
+def narrowed(
+    mix: Floats, drums: Floats, rate: int, without_offset: bool = False
+) -> tuple[Floats, Floats]:
     """The axis that the drums lie on, and both sources along it at `RATE`."""
     sampled = drums[:: max(int(rate / RATE), 1)].astype(float)
     axis = np.linalg.eigh(sampled.T @ sampled)[1][:, -1]
@@ -179,6 +181,8 @@ def narrowed(mix: Floats, drums: Floats, rate: int) -> tuple[Floats, Floats]:
     axis = (axis * np.sign(axis[np.argmax(np.abs(axis) > 0.1)])).astype(np.float32)
     sources = np.empty((len(mix), 2), np.float32)
     _project(mix, drums, axis, sources)
+    if without_offset:
+        sources[:, 1] -= np.float32(sources[:, 1].mean(dtype=float))
     return axis, soxr.resample(sources, rate, RATE, "LQ").T
 
 
@@ -187,6 +191,7 @@ class WholeRepeats:
 
     def __init__(self, rate: int, settings: Settings) -> None:
         self._rate, self._rounds, self._weigh = rate, settings["repeats"], whole_weigher(settings)
+        self._removes_offset = removes_offset(settings, "first_repeats")
         self._share = share_under(settings["power"], settings["margin"])
 
     def refine(self, mix: Floats, drums: Floats) -> None:
@@ -200,7 +205,7 @@ class WholeRepeats:
                 self._refine_passage(mix[passage], drums[passage])
 
     def _refine_passage(self, mix: Floats, drums: Floats) -> None:
-        axis, sources = narrowed(mix, drums, self._rate)
+        axis, sources = narrowed(mix, drums, self._rate, self._removes_offset)
         stage = Backfitting(sources)
         stage.search()
         for number in range(self._rounds):

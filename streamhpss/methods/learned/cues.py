@@ -18,6 +18,8 @@ PLACE_RE, PLACE_IM, PLACE_NORM, TURN_RE, TURN_IM, TURN_NORM = range(3, 9)
 RATIO_SCALE = 0.7
 
 _LEVEL_SECONDS = 3.0
+# A level that falls quickly is at most this many times the mean of this many seconds.
+_FALL_HEADROOM, _FALL_SECONDS = 3.0, 0.35
 
 
 @inlined
@@ -29,35 +31,56 @@ def log_ratio(estimate: Vector, inverse_magnitude: Vector) -> Vector:
 class RecentLevel(State):
     """The mean level of the recent frames that were not silent. It forgets a spike entirely.
 
-    ``scale`` brings the newest frame to that level, and ``rescale`` the one before, which was
-    scaled already.
+    If it ``falls_quickly``, it follows at once when someone turns the volume down. ``scale`` brings
+    the newest frame to the level, and ``rescale`` the one ``stride`` before, which was scaled
+    already.
     """
 
-    def __init__(self, grid: Grid) -> None:
-        self.levels = np.zeros(grid.frames_in(_LEVEL_SECONDS))
-        self.count, self.level, self.scale, self.rescale = 0, 0.0, 1.0, 0.0
+    def __init__(self, grid: Grid, stride: int = 1, falls_quickly: bool = False) -> None:
+        self.levels = zeros(grid.frames_in(_LEVEL_SECONDS), dtype=np.float64)
+        self.latest = zeros(grid.frames_in(_FALL_SECONDS), dtype=np.float64)
+        self.falls_quickly = falls_quickly
+        self.past_means = zeros(stride, dtype=np.float64)
+        self.count = 0
+        self.scale = 1.0
+        self.rescale = 0.0
 
     @inlined
     def forget(self) -> None:
-        self.count, self.level = 0, 0.0
+        self.count = 0
         self.levels[:] = 0
+        self.latest[:] = 0
+        self.past_means[:] = 0
 
     @kernel
     def hear(self, spectrum: Spectra, magnitudes: Floats) -> None:
         """Also fill ``magnitudes``, which may be longer or shorter than the spectrum."""
         link_frame(spectrum, magnitudes)
-        levels, power = self.levels, 0.0
+        power = 0.0
         for k in range(len(magnitudes)):
             power += np.float64(magnitudes[k]) * magnitudes[k]
-        levels[self.count % len(levels)] = np.sqrt(power / len(magnitudes))
-        level, heard = 0.0, 0
-        for past in range(len(levels)):
-            level += levels[past]
-            heard += levels[past] > 0
-        level = level / heard if heard else 1.0
-        self.scale, self.rescale = 1 / level, min(self.level / level, 1e4)
-        self.level = level
+        newest = np.sqrt(power / len(magnitudes))
+        self.levels[self.count % len(self.levels)] = newest
+        self.latest[self.count % len(self.latest)] = newest
+        level = _mean_of_sound(self.levels, 1.0)
+        if self.falls_quickly:
+            level = min(level, _FALL_HEADROOM * _mean_of_sound(self.latest, level))
+        slot = self.count % len(self.past_means)
+        self.scale = 1 / level
+        self.rescale = min(self.past_means[slot] / level, 1e4)
+        self.past_means[slot] = level
         self.count += 1
+
+
+@inlined
+def _mean_of_sound(levels: Floats, if_silent: float) -> float:
+    """The mean of the levels that are not zero."""
+    level = 0.0
+    count = 0
+    for n in range(len(levels)):
+        level += levels[n]
+        count += levels[n] > 0
+    return level / count if count else if_silent
 
 
 class PhaseCues(State):
@@ -65,15 +88,17 @@ class PhaseCues(State):
 
     A bin times its neighbours' conjugates points to where in the frame its energy lies. Times its
     own last conjugate, it gives the turn of its phase, and so its exact frequency. The surprise is
-    how far the bin is from where the last turn would have taken it.
+    how far the bin is from where the last turn would have taken it. The last frame is the one
+    ``stride`` back.
     """
 
-    def __init__(self, grid: Grid, channels: int, bins: int) -> None:
+    def __init__(self, grid: Grid, channels: int, bins: int, stride: int = 1) -> None:
         # This frame and the last as real and imaginary parts, with a vector of zeros at each end.
-        self.planes, self.before = (zeros(channels, 2, bins + 2 * LANES) for _ in range(2))
-        self.last_turn = zeros(2, bins)
+        self.planes = zeros(channels, 2, bins + 2 * LANES)
+        self.before = zeros(stride, channels, 2, bins + 2 * LANES)
+        self.last_turn = zeros(stride, 2, bins)
         # Phases are taken against a bin's own frequency, and against the middle of what is heard.
-        turn = 2 * np.pi * np.arange(bins) * grid.hop / grid.fft_size
+        turn = 2 * np.pi * np.arange(bins) * stride * grid.hop / grid.fft_size
         self.own_turn = aligned(np.array([np.cos(turn), np.sin(turn)]), np.float32)
         middle = -np.pi * grid.synthesis_size / grid.fft_size
         self.middle_cos, self.middle_sin = np.float32(np.cos(middle)), np.float32(np.sin(middle))
@@ -84,7 +109,9 @@ class PhaseCues(State):
 
     @kernel
     def hear(self, spectrum: Spectra, level: RecentLevel, rows: Floats) -> None:
-        planes, before, last_turn = self.planes, self.before, self.last_turn
+        planes = self.planes
+        before = self.before[level.count % len(self.before)]
+        last_turn = self.last_turn[level.count % len(self.before)]
         channels, bins, plane = len(planes), rows.shape[1], planes.shape[2]
         gain, rescale = np.float32(level.scale / np.sqrt(channels)), np.float32(level.rescale)
         for channel in range(channels):

@@ -1,72 +1,154 @@
-"""The sizes of the networks, and what a weights file holds for each."""
+"""A network's design: its sizes and options, and the arrays that a weights file holds for it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
-from streamhpss.dsp.grid import LOOKAHEAD_FRAMES
-from streamhpss.parameters import LATENCIES
+from streamhpss.dsp.grid import HOPS_PER_NORMAL_HOP, LOOKAHEAD_FRAMES
+from streamhpss.dsp.simd import LANES
+from streamhpss.errors import StreamhpssError, quoted
 
-# A network's output for each band.
-VERDICT = 16
-# At high latency, the last block of a stream's network also hears these later frames.
+# How many numbers a network gives for each band of each frame.
+OUTPUTS = 16
+# At high latency, the last block of a stream's network is also given these later frames.
 LATER = (1, 2, 4, 7, 11, LOOKAHEAD_FRAMES)
+# What the engine feeds each network, which a design cannot choose. The last three weigh the
+# estimates of the repeats stage.
+INTERFACES: dict[str, dict[str, Any]] = {
+    "stream": {"bands": 64, "features": 16, "directions": 1, "looks_ahead": True},
+    "whole": {"bands": 64, "features": 16, "directions": 2, "looks_ahead": False},
+    "stream_repeats": {"bands": 32, "features": 48, "directions": 1, "looks_ahead": False},
+    "first_repeats": {"bands": 48, "features": 48, "directions": 2, "looks_ahead": False},
+    "later_repeats": {"bands": 48, "features": 48, "directions": 2, "looks_ahead": False},
+}
+_LARGEST_SIZE = 2048
+_MOST_BLOCKS = 16
+_MOST_NAMES = 32
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Design:
-    """A network from ``features`` of each of ``bands`` to a verdict on each.
+    """A network from ``features`` numbers for each of ``bands`` to `OUTPUTS` for each.
 
-    The bands of ``fold`` frames are gathered into ``groups``, each ``hidden`` and then ``width``
-    wide. ``blocks`` follow, each with an LSTM of ``narrow`` cells that all groups share and one of
-    ``wide`` cells across them. With two ``ways`` they run backwards too, and halve those cells.
+    Neighbouring bands form ``groups``. Each group's features, over ``frames_per_step`` frames, are
+    encoded into ``encoder_width`` numbers and then into ``width``. Each of the ``blocks`` that
+    follow has a narrow LSTM, which runs in every group with the same weights, and a wide one that
+    spans the groups. With two ``directions``, each direction has half of an LSTM's cells.
+
+    The encoder has a bias for each latency mode in ``modes``, and one more for each of ``genres``.
+    A ``multirate`` network runs all blocks but the last only once per hop of the normal latency
+    mode. One that ``normalises_input`` is spared any offset, a flipped channel or a fall in level.
     """
 
     bands: int
     features: int
     groups: int
-    hidden: int
+    encoder_width: int
     width: int
-    narrow: int
-    wide: int
+    narrow_cells: int
+    wide_cells: int
     blocks: int
-    ways: int = 1
-    fold: int = 1
+    directions: int = 1
+    frames_per_step: int = 1
     looks_ahead: bool = False
+    modes: tuple[str, ...] = ("high",)
+    genres: tuple[str, ...] = ()
+    multirate: bool = False
+    normalises_input: bool = False
+
+    @classmethod
+    def parse(cls, network: str, entries: object) -> Self:
+        """A named network's design, from a file. Kernels trust its sizes, so all are checked."""
+        if not isinstance(entries, Mapping):
+            raise StreamhpssError(f"the design of '{network}' is missing")
+        kinds = {field.name: field.type for field in fields(cls)}
+        values = dict(INTERFACES[network])
+        for name, value in entries.items():
+            if name not in kinds:
+                raise StreamhpssError(f"the design of '{network}' has an unknown {quoted(name)}")
+            if not _is_of_kind(value, kinds[name]) or values.get(name, value) != value:
+                raise StreamhpssError(f"'{network}' cannot have {quoted(value)} as its {name}")
+            values[name] = tuple(value) if isinstance(value, list) else value
+        if missing := [name for name in kinds if name not in values and not hasattr(cls, name)]:
+            raise StreamhpssError(f"the design of '{network}' lacks {', '.join(missing)}")
+        design = cls(**values)
+        if fault := design._fault():
+            raise StreamhpssError(f"in the design of '{network}', {fault}")
+        return design
+
+    def _fault(self) -> str | None:
+        if self.encoder_width % LANES or self.width % LANES:
+            return f"encoder_width and width must be multiples of {LANES}"
+        if self.narrow_cells % (cells := LANES * self.directions) or self.wide_cells % cells:
+            return f"narrow_cells and wide_cells must be multiples of {cells}"
+        if self.bands % self.groups or self.groups < 2:
+            return f"groups must be at least 2, and divide the {self.bands} bands"
+        if self.blocks > _MOST_BLOCKS:
+            return f"blocks must be at most {_MOST_BLOCKS}"
+        if self.frames_per_step not in ((1,) if self.directions == 1 else (1, 2, 4)):
+            return "frames_per_step must be 1 for a stream, and else 1, 2 or 4"
+        if self.multirate and self.directions > 1:
+            return "multirate is only for a stream"
+        if not {"high"} | ({"normal", "low"} if self.directions == 1 else set()) <= {*self.modes}:
+            return "modes must hold high and, for a stream, normal and low"
+        return None
+
+    def mode_index(self, mode: str) -> int:
+        """Which bias a latency mode takes. Networks that never learned lowest run it as low."""
+        return self.modes.index(mode if mode in self.modes else "low")
+
+    def stride(self, mode: str) -> int:
+        """In a latency mode: the frames from one run of the early blocks to the next.
+
+        A frame is also compared with the one this far back, and filtered with it.
+        """
+        return HOPS_PER_NORMAL_HOP[mode] if self.multirate else 1
+
+    def genre_index(self, genre: str) -> int:
+        """0 for a genre that has no bias of its own, and else its place in ``genres`` from 1."""
+        return self.genres.index(genre) + 1 if genre in self.genres else 0
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Weights are (inputs, outputs), after any axis of groups or ways."""
-        bands, groups, ways = self.fold * self.bands // self.groups, self.groups, self.ways
+        """Weights are (inputs, outputs), after any axis of groups or directions."""
+        groups = self.groups
+        directions = self.directions
+        bands = self.frames_per_step * self.bands // groups
         shapes: dict[str, tuple[int, ...]] = {
-            "encode": (groups, bands * self.features, self.hidden),
-            "encode.bias": (len(LATENCIES), groups, self.hidden),
-            "down": (groups, self.hidden, self.width),
+            "encode": (groups, bands * self.features, self.encoder_width),
+            "encode.bias": (len(self.modes), groups, self.encoder_width),
+            "down": (groups, self.encoder_width, self.width),
             "down.bias": (groups, self.width),
-            "up": (groups, self.width, self.hidden),
-            "up.bias": (groups, self.hidden),
-            "head": (groups, self.hidden, bands * VERDICT),
-            "head.bias": (groups, bands * VERDICT),
+            "up": (groups, self.width, self.encoder_width),
+            "up.bias": (groups, self.encoder_width),
+            "head": (groups, self.encoder_width, bands * OUTPUTS),
+            "head.bias": (groups, bands * OUTPUTS),
         }
+        if self.genres:
+            shapes["genre.bias"] = (len(self.genres), groups, self.encoder_width)
         if self.looks_ahead:
             shapes["ahead"] = (len(LATER) * self.width, self.width)
         for block in range(self.blocks):
             for name, inputs, cells in (
-                ("narrow", self.width, self.narrow),
-                ("wide", self.wide, self.wide),
+                ("narrow", self.width, self.narrow_cells // directions),
+                ("wide", self.wide_cells, self.wide_cells // directions),
             ):
-                shapes[f"{block}.{name}"] = (ways, inputs + cells // ways, 4 * cells // ways)
-                shapes[f"{block}.{name}.bias"] = (ways, 4 * cells // ways)
-            shapes[f"{block}.spread"] = (3 * self.narrow, self.width)
-            shapes[f"{block}.gather"] = (groups * self.width, self.wide)
-            shapes[f"{block}.gather.bias"] = (self.wide,)
-            shapes[f"{block}.scatter"] = (self.wide, groups * self.width)
+                shapes[f"{block}.{name}"] = (directions, inputs + cells, 4 * cells)
+                shapes[f"{block}.{name}.bias"] = (directions, 4 * cells)
+            shapes[f"{block}.spread"] = (3 * self.narrow_cells, self.width)
+            shapes[f"{block}.gather"] = (groups * self.width, self.wide_cells)
+            shapes[f"{block}.gather.bias"] = (self.wide_cells,)
+            shapes[f"{block}.scatter"] = (self.wide_cells, groups * self.width)
         return shapes
 
 
-DESIGNS = {
-    "stream": Design(64, 16, 16, 96, 48, 48, 128, 3, looks_ahead=True),
-    "whole": Design(64, 16, 16, 128, 64, 64, 128, 4, ways=2, fold=2),
-    # These weigh the candidates of the repeats stage.
-    "stream_repeats": Design(32, 48, 16, 64, 32, 32, 64, 1),
-    "first_repeats": Design(48, 48, 16, 64, 32, 32, 64, 1, ways=2),
-    "later_repeats": Design(48, 48, 16, 64, 32, 32, 64, 1, ways=2),
-}
+def _is_of_kind(value: object, kind: object) -> bool:
+    if kind is bool:
+        return isinstance(value, bool)
+    if kind is int:
+        return type(value) is int and 0 < value <= _LARGEST_SIZE
+    return (
+        isinstance(value, list | tuple)
+        and len(value) <= _MOST_NAMES
+        and all(isinstance(name, str) for name in value)
+    )

@@ -10,10 +10,12 @@ from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.medians import FrequencyMedian, RunningMedian
+from streamhpss.dsp.offset import OffsetRemover
 from streamhpss.dsp.simd import (
     LANES,
     load,
     log,
+    maximum,
     minimum,
     splat,
     sqrt,
@@ -22,6 +24,7 @@ from streamhpss.dsp.simd import (
 )
 from streamhpss.dsp.state import State, zeros
 from streamhpss.methods.learned.cues import FLOOR, PhaseCues, RecentLevel, log_ratio
+from streamhpss.methods.learned.designs import Design
 from streamhpss.methods.spnmf.online import OnlineSpnmf, Tuning
 
 BINS, BANDS = 768, 64
@@ -38,6 +41,9 @@ TIME_MEDIAN, FREQUENCY_MEDIAN, PREVIOUS, SURPRISE, PLACE_RE, PLACE_IM, SIDE, LEV
 TURN_RE, TURN_IM, TONES, DRUMS, RISE, SIZE, PAN, WIDTH = range(8, 16)
 BIN_FEATURES, BAND_FEATURES = 8, 16
 LEVEL_SCALE = 0.5
+# What masking needs to know of a frame's stereo field: its width, and 1 or -1 for the polarity of
+# the second channel.
+STEREO_WIDTH, POLARITY, STEREO_VALUES = range(3)
 
 _TREND_SECONDS, _MEDIAN_SECONDS, _MEDIAN_BINS = 1.5, 0.2, 17
 # Rows of what is measured in each bin and then averaged over each band.
@@ -46,6 +52,8 @@ _PLACE_RE, _PLACE_IM, _PLACE_NORM, _TURN_RE, _TURN_IM, _TURN_NORM = range(5, 11)
 _SIDE, _PAN, _POWER, _ROWS = range(11, 15)
 # Two channels count as half stereo when their weaker principal component is this far down.
 _NARROWEST = 1e-4
+# The polarity changes once the side has had this many times the power of the mid.
+_FLIP_RATIO = 1.5
 
 
 def pooled(templates: Floats) -> Floats:
@@ -74,16 +82,30 @@ class Features(State):
 
     ``dictionary`` and ``harmonic_basis`` are `pooled`. ``width`` runs from 0, for one sound
     however it is panned, to 1 for a stereo field; the stereo features fade with it.
+
+    For a design that normalises its input, the mid is whichever of the channels' sum and difference
+    has been louder. So a flipped channel changes no feature.
     """
 
     def __init__(
-        self, grid: Grid, channels: int, dictionary: Floats, harmonic_basis: Floats, adapt: float
+        self,
+        grid: Grid,
+        channels: int,
+        design: Design,
+        dictionary: Floats,
+        harmonic_basis: Floats,
+        adapt: float,
     ) -> None:
         basis = harmonic_basis / np.linalg.norm(harmonic_basis, 2)
         self.spnmf = OnlineSpnmf(grid, dictionary, basis, Tuning(adapt=adapt))
         self.time_median = RunningMedian(BINS, grid.frames_in(_MEDIAN_SECONDS))
         self.frequency_median = FrequencyMedian(BINS, _MEDIAN_BINS)
-        self.level, self.phases = RecentLevel(grid), PhaseCues(grid, channels, BINS)
+        self.normalises = design.normalises_input
+        self.offset = OffsetRemover(grid, channels, min(grid.bins, BINS))
+        self.polarity = 0
+        stride = design.stride(grid.mode)
+        self.level = RecentLevel(grid, stride, falls_quickly=self.normalises)
+        self.phases = PhaseCues(grid, channels, BINS, stride)
         self.magnitudes, self.rows = zeros(BINS), zeros(_ROWS, BINS)
         self.means, self.band_features = zeros(_ROWS, BANDS), zeros(BAND_FEATURES, BANDS)
         self.sums, self.tones, self.drums, self.trend = (zeros(BANDS) for _ in range(4))
@@ -92,9 +114,14 @@ class Features(State):
         self.mid_power = self.side_power = self.cross_re = self.width = 0.0
 
     @kernel
-    def describe(self, spectrum: Spectra, bands: Floats, bins: Floats) -> None:
-        """From (channels, bins), fill flat (BANDS, BAND_FEATURES) and (BIN_FEATURES, BINS)."""
+    def describe(self, spectrum: Spectra, bands: Floats, bins: Floats, stereo: Floats) -> None:
+        """Fill flat (BANDS, BAND_FEATURES), (BIN_FEATURES, BINS) and (STEREO_VALUES,).
+
+        ``spectrum`` is (channels, bins), and loses its offset if the design normalises its input.
+        """
         rows, magnitudes, level, phases = self.rows, self.magnitudes, self.level, self.phases
+        if self.normalises:
+            self.offset.remove(spectrum)
         level.hear(spectrum, magnitudes)
         self.time_median.push(magnitudes, rows[_TIME_MEDIAN])
         self.frequency_median.filter(magnitudes, rows[_FREQUENCY_MEDIAN])
@@ -104,6 +131,8 @@ class Features(State):
         pace = max(self.follow, 1 / level.count)
         if len(spectrum) == 2:
             self.place(pace)
+        stereo[STEREO_WIDTH] = self.width
+        stereo[POLARITY] = -1 if self.polarity < 0 else 1
         _shared_features(rows, self.width, bins)
         self.average()
         self.describe_bands(pace, bands)
@@ -114,6 +143,8 @@ class Features(State):
         self.time_median.forget()
         self.level.forget()
         self.phases.forget()
+        self.offset.forget()
+        self.polarity = 0
         self.trend[:] = 0
         self.mid_power = self.side_power = self.cross_re = self.width = 0.0
 
@@ -143,6 +174,21 @@ class Features(State):
             self.cross_re += pace * (total(cross) / power - self.cross_re + 1e-30)
             spread = max(self.mid_power * self.side_power - self.cross_re**2, 0) ** 2
             self.width = spread / (spread + _NARROWEST**2)
+            if self.normalises:
+                self.follow_polarity()
+        if self.polarity < 0:
+            for k in range(0, BINS, LANES):
+                side = load(rows, _POWER * BINS + k) - load(rows, _SIDE * BINS + k)
+                store(rows, _SIDE * BINS + k, maximum(side, 0.0))
+
+    @inlined
+    def follow_polarity(self) -> None:
+        """The first frame favours neither polarity, which is 0 until then."""
+        ratio = _FLIP_RATIO if self.polarity else 1.0
+        if self.side_power > ratio * self.mid_power:
+            self.polarity = -1
+        elif self.mid_power >= ratio * self.side_power:
+            self.polarity = 1
 
     @inlined
     def average(self) -> None:

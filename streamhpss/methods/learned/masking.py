@@ -1,6 +1,6 @@
-"""From a network's verdict on each band to the drums' spectrum.
+"""From a network's outputs for each band to the drums' spectrum.
 
-A band's verdict is sixteen numbers. The first is the logit of its mask, and the second what the
+A band has sixteen outputs. The first is the logit of its mask, and the second what the
 side channel adds to that. Where a band is one bin, the others are a complex filter over that bin
 and its neighbours in time and frequency, which can undo a bass note's share of a bin as no mask
 can. In wider bands they weigh the features of each bin, so the mask keeps its full resolution.
@@ -27,14 +27,16 @@ from streamhpss.dsp.simd import (
 )
 from streamhpss.dsp.state import State, zeros
 from streamhpss.methods.learned.cues import RATIO_SCALE
-from streamhpss.methods.learned.designs import VERDICT
+from streamhpss.methods.learned.designs import OUTPUTS
 from streamhpss.methods.learned.features import (
     BANDS,
     BINS,
     EDGES,
     LEVEL,
     LEVEL_SCALE,
+    POLARITY,
     SINGLE_BINS,
+    STEREO_WIDTH,
     SURPRISE,
     TIME_MEDIAN,
 )
@@ -60,11 +62,14 @@ def later_ratio(now: Floats, later: Floats, feature: int, k: int) -> Vector:
 
 
 class Masking(State):
-    """Give a frame's verdicts to `weigh`, and then its spectrum to `apply`."""
+    """Give a frame's outputs to `weigh`, and then its spectrum to `apply`.
 
-    def __init__(self, grid: Grid) -> None:
+    The filter's taps in time lie ``stride`` frames apart.
+    """
+
+    def __init__(self, grid: Grid, stride: int = 1) -> None:
         self.looks_ahead, self.edges = grid.lookahead > 0, EDGES
-        self.taps = np.array(_CENTRED_TAPS if grid.lookahead else _PAST_TAPS)
+        self.taps = np.array(_CENTRED_TAPS if grid.lookahead else _PAST_TAPS) * (stride, 1)
         # These turns bring each tap into phase with its bin.
         later, higher = self.taps.T[..., None]
         turn = -2 * np.pi * later * np.arange(SINGLE_BINS) * grid.hop / grid.fft_size
@@ -76,33 +81,34 @@ class Masking(State):
         self.filter = zeros(TAPS, SINGLE_BINS, dtype=np.complex64)
 
     @kernel
-    def weigh(self, verdicts: Floats, now: Floats, soon: Floats, later: Floats) -> None:
-        """From flat (BANDS, VERDICT) verdicts and the bins' features to logits and a filter.
+    def weigh(self, outputs: Floats, now: Floats, soon: Floats, later: Floats) -> None:
+        """From flat (BANDS, OUTPUTS) outputs and the bins' features to logits and a filter.
 
         ``soon`` and ``later`` are the features `SURPRISE_AHEAD` and `MEDIAN_AHEAD` frames on.
         """
         logits, side_logits, edges = self.logits, self.side_logits, self.edges
         for k in range(SINGLE_BINS):
-            verdict = verdicts[k * VERDICT :]
-            logits[k], side_logits[k] = verdict[LOGIT], verdict[SIDE_LOGIT]
+            own = outputs[k * OUTPUTS :]
+            logits[k] = own[LOGIT]
+            side_logits[k] = own[SIDE_LOGIT]
             for tap in range(TAPS):
-                real, imaginary = verdict[WEIGHTS + 2 * tap], verdict[WEIGHTS + 2 * tap + 1]
+                real, imaginary = own[WEIGHTS + 2 * tap], own[WEIGHTS + 2 * tap + 1]
                 self.filter[tap, k] = complex(real, imaginary) * self.turns[tap, k]
         for band in range(SINGLE_BINS, BANDS):
-            weights = band * VERDICT + WEIGHTS
+            weights = band * OUTPUTS + WEIGHTS
             # Whole vectors spill into the next bands, which then overwrite them.
             for start in range(edges[band], edges[band + 1], LANES):
                 k = min(start, BINS - LANES)
-                logit = load_one(verdicts, band * VERDICT + LOGIT)
+                logit = load_one(outputs, band * OUTPUTS + LOGIT)
                 for feature in range(LEVEL):
-                    logit += load_one(verdicts, weights + feature) * load(now, feature * BINS + k)
+                    logit += load_one(outputs, weights + feature) * load(now, feature * BINS + k)
                 if self.looks_ahead:
                     median = later_ratio(now, later, TIME_MEDIAN, k)
                     surprise = later_ratio(now, soon, SURPRISE, k)
-                    logit += load_one(verdicts, weights + LEVEL) * median
-                    logit += load_one(verdicts, weights + LEVEL + 1) * surprise
+                    logit += load_one(outputs, weights + LEVEL) * median
+                    logit += load_one(outputs, weights + LEVEL + 1) * surprise
                 store(logits, k, logit)
-                store(side_logits, k, load_one(verdicts, band * VERDICT + SIDE_LOGIT))
+                store(side_logits, k, load_one(outputs, band * OUTPUTS + SIDE_LOGIT))
         top = splat(0)
         for k in range(_TOP[0], _TOP[1], LANES):
             top += load(logits, k)
@@ -114,7 +120,7 @@ class Masking(State):
         spectrum: Spectra,
         around: Spectra,
         now: int,
-        width: float,
+        stereo: Floats,
         power: float,
         margin: float,
         stems: Spectra,
@@ -124,6 +130,7 @@ class Masking(State):
         ``around`` is a ring of frames, or of their lowest bins, with this one at ``now``.
         """
         channels, bins = spectrum.shape
+        width, polarity = stereo[STEREO_WIDTH], stereo[POLARITY]
         mask, side_mask, residual_mask = self.mask, self.side_mask, self.residual_mask
         slope, lead = splat(min(power, HARDEST) / 2), splat(2 * np.log(margin))
         for k in range(0, bins, LANES):
@@ -132,7 +139,7 @@ class Masking(State):
             store(mask, k, share)
             if channels == 2:
                 side = sigmoid((logit + load(self.side_logits, k) - lead) * slope)
-                store(side_mask, k, (side - share) * (width / 2))
+                store(side_mask, k, (side - share) * (width * np.float32(0.5)))
             if len(stems) > 1:
                 store(residual_mask, k, sigmoid((logit + lead) * slope) - share)
         for channel in range(channels):
@@ -140,7 +147,8 @@ class Masking(State):
             if channels == 2:
                 other = spectrum[1 - channel]
                 for k in range(bins):
-                    x, y, both, side = own[k], other[k], mask[k] + side_mask[k], side_mask[k]
+                    x, y = own[k], other[k]
+                    both, side = mask[k] + side_mask[k], polarity * side_mask[k]
                     drums[k] = complex(x.real * both - y.real * side, x.imag * both - y.imag * side)
             else:
                 scale_bins(own, mask, drums)

@@ -9,9 +9,10 @@ from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.delay import FrameDelay
 from streamhpss.dsp.grid import LOOKAHEAD_FRAMES
 from streamhpss.dsp.jit import inlined, kernel
+from streamhpss.dsp.matrix import copy
 from streamhpss.dsp.simd import LANES, load, splat, store, total
 from streamhpss.dsp.state import State, States, aligned, zeros
-from streamhpss.methods.learned.designs import LATER, VERDICT, Design
+from streamhpss.methods.learned.designs import LATER, OUTPUTS, Design
 from streamhpss.methods.learned.layers import (
     LINEAR,
     RELU,
@@ -21,7 +22,7 @@ from streamhpss.methods.learned.layers import (
     Matrix,
     with_neighbours,
 )
-from streamhpss.parameters import LATENCIES
+from streamhpss.parameters import GENRES
 
 # A long passage goes through a layer this many steps at a time, which then stay in the cache.
 _CHUNK = 16
@@ -35,18 +36,28 @@ class NetworkWeights:
 
     @cached_property
     def matrices(self) -> dict[str, Matrix]:
-        """In the kernels' layout. An LSTM has two for each way, ``.entering0`` and so on."""
-        found, compact = {}, self.design.ways == 1
+        """In the kernels' layout. An LSTM has two for each direction, ``.entering0`` and so on."""
+        found, compact = {}, self.design.directions == 1
         for name, weights in self.arrays.items():
             bias = self.arrays.get(f"{name}.bias")
             if name.endswith(("narrow", "wide")) and bias is not None:
                 cells = weights.shape[2] // 4
-                for way, both in enumerate(weights):
-                    found[f"{name}.entering{way}"] = Matrix.of(both[:-cells], bias[way], compact)
-                    found[f"{name}.recurring{way}"] = Matrix.of(both[-cells:], None, compact)
+                for direction, both in enumerate(weights):
+                    found[f"{name}.entering{direction}"] = Matrix.of(
+                        both[:-cells], bias[direction], compact
+                    )
+                    found[f"{name}.recurring{direction}"] = Matrix.of(both[-cells:], None, compact)
             elif not name.endswith("bias"):
                 found[name] = Matrix.of(weights, bias, compact)
         return found
+
+    def encode_biases(self, mode: str) -> Floats:
+        """A flat row for no genre, and then one for each of the design's."""
+        bias = self.arrays["encode.bias"][self.design.mode_index(mode)]
+        rows = [bias, *(bias + self.arrays["genre.bias"] if self.design.genres else ())]
+        biases = aligned(np.reshape(rows, (len(rows), -1)), np.float32)
+        biases.flags.writeable = False
+        return biases
 
 
 @kernel
@@ -68,11 +79,15 @@ class _Scratch(State):
     """What the blocks work in, one after another."""
 
     def __init__(self, design: Design, steps: int) -> None:
-        self.groups, self.width, self.narrow_width = design.groups, design.width, design.narrow
+        self.groups, self.width, self.narrow_width = (
+            design.groups,
+            design.width,
+            design.narrow_cells,
+        )
         self.normal = zeros(steps * design.groups * design.width)
-        self.narrow = zeros(steps * design.groups * design.narrow)
-        self.around = zeros(min(steps, _CHUNK) * design.groups * 3 * design.narrow)
-        self.summary, self.wide = zeros(steps * design.wide), zeros(steps * design.wide)
+        self.narrow = zeros(steps * design.groups * design.narrow_cells)
+        self.around = zeros(min(steps, _CHUNK) * design.groups * 3 * design.narrow_cells)
+        self.summary, self.wide = zeros(steps * design.wide_cells), zeros(steps * design.wide_cells)
 
 
 class _Block(State):
@@ -82,12 +97,12 @@ class _Block(State):
         def lstms(name: str, rows: int) -> States[Lstm]:
             return States(
                 Lstm(
-                    matrices[f"{name}.entering{way}"],
-                    matrices[f"{name}.recurring{way}"],
+                    matrices[f"{name}.entering{direction}"],
+                    matrices[f"{name}.recurring{direction}"],
                     rows,
                     steps,
                 )
-                for way in range(design.ways)
+                for direction in range(design.directions)
             )
 
         self.narrow = lstms(f"{number}.narrow", design.groups)
@@ -99,13 +114,13 @@ class _Block(State):
     @kernel
     def run(self, x: Floats, work: _Scratch) -> None:
         """On (steps, groups, width), in place."""
-        ways = len(self.narrow)
+        directions = len(self.narrow)
         size = work.groups * work.width
         narrow_size = work.groups * work.narrow_width
         steps, summary, wide = len(x) // size, work.summary, work.wide
         _normalise(x, work.width, work.normal)
-        for way in range(ways):
-            self.narrow[way].run(work.normal, way == 1, ways, work.narrow)
+        for direction in range(directions):
+            self.narrow[direction].run(work.normal, direction == 1, directions, work.narrow)
         for step in range(0, steps, _CHUNK):
             end, cells = min(step + _CHUNK, steps), len(summary) // steps
             part, normal = x[step * size : end * size], work.normal[: (end - step) * size]
@@ -114,22 +129,32 @@ class _Block(State):
             self.spread.add(work.around, part, LINEAR, part)
             _normalise(part, work.width, normal)
             self.gather.apply(normal, RELU, summary[step * cells : end * cells])
-        for way in range(ways):
-            self.wide[way].run(summary, way == 1, ways, wide)
+        for direction in range(directions):
+            self.wide[direction].run(summary, direction == 1, directions, wide)
         for at in range(0, len(wide), LANES):
             store(wide, at, load(wide, at) + load(summary, at))
         self.scatter.add(wide, x, LINEAR, x)
 
 
 class Network(State):
-    """Takes ``steps`` steps at a call. A stream's takes one, and at high latency is that late."""
+    """Takes ``steps`` steps at a call. A stream's takes one, and at high latency is that late.
 
-    def __init__(self, weights: NetworkWeights, mode: str, steps: int = 1) -> None:
+    ``genre`` is then the row of the encoder's biases that is in use, and may be changed.
+    """
+
+    def __init__(
+        self, weights: NetworkWeights, mode: str, genre: str = GENRES[0], steps: int = 1
+    ) -> None:
         design, matrices = weights.design, weights.matrices
         self.encode, self.down, self.up, self.head = (
             Dense(matrices[name]) for name in ("encode", "down", "up", "head")
         )
-        self.encode_bias = aligned(weights.arrays["encode.bias"][LATENCIES.index(mode)].ravel())
+        self.encode_biases = weights.encode_biases(mode)
+        self.genre = design.genre_index(genre)
+        # What the early blocks added when they last ran, and the frames since then.
+        self.stride = design.stride(mode)
+        self.held = zeros(design.groups * design.width)
+        self.phase = 0
         self.blocks = States(_Block(weights, number, steps) for number in range(design.blocks))
         self.scratch, self.steps = _Scratch(design, steps), steps
         self.looks_ahead = design.looks_ahead and mode == "high"
@@ -137,32 +162,32 @@ class Network(State):
         self.ahead = Dense(matrices.get("ahead", matrices["down"]))
         self.later_frames = LaterFrames(LATER, design.groups, design.width)
         self.encoded = FrameDelay(
-            LOOKAHEAD_FRAMES * self.looks_ahead, steps * design.groups * design.hidden
+            LOOKAHEAD_FRAMES * self.looks_ahead, steps * design.groups * design.encoder_width
         )
         self.x = zeros(steps * design.groups * design.width)
-        self.merged = zeros(min(steps, _CHUNK) * design.groups * design.hidden)
+        self.merged = zeros(min(steps, _CHUNK) * design.groups * design.encoder_width)
 
     @kernel
-    def run(self, features: Floats, verdicts: Floats) -> None:
-        """From flat (steps, groups, fold, bands of a group, features) to the same of verdicts.
+    def run(self, features: Floats, outputs: Floats) -> None:
+        """From flat (steps, groups, frames, bands of a group, features) to the same of outputs.
 
-        It has read all features before it writes a verdict, so the two may share their memory.
+        It has read all features before it writes an output, so the two may share their memory.
         """
         x, steps, blocks, encoded = self.x, self.steps, self.blocks, self.encoded.advance()
         given = len(features) // steps
         hidden = len(encoded) // steps
         size = len(x) // steps
-        out = len(verdicts) // steps
+        out = len(outputs) // steps
         for step in range(0, steps, _CHUNK):
             end = min(step + _CHUNK, steps)
             part = encoded[step * hidden : end * hidden]
-            self.encode.add(features[step * given :], self.encode_bias, RELU, part)
+            self.encode.add(features[step * given :], self.encode_biases[self.genre], RELU, part)
             self.down.apply(part, LINEAR, x[step * size : end * size])
-        for number in range(len(blocks)):
-            if self.looks_ahead and number == len(blocks) - 1:
-                self.later_frames.exchange(x)
-                self.ahead.add(self.later_frames.later, x, LINEAR, x)
-            blocks[number].run(x, self.scratch)
+        self.run_early_blocks()
+        if self.looks_ahead:
+            self.later_frames.exchange(x)
+            self.ahead.add(self.later_frames.later, x, LINEAR, x)
+        blocks[len(blocks) - 1].run(x, self.scratch)
         _normalise(x, self.scratch.width, x)
         encoded = self.encoded.delayed(0)
         for step in range(0, steps, _CHUNK):
@@ -171,10 +196,27 @@ class Network(State):
             self.up.apply(x[step * size :], LINEAR, merged)
             for at in range(len(merged)):
                 merged[at] = max(merged[at] + encoded[step * hidden + at], np.float32(0))
-            self.head.apply(merged, LINEAR, verdicts[step * out : end * out])
+            self.head.apply(merged, LINEAR, outputs[step * out : end * out])
+
+    @inlined
+    def run_early_blocks(self) -> None:
+        """Between their runs, a multirate network adds what they added the last time."""
+        x = self.x
+        held = self.held
+        if self.phase == 0:
+            copy(x, held)
+            for number in range(len(self.blocks) - 1):
+                self.blocks[number].run(x, self.scratch)
+            for at in range(0, len(held), LANES):
+                store(held, at, load(x, at) - load(held, at))
+        else:
+            for at in range(0, len(held), LANES):
+                store(x, at, load(x, at) + load(held, at))
+        self.phase = (self.phase + 1) % self.stride
 
     @inlined
     def forget(self) -> None:
+        self.phase = 0
         self.later_frames.ring[:] = 0
         self.encoded.frames[:] = 0
         for number in range(len(self.blocks)):
@@ -188,14 +230,17 @@ def _swap(flat: Floats, steps: int, outer: int, inner: int) -> None:
         part.ravel()[:] = part.swapaxes(1, 2).ravel()
 
 
-def hear_whole(weights: NetworkWeights, features: Floats) -> Floats:
-    """From (frames, bands, features), a whole number of folds, to (frames, bands, VERDICT).
+def run_whole(weights: NetworkWeights, features: Floats, genre: str = GENRES[0]) -> Floats:
+    """From (frames, bands, features), a whole number of steps, to (frames, bands, OUTPUTS).
 
-    The verdicts take the memory of the features, which are lost.
+    The outputs take the memory of the features, which are lost.
     """
     design, flat = weights.design, features.ravel()
-    steps, verdicts = len(features) // design.fold, flat[: len(features) * design.bands * VERDICT]
-    _swap(flat, steps, design.fold, design.groups)
-    Network(weights, "high", steps).run(flat, verdicts)
-    _swap(verdicts, steps, design.groups, design.fold)
-    return verdicts.reshape(len(features), design.bands, VERDICT)
+    steps, outputs = (
+        len(features) // design.frames_per_step,
+        flat[: len(features) * design.bands * OUTPUTS],
+    )
+    _swap(flat, steps, design.frames_per_step, design.groups)
+    Network(weights, "high", genre, steps).run(flat, outputs)
+    _swap(outputs, steps, design.groups, design.frames_per_step)
+    return outputs.reshape(len(features), design.bands, OUTPUTS)

@@ -1,22 +1,26 @@
-"""`learned` on a stream: the network hears the past and, at high latency, sixteen frames more."""
+"""`learned` on a stream: the network gets the past and, at high latency, sixteen frames more."""
+
+import numpy as np
 
 from streamhpss.dsp.delay import FrameDelay
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import kernel
+from streamhpss.dsp.matrix import copy
 from streamhpss.dsp.silence import Pause
 from streamhpss.dsp.state import zeros
 from streamhpss.methods.base import Frame, StreamMethod
-from streamhpss.methods.learned.designs import VERDICT
+from streamhpss.methods.learned.designs import OUTPUTS
 from streamhpss.methods.learned.features import (
     BAND_FEATURES,
     BANDS,
     BIN_FEATURES,
     BINS,
     HARMONIC_RANK,
+    STEREO_VALUES,
     Features,
     pooled,
 )
-from streamhpss.methods.learned.masking import MEDIAN_AHEAD, SURPRISE_AHEAD, Masking
+from streamhpss.methods.learned.masking import MEDIAN_AHEAD, REACH, SURPRISE_AHEAD, Masking
 from streamhpss.methods.learned.network import Network, NetworkWeights
 from streamhpss.methods.settings import Settings
 from streamhpss.methods.spnmf.auto_preset import dictionary_choice
@@ -26,17 +30,25 @@ class Stream(StreamMethod):
     def __init__(
         self, grid: Grid, channels: int, settings: Settings, weights: NetworkWeights
     ) -> None:
+        design = weights.design
         self.choice = dictionary_choice(grid, BINS, settings.preset, pooled)
         basis = pooled(settings.preset.dictionary.harmonic_on(grid.spacing, BINS, HARMONIC_RANK))
         self.features = Features(
-            grid, channels, self.choice.first_dictionary(), basis, settings["adapt"]
+            grid, channels, design, self.choice.first_dictionary(), basis, settings["adapt"]
         )
-        self.network = Network(weights, grid.mode)
-        self.masking = Masking(grid)
+        self.network = Network(weights, grid.mode, settings["genre"])
+        stride = design.stride(grid.mode)
+        self.masking = Masking(grid, stride)
         self.pause = Pause(grid)
+        # A ring of the frames that the filter reaches. Unlike the engine's, they have no offset.
+        ring = grid.lookahead + 1 + REACH * stride
+        self.spectra = zeros(ring, channels, grid.bins, dtype=np.complex64)
+        self.newest = 0
+        self.lookahead = grid.lookahead
         self.bins = FrameDelay(grid.lookahead, BIN_FEATURES, BINS)
-        self.widths = FrameDelay(grid.lookahead, 1)
-        self.bands, self.verdicts = zeros(BANDS * BAND_FEATURES), zeros(BANDS * VERDICT)
+        self.stereo = FrameDelay(grid.lookahead, STEREO_VALUES)
+        self.bands = zeros(BANDS * BAND_FEATURES)
+        self.outputs = zeros(BANDS * OUTPUTS)
 
     @property
     def heard_preset(self) -> str | None:
@@ -44,23 +56,22 @@ class Stream(StreamMethod):
 
     @kernel
     def split(self, frame: Frame) -> None:
-        features, bins = self.features, self.bins
-        features.describe(frame.spectra[frame.newest], self.bands, bins.advance())
+        features = self.features
+        spectra = self.spectra
+        bins = self.bins
+        self.newest = (self.newest + 1) % len(spectra)
+        for channel in range(spectra.shape[1]):
+            copy(frame.spectra[frame.newest, channel], spectra[self.newest, channel])
+        features.describe(spectra[self.newest], self.bands, bins.advance(), self.stereo.advance())
         self.choice.listen(features.magnitudes, features.spnmf)
-        self.widths.advance()[0] = features.width
-        self.network.run(self.bands, self.verdicts)
+        self.network.run(self.bands, self.outputs)
         self.masking.weigh(
-            self.verdicts, bins.delayed(0), bins.delayed(SURPRISE_AHEAD), bins.delayed(MEDIAN_AHEAD)
+            self.outputs, bins.delayed(0), bins.delayed(SURPRISE_AHEAD), bins.delayed(MEDIAN_AHEAD)
         )
-        width = float(self.widths.delayed(0)[0])
+        due = (self.newest - self.lookahead) % len(spectra)
+        stereo = self.stereo.delayed(0)
         self.masking.apply(
-            frame.spectra[frame.due],
-            frame.spectra,
-            frame.due,
-            width,
-            frame.power,
-            frame.margin,
-            frame.stems(),
+            spectra[due], spectra, due, stereo, frame.power, frame.margin, frame.stems()
         )
         # Forgetting comes last, so that no trace of this silent frame meets the next sound.
         if self.pause.hear(frame.spectra[frame.newest]):

@@ -1,26 +1,52 @@
-"""Reading and writing weights files.
+"""Reading and writing weights files, which are NumPy archives with a ``version``.
 
-Format 1 holds the first release's one network. Format 2 holds each network of `DESIGNS`, with its
-name and a slash before the names of its arrays.
+Version 1 holds the first release's one network. Later versions hold the networks of `INTERFACES`,
+each with its name and a slash before the names of its arrays. Version 3 also holds their designs,
+as JSON in the bytes of the array ``designs``. Version 2 always has the same designs.
 """
 
 import functools
+import json
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamhpss.atomic import replacing
 from streamhpss.dsp.arrays import Floats
 from streamhpss.errors import StreamhpssError
-from streamhpss.methods.learned.designs import DESIGNS
-from streamhpss.methods.learned.first_release.network import SHAPES
+from streamhpss.methods.learned.designs import INTERFACES, Design
+from streamhpss.methods.learned.first_release.network import MODES, SHAPES
 from streamhpss.methods.learned.network import NetworkWeights
 from streamhpss.presets import Preset, shipped_folder
 from streamhpss.presets.archive import read_archive
 
-VERSION = 2
+VERSION = 3
+
+
+def _version_2(encoder_width: int, width: int, wide_cells: int, blocks: int) -> dict[str, Any]:
+    return {
+        "groups": 16,
+        "encoder_width": encoder_width,
+        "width": width,
+        "narrow_cells": width,
+        "wide_cells": wide_cells,
+        "blocks": blocks,
+        "modes": MODES,
+    }
+
+
+_VERSION_2_DESIGNS = {
+    "stream": _version_2(encoder_width=96, width=48, wide_cells=128, blocks=3),
+    "whole": _version_2(encoder_width=128, width=64, wide_cells=128, blocks=4)
+    | {"frames_per_step": 2},
+    **dict.fromkeys(
+        ("stream_repeats", "first_repeats", "later_repeats"),
+        _version_2(encoder_width=64, width=32, wide_cells=64, blocks=1),
+    ),
+}
 
 
 class Weights(NamedTuple):
@@ -31,26 +57,44 @@ class Weights(NamedTuple):
 
 
 def _picked(
-    path: Path, arrays: Mapping[str, Floats], prefix: str, shapes: Mapping[str, tuple[int, ...]]
+    arrays: Mapping[str, Floats], prefix: str, shapes: Mapping[str, tuple[int, ...]]
 ) -> dict[str, Floats]:
     for name, shape in shapes.items():
         if prefix + name not in arrays or arrays[prefix + name].shape != shape:
-            raise StreamhpssError(
-                f"{path}: not weights for `learned`: no '{prefix}{name}' of shape {shape}"
-            )
+            raise StreamhpssError(f"no '{prefix}{name}' of shape {shape}")
     return {name: arrays[prefix + name] for name in shapes}
+
+
+def _designs(arrays: Mapping[str, Floats]) -> Mapping[str, object]:
+    if "designs" not in arrays:
+        return _VERSION_2_DESIGNS
+    try:
+        designs = json.loads(arrays["designs"].astype(np.uint8).tobytes())
+    except (ValueError, RecursionError):
+        designs = None
+    if not isinstance(designs, dict):
+        raise StreamhpssError("its 'designs' are damaged")
+    return designs
+
+
+def _unpacked(arrays: Mapping[str, Floats]) -> Weights:
+    if not any("/" in name for name in arrays):
+        return Weights({}, _picked(arrays, "", SHAPES))
+    designs = _designs(arrays)
+    networks = {}
+    for name in INTERFACES:
+        design = Design.parse(name, designs.get(name))
+        networks[name] = NetworkWeights(design, _picked(arrays, f"{name}/", design.shapes))
+    return Weights(networks, {})
 
 
 @functools.lru_cache(maxsize=4)
 def _read(path: Path, _changed: int) -> Weights:
     arrays = read_archive(path, VERSION)
-    if not any("/" in name for name in arrays):
-        return Weights({}, _picked(path, arrays, "", SHAPES))
-    networks = {
-        name: NetworkWeights(design, _picked(path, arrays, f"{name}/", design.shapes))
-        for name, design in DESIGNS.items()
-    }
-    return Weights(networks, {})
+    try:
+        return _unpacked(arrays)
+    except StreamhpssError as error:
+        raise StreamhpssError(f"{path}: not weights for `learned`: {error}") from None
 
 
 def read_weights(path: Path) -> Weights:
@@ -65,11 +109,10 @@ def weights_of(preset: Preset) -> Weights:
     return read_weights(preset.weights) if preset.weights else shipped_weights()
 
 
-def write_weights(path: Path, networks: Mapping[str, Mapping[str, Floats]]) -> None:
-    arrays = {
-        f"{network}/{name}": values.astype(np.float16)
-        for network in DESIGNS
-        for name, values in networks[network].items()
-    }
+def write_weights(path: Path, networks: Mapping[str, NetworkWeights]) -> None:
+    designs = json.dumps({name: asdict(network.design) for name, network in networks.items()})
+    arrays: dict[str, Any] = {"designs": np.frombuffer(designs.encode(), np.uint8)}
+    for name, network in networks.items():
+        arrays |= {f"{name}/{key}": x.astype(np.float16) for key, x in network.arrays.items()}
     with replacing(path) as draft, draft.open("wb") as file:
         np.savez(file, allow_pickle=False, version=VERSION, **arrays)

@@ -19,12 +19,12 @@ from streamhpss.methods.learned.features import (
     BINS,
     HARMONIC_RANK,
     SINGLE_BINS,
-    WIDTH,
+    STEREO_VALUES,
     Features,
     pooled,
 )
 from streamhpss.methods.learned.masking import MEDIAN_AHEAD, REACH, SURPRISE_AHEAD, Masking
-from streamhpss.methods.learned.network import NetworkWeights, hear_whole
+from streamhpss.methods.learned.network import NetworkWeights, run_whole
 from streamhpss.methods.settings import Settings
 
 # The bins' features wait for the network in 16 bits, which halves a section's memory.
@@ -40,11 +40,11 @@ def _describe(
     frame: Floats,
     bands: Floats,
     bins: Integers,
+    stereo: Floats,
 ) -> None:
     for number in range(len(bins)):
-        features.describe(
-            spectra[number] if number < len(spectra) else silence, bands[number], frame
-        )
+        spectrum = spectra[number] if number < len(spectra) else silence
+        features.describe(spectrum, bands[number], frame, stereo[number])
         for row in range(BIN_FEATURES):
             values, stored = frame[row], bins[number, row * BINS :]
             for k in range(BINS):
@@ -54,8 +54,8 @@ def _describe(
 @kernel
 def _mask(
     masking: Masking,
-    verdicts: Floats,
-    widths: Floats,
+    outputs: Floats,
+    stereo: Floats,
     bins: Integers,
     recent: FrameDelay,
     spectra: Spectra,
@@ -73,10 +73,10 @@ def _mask(
             store(newest, at, stored * (1 / _STEPS_PER_UNIT))
         if number >= 0:
             masking.weigh(
-                verdicts[number], recent.delayed(0), recent.delayed(SURPRISE_AHEAD), newest
+                outputs[number], recent.delayed(0), recent.delayed(SURPRISE_AHEAD), newest
             )
             masking.apply(
-                spectra[number], lows, number + REACH, float(widths[number]), power, margin, split
+                spectra[number], lows, number + REACH, stereo[number], power, margin, split
             )
             for stem in range(len(stems)):
                 for channel in range(spectra.shape[1]):
@@ -86,6 +86,7 @@ def _mask(
 class Whole(WholeMethod):
     section, context, run_up, crossfade = 24.0, 0.5, 0.5, 0.25
     in_place = True
+    shared_arrays = 2
 
     def __init__(self, rate: int, settings: Settings, weights: NetworkWeights) -> None:
         self.settings, self.grid, self._weights = settings, stream_grid(rate, "high"), weights
@@ -95,7 +96,17 @@ class Whole(WholeMethod):
 
     def spectra_of(self, audio: Floats) -> Spectra:
         """Frames that fell silent at once would make a click of a tone's end."""
+        self.check_memory(*audio.shape)
         return stft(audio, self.grid, to_silence=True)
+
+    def memory_for(self, samples: int, channels: int) -> int:
+        """The features and the network's activations are the same size at every rate."""
+        design = self._weights.design
+        activations = design.groups * (
+            design.encoder_width + 2 * design.width + design.narrow_cells
+        )
+        frame = 2 * _STORED + 4 * (BANDS * BAND_FEATURES + activations // design.frames_per_step)
+        return super().memory_for(samples, channels) + samples // self.grid.hop * frame
 
     def split(self, spectra: Spectra, stems: Spectra) -> None:
         is_silent = np.count_nonzero(spectra[..., 0], axis=1) == 0
@@ -107,23 +118,26 @@ class Whole(WholeMethod):
 
     def _split_passage(self, spectra: Spectra, stems: Spectra, first: int) -> None:
         grid, settings, (count, channels, _) = self.grid, self.settings, spectra.shape
-        features = Features(grid, channels, self._dictionary, self._basis, settings["adapt"])
+        design = self._weights.design
+        features = Features(
+            grid, channels, design, self._dictionary, self._basis, settings["adapt"]
+        )
         # Frames of silence follow, for the bins that are compared with later ones.
-        frames = count + MEDIAN_AHEAD + count % self._weights.design.fold
+        frames = count + MEDIAN_AHEAD
+        frames += -frames % design.frames_per_step
         bands = np.empty((frames, BANDS * BAND_FEATURES), np.float32)
         bins = np.empty((frames, _STORED), np.int16)
-        _describe(
-            features, spectra, np.zeros_like(spectra[0]), zeros(BIN_FEATURES, BINS), bands, bins
-        )
-        widths = bands[:, WIDTH].copy()
-        verdicts = hear_whole(self._weights, bands).reshape(frames, -1)
+        stereo = np.empty((frames, STEREO_VALUES), np.float32)
+        silence = np.zeros_like(spectra[0])
+        _describe(features, spectra, silence, zeros(BIN_FEATURES, BINS), bands, bins, stereo)
+        outputs = run_whole(self._weights, bands, settings["genre"]).reshape(frames, -1)
         lows = np.pad(spectra[..., : SINGLE_BINS + REACH], ((REACH, REACH), (0, 0), (0, 0)))
         recent = FrameDelay(MEDIAN_AHEAD, BIN_FEATURES, BINS)
         split = np.empty((len(stems), *spectra.shape[1:]), np.complex64)
         _mask(
             Masking(grid),
-            verdicts,
-            widths,
+            outputs,
+            stereo,
             bins,
             recent,
             spectra,

@@ -24,7 +24,6 @@ from streamhpss.methods.learned.layers import (
     Matrix,
     with_neighbours,
 )
-from streamhpss.parameters import LATENCIES
 
 GROUPS, BAND_WIDTH, NARROW, WIDE = 16, 32, 48, 128
 TAPS = (1, 2, 4, 7, 11, LOOKAHEAD_FRAMES)
@@ -45,10 +44,12 @@ def _block_shapes(name: str) -> dict[str, tuple[int, ...]]:
     return {f"{name}.{key}": shape for key, shape in shapes.items()}
 
 
+# The latency modes that have a bias. The lowest runs as low.
+MODES = ("low", "normal", "high")
 # What a weights file holds, under torch's names.
 SHAPES = {
     "encode.weight": (BAND_WIDTH, 3 * BAND_FEATURES),
-    "band_bias": (len(LATENCIES), BANDS, BAND_WIDTH),
+    "band_bias": (len(MODES), BANDS, BAND_WIDTH),
     "down.weight": (NARROW, _GROUP_WIDTH),
     "group_bias": (GROUPS, NARROW),
     **_block_shapes("first"),
@@ -100,7 +101,8 @@ class _Block(State):
 class Network(State):
     def __init__(self, weights: Mapping[str, Floats], grid: Grid) -> None:
         self.encode, self.down = _dense(weights, "encode"), _dense(weights, "down", "group_bias")
-        self.band_bias = aligned(weights["band_bias"][LATENCIES.index(grid.mode)].ravel())
+        mode = grid.mode if grid.mode in MODES else "low"
+        self.band_bias = aligned(weights["band_bias"][MODES.index(mode)].ravel())
         self.first, self.second = _Block(weights, "first"), _Block(weights, "second")
         self.ahead, self.up, self.decode = (
             _dense(weights, name) for name in ("ahead", "up", "decode")

@@ -1,0 +1,112 @@
+"""A weights file holds its own designs, which are checked before a kernel trusts them."""
+
+import json
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+
+from signals import RATE, mix, noise, sdr
+from streamhpss import StreamhpssError, separate
+from streamhpss.methods.learned.designs import INTERFACES, Design
+from streamhpss.methods.learned.network import NetworkWeights
+from streamhpss.methods.learned.weights import read_weights, write_weights
+from streamhpss.parameters import LATENCIES
+
+MODES = [{}, *({"streaming": True, "latency": latency} for latency in LATENCIES)]
+
+
+def random_network(name):
+    design = Design(
+        **INTERFACES[name],
+        groups=8,
+        encoder_width=48,
+        width=16,
+        narrow_cells=32,
+        wide_cells=96,
+        blocks=3,
+        frames_per_step=4 if name == "whole" else 1,
+        modes=LATENCIES,
+        genres=("jazz", "world"),
+        multirate=name.startswith("stream"),
+        normalises_input=True,
+    )
+    shapes = enumerate(design.shapes.items())
+    return NetworkWeights(design, {key: noise(*shape, seed=n) for n, (key, shape) in shapes})
+
+
+@pytest.fixture
+def preset(tmp_path):
+    """Names weights of a design that no release has had."""
+    write_weights(tmp_path / "mine.npz", {name: random_network(name) for name in INTERFACES})
+    (path := tmp_path / "mine.yaml").write_text("version: 1\nweights: mine.npz")
+    return path
+
+
+def test_a_file_gives_back_its_designs_and_arrays(preset):
+    for name, network in read_weights(preset.with_suffix(".npz")).networks.items():
+        written = random_network(name)
+        assert network.design == written.design
+        assert all(sdr(x, network.arrays[key]) > 60 for key, x in written.arrays.items())
+
+
+@pytest.mark.parametrize("mode", MODES, ids=str)
+def test_a_genre_counts_if_the_weights_know_it(preset, mode):
+    universal, jazz, world, rock = (
+        separate(mix(0.5), RATE, preset=preset, genre=genre, **mode).percussive
+        for genre in ("universal", "jazz", "world", "rock")
+    )
+    assert max(sdr(universal, jazz), sdr(universal, world), sdr(jazz, world)) < 40
+    assert np.array_equal(universal, rock)
+
+
+@pytest.mark.parametrize("mode", MODES, ids=str)
+def test_a_flipped_channel_only_flips_that_channel_of_the_drums(preset, mode):
+    flip = np.float32([1, -1])
+    usual, flipped = (
+        separate(mix(1) * signs, RATE, preset=preset, repeats=0, **mode).percussive
+        for signs in (1, flip)
+    )
+    assert sdr(usual * flip, flipped) > 60
+
+
+@pytest.mark.parametrize("mode", MODES, ids=str)
+def test_an_offset_goes_to_the_rest(preset, mode):
+    usual, shifted = (
+        separate(mix(4) + offset, RATE, preset=preset, repeats=0, **mode).percussive
+        for offset in np.float32([0, 0.1])
+    )
+    settled = slice(3 * RATE, int(3.7 * RATE))
+    assert sdr(usual[settled], shifted[settled]) > 25
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"bands": 32}, "cannot have 32 as its bands"),
+        ({"width": 24}, "multiples of 16"),
+        ({"width": 32}, "no 'stream/down' of shape"),
+        ({"blocks": 0}, "cannot have 0"),
+        ({"blocks": 2.0}, "cannot have 2.0"),
+        ({"groups": 5}, "divide the 64 bands"),
+        ({"frames_per_step": 2}, "1 for a stream"),
+        ({"modes": ["high"]}, "modes must hold"),
+        ({"modes": "high"}, "cannot have 'high'"),
+        ({"attention": 4}, "unknown 'attention'"),
+    ],
+)
+def test_a_design_that_the_kernels_cannot_run_is_refused(preset, change, cause):
+    designs = {name: asdict(random_network(name).design) for name in INTERFACES}
+    designs["stream"] |= change
+    arrays = dict(np.load(path := preset.with_suffix(".npz")))
+    np.savez(path, **arrays | {"designs": np.frombuffer(json.dumps(designs).encode(), np.uint8)})
+    with pytest.raises(StreamhpssError, match=rf"mine\.npz: not weights.*{cause}"):
+        separate(mix(0.1), RATE, preset=preset)
+
+
+@pytest.mark.parametrize("content", [b"{", b"[]", b"{}", b"\xff"])
+def test_damaged_designs_are_refused(preset, content):
+    arrays = dict(np.load(path := preset.with_suffix(".npz")))
+    np.savez(path, **arrays | {"designs": np.frombuffer(content, np.uint8)})
+    with pytest.raises(StreamhpssError, match=r"mine\.npz: not weights.*design"):
+        read_weights(path)
