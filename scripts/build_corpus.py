@@ -5,17 +5,20 @@ import sys
 from pathlib import Path
 
 from streamhpss.errors import StreamhpssError
-from streamhpss.training.corpus import SONGS, build_corpus
+from streamhpss.training.corpus import build_corpus
+from streamhpss.training.recipe import Recipe
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sources", type=Path, help="holds hits/, drums/, drum-midi/ and the rest")
     parser.add_argument("corpus", type=Path, help="where to write; finished songs are kept")
-    parser.add_argument(
-        "--takes", type=int, default=SONGS // 8, help="songs at each of eight tempos"
-    )
+    parser.add_argument("--takes", type=int, help="an eighth of the number of songs")
     arguments = parser.parse_args()
+    recipe = Recipe.read()
+    songs = 8 * arguments.takes if arguments.takes else recipe.corpus_songs
     try:
-        build_corpus(arguments.sources, arguments.corpus, 8 * arguments.takes)
+        build_corpus(
+            arguments.sources, arguments.corpus, songs, min(songs, recipe.validation_songs)
+        )
     except StreamhpssError as error:
         sys.exit(f"error: {error}")

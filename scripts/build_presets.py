@@ -1,4 +1,4 @@
-"""Learn the genre dictionaries afresh. See docs/training.md for the sources."""
+"""Learn the genre dictionaries afresh. See docs/sources.md for the sources."""
 
 import argparse
 import re
@@ -10,8 +10,10 @@ from rich.progress import track
 
 from streamhpss.learn import FrameSample, learn_dictionary
 from streamhpss.presets import Dictionary
-from streamhpss.training.studio import drummer, effects, scores
 from streamhpss.training.studio import kits as drum_kits
+from streamhpss.training.studio import scores
+from streamhpss.training.studio.drummer import Drummer
+from streamhpss.training.studio.rooms import reverberation
 from streamhpss.training.studio.scores import DRUMS, Note
 from streamhpss.training.studio.sound import RATE, Rng, Sound, decibels, load, pick
 
@@ -70,7 +72,9 @@ def matching(folder: Path, pattern: str) -> list[Path]:
 
 def performance(rng: Rng, path: Path) -> list[Note]:
     tempo = int(re.findall(r"(\d+)bpm", path.name)[0])
-    notes = scores.excerpt(rng, scores.read_midi(path)[DRUMS], SECONDS * tempo / 60)
+    notes = scores.excerpt(
+        rng, scores.read_midi(path).parts[DRUMS], scores.Chart(SECONDS * tempo / 60)
+    )
     return scores.in_seconds(rng, notes, tempo)
 
 
@@ -84,8 +88,9 @@ def dictionary_of(genre: Genre, sources: Path, kits: list[drum_kits.Kit]) -> Dic
     ours = [kit for kit in kits if re.search(genre.kits, kit.name)]
     for take in range(TAKES):
         notes = performance(rng, pick(rng, performances))
-        played = drummer.play(rng, notes, SECONDS, ours[take % len(ours)], kits)[0]
-        add(drums, played + decibels(rng, -20, -8) * effects.reverberation(rng, played, 0.4)[0])
+        pieces = Drummer(ours[take % len(ours)], kits).play(rng, notes, SECONDS)
+        played = np.sum(list(pieces.values()), axis=0)[0]
+        add(drums, played + decibels(rng, -20, -8) * reverberation(rng, played, 0.4)[0])
     for path in matching(sources / "drums", genre.loops):
         add(drums, load(path)[: SECONDS * RATE])
     for folder in ("instruments", "voice"):

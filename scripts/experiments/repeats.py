@@ -14,7 +14,7 @@ from experiments import table
 from streamhpss import separate
 from streamhpss.engine.repeats import weighing, whole
 from streamhpss.engine.repeats.candidates import KINDS
-from streamhpss.methods.learned.designs import VERDICT
+from streamhpss.methods.learned.designs import OUTPUTS
 from streamhpss.training.library import Library
 from streamhpss.training.mixing import mix
 from streamhpss.training.studio.sound import RATE
@@ -32,8 +32,8 @@ def _fitted(problems: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
 
 def _corrected(stage: whole.Backfitting, steps: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The change that these weights make, which stays in the stage."""
-    before, verdict = stage.drums, np.pad(weights, (0, VERDICT - _STEPS)).astype(np.float32)
-    stage.correct(np.tile(verdict, (len(steps), whole.BINS, 1)), steps)
+    before, outputs = stage.drums, np.pad(weights, (0, OUTPUTS - _STEPS)).astype(np.float32)
+    stage.correct(np.tile(outputs, (len(steps), whole.BINS, 1)), steps)
     return stage.drums - before
 
 
@@ -75,7 +75,7 @@ def report(arguments: Namespace) -> None:
         np.random.default_rng(0),
     )
     pairs = (mix(rng, library, _SECONDS * RATE) for _ in range(_MIXES))
-    mixes = [(d.T, np.ascontiguousarray((d + r).T)) for d, r in pairs if d.any() and r.any()]
+    mixes = [(d.T, np.ascontiguousarray((d + r).T)) for d, r, _ in pairs if d.any() and r.any()]
     rows = [*_whole_rounds(mixes), _fitted(_stream_problem(*entry) for entry in mixes)]
     names = "first round", "later rounds", "stream"
     table(

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,6 @@ import click
 from streamhpss.cli.terminal import result_path, say
 from streamhpss.errors import StreamhpssError
 
-# What ships was trained with these.
-STEPS, LEARNING_RATE = 48_000, 1.5e-3
 _FOLDERS = {
     "songs": "Folders of songs, each a folder of stems, as in MUSDB18-HQ.",
     "drums": "Folders of drum recordings.",
@@ -53,14 +52,16 @@ def _folder_options(function: Callable[..., Any]) -> Callable[..., Any]:
     "--sources", metavar="DIR", type=Path, help="First render the corpus from these recordings."
 )
 @click.option("--start-from", metavar="WEIGHTS", type=Path, help="Weights to go on from.")
-@click.option("--steps", type=click.IntRange(1), default=STEPS, show_default=True)
+@click.option(
+    "--recipe", "recipe_file", metavar="FILE", type=Path, help="Settings in place of the usual."
+)
+@click.option("--steps", type=click.IntRange(1), help="The run's length, in place of the recipe's.")
 @click.option(
     "--learning-rate",
-    type=click.FloatRange(0, 1, min_open=True),
-    default=LEARNING_RATE,
-    show_default=True,
+    type=click.FloatRange(1e-9, 1),
+    help="In place of the recipe's.",
 )
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option("--seed", type=click.IntRange(0, 2**32), help="In place of the recipe's.")
 @click.option(
     "--threads",
     type=click.IntRange(1),
@@ -76,18 +77,20 @@ def command(
     validation: tuple[Path, ...],
     corpus: Path | None,
     sources: Path | None,
+    recipe_file: Path | None,
     threads: int,
     bfloat16: bool,
     **options: Any,
 ) -> None:
     """Train the networks of the method 'learned'.
 
-    RUN is a folder for the checkpoints and for weights.npz. A run that is in it resumes.
+    RUN is a folder for the recipe, the checkpoints and weights.npz. A run that is in it resumes.
     """
     if not all(map(find_spec, ("torch", "mido"))):
         raise StreamhpssError("training needs torch: install streamhpss with its 'train' extra")
     from streamhpss.training.corpus import build_corpus
-    from streamhpss.training.recipe import Run, train
+    from streamhpss.training.recipe import Recipe
+    from streamhpss.training.run import RECIPE_NAME, Run, train
 
     corpus = corpus or (folder / "corpus" if sources else None)
     if not (corpus or validation):
@@ -96,12 +99,17 @@ def command(
         )
     if bfloat16:
         say("warning: --bfloat16 has no effect")
+    saved = folder / RECIPE_NAME
+    recipe = Recipe.read(*[saved] * saved.exists(), *filter(None, [recipe_file]))
+    given = {name: options.pop(name) for name in ("steps", "learning_rate", "seed")}
+    changes = {name: value for name, value in given.items() if value is not None}
+    recipe = replace(recipe, schedule=replace(recipe.schedule, **changes))
     if corpus and sources:
-        build_corpus(sources, corpus)
+        build_corpus(sources, corpus, recipe.corpus_songs, recipe.validation_songs)
     albums, held_out = (
         [*given, *sorted((corpus / split).iterdir() if corpus else ())]
         for given, split in ((songs, "train"), (validation, "validation"))
     )
     loose = {role: list(options.pop(role)) for role in ("drums", "other", "vocals")}
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    result_path(train(Run(folder, albums, held_out, loose=loose, **options), threads))
+    result_path(train(Run(folder, recipe, albums, held_out, loose=loose, **options), threads))

@@ -1,95 +1,145 @@
 """Rendering the songs that the shipped networks learn from. See docs/training.md."""
 
+import json
 import os
 import zlib
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import soundfile
 
+from streamhpss.child import CONTEXT
 from streamhpss.errors import StreamhpssError
-from streamhpss.training.studio.band import SECONDS, Band
+from streamhpss.training.library import DESCRIPTION, LOOP, PIECES
+from streamhpss.training.studio.accompanist import play_accompaniment, sing
+from streamhpss.training.studio.bassist import play_bass
+from streamhpss.training.studio.drum_tracks import play_kit, play_loop
 from streamhpss.training.studio.kits import load_kits
 from streamhpss.training.studio.material import Material
+from streamhpss.training.studio.session import LENGTH, SECONDS, Session
 from streamhpss.training.studio.sound import (
     RATE,
     Sound,
     left_right,
     load_mid_side,
+    peak,
     pick_weighted,
     rms,
 )
+from streamhpss.training.studio.styles import STYLES
 
-SONGS, _VALIDATION_SONGS = 800, 48
-# Training varies the tape speed, which fills the gaps between these.
-_TEMPOS = (72, 84, 96, 108, 120, 134, 152, 176)
-_STEREO_ODDS = 0.35
+# Each album's tempo and beats to a bar. Its songs keep time with each other, so they can swap
+# stems. Training varies the tape speed, which fills the gaps between these tempos.
+_ALBUMS = (
+    *((tempo, 4) for tempo in (72, 84, 96, 96, 108, 108, 120, 120, 134, 134, 152, 176)),
+    *((tempo, 3) for tempo in (100, 152)),
+)
 _SOURCE_FOLDERS = ("hits", "drums", "drum-midi", "instruments", "voice", "speech", "songs")
+_SILENT = 1e-5
 
 
-def _write(folder: Path, stems: dict[str, Sound]) -> None:
-    """A song's folder appears whole or not at all. Silent stems are left out."""
+class Song(NamedTuple):
+    """Stems as mid and side, and what its `DESCRIPTION` file says."""
+
+    stems: dict[str, Sound]
+    description: dict[str, Any]
+
+
+def made_up_song(material: Material, seed: int, genre: str, tempo: int, meter: int) -> Song:
+    """The pieces of a kit, a bass and two other parts, and perhaps a drum loop and a voice."""
+    session = Session(np.random.default_rng(seed), material, genre, tempo, meter)
+    stems = play_kit(session)
+    players = {"bass": play_bass, "other-1": play_accompaniment, "other-2": play_accompaniment}
+    if session.rng.random() < STYLES[genre].loop:
+        players[LOOP] = play_loop
+    if session.rng.random() < STYLES[genre].vocals:
+        players["vocals"] = sing
+    off_beat = []
+    for name, play in players.items():
+        session.is_off_beat = False
+        stems[name] = play(session)
+        if session.is_off_beat:
+            off_beat.append(name)
+    beats = range(int(np.ceil(SECONDS * tempo / 60)))
+    description = {
+        "genre": genre,
+        "beat_times": [round(beat * 60 / tempo, 5) for beat in beats],
+        "beat_numbers": [1 + beat % meter for beat in beats],
+        "off_beat_stems": off_beat,
+    }
+    return Song(stems, description)
+
+
+def write_song(folder: Path, song: Song) -> None:
+    """The folder appears whole or not at all. Silent stems are left out.
+
+    Each stem is as loud as 16 bits allow, except that the pieces of the kit keep their balance.
+    """
     draft = folder.with_name(f".{folder.name}")
     draft.mkdir(parents=True, exist_ok=True)
+    stems = {name: left_right(stem) for name, stem in song.stems.items() if rms(stem) > _SILENT}
+    kit_peak = max((peak(stem) for name, stem in stems.items() if name in PIECES), default=0)
     for name, stem in stems.items():
-        if rms(stem) > 1e-5:
-            audio = left_right(stem).T
-            soundfile.write(draft / f"{name}.wav", 0.99 * audio / np.abs(audio).max(), RATE)
+        gain = 0.99 / (kit_peak if name in PIECES else peak(stem))
+        soundfile.write(draft / f"{name}.wav", (gain * stem).T, RATE)
+    (draft / DESCRIPTION).write_text(json.dumps(song.description))
     draft.rename(folder)
 
 
-def made_up_song(material: Material, seed: int, tempo: int) -> dict[str, Sound]:
-    """Two takes each of the drums and the bass, three other parts and a voice."""
-    rng = np.random.default_rng(seed)
-    band = Band(rng, material, tempo, 1 + (rng.random() < _STEREO_ODDS))
-    players = {
-        "drums-1": band.drums,
-        "drums-2": pick_weighted(rng, {band.drums: 2, band.drum_loop: 1}),
-        "bass-1": band.bass,
-        "bass-2": band.bass,
-        "other-1": band.backing,
-        "other-2": pick_weighted(rng, {band.recording: 3, band.backing: 1}),
-        "other-3": pick_weighted(rng, {band.wall: 5, band.stabs: 4, band.club: 1}),
-        "vocals": band.vocals,
-    }
-    return {name: player() for name, player in players.items()}
-
-
-def _passages(song: Path) -> Iterator[dict[str, Sound]]:
-    """A produced song in pieces as long as the made-up ones, less the stems that rest there."""
+def _passages(song: Path) -> Iterator[Song]:
+    """A produced song in passages as long as the made-up ones, less the stems that rest there."""
     stems = {path.stem: load_mid_side(path) for path in sorted(song.iterdir())}
-    length = SECONDS * RATE
-    for start in range(0, min(stem.shape[1] for stem in stems.values()) - length, length):
-        pieces = {name: stem[:, start : start + length] for name, stem in stems.items()}
-        yield {name: x for name, x in pieces.items() if rms(x) > 0.1 * rms(stems[name])}
+    for start in range(0, min(stem.shape[1] for stem in stems.values()) - LENGTH, LENGTH):
+        cut = {name: stem[:, start : start + LENGTH] for name, stem in stems.items()}
+        yield Song({name: x for name, x in cut.items() if rms(x) > 0.1 * rms(stems[name])}, {})
 
 
-def _render_share(sources: Path, corpus: Path, songs: int, share: int, shares: int) -> None:
-    kits = load_kits(sources / "hits")
-    for split, count in (("validation", min(songs, _VALIDATION_SONGS)), ("train", songs)):
-        material = Material(sources, kits, split == "validation")
+def _genre(seed: int, tempo: int, meter: int, is_validation: bool) -> str:
+    """Validation has as many songs of each genre, so that each can be scored."""
+    weights = {
+        name: 1 if is_validation else style.share
+        for name, style in STYLES.items()
+        if style.tempos[0] <= tempo <= style.tempos[1] and (meter == 4 or name != "electronic")
+    }
+    return pick_weighted(np.random.default_rng([seed, 1]), weights)
+
+
+def _render_share(
+    sources: Path, corpus: Path, counts: dict[str, int], share: int, shares: int
+) -> None:
+    kits = None
+    for split, count in counts.items():
+        material = None
         for number in range(share, count, shares):
-            tempo = _TEMPOS[number % len(_TEMPOS)]
-            if not (folder := corpus / split / f"{tempo}bpm" / f"{number:04}").exists():
-                seed = zlib.crc32(f"{split} {number}".encode())
-                _write(folder, made_up_song(material, seed, tempo))
+            tempo, meter = _ALBUMS[number % len(_ALBUMS)]
+            folder = corpus / split / f"{tempo}bpm-{meter}-4" / f"{number:04}"
+            if folder.exists():
+                continue
+            # Loading takes a minute, which a corpus that is complete should not cost.
+            kits = kits or load_kits(sources / "hits")
+            material = material or Material(sources, kits, split == "validation")
+            seed = zlib.crc32(f"{split} {number}".encode())
+            genre = _genre(seed, tempo, meter, split == "validation")
+            write_song(folder, made_up_song(material, seed, genre, tempo, meter))
 
 
-def build_corpus(sources: Path, corpus: Path, songs: int = SONGS) -> None:
+def build_corpus(sources: Path, corpus: Path, songs: int, validation_songs: int) -> None:
     """Fill ``corpus`` with ``train`` and ``validation``. Songs that it holds already are kept."""
     for name in _SOURCE_FOLDERS:
         if not (sources / name).is_dir():
-            raise StreamhpssError(f"{sources} has no folder '{name}'; see docs/training.md")
+            raise StreamhpssError(f"{sources} has no folder '{name}'; see docs/sources.md")
     for song in sorted((sources / "songs").iterdir()):
-        for number, stems in enumerate(_passages(song)):
+        for number, passage in enumerate(_passages(song)):
             if not (folder := corpus / "train" / "produced" / f"{song.name}-{number:02}").exists():
-                _write(folder, stems)
+                write_song(folder, passage)
+    counts = {"validation": validation_songs, "train": songs}
     shares = os.cpu_count() or 1
-    with ProcessPoolExecutor(shares) as pool:
+    with ProcessPoolExecutor(shares, CONTEXT) as pool:
         jobs = [
-            pool.submit(_render_share, sources, corpus, songs, n, shares) for n in range(shares)
+            pool.submit(_render_share, sources, corpus, counts, n, shares) for n in range(shares)
         ]
         for job in jobs:
             job.result()

@@ -1,32 +1,66 @@
 """The audio to learn from, by role."""
 
+import json
+import logging
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import soundfile
+import soxr
 
-from streamhpss.errors import StreamhpssError
+from streamhpss.errors import StreamhpssError, quoted
 from streamhpss.evaluate.roles import ROLES, song_folders, stems_by_role
-from streamhpss.training.studio.sound import RATE, Sound, left_right, load_mid_side, mid_side
+from streamhpss.io.folders import audio_files
+from streamhpss.io.opening import open_audio
+from streamhpss.parameters import GENRES
+from streamhpss.training.studio.sound import RATE, Sound, mid_side, peak
 
-_SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3", ".aif", ".aiff")
+_log = logging.getLogger(__name__)
+# A song's folder may hold this file, with its genre and its beats.
+DESCRIPTION = "song.json"
+# The names of stems: the pieces of a kit, and drums that can be played in place of the kit.
+PIECES = ("kick", "snare", "toms", "cymbals")
+LOOP = "drum-loop"
+_FULL_SCALE = 32767
+
+
+def _plain_shape(path: Path) -> tuple[int, int] | None:
+    """The frames and channels of a 16-bit WAV file at the studio's rate, and else None."""
+    try:
+        info = soundfile.info(path)
+    except soundfile.SoundFileError:
+        return None
+    is_plain = (info.format, info.subtype, info.samplerate) == ("WAV", "PCM_16", RATE)
+    return (info.frames, info.channels) if is_plain else None
+
+
+def _decoded(path: Path) -> Sound:
+    """Any file that `render` reads, as (frames, channels) at the studio's rate."""
+    reader = open_audio(path)
+    audio = reader.read()
+    for warning in reader.warnings:
+        _log.warning("%s", warning)
+    return audio if reader.rate == RATE else soxr.resample(audio, reader.rate, RATE)
 
 
 class Recording:
     """A 16-bit WAV file at the studio's rate stays on disk. Any other is held in memory."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._samples = path, None
-        try:
-            info = soundfile.info(path)
-            self.length, self.is_stereo = info.frames, info.channels == 2
-            if (info.format, info.subtype, info.samplerate) != ("WAV", "PCM_16", RATE):
-                audio = left_right(load_mid_side(path)).T
-                peak = np.abs(audio).max(initial=1e-9)
-                self._samples, self.length = (audio * (32767 / peak)).astype(np.int16), len(audio)
-        except soundfile.SoundFileError as error:
-            raise StreamhpssError(f"{path}: cannot be read as audio ({error})") from None
+        self.name = path.stem
+        self._path = path
+        self._samples = None
+        self._peak = 1.0
+        if shape := _plain_shape(path):
+            self.length, channels = shape
+        else:
+            audio = _decoded(path)
+            self.length, channels = audio.shape
+            self._peak = peak(audio) if len(audio) else 1.0
+            self._samples = (audio * (_FULL_SCALE / self._peak)).astype(np.int16, order="C")
+        self.is_stereo = channels == 2
 
     def read(self, start: int, length: int) -> Sound:
         """Mid and side from ``start``, going round at the end."""
@@ -36,37 +70,60 @@ class Recording:
         else:
             audio = self._samples[start : start + length]
         sound = mid_side(audio)
-        sound /= 32767
-        return (
-            sound if len(audio) == length else np.hstack([sound, self.read(0, length - len(audio))])
-        )
+        sound *= self._peak / _FULL_SCALE
+        if len(audio) == length:
+            return sound
+        return np.hstack([sound, self.read(0, length - len(audio))])
 
 
-Song = dict[str, list[Recording]]
+@dataclass(frozen=True, eq=False)
+class Song:
+    """Recordings by role, which keep time with each other. Those of the drums add up to one kit.
+
+    ``loop`` is another drum part, and ``genre`` is None where it is not known.
+    """
+
+    stems: dict[str, list[Recording]]
+    loop: Recording | None = None
+    genre: str | None = None
 
 
 def _recordings(paths: Iterable[Path]) -> Iterator[Recording]:
     for path in sorted(paths):
-        if path.suffix.lower() in _SUFFIXES and (recording := Recording(path)).length > RATE // 2:
+        if (recording := Recording(path)).length > RATE // 2:
             yield recording
 
 
 def _loose(folder: Path) -> Iterator[Recording]:
-    paths = folder.rglob("*")
-    return _recordings(path for path in paths if not path.name.lower().startswith(("mix", ".")))
+    paths = audio_files(folder)
+    return _recordings(path for path in paths if not path.name.lower().startswith("mix"))
 
 
-def _song(folder: Path) -> Song:
+def _genre(path: Path) -> str | None:
+    if not path.exists():
+        return None
+    try:
+        genre = json.loads(path.read_bytes()).get("genre")
+    except (ValueError, AttributeError, RecursionError):
+        raise StreamhpssError(f'{path}: not a JSON object such as {{"genre": "jazz"}}') from None
+    if genre is not None and genre not in GENRES:
+        raise StreamhpssError(f"{path}: the genre {quoted(genre)} is none of {', '.join(GENRES)}")
+    return genre
+
+
+def _song(folder: Path) -> Song | None:
     files = song_folders(folder).get(folder, [])
-    stems = {role: list(_recordings(paths)) for role, paths in stems_by_role(folder, files).items()}
-    return {role: recordings for role, recordings in stems.items() if recordings}
+    loops = _recordings(path for path in files if path.stem == LOOP)
+    by_role = stems_by_role(folder, [path for path in files if path.stem != LOOP])
+    stems = {role: found for role, paths in by_role.items() if (found := list(_recordings(paths)))}
+    return Song(stems, next(loops, None), _genre(folder / DESCRIPTION)) if stems else None
 
 
 class Library:
     """Songs hold stems that keep time with each other; ``loose`` recordings keep none.
 
     Each folder in one of ``albums`` is a song, whose files get their roles from `stems_by_role`.
-    Songs of one album lend each other stems.
+    ``songs`` pairs each with its album, whose songs lend each other stems.
     """
 
     def __init__(self, albums: list[Path], loose: dict[str, list[Path]]) -> None:
@@ -82,7 +139,7 @@ class Library:
             role: [found for folder in folders for found in _loose(folder)]
             for role, folders in loose.items()
         }
-        everything = [song for song, _ in self.songs] + [self.loose]
+        everything = [song.stems for song, _ in self.songs] + [self.loose]
         for roles in (ROLES[:1], ROLES[1:]):
             if not any(stems.get(role) for stems in everything for role in roles):
                 raise StreamhpssError(f"found no audio for {' or '.join(roles)}")

@@ -8,14 +8,12 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from streamhpss.dsp.grid import LOOKAHEAD_FRAMES
-from streamhpss.methods.learned.designs import LATER, VERDICT, Design
-from streamhpss.parameters import LATENCIES
-from streamhpss.training.lstm import recur
+from streamhpss.methods.learned.designs import LATER, OUTPUTS, Design
 
-# What one stretch of frames hands to the next.
-Memory = dict[str, tuple[Tensor, ...]]
-# How fast a group's own weights learn, against those that all groups share.
-_OWN_PACE = 0.3
+# The hidden and cell state of each LSTM, which one stretch of frames hands to the next.
+LstmStates = dict[str, tuple[Tensor, ...]]
+# The learning-rate scale of a group's own weights, against those that all groups share.
+_OWN_SCALE = 0.3
 
 
 def _normalised(x: Tensor) -> Tensor:
@@ -40,129 +38,158 @@ class _Grouped(nn.Module):
 
     @property
     def weight(self) -> Tensor:
-        return self.shared + _OWN_PACE * self.own
+        return torch.add(self.shared, self.own, alpha=_OWN_SCALE)
 
-    def forward(self, x: Tensor, more_bias: Tensor | float = 0.0) -> Tensor:
-        return torch.baddbmm((self.bias + more_bias)[:, None], x, self.weight)
+    def forward(self, x: Tensor) -> Tensor:
+        return torch.baddbmm(self.bias[:, None], x, self.weight)
 
-    def take(self, weight: Tensor, bias: Tensor) -> None:
-        self.shared.data, self.bias.data = weight.mean(dim=0), bias
-        self.own.data = (weight - self.shared.data) / _OWN_PACE
+    def load(self, weight: Tensor, bias: Tensor) -> None:
+        self.shared.data = weight.mean(dim=0)
+        self.own.data = (weight - self.shared.data) / _OWN_SCALE
+        self.bias.data = bias
 
 
 class _Lstm(nn.LSTM):
-    def __init__(self, inputs: int, cells: int, ways: int) -> None:
-        super().__init__(inputs, width := cells // ways, bidirectional=ways == 2)
-        # Memories from a few frames to a second or so.
-        keep = torch.linspace(0, 3.5, width)
+    def __init__(self, inputs: int, cells: int, directions: int) -> None:
+        width = cells // directions
+        super().__init__(inputs, width, bidirectional=directions == 2)
+        # The gates start with memories from a few frames to a second or so.
+        forget_bias = torch.linspace(0, 3.5, width)
         for _, _, bias, _ in self.all_weights:
-            bias.data[:width], bias.data[width : 2 * width] = -keep / 2, keep
+            bias.data[:width] = -forget_bias / 2
+            bias.data[width : 2 * width] = forget_bias
+
+    def run(self, x: Tensor, states: LstmStates, name: str) -> Tensor:
+        state = states.get(name)
+        out, last = self(x, state and tuple(part.to(x.dtype) for part in state))
+        states[name] = tuple(part.detach().float() for part in last)
+        return out
 
     def joined(self) -> tuple[Tensor, Tensor]:
-        """The weights as (ways, inputs + cells, gates), and the bias as (ways, gates)."""
-        weights = torch.stack([torch.cat((way[0], way[1]), dim=1).T for way in self.all_weights])
-        return weights, torch.stack([way[2] + way[3] for way in self.all_weights])
+        """Weights as (directions, inputs + cells, gates), and the bias as (directions, gates)."""
+        weights = [torch.cat((parts[0], parts[1]), dim=1).T for parts in self.all_weights]
+        return torch.stack(weights), torch.stack(
+            [parts[2] + parts[3] for parts in self.all_weights]
+        )
 
-    def take(self, weights: Tensor, bias: Tensor) -> None:
-        for way, (entering, recurring, first, second) in enumerate(self.all_weights):
-            entering.data, recurring.data = (
-                part.T.contiguous()
-                for part in weights[way].split([self.input_size, self.hidden_size])
-            )
-            first.data, second.data = bias[way], torch.zeros_like(bias[way])
+    def load(self, weights: Tensor, bias: Tensor) -> None:
+        for direction, parts in enumerate(self.all_weights):
+            of_input, of_hidden = weights[direction].split([self.input_size, self.hidden_size])
+            parts[0].data = of_input.T.contiguous()
+            parts[1].data = of_hidden.T.contiguous()
+            parts[2].data = bias[direction].clone()
+            parts[3].data = torch.zeros_like(bias[direction])
 
 
 class _Block(nn.Module):
     def __init__(self, design: Design) -> None:
         super().__init__()
-        self.narrow = _Lstm(design.width, design.narrow, design.ways)
-        self.wide = _Lstm(design.wide, design.wide, design.ways)
-        self.spread = _random(3 * design.narrow, design.width)
-        self.gather = _random(design.groups * design.width, design.wide)
-        self.gather_bias = nn.Parameter(torch.zeros(design.wide))
-        self.scatter = _random(design.wide, design.groups * design.width)
+        self.narrow = _Lstm(design.width, design.narrow_cells, design.directions)
+        self.wide = _Lstm(design.wide_cells, design.wide_cells, design.directions)
+        self.spread = _random(3 * design.narrow_cells, design.width)
+        self.gather = _random(design.groups * design.width, design.wide_cells)
+        self.gather_bias = nn.Parameter(torch.zeros(design.wide_cells))
+        self.scatter = _random(design.wide_cells, design.groups * design.width)
 
-    def forward(self, x: Tensor, memory: Memory, name: str) -> Tensor:
-        """On (frames, clips, groups, width)."""
-        narrow, last = recur(
-            *self.narrow.joined(), _normalised(x).flatten(1, 2), memory.get(f"{name}.narrow")
-        )
-        memory[f"{name}.narrow"] = last
+    def forward(self, x: Tensor, states: LstmStates, name: str) -> Tensor:
+        """On (steps, batch, groups, width)."""
+        narrow = self.narrow.run(_normalised(x).flatten(1, 2), states, f"{name}.narrow")
         # Each group with its two neighbours, as a convolution whose channels come last.
         kernel = self.spread.T.unflatten(1, (1, 3, -1)).permute(0, 3, 1, 2)
         images = narrow.view(*x.shape[:3], -1).permute(0, 3, 1, 2)
         x = x + functional.conv2d(images, kernel, padding=(0, 1)).permute(0, 2, 3, 1)
         groups = _normalised(x).flatten(2)
         summary = functional.linear(groups, self.gather.T, self.gather_bias).relu()
-        wide, last = self.wide(summary, memory.get(f"{name}.wide"))
-        memory[f"{name}.wide"] = tuple(part.detach() for part in last)
+        wide = self.wide.run(summary, states, f"{name}.wide")
         return x + ((wide + summary) @ self.scatter).view(x.shape)
 
 
 class Model(nn.Module):
-    """``pace`` and ``start``, (bands, VERDICT), say how fast each output learns, and from where."""
+    """``output_scales`` are the learning-rate scales of the outputs, and ``first_outputs`` where
+    they start. Both are (bands, OUTPUTS)."""
 
-    pace: Tensor
+    output_scales: Tensor
 
-    def __init__(self, design: Design, pace: Tensor, start: Tensor) -> None:
+    def __init__(self, design: Design, output_scales: Tensor, first_outputs: Tensor) -> None:
         super().__init__()
-        self.design, shapes = design, design.shapes
-        self.encode, self.down, self.up = (
-            _Grouped(*shapes[name]) for name in ("encode", "down", "up")
-        )
+        self.design = design
+        shapes = design.shapes
+        self.encode = _Grouped(*shapes["encode"])
+        self.down = _Grouped(*shapes["down"])
+        self.up = _Grouped(*shapes["up"])
         self.mode_bias = nn.Parameter(torch.zeros(shapes["encode.bias"]))
+        self.genre_bias = nn.Parameter(torch.zeros(len(design.genres), *self.encode.bias.shape))
         self.blocks = nn.ModuleList(_Block(design) for _ in range(design.blocks))
         self.ahead = _random(*shapes["ahead"]) if design.looks_ahead else None
-        pace, start = (x.view(design.groups, -1).repeat(1, design.fold) for x in (pace, start))
-        self.register_buffer("pace", pace)
-        self.head, self.head_bias = _random(*shapes["head"]), nn.Parameter(start / pace)
+        scales, first = (
+            x.view(design.groups, -1).repeat(1, design.frames_per_step)
+            for x in (output_scales, first_outputs)
+        )
+        self.register_buffer("output_scales", scales)
+        self.head = _random(*shapes["head"])
         self.head.data *= 0.1
+        self.head_bias = nn.Parameter(first / scales)
 
-    def forward(self, bands: Tensor, mode: str, memory: Memory) -> Tensor:
-        """From (frames, clips, bands, features) to (clips, frames, bands, VERDICT).
+    def forward(self, bands: Tensor, mode: str, genres: list[str], states: LstmStates) -> Tensor:
+        """From (frames, batch, bands, features) to (batch, frames, bands, OUTPUTS).
 
         A network that looks ahead takes `LOOKAHEAD_FRAMES` more than it gives, at high latency.
         """
-        design, clips = self.design, bands.shape[1]
-        grouped = bands.unflatten(0, (-1, design.fold)).flatten(3).unflatten(3, (design.groups, -1))
-        rows = grouped.permute(3, 0, 2, 1, 4).flatten(3).flatten(1, 2)
-        encoded = self.encode(rows, self.mode_bias[LATENCIES.index(mode)]).relu()
-        x = self.down(encoded).unflatten(1, (-1, clips)).permute(1, 2, 0, 3).contiguous()
+        design = self.design
+        batch = bands.shape[1]
+        encoded = self._encoded(bands, mode, genres)
+        x = self.down(encoded).unflatten(1, (-1, batch)).permute(1, 2, 0, 3).contiguous()
         if self.ahead is not None and mode == "high":
             steps = len(x) - LOOKAHEAD_FRAMES
-            # The next stretch begins with these last frames, so they leave the memory as it is.
-            x = torch.cat([self._early(x[:steps], memory), self._early(x[steps:], dict(memory))])
-            x = (
-                x[:steps]
-                + torch.cat([x[later : later + steps] for later in LATER], dim=-1) @ self.ahead
-            )
-            encoded = encoded[:, : steps * clips]
+            # The next stretch begins with these last frames, so they leave the states as they are.
+            x = torch.cat([self._early(x[:steps], states), self._early(x[steps:], dict(states))])
+            later = torch.cat([x[frames : frames + steps] for frames in LATER], dim=-1)
+            x = x[:steps] + later @ self.ahead
+            encoded = encoded[:, : steps * batch]
+        elif (stride := design.stride(mode)) > 1:
+            added = self._early(x[::stride].contiguous(), states) - x[::stride]
+            x = (x.unflatten(0, (-1, stride)) + added[:, None]).flatten(0, 1)
         else:
-            x = self._early(x, memory)
-        x = _normalised(self.blocks[-1](x, memory, "last"))
-        merged = (self.up(x.flatten(0, 1).transpose(0, 1)) + encoded).relu()
-        verdicts = torch.baddbmm(
-            (self.head_bias * self.pace)[:, None], merged, self.head * self.pace[:, None]
-        )
-        verdicts = verdicts.view(design.groups, len(x), clips, design.fold, -1)
-        return verdicts.permute(2, 1, 3, 0, 4).reshape(clips, -1, design.bands, VERDICT)
+            x = self._early(x, states)
+        x = _normalised(self.blocks[-1](x, states, "last"))
+        merged = (self.up(x.flatten(0, 1).transpose(0, 1).contiguous()) + encoded).relu()
+        weight, bias = self._head()
+        outputs = torch.baddbmm(bias[:, None], merged, weight)
+        outputs = outputs.view(design.groups, len(x), batch, design.frames_per_step, -1)
+        return outputs.permute(2, 1, 3, 0, 4).reshape(batch, -1, design.bands, OUTPUTS)
 
-    def _early(self, x: Tensor, memory: Memory) -> Tensor:
+    def _encoded(self, bands: Tensor, mode: str, genres: list[str]) -> Tensor:
+        """(groups, steps * batch, encoder_width)."""
+        design = self.design
+        steps = bands.unflatten(0, (-1, design.frames_per_step))
+        grouped = steps.flatten(3).unflatten(3, (design.groups, -1))
+        rows = grouped.permute(3, 0, 2, 1, 4).flatten(3).flatten(1, 2)
+        by_genre = functional.pad(self.genre_bias, (0, 0, 0, 0, 1, 0))
+        bias = by_genre[[design.genre_index(genre) for genre in genres]]
+        bias = bias + self.mode_bias[design.mode_index(mode)] + self.encode.bias
+        product = torch.bmm(rows, self.encode.weight).unflatten(1, (-1, len(genres)))
+        return (product + bias.transpose(0, 1)[:, None].to(product.dtype)).relu().flatten(1, 2)
+
+    def _early(self, x: Tensor, states: LstmStates) -> Tensor:
         for number in range(len(self.blocks) - 1):
-            x = self.blocks[number](x, memory, str(number))
+            x = self.blocks[number](x, states, str(number))
         return x
 
-    def matrices(self) -> list[nn.Parameter]:
-        """The hidden ones, which Muon trains."""
+    def _head(self) -> tuple[Tensor, Tensor]:
+        return self.head * self.output_scales[:, None], self.head_bias * self.output_scales
+
+    def hidden_matrices(self) -> list[nn.Parameter]:
         return [p for name, p in self.named_parameters() if "bias" not in name and name != "head"]
 
     def arrays(self) -> dict[str, np.ndarray]:
         """What a weights file holds of this network."""
-        found = {"head": self.head * self.pace[:, None], "head.bias": self.head_bias * self.pace}
+        found = dict(zip(("head", "head.bias"), self._head(), strict=True))
         for name in ("encode", "down", "up"):
             found[name] = getattr(self, name).weight
             found[f"{name}.bias"] = getattr(self, name).bias
         found["encode.bias"] = found["encode.bias"] + self.mode_bias
+        if self.design.genres:
+            found["genre.bias"] = self.genre_bias
         if self.ahead is not None:
             found["ahead"] = self.ahead
         for number, block in enumerate(self.blocks):
@@ -172,22 +199,24 @@ class Model(nn.Module):
             for name in ("spread", "gather", "gather.bias", "scatter"):
                 found[f"{number}.{name}"] = getattr(block, name.replace(".", "_"))
         return {
-            name: tensor.detach().contiguous().numpy().astype(np.float16)
+            name: tensor.detach().half().float().contiguous().numpy()
             for name, tensor in found.items()
         }
 
     def load_arrays(self, arrays: Mapping[str, np.ndarray]) -> None:
         found = {name: torch.tensor(values, dtype=torch.float32) for name, values in arrays.items()}
-        self.head.data = found["head"] / self.pace[:, None]
-        self.head_bias.data = found["head.bias"] / self.pace
+        self.head.data = found["head"] / self.output_scales[:, None]
+        self.head_bias.data = found["head.bias"] / self.output_scales
         self.mode_bias.data = found["encode.bias"] - found["encode.bias"].mean(dim=0)
         found["encode.bias"] = found["encode.bias"].mean(dim=0)
         for name in ("encode", "down", "up"):
-            getattr(self, name).take(found[name], found[f"{name}.bias"])
+            getattr(self, name).load(found[name], found[f"{name}.bias"])
+        if self.design.genres:
+            self.genre_bias.data = found["genre.bias"]
         if self.ahead is not None:
             self.ahead.data = found["ahead"]
         for number, block in enumerate(self.blocks):
             for name in ("narrow", "wide"):
-                getattr(block, name).take(found[f"{number}.{name}"], found[f"{number}.{name}.bias"])
+                getattr(block, name).load(found[f"{number}.{name}"], found[f"{number}.{name}.bias"])
             for name in ("spread", "gather", "gather.bias", "scatter"):
                 getattr(block, name.replace(".", "_")).data = found[f"{number}.{name}"]

@@ -1,6 +1,6 @@
 """Muon (Jordan et al. 2024): momentum whose singular values are all brought near to one.
 
-torch's own works in bfloat16, which most processors have to emulate, and takes no stacks of
+torch's own always works in bfloat16, which many processors have to emulate, and takes no stacks of
 matrices.
 """
 
@@ -10,38 +10,40 @@ from typing import Any
 import torch
 from torch import Tensor
 
-_MOMENTUM, _ITERATIONS = 0.95, 5
+_MOMENTUM = 0.95
+_ITERATIONS = 5
+# The paper's polynomial, which each iteration applies to the singular values.
+_LINEAR, _CUBIC, _QUINTIC = 3.4445, -4.775, 2.0315
 
 
-def _orthogonal(matrices: Tensor) -> Tensor:
+def _orthogonal(matrices: Tensor, in_bfloat16: bool) -> Tensor:
     """Newton and Schulz's iteration, on the last two axes."""
-    tall = matrices.shape[-2] > matrices.shape[-1]
-    x = (matrices.mT if tall else matrices).contiguous()
-    x = x / (torch.linalg.matrix_norm(x, keepdim=True) + 1e-12)
-    # Each step is a polynomial in x xᵀ, so the steps can be chained on that small square.
-    gram, turn = x @ x.mT, None
-    for step in range(_ITERATIONS):
-        factor = -4.775 * gram + 2.0315 * gram @ gram
-        factor.diagonal(dim1=-2, dim2=-1).add_(3.4445)
-        turn = factor if turn is None else factor @ turn
-        if step < _ITERATIONS - 1:
-            gram = factor @ gram @ factor
-    x = turn @ x
-    return x.mT if tall else x
+    is_tall = matrices.shape[-2] > matrices.shape[-1]
+    x = matrices / (torch.linalg.matrix_norm(matrices, keepdim=True) + 1e-12)
+    x = x.bfloat16() if in_bfloat16 else x
+    x = (x.mT if is_tall else x).contiguous()
+    for _ in range(_ITERATIONS):
+        gram = x @ x.mT
+        factor = torch.add(_CUBIC * gram, gram @ gram, alpha=_QUINTIC)
+        x = torch.add(factor @ x, x, alpha=_LINEAR)
+    return x.mT if is_tall else x
 
 
 class Muon(torch.optim.Optimizer):
     """Steps are scaled to the size of Adam's, so that both can share a learning rate."""
 
-    def __init__(self, matrices: Iterable[Tensor], weight_decay: float) -> None:
+    def __init__(self, matrices: Iterable[Tensor], weight_decay: float, in_bfloat16: bool) -> None:
         super().__init__(matrices, {"lr": 0.0, "weight_decay": weight_decay})
+        self._in_bfloat16 = in_bfloat16
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> None:  # type: ignore[override]
         (group,) = self.param_groups
         for matrix in (matrix for matrix in group["params"] if matrix.grad is not None):
-            mean = self.state[matrix].setdefault("mean", torch.zeros_like(matrix))
+            if not self.state[matrix]:
+                self.state[matrix]["mean"] = torch.zeros_like(matrix)
+            mean = self.state[matrix]["mean"]
             mean.lerp_(matrix.grad, 1 - _MOMENTUM)
-            direction = _orthogonal(matrix.grad.lerp(mean, _MOMENTUM))
+            direction = _orthogonal(matrix.grad.lerp(mean, _MOMENTUM), self._in_bfloat16)
             matrix.mul_(1 - group["lr"] * group["weight_decay"])
             matrix.sub_(direction, alpha=0.2 * group["lr"] * max(matrix.shape[-2:]) ** 0.5)

@@ -1,171 +1,184 @@
-"""A whole training run: the two chains of networks, each in a process of its own."""
+"""The settings of a training run, as ``recipe.yaml`` holds them."""
 
-import logging
-import os
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from multiprocessing.connection import wait
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-import numpy as np
+import yaml
 
-from streamhpss.allocator import keep_freed_memory
 from streamhpss.atomic import replacing
-from streamhpss.child import Child, relay_log
-from streamhpss.errors import StreamhpssError, describe
-from streamhpss.methods.learned.designs import DESIGNS
-from streamhpss.methods.learned.network import NetworkWeights
-from streamhpss.methods.learned.weights import read_weights, shipped_weights, write_weights
-from streamhpss.presets import shipped_folder
-from streamhpss.presets.preset import unused_path
-from streamhpss.training.library import Library
+from streamhpss.errors import StreamhpssError, quoted, suggestion
+from streamhpss.methods.learned.designs import INTERFACES, Design
+from streamhpss.parameters import LATENCIES, is_between
 
-_log = logging.getLogger(__name__)
-# Each network learns from what those before it in its chain have left.
-_CHAINS = (("stream", "stream_repeats"), ("whole", "first_repeats", "later_repeats"))
-# Of the steps of the networks before them: the steps of those that weigh the repeats, and the
-# number of mixes that they learn from.
-_REPEATS_STEPS, _REPEATS_SONGS = 0.125, 0.04
-# The share of a network's last steps that it is the mean of. The scores of `stream` waver as
-# it trains, most of all at low latency, and a long mean steadies them.
-_SETTLING = {"stream": 0.125}
+SHIPPED_RECIPE = Path(__file__).with_name("recipe.yaml")
+# The range of each number in a recipe. One whose ends are whole must be whole.
+_RANGES = {
+    "seed": (0, 2**32),
+    "steps": (1, 10**9),
+    "learning_rate": (1e-9, 1.0),
+    "weight_decay": (0.0, 1.0),
+    "warm_up": (0.0, 1.0),
+    "cool_down": (0.0, 1.0),
+    "averaging_window": (0.0, 1.0),
+    "corpus_songs": (1, 10**6),
+    "validation_songs": (1, 10**6),
+    "share_of_steps": (1e-6, 100.0),
+    "mixes_per_step": (0.0, 100.0),
+    "turns": (1, 64),
+    "size": (1, 1024),
+    "frames": (16, 8192),
+}
+# Stretches are whole numbers of a network's steps and of its strides.
+_FRAME_MULTIPLE = 4
 
 
 @dataclass(frozen=True)
-class Run:
-    """``albums`` and ``validation`` are folders of songs. ``loose`` has recordings by role."""
+class Schedule:
+    """``warm_up``, ``cool_down`` and ``averaging_window`` are shares of the steps."""
 
-    folder: Path
-    albums: list[Path]
-    validation: list[Path]
+    seed: int
     steps: int
     learning_rate: float
-    loose: dict[str, list[Path]] = field(default_factory=dict)
-    start_from: Path | None = None
-    seed: int = 0
-    without_spnmf: bool = False
+    weight_decay: float
+    warm_up: float
+    cool_down: float
+    averaging_window: float
 
-    def trained(self, name: str) -> dict[str, np.ndarray] | None:
-        if not (path := self.folder / f"{name}.npz").exists():
-            return None
-        with np.load(path) as arrays:
-            return {key: values.astype(np.float32) for key, values in arrays.items()}
+    def rate_at(self, step: int) -> float:
+        """It rises in a line, holds, and falls in a line to nearly nothing."""
+        rising = step / max(self.warm_up * self.steps, 1)
+        falling = (self.steps - step) / max(self.cool_down * self.steps, 1) + 0.005
+        return self.learning_rate * min(rising, 1, falling)
 
-
-def _train_chain(run: Run, chain: tuple[str, ...]) -> Iterator[None]:
-    """Pauses whenever there are new weights."""
-    import torch
-
-    from streamhpss.training.examples import Examples
-    from streamhpss.training.masks_course import MasksCourse
-    from streamhpss.training.repeats_course import RepeatsCourse
-    from streamhpss.training.trainer import Course, Schedule, Trainer
-
-    keep_freed_memory()
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    libraries = Library(run.albums, run.loose), Library(run.validation, {})
-    earlier: dict[str, NetworkWeights] = {}
-    for name in chain:
-        course: Course
-        if earlier:
-            steps, songs = (
-                max(round(share * run.steps), 1) for share in (_REPEATS_STEPS, _REPEATS_SONGS)
-            )
-            course = RepeatsCourse(
-                name, earlier, libraries, run.folder / "first-stage", songs, run.seed
-            )
-        else:
-            training, validation = (Examples(library, run.seed) for library in libraries)
-            steps, course = run.steps, MasksCourse(name, training, validation, run.without_spnmf)
-        first = read_weights(run.start_from).networks[name].arrays if run.start_from else None
-        settling = int(_SETTLING.get(name, 0) * steps)
-        schedule = Schedule(steps, run.learning_rate, run.seed, settling)
-        trainer = Trainer(course, schedule, run.folder / f"{name}.pt", first)
-        for _ in trainer.epochs():
-            with replacing(run.folder / f"{name}.npz") as draft, draft.open("wb") as file:
-                np.savez(file, allow_pickle=False, **course.finished(trainer.average.arrays()))
-            yield
-        arrays = course.finished(trainer.average.arrays())
-        earlier[name] = NetworkWeights(
-            DESIGNS[name], {key: a.astype(np.float32) for key, a in arrays.items()}
-        )
+    def averaging_window_at(self, step: int) -> float:
+        """How many steps the running mean of the weights spans."""
+        return max(min(step / 10, self.averaging_window * self.steps), 1)
 
 
-def _work(line: Any, run: Run, chains: tuple[tuple[str, ...], ...]) -> None:
-    relay_log(line)
+@dataclass(frozen=True)
+class Batch:
+    """``size`` stretches of ``frames`` frames. A latency mode gets ``turns`` such batches."""
+
+    turns: int
+    size: int
+    frames: int
+
+
+@dataclass(frozen=True)
+class NetworkRecipe:
+    """``mixes_per_step`` is for a network that learns from stored mixes: how many to store."""
+
+    design: Design
+    batches: Mapping[str, Batch]
+    share_of_steps: float = 1.0
+    mixes_per_step: float = 0.0
+
+    @property
+    def modes_in_turn(self) -> list[str]:
+        """The latency mode of each step in a round, with each mode's turns spread evenly."""
+        turns = [
+            ((turn + 0.5) / batch.turns, mode)
+            for mode, batch in self.batches.items()
+            for turn in range(batch.turns)
+        ]
+        return [mode for _, mode in sorted(turns)]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    schedule: Schedule
+    corpus_songs: int
+    validation_songs: int
+    networks: Mapping[str, NetworkRecipe]
+
+    @classmethod
+    def read(cls, *paths: Path) -> Self:
+        """The shipped recipe, with whatever these files say in its place, each over the last."""
+        content = _load(SHIPPED_RECIPE)
+        recipe = cls._parse(content)
+        for path in paths:
+            try:
+                content = _merged(content, _load(path))
+                recipe = cls._parse(content)
+            except StreamhpssError as error:
+                raise StreamhpssError(f"{path}: {error}") from None
+        return recipe
+
+    @classmethod
+    def _parse(cls, content: Mapping[str, Any]) -> Self:
+        _check_keys(content["networks"], INTERFACES, "networks")
+        networks = {name: _network(name, content["networks"][name]) for name in INTERFACES}
+        schedule = _record(Schedule, content["schedule"], "schedule")
+        return _record(cls, content, "a recipe", schedule=schedule, networks=networks)
+
+    def write(self, path: Path) -> None:
+        with replacing(path) as draft:
+            draft.write_text(yaml.safe_dump(asdict(self), sort_keys=False))
+
+    def schedule_of(self, network: str) -> Schedule:
+        steps = round(self.networks[network].share_of_steps * self.schedule.steps)
+        return replace(self.schedule, steps=max(steps, 1))
+
+
+def _load(path: Path) -> dict[str, Any]:
     try:
-        for chain in chains:
-            for _ in _train_chain(run, chain):
-                line.send(True)
-        line.send(None)
-    except BrokenPipeError:
-        pass
-    except (StreamhpssError, OSError, MemoryError) as error:
-        line.send(StreamhpssError(describe(error)))
+        content = yaml.safe_load(path.read_bytes())
+    except (yaml.YAMLError, RecursionError) as error:
+        raise StreamhpssError(f"not YAML: {' '.join(str(error).split())}") from None
+    if not isinstance(content, dict):
+        raise StreamhpssError("a recipe is a list of 'name: value' lines")
+    return content
 
 
-@contextmanager
-def _huge_pages() -> Iterator[None]:
-    """For processes that start in the block. On a virtual machine they save a fifth of the time."""
-    is_ours = "GLIBC_TUNABLES" not in os.environ
-    os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")
-    try:
-        yield
-    finally:
-        if is_ours:
-            del os.environ["GLIBC_TUNABLES"]
+def _merged(under: Any, over: Any) -> Any:
+    if not (isinstance(under, dict) and isinstance(over, dict)):
+        return over
+    return under | {key: _merged(under.get(key), value) for key, value in over.items()}
 
 
-def _past_the_first_release(run: Run) -> Run:
-    """Weights of format 1 are of another network, so they can neither be trained nor replaced."""
-    if (path := run.folder / "weights.npz").exists() and read_weights(path).first_release:
-        kept = shutil.copy(path, unused_path(path))
-        _log.warning("%s is of format 1, and is kept as %s", path, kept)
-    if run.start_from and read_weights(run.start_from).first_release:
-        words = "%s is of format 1, whose network is no longer trained; starting from what ships"
-        _log.warning(words, run.start_from)
-        return replace(run, start_from=shipped_folder() / "learned.npz")
-    return run
+def _check_keys(entries: object, known: Any, what: str) -> None:
+    if not isinstance(entries, dict):
+        raise StreamhpssError(f"{what} takes 'name: value' lines, not {quoted(entries)}")
+    for key in entries:
+        if key not in known:
+            raise StreamhpssError(f"unknown key {quoted(key)} in {what}: {suggestion(key, known)}")
 
 
-def train(run: Run, processes: int = 2) -> Path:
-    """Start or resume a run, and give its weights file, which is whole after every checkpoint.
+def _number(name: str, value: Any) -> float:
+    low, high = _RANGES[name]
+    # YAML reads 1e-3 as text.
+    if isinstance(value, str):
+        try:
+            value = float(value)
+        except ValueError:
+            raise StreamhpssError(f"{name} takes a number, not {quoted(value)}") from None
+    if not is_between(value, low, high) or (isinstance(low, int) and value % 1):
+        kind = "a whole number" if isinstance(low, int) else "a number"
+        raise StreamhpssError(f"{name} takes {kind} from {low} to {high}, not {quoted(value)}")
+    return type(low)(value)
 
-    Networks that have yet to be reached are there as the run found them, or else as they ship.
-    """
-    run.folder.mkdir(parents=True, exist_ok=True)
-    run = _past_the_first_release(run)
-    standing = (read_weights(run.start_from) if run.start_from else shipped_weights()).networks
-    path = run.folder / "weights.npz"
-    shares = [(chain,) for chain in _CHAINS] if processes > 1 else [_CHAINS]
-    with _huge_pages():
-        children = [Child(_work, run, share) for share in shares]
-    try:
-        working = [child.line for child in children]
-        while working:
-            ready = wait(working)
-            for line in [line for line in working if line in ready]:
-                try:
-                    message = line.recv()
-                except EOFError:
-                    raise StreamhpssError(
-                        "a training process died; start again to resume"
-                    ) from None
-                if isinstance(message, StreamhpssError):
-                    raise message
-                if isinstance(message, str):
-                    _log.info("%s", message)
-                    continue
-                write_weights(
-                    path, {name: run.trained(name) or standing[name].arrays for name in DESIGNS}
-                )
-                if message is None:
-                    working.remove(line)
-    finally:
-        for child in children:
-            child.stop(0)
-    return path
+
+def _record(kind: Any, entries: Any, what: str, **parsed: Any) -> Any:
+    """A dataclass from the numbers among ``entries``, and from the other fields as ``parsed``."""
+    _check_keys(entries, kind.__dataclass_fields__, what)
+    numbers = {key: _number(key, value) for key, value in entries.items() if key not in parsed}
+    fields = [key for key in kind.__dataclass_fields__ if not hasattr(kind, key)]
+    if missing := [key for key in fields if key not in entries]:
+        raise StreamhpssError(f"{what} lacks {', '.join(missing)}")
+    return kind(**numbers, **parsed)
+
+
+def _network(name: str, entries: Any) -> NetworkRecipe:
+    _check_keys(entries, NetworkRecipe.__dataclass_fields__, name)
+    design = Design.parse(name, entries["design"])
+    modes = LATENCIES if design.directions == 1 else ("high",)
+    _check_keys(entries["batches"], modes, f"the batches of {name}")
+    batches = {
+        mode: _record(Batch, batch, f"{name}'s batch at {mode} latency")
+        for mode, batch in entries["batches"].items()
+    }
+    if any(batch.frames % _FRAME_MULTIPLE for batch in batches.values()):
+        raise StreamhpssError(f"the frames of {name} must be multiples of {_FRAME_MULTIPLE}")
+    return _record(NetworkRecipe, entries, name, design=design, batches=batches)

@@ -1,4 +1,4 @@
-"""What stands between a bare sample and a record: tuning, tone, amps, rooms, dynamics, codecs."""
+"""Studio effects: tuning, filters, amplifiers, dynamics, panning and lossy coding."""
 
 import io
 
@@ -11,10 +11,14 @@ from streamhpss.training.studio.sound import (
     Rng,
     Sound,
     compiled,
+    decay,
     decibels,
+    layered,
     log_uniform,
+    peak,
     rms,
     times,
+    white_noise,
 )
 
 
@@ -62,9 +66,10 @@ def tune(sound: Sound, speed: float) -> Sound:
 
 def wander(rng: Rng, length: int, per_second: float) -> Sound:
     """A slow random curve of about unit size."""
-    knots = rng.standard_normal(int(length / RATE * per_second) + 2)
-    places = np.linspace(0, len(knots) - 1, length)
-    return np.interp(places, np.arange(len(knots)), knots).astype(np.float32)
+    step = int(RATE / per_second)
+    knots = white_noise(rng, length // step + 2)
+    ramp = np.arange(step, dtype=np.float32) / step
+    return (knots[:-1, None] + np.diff(knots)[:, None] * ramp).ravel()[:length]
 
 
 def humanise(rng: Rng, sound: Sound) -> Sound:
@@ -101,7 +106,20 @@ def bells(rng: Rng, count: int, depth: float, highest: float = 14_000) -> list[n
 
 
 def butterworth(hertz: float, kind: str, order: int = 2) -> list[np.ndarray]:
-    return list(signal.butter(order, hertz, kind, fs=RATE, output="sos"))
+    """A ``"low"``-pass or ``"high"``-pass filter of order 1, 2 or 4, as second-order sections.
+
+    SciPy gives the same, but takes as long to design a filter as a drum hit takes to pass it.
+    """
+    k = np.tan(np.pi * hertz / RATE)
+    if order == 1:
+        zeros = (k, k, 0) if kind == "low" else (1, -1, 0)
+        return [np.array([*zeros, k + 1, k - 1, 0]) / (k + 1)]
+    zeros = (k * k, 2 * k * k, k * k) if kind == "low" else (1, -2, 1)
+    dampings = 2 * np.sin(np.pi * np.arange(1, order, 2) / (2 * order))
+    rows = (
+        np.array([*zeros, 1 + d * k + k * k, 2 * k * k - 2, 1 - d * k + k * k]) for d in dampings
+    )
+    return [row / row[3] for row in rows]
 
 
 @compiled
@@ -142,7 +160,7 @@ def equalise(rng: Rng, sound: Sound, depth: float = 8, bands: int = 4) -> Sound:
 
 def saturate(sound: Sound, drive: float, bias: float = 0.0) -> Sound:
     """Soft clipping; a ``bias`` adds the even harmonics of a valve."""
-    driven = sound * np.float32(drive / (np.abs(sound).max() + 1e-9)) + np.float32(bias)
+    driven = sound * np.float32(drive / peak(sound)) + np.float32(bias)
     return np.tanh(driven) - np.float32(np.tanh(bias))
 
 
@@ -186,26 +204,28 @@ def compressor_gain(rng: Rng, sound: Sound) -> Sound:
     return gain_curve(sound, threshold, rng.uniform(0.3, 0.9), attack, release)
 
 
-def room(rng: Rng, decay: float) -> Sound:
-    """An impulse response of unit energy, with no direct sound; the highs die first."""
-    time = times(min(decay, 1.5))
-    noise = rng.standard_normal(len(time), dtype=np.float32)
-    dark = cut(noise, log_uniform(rng, 500, 4000), "low", 1)
-    tail = 2 * dark * 10 ** (-3 * time / decay)
-    tail += rng.uniform(0.1, 0.8) * noise * 10 ** (-3 * time / (decay * rng.uniform(0.3, 0.9)))
-    tail[rng.integers(0, 1500, 8)] += rng.normal(0, 6, 8)
-    tail = np.pad(tail, (int(rng.uniform(0.002, 0.025) * RATE), 0))
-    tail = cut(tail, log_uniform(rng, 20, 300), "high", 1)
-    return tail / np.sqrt(tail @ tail)
+def clipping_gain(sound: Sound, ceiling: float, is_hard: bool) -> Sound:
+    """The gain for each sample that clips ``sound`` at ``ceiling``.
+
+    Parts that are each multiplied by it still add up to the clipped sum.
+    """
+    size = np.maximum(np.abs(sound) / np.float32(ceiling), 1e-3)
+    return (np.minimum(size, 1) if is_hard else np.tanh(size)) / size
 
 
-def reverberation(rng: Rng, sound: Sound, decay: float, planes: int = 1) -> Sound:
-    """The wet signal of a mono sound, as loud as the dry one: (planes, samples), mid and side."""
-    wet = np.stack(
-        [signal.oaconvolve(sound, room(rng, decay))[: len(sound)] for _ in range(planes)]
-    )
-    wet[1:] *= rng.uniform(0.4, 1)
-    return wet * np.float32(rms(sound) / rms(wet))
+def smear(rng: Rng, sound: Sound, seconds: float, amount: float) -> Sound:
+    """A mono sound with dense reflections of about ``seconds``, as a distant microphone has it."""
+    time = times(4 * seconds)
+    response = cut(white_noise(rng, len(time)), log_uniform(rng, 200, 8000), "low", 1)
+    reflections = signal.fftconvolve(sound, response * decay(time, seconds))
+    return layered(sound, reflections * np.float32(amount * peak(sound) / peak(reflections)))
+
+
+def delayed(sound: Sound, samples: int) -> Sound:
+    """Later by so many samples, and as long as it was."""
+    late = np.zeros_like(sound)
+    late[..., samples:] = sound[..., : max(sound.shape[-1] - samples, 0)]
+    return late
 
 
 def pan(sound: Sound, position: float, planes: int = 2) -> Sound:
@@ -217,7 +237,7 @@ def spread(rng: Rng, sound: Sound, position: float, planes: int = 2) -> Sound:
     """`pan`, as two microphones hear it: the far one later, and each in its own tone."""
     if planes == 1:
         return sound[None]
-    late = np.roll(equalise(rng, sound, 5, 2), rng.integers(2, 60))
+    late = delayed(equalise(rng, sound, 5, 2), int(log_uniform(rng, 2, 150)))
     left, right = (sound, late) if position > 0 else (late, sound)
     left, right = left * np.float32(1 + position), right * np.float32(1 - position)
     return np.stack([left + right, left - right]) / 2

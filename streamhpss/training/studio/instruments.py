@@ -10,11 +10,16 @@ from streamhpss.training.studio.sound import (
     Sound,
     add_at,
     compiled,
+    decay,
     log_uniform,
     pick,
     silence,
     times,
+    white_noise,
 )
+
+# Partials against the fundamental: marimba, xylophone, thumb piano, glockenspiel and steel pan.
+_MALLET_PARTIALS = ((1, 3.9, 9.2), (1, 3, 6.2), (1, 5.9, 15), (1, 2.76, 5.4, 8.9), (1, 2, 3, 4.1))
 
 
 def hertz_of(pitch: float) -> float:
@@ -43,9 +48,9 @@ def pluck(rng: Rng, notes: list[Note], seconds: float, darkest: float, brightest
     for note in notes:
         hertz, at = hertz_of(note.pitch), rng.integers(RATE // 2)
         shape = plucks[at : at + int(RATE / hertz)]
-        decay = rng.uniform(0.06, 0.2) if rng.random() < muted else ring
+        sustain = rng.uniform(0.06, 0.2) if rng.random() < muted else ring
         length = int((note.length + 0.05) * RATE)
-        tone = _string(shape - shape.mean(), length, 0.55, np.exp(-1 / (hertz * decay)))
+        tone = _string(shape - shape.mean(), length, 0.55, np.exp(-1 / (hertz * sustain)))
         tone[:200] += click[at : at + 200]
         add_at(track, effects.fade_out(tone, note.length, 0.04), note.start, note.velocity)
     return track
@@ -71,10 +76,10 @@ def synthesise(rng: Rng, notes: list[Note], seconds: float, short: bool = False)
     """A subtractive synthesiser: sub bass, plucks, stabs and pads, with vibrato and glides."""
     track = silence(seconds)
     base, sweep = log_uniform(rng, 1, 12), log_uniform(rng, 0.2, 25)
-    snap, decay = log_uniform(rng, 0.02, 0.4), log_uniform(rng, 0.15, 5)
+    snap, ring = log_uniform(rng, 0.02, 0.4), log_uniform(rng, 0.15, 5)
     attack, release = log_uniform(rng, 0.001, 0.05), log_uniform(rng, 0.01, 0.2)
     if short:
-        attack, decay = log_uniform(rng, 0.0005, 0.005), log_uniform(rng, 0.04, 0.4)
+        attack, ring = log_uniform(rng, 0.0005, 0.005), log_uniform(rng, 0.04, 0.4)
     vibrato, glide = rng.choice([0, 0, 0.01, 0.025]), rng.choice([0, 0, 0, -0.1])
     zap, zap_time = rng.choice([0, 0, 0, log_uniform(rng, 1, 20)]), log_uniform(rng, 0.004, 0.02)
     patch = rng.random() < 0.4, rng.choice([1, 1.004, 1.01, 2.002]), rng.uniform(0.4, 1.1)
@@ -85,7 +90,7 @@ def synthesise(rng: Rng, notes: list[Note], seconds: float, short: bool = False)
         )
         hertz = np.minimum(hertz * (1 + zap * np.exp(-time / zap_time)), 6000)
         tone = _voice(hertz, hertz * (base + sweep * np.exp(-time / snap)), *patch)
-        tone *= np.minimum(time / attack, 1) * np.exp(-time / decay)
+        tone *= np.minimum(time / attack, 1) * decay(time, ring)
         add_at(track, effects.fade_out(tone, note.length, release), note.start, note.velocity)
     return track
 
@@ -94,14 +99,14 @@ def modulate(rng: Rng, notes: list[Note], seconds: float) -> Sound:
     """An FM synthesiser: bells, mallets, electric pianos and metallic plucks."""
     track = silence(seconds)
     ratio, depth = rng.choice([1, 1, 2, 3, 3.5, 4, 7, 14]), log_uniform(rng, 0.3, 6)
-    snap, decay = log_uniform(rng, 0.01, 0.3), log_uniform(rng, 0.05, 0.8)
+    snap, ring = log_uniform(rng, 0.01, 0.3), log_uniform(rng, 0.05, 0.8)
     tones = {}
     for note in notes:
         if note.pitch not in tones:
             time = times(1)
             phase = np.float32(2 * np.pi * hertz_of(note.pitch)) * time
             wobble = depth * np.exp(-time / snap) * np.sin(np.float32(ratio) * phase)
-            tones[note.pitch] = np.sin(phase + wobble) * np.exp(-time / decay)
+            tones[note.pitch] = np.sin(phase + wobble) * decay(time, ring)
         hold = min(note.length, 0.9)
         add_at(track, effects.fade_out(tones[note.pitch], hold, 0.05), note.start, note.velocity)
     return track
@@ -163,8 +168,26 @@ def modes(hertz: Sound, sizes: Sound, phases: Sound, decays: Sound, length: int)
     return out
 
 
-def stiff_strings(rng: Rng, notes: list[Note], seconds: float) -> Sound:
-    """An electric or upright bass, or a guitar, partial by partial.
+def mallets(rng: Rng, notes: list[Note], seconds: float) -> Sound:
+    """Tuned bars, tines and pans. They are struck like drums, but play a tune, so are no drums."""
+    track = silence(seconds)
+    ratios = np.array(pick(rng, _MALLET_PARTIALS))
+    sizes = log_uniform(rng, 0.05, 0.7) ** np.arange(len(ratios))
+    ring = log_uniform(rng, 0.06, 1)
+    knock_level = log_uniform(rng, 0.01, 0.3)
+    knock_time = times(0.03)
+    for note in notes:
+        hertz = hertz_of(note.pitch) * ratios
+        struck = sizes * np.exp(rng.normal(0, 0.2, len(ratios))) * (hertz < 15_000)
+        tone = modes(hertz, struck, 0 * hertz, ring / ratios**0.8, int(min(5 * ring, 2) * RATE))
+        knock = effects.cut(white_noise(rng, len(knock_time)), 2000, "low", 1)
+        tone[: len(knock)] += knock_level * knock * decay(knock_time, 0.004)
+        add_at(track, effects.fade_out(tone, min(4 * ring, 1.7), 0.3), note.start, note.velocity)
+    return track
+
+
+def stiff_strings(rng: Rng, notes: list[Note], seconds: float, is_upright: bool = False) -> Sound:
+    """An electric bass, a guitar or a plucked double bass, partial by partial.
 
     The player plucks near the same place each time, so notes are alike and never the same. A hard
     pluck starts sharp, and the finger thumps on the body.
@@ -180,6 +203,11 @@ def stiff_strings(rng: Rng, notes: list[Note], seconds: float) -> Sound:
     noise = rng.standard_normal(RATE, dtype=np.float32)
     thumps = effects.cut(noise, log_uniform(rng, 60, 400), "low")
     thumps *= log_uniform(rng, 0.02, 0.5) / thumps.std()
+    if is_upright:
+        ring = log_uniform(rng, 0.1, 0.9)
+        damping = log_uniform(rng, 0.15, 1.5)
+        attack = log_uniform(rng, 0.004, 0.03)
+        tilt = rng.uniform(1.3, 2.8)
     clicks = effects.cut(effects.cut(noise, 800, "high"), 5000, "low") * log_uniform(rng, 0.01, 0.6)
     for note in notes:
         hold, at = min(note.length, 4), rng.integers(RATE // 2)
@@ -189,7 +217,7 @@ def stiff_strings(rng: Rng, notes: list[Note], seconds: float) -> Sound:
         sizes *= np.exp(0.2 * sloppiness * rng.standard_normal(32)) / partial**tilt
         hertz = hertz_of(note.pitch + 0.05 * sloppiness * rng.standard_normal()) * partial
         hertz *= np.sqrt(1 + stiffness * partial**2)
-        dead = 0.1 if rng.random() < 0.05 * sloppiness else 1
+        dead = 0.2 if rng.random() < 0.03 * sloppiness else 1
         tone = modes(
             hertz,
             sizes * (hertz < 15_000) / np.linalg.norm(sizes),
@@ -206,11 +234,15 @@ def stiff_strings(rng: Rng, notes: list[Note], seconds: float) -> Sound:
     return track
 
 
-def sub_bass(rng: Rng, notes: list[Note], seconds: float) -> Sound:
-    """Little but a fundamental: a sine, FM or two beating oscillators, with or without a glide."""
+def sub_bass(rng: Rng, notes: list[Note], seconds: float, is_plucked: bool = False) -> Sound:
+    """Little but a fundamental: a sine, FM or two beating oscillators, with or without a glide.
+
+    A plucked one dies away, which makes it hard to tell from the long kick of a TR-808.
+    """
     track = silence(seconds)
     attack, release = log_uniform(rng, 0.0005, 0.04), log_uniform(rng, 0.003, 0.08)
-    ring, snap = log_uniform(rng, 0.3, 20), log_uniform(rng, 0.03, 1)
+    ring = log_uniform(rng, 0.2, 1.2) if is_plucked else log_uniform(rng, 1.5, 20)
+    snap = log_uniform(rng, 0.03, 1)
     index, ratio = pick(rng, (0, 0, log_uniform(rng, 0.2, 4))), pick(rng, (1, 1, 2, 3))
     beating, glide = pick(rng, (0, 0, 0, 1)), pick(rng, (1e-4, 1e-4, 0.03, 0.08))
     free_running, before = rng.random() < 0.4, notes[0].pitch if notes else 0

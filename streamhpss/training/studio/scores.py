@@ -1,6 +1,6 @@
 """Notes: read from MIDI files, or made up as a band would play them."""
 
-import sys
+import logging
 from collections import defaultdict
 from itertools import pairwise
 from pathlib import Path
@@ -11,6 +11,8 @@ import numpy as np
 
 from streamhpss.training.studio.sound import Rng, pick
 
+_log = logging.getLogger(__name__)
+# Stands for the drum channel among General MIDI's programs.
 DRUMS = -1
 SONG_FOLDERS = (
     "/usr/share/games/openttd/baseset/openmsx",
@@ -18,7 +20,20 @@ SONG_FOLDERS = (
     "/usr/share/planetblupi/music",
 )
 _DRUM_CHANNEL = 9
-_MINOR = (0, 2, 3, 5, 7, 8, 10)
+_MINOR_SCALE = (0, 2, 3, 5, 7, 8, 10)
+_STEPS_PER_BEAT = 4
+
+# The chances of a note on a beat, on the eighth between two, and on the sixteenths between those.
+Density = tuple[float, float, float]
+_LINE_DENSITIES = (
+    (1, 1, 0),
+    (1, 0, 0),
+    (0.7, 0.5, 0),
+    (0.7, 0.5, 0.25),
+    (0.3, 0.15, 0),
+    (1, 0.9, 0.7),
+)
+_CHORD_DENSITIES = ((1, 1, 0), (1, 0, 0), (0, 1, 0), (0.8, 0.6, 0.3), (0.2, 0.1, 0), (1, 1, 0.9))
 
 
 class Note(NamedTuple):
@@ -30,20 +45,56 @@ class Note(NamedTuple):
     velocity: float
 
 
-def read_midi(path: Path) -> dict[int, list[Note]]:
-    """A file's notes by General MIDI program, with the drums under ``DRUMS``."""
+class Chart(NamedTuple):
+    """What the players of one song agree on.
+
+    The song is ``beats`` long, with ``meter`` of them to a bar. Eighths between the beats come
+    ``swing`` of a beat late. ``key`` is a pitch class, and ``roots`` holds the scale degree of each
+    bar's chord, in a loop.
+    """
+
+    beats: float
+    meter: int = 4
+    swing: float = 0.0
+    key: int = 0
+    roots: tuple[int, ...] = (0,)
+
+    def root_at(self, beat: float) -> int:
+        # A note that is just ahead of the bar line belongs to the new chord.
+        return self.roots[int((beat + 0.1) // self.meter) % len(self.roots)]
+
+    def pitch(self, lowest: int, degree: int) -> int:
+        """The MIDI note of a scale degree, counted from the first tonic at or above ``lowest``."""
+        tonic = lowest + (self.key - lowest) % 12
+        return tonic + 12 * (degree // 7) + _MINOR_SCALE[degree % 7]
+
+
+class MidiSong(NamedTuple):
+    """``meter`` is the quarter notes in a bar, or 0 where that changes or they are not the beat.
+
+    ``parts`` has the notes by General MIDI program, with the drums under `DRUMS`.
+    """
+
+    meter: int
+    parts: dict[int, list[Note]]
+
+
+def read_midi(path: Path) -> MidiSong:
     try:
         song = mido.MidiFile(path, clip=True)
     except (mido.KeySignatureError, OSError, EOFError) as error:
-        print(f"{path.name} is left out: {error}", file=sys.stderr)
-        return {}
+        _log.info("%s is left out: %s", path.name, error)
+        return MidiSong(0, {})
     parts: dict[int, list[Note]] = defaultdict(list)
     programs: dict[int, int] = {}
     sounding: dict[tuple[int, int], tuple[float, float]] = {}
+    meters = set()
     beat = 0.0
     for message in mido.merge_tracks(song.tracks, skip_checks=True):
         beat += message.time / song.ticks_per_beat
-        if message.type == "program_change":
+        if message.type == "time_signature":
+            meters.add(message.numerator if message.denominator == 4 else 0)
+        elif message.type == "program_change":
             programs[message.channel] = message.program
         elif message.type in ("note_on", "note_off"):
             key = message.channel, message.note
@@ -53,137 +104,116 @@ def read_midi(path: Path) -> dict[int, list[Note]]:
                 parts[part].append(Note(start, beat - start, message.note, velocity))
             if message.type == "note_on" and message.velocity:
                 sounding[key] = beat, message.velocity / 127
-    return {part: sorted(notes) for part, notes in parts.items()}
+    meter = 0 if len(meters) > 1 else next(iter(meters), 4)
+    return MidiSong(meter, {part: sorted(notes) for part, notes in parts.items()})
 
 
-def excerpt(rng: Rng, notes: list[Note], beats: float) -> list[Note]:
-    """``beats`` of a part from a bar in which it plays, repeated if the part is shorter."""
-    end = 4 * max(round(notes[-1].start / 4), 1)
-    first = 4 * int(min(pick(rng, notes).start, max(end - beats, 0)) // 4)
+def excerpt(rng: Rng, notes: list[Note], chart: Chart) -> list[Note]:
+    """Some of a part from a bar in which it plays, repeated if the part is shorter."""
+    meter = chart.meter
+    end = meter * max(round(notes[-1].start / meter), 1)
+    first = meter * int(min(pick(rng, notes).start, max(end - chart.beats, 0)) // meter)
     return [
         note._replace(start=note.start - first + lap)
-        for lap in range(0, int(beats) + 1, end)
+        for lap in range(0, int(chart.beats) + 1, end)
         for note in notes
-        if -0.1 <= note.start - first + lap < beats
+        if -0.1 <= note.start - first + lap < chart.beats
     ]
 
 
 def in_seconds(rng: Rng, notes: list[Note], tempo: float, looseness: float = 0.0) -> list[Note]:
-    """Beats to seconds. Each beat's notes come early or late by about ``looseness`` seconds."""
+    """Beats to seconds. Each sixteenth's notes are off by about ``looseness`` seconds."""
     beat = 60 / tempo
     errors: dict[int, float] = defaultdict(lambda: rng.normal(0, looseness))
     return [
         note._replace(
-            start=note.start * beat + errors[round(note.start * 4)], length=note.length * beat
+            start=note.start * beat + errors[round(note.start * _STEPS_PER_BEAT)],
+            length=note.length * beat,
         )
         for note in notes
     ]
 
 
-def _rhythm(rng: Rng, beats: float, densities: tuple) -> list[tuple[float, float]]:
-    """Starts and gaps of a riff. A density gives the odds on beats, eighths and sixteenths."""
+def rhythm(rng: Rng, chart: Chart, densities: tuple[Density, ...]) -> list[tuple[float, float]]:
+    """A riff of one of these densities, over and over: each note's start, and the gap after it."""
     beat, eighth, sixteenth = pick(rng, densities)
-    bars = int(pick(rng, (1, 2, 2, 4)))
-    steps = rng.random(16 * bars) < np.tile([beat, sixteenth, eighth, sixteenth], 4 * bars)
+    riff_beats = chart.meter * pick(rng, (1, 2, 2, 4))
+    chances = np.tile([beat, sixteenth, eighth, sixteenth], riff_beats)
+    steps = rng.random(len(chances)) < chances
     steps[0] |= beat > 0 or not steps.any()
-    swing = 0.16 if sixteenth == 0 and rng.random() < 0.2 else 0.0
+    lateness = chart.swing * np.array([0, 0.5, 1, 0.5])
     starts = [
-        step / 4 + swing * (step % 4 == 2)
-        for step in range(int(beats + 4 * bars + 1) * 4)
+        step / _STEPS_PER_BEAT + float(lateness[step % _STEPS_PER_BEAT])
+        for step in range(int(chart.beats + riff_beats + 1) * _STEPS_PER_BEAT)
         if steps[step % len(steps)]
     ]
-    return [(a, b - a) for a, b in pairwise(starts) if a < beats]
+    return [(a, b - a) for a, b in pairwise(starts) if a < chart.beats]
 
 
-def _degree(key: int, step: int) -> int:
-    return key + 12 * (step // 7) + _MINOR[step % 7]
+def _with_the_kick(rng: Rng, chart: Chart, kicks: list[float]) -> list[tuple[float, float]]:
+    """A `rhythm` that has a note on each kick, and a few of its own."""
+    own = [start for start, _ in rhythm(rng, chart, ((0, 0, 0), (0.3, 0.3, 0), (0.5, 0.4, 0.1)))]
+    apart = (start for start in own if all(abs(start - kick) > 0.2 for kick in kicks))
+    starts = sorted([*kicks, *apart, chart.beats + 1])
+    return [(a, b - a) for a, b in pairwise(starts) if b - a > 0.1]
 
 
-def _following(rng: Rng, beats: float, kicks: list[float]) -> list[tuple[float, float]]:
-    """Starts and gaps of a riff that plays with the kick, and adds a few notes of its own."""
-    own = [start for start, _ in _rhythm(rng, beats, ((0, 0, 0), (0.3, 0.3, 0), (0.5, 0.4, 0.1)))]
-    starts = [*kicks, *(a for a in own if all(abs(a - kick) > 0.2 for kick in kicks)), beats + 1]
-    return [(a, b - a) for a, b in pairwise(sorted(starts)) if b - a > 0.1]
-
-
-def line(
-    rng: Rng, beats: float, lowest: int, highest: int, kicks: list[float] | None = None
-) -> list[Note]:
+def line(rng: Rng, chart: Chart, lowest: int, kicks: list[float] | None = None) -> list[Note]:
     """A bass line or a melody, which follows the beats in ``kicks`` if given."""
-    key, roots = int(rng.integers(lowest, highest)), rng.integers(0, 6, 4)
-    moving, bar = rng.choice([0, 0.3, 0.9]), rng.choice([2, 4, 4, 8])
-    legato, force = min(rng.uniform(0.4, 1.5), 1), rng.uniform(0.6, 0.95)
-    densities = (
-        (1, 1, 0),
-        (1, 0, 0),
-        (0.7, 0.5, 0),
-        (0.7, 0.5, 0.25),
-        (0.3, 0.15, 0),
-        (1, 0.9, 0.7),
-    )
+    wandering = pick(rng, (0, 0.3, 0.9))
+    legato = min(rng.uniform(0.4, 1.5), 1)
+    force = rng.uniform(0.6, 0.95)
     # A riff comes round again; other lines find new notes in every bar.
-    period = pick(rng, (16, 32, 32, 64, 1024))
-    moves = rng.integers(-1, 6, period) * (rng.random(period) < moving)
+    period = _STEPS_PER_BEAT * chart.meter * pick(rng, (1, 2, 2, 4, 64))
+    moves = rng.integers(-1, 6, period) * (rng.random(period) < wandering)
+    starts = _with_the_kick(rng, chart, kicks) if kicks else rhythm(rng, chart, _LINE_DENSITIES)
     notes = []
-    for start, gap in _following(rng, beats, kicks) if kicks else _rhythm(rng, beats, densities):
-        step = roots[int((start + 0.1) // bar) % 4] + moves[round(start * 4) % period]
+    for start, gap in starts:
+        degree = chart.root_at(start) + int(moves[round(start * _STEPS_PER_BEAT) % period])
         velocity = float(np.clip(rng.normal(force, 0.08), 0.2, 1))
-        notes.append(Note(start, gap * legato, _degree(key, int(step)), velocity))
+        notes.append(Note(start, gap * legato, chart.pitch(lowest, degree), velocity))
+    return notes
+
+
+def walking_bass(rng: Rng, chart: Chart) -> list[Note]:
+    """A note on each beat, from the root of each bar by steps, with a skip now and then."""
+    legato = rng.uniform(0.6, 1)
+    degree = 0
+    notes = []
+    for start, gap in rhythm(rng, chart, ((1, 0, 0), (1, 0.12, 0), (0.7, 0.3, 0))):
+        is_downbeat = start % chart.meter == 0
+        degree = chart.root_at(start) if is_downbeat else abs(degree + int(rng.integers(-2, 4)))
+        velocity = rng.uniform(0.65, 1) if start % 1 == 0 else rng.uniform(0.4, 0.8)
+        notes.append(Note(start, gap * legato, chart.pitch(27, degree), velocity))
     return notes
 
 
 def chords(
     rng: Rng,
-    beats: float,
-    power: bool = False,
-    ringing: bool = False,
+    chart: Chart,
+    are_power_chords: bool = False,
+    let_ring: bool = False,
     kicks: list[float] | None = None,
 ) -> list[Note]:
     """Strummed, struck or picked chords, which follow the beats in ``kicks`` if given."""
-    key, roots = int(rng.integers(38, 46 if power else 58)), rng.integers(0, 7, 4)
-    shape = (0, 4, 7) if power else pick(rng, ((0, 4, 7, 9, 11, 14), (7, 9, 11), (0, 2, 4, 6, 9)))
-    spread, legato = rng.uniform(0, 0.02), min(rng.uniform(0.3, 2), 1)
-    legato = 1 if ringing else legato
-    picked = not power and rng.random() < 0.2
-    densities = ((1, 1, 0), (1, 0, 0), (0, 1, 0), (0.8, 0.6, 0.3), (0.2, 0.1, 0), (1, 1, 0.9))
+    if are_power_chords:
+        lowest = 35
+        voicing: tuple[int, ...] = (0, 4, 7)
+    else:
+        lowest = int(rng.integers(33, 50))
+        voicing = pick(rng, ((0, 4, 7, 9, 11, 14), (7, 9, 11), (0, 2, 4, 6, 9)))
+    strum = rng.uniform(0, 0.02)
+    legato = 1 if let_ring else min(rng.uniform(0.3, 2), 1)
+    is_picked = not are_power_chords and rng.random() < 0.2
+    starts = _with_the_kick(rng, chart, kicks) if kicks else rhythm(rng, chart, _CHORD_DENSITIES)
     notes = []
-    rhythm = _following(rng, beats, kicks) if kicks else _rhythm(rng, beats, densities)
-    for count, (start, gap) in enumerate(rhythm):
-        pitches = [_degree(key, int(roots[int((start + 0.1) // 4) % 4]) + step) for step in shape]
+    for count, (start, gap) in enumerate(starts):
+        pitches = [chart.pitch(lowest, chart.root_at(start) + degree) for degree in voicing]
         velocity = rng.uniform(0.55, 1)
-        if picked:
+        if is_picked:
             notes.append(Note(start, gap * 3, pick(rng, pitches), velocity))
             continue
+        # Strums go down and up in turn.
         for string, pitch in enumerate(pitches[:: -1 if count % 2 else 1]):
-            notes.append(Note(start + string * spread, gap * legato, pitch, velocity))
+            notes.append(Note(start + string * strum, gap * legato, pitch, velocity))
     return notes
-
-
-def beat_pattern(rng: Rng, beats: float) -> list[Note]:
-    """A plain rock, metal or dance beat with fills, as the jazzier performances lack them."""
-    kicks = ((0.55, 0.3, 0), (1, 0, 0), (0.5, 0.35, 0.12), (0.3, 0.2, 0.05), (1, 0.9, 0.5))
-    cymbal = pick(rng, (42, 42, 42, 46, 46, 51, 51, 49, 43, 54, 70))
-    backbeat = pick(rng, ((1, 2), (1, 2), (1, 2), (1, 2), (2, 4), (0.5, 1), (0, 1)))
-    snare = pick(rng, (38, 38, 38, 38, 40, 39, 37))
-    hits = [(start, 36, 0.9) for start, _ in _rhythm(rng, beats, kicks)]
-    hits += [(start, snare, 0.92) for start in np.arange(backbeat[0], beats, backbeat[1])]
-    times = _rhythm(rng, beats, ((1, 1, 0), (1, 1, 0), (1, 0, 0), (1, 1, 1), (0, 1, 0)))
-    hits += [(start, cymbal, 0.8 if start % 1 == 0 else 0.62) for start, _ in times]
-    if rng.random() < 0.3:
-        ghosts = _rhythm(rng, beats, ((0, 0.1, 0.25),))
-        hits += [(start, 38, rng.uniform(0.2, 0.4)) for start, _ in ghosts if start % 1]
-    if rng.random() < 0.15:
-        shaker = pick(rng, (54, 70, 62, 56))
-        hits += [(start, shaker, 0.7) for start, _ in _rhythm(rng, beats, ((1, 1, 1), (0.5, 1, 0)))]
-    for bar in range(0, int(beats), 8):
-        if rng.random() < 0.25:
-            fill = np.arange(bar - rng.integers(1, 4), bar, 0.25)
-            hits = [hit for hit in hits if hit[1] == 36 or not fill[0] <= hit[0] < bar]
-            drums = np.sort(rng.choice([38, 48, 45, 43], len(fill)))[::-1]
-            hits += [(start, drum, 0.8) for start, drum in zip(fill, drums, strict=True)]
-            hits.append((bar, 49, 0.9))
-    return sorted(
-        Note(float(start), 0.1, int(pitch), float(np.clip(rng.normal(velocity, 0.06), 0, 1)))
-        for start, pitch, velocity in hits
-        if start >= 0
-    )

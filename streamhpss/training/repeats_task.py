@@ -1,5 +1,6 @@
-"""What the networks that weigh the repeats learn from: mixes, after the stages before them."""
+"""The task of the networks that weigh the repeats: to correct what the stages before them left."""
 
+import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -16,20 +17,22 @@ from streamhpss.dsp.stft import analyse, istft, overlap_add
 from streamhpss.dsp.windows import window_pair
 from streamhpss.engine.repeats import stream, whole
 from streamhpss.engine.repeats.candidates import FEATURES, STEPS
+from streamhpss.errors import StreamhpssError
 from streamhpss.methods.base import Frame
-from streamhpss.methods.learned.designs import DESIGNS, VERDICT
-from streamhpss.methods.learned.network import NetworkWeights, hear_whole
+from streamhpss.methods.learned.designs import OUTPUTS
+from streamhpss.methods.learned.network import NetworkWeights, run_whole
 from streamhpss.methods.learned.stream import Stream
 from streamhpss.methods.learned.whole import Whole
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import LATENCIES
 from streamhpss.training.library import Library
-from streamhpss.training.mixing import PRODUCED, band_limit, mix
+from streamhpss.training.mixing import band_limit, mix
 from streamhpss.training.model import Model
 from streamhpss.training.plain_signals import plain_signals
+from streamhpss.training.recipe import NetworkRecipe, Schedule
 from streamhpss.training.studio.effects import never_alike
 from streamhpss.training.studio.sound import RATE, Rng, Sound, log_uniform
-from streamhpss.training.trainer import Course, Loss
+from streamhpss.training.task import Example, Loss, Task
 
 _SECONDS, _PLAIN_SIGNALS, _VALIDATION_SONGS = 15, 0.05, 48
 # Without mixes in which nothing repeats, the networks take all that is unique for an error.
@@ -38,8 +41,6 @@ _NO_REPEATS = 0.2
 # A clip has few repeats to offer, and they deserve less trust.
 _CUT_UP, _CLIP_SECONDS = 0.2, (0.3, 6.0)
 _DECIMATION = round(RATE / whole.RATE)
-_FRAMES, _CLIPS = 128, 12
-_STREAM_TURNS = ("normal", "low", "high", "normal", "low", "normal", "low", "high")
 # Errors this far under the drums, or under the mix, are as good as none.
 _UNDER_DRUMS, _UNDER_MIX = 10**-2.2, 10**-3.5
 
@@ -87,34 +88,37 @@ def _describe(past: stream.PastRepeats, sources: Spectra, features: Floats, step
         past.describe(sources[frame], features[frame], steps[frame])
 
 
-class RepeatsCourse(Course[Correction]):
+class RepeatsTask(Task[Correction]):
     """For ``stream_repeats``, ``first_repeats`` or ``later_repeats``.
 
-    ``earlier`` has the networks that run before it. Their work on ``songs`` mixes is kept in
-    ``folder``, at the stage's low rate, since it costs far more than a step of this training.
+    ``earlier`` has the networks that run before it. Their work on each mix is kept in ``folder``,
+    at the stage's low rate, since it costs far more than a step of this training.
     """
 
-    clips, score_names = _CLIPS, ("gain",)
+    score_names = ("gain",)
 
     def __init__(
         self,
-        name: str,
+        recipe: NetworkRecipe,
+        schedule: Schedule,
         earlier: Mapping[str, NetworkWeights],
         libraries: tuple[Library, Library],
         folder: Path,
-        songs: int,
-        seed: int,
     ) -> None:
-        self._name, self._earlier, self._libraries, self._folder = name, earlier, libraries, folder
-        self._songs, self._seed, self._is_stream = songs, seed, name == "stream_repeats"
-        self.turns = _STREAM_TURNS if self._is_stream else ("high",) * 8
+        super().__init__(recipe)
+        self._earlier = earlier
+        self._libraries = libraries
+        self._folder = folder
+        self._seed = schedule.seed
+        self._songs = max(round(recipe.mixes_per_step * schedule.steps / len(recipe.batches)), 1)
+        self._is_stream = recipe.design.directions == 1
         self._settings = Settings.resolve()
 
     def model(self) -> Model:
-        design = DESIGNS[self._name]
-        return Model(design, torch.ones(design.bands, VERDICT), torch.zeros(design.bands, VERDICT))
+        design = self.recipe.design
+        return Model(design, torch.ones(design.bands, OUTPUTS), torch.zeros(design.bands, OUTPUTS))
 
-    def song(self, rng: Rng, mode: str, validation: bool) -> Iterator[tuple[Floats, Correction]]:
+    def song(self, rng: Rng, mode: str, validation: bool) -> Iterator[Example[Correction]]:
         number = int(
             rng.integers(min(_VALIDATION_SONGS, self._songs) if validation else self._songs)
         )
@@ -129,32 +133,33 @@ class RepeatsCourse(Course[Correction]):
             features, steps, wanted = map(np.concatenate, parts)
         drums, rest, truth = (np.abs(spectra) ** 2).sum(axis=2).mean(axis=0)
         floor = float(_UNDER_DRUMS * truth + _UNDER_MIX * (drums + rest) + 1e-20)
-        first = int(rng.integers(len(steps) % _FRAMES + 1))
-        for start in range(first, len(steps) - _FRAMES + 1, _FRAMES):
-            part = slice(start, start + _FRAMES)
-            yield features[part], Correction(steps[part], wanted[part], floor)
+        frames = min(self.recipe.batches[mode].frames, len(steps))
+        first = int(rng.integers(len(steps) % frames + 1))
+        for start in range(first, len(steps) - frames + 1, frames):
+            part = slice(start, start + frames)
+            yield Example(features[part], Correction(steps[part], wanted[part], floor))
 
-    def loss(self, mode: str, verdicts: Floats, example: Correction) -> Loss:
+    def loss(self, mode: str, outputs: Floats, target: Correction) -> Loss:
         """The log of the energy of the waveform's error, which is nearly all of drum SDR."""
         grid = (
             stream_grid(RATE, mode).narrowed(stream.FRAME)
             if self._is_stream
             else Grid(0, whole.FRAME, whole.HOP, whole.FRAME)
         )
-        bins, (analysis, synthesis) = verdicts.shape[1], window_pair(grid)
-        change = np.einsum("tks,tspk->tpk", verdicts[..., :STEPS], example.steps)
-        before, after = -example.wanted, -example.wanted
+        bins, (analysis, synthesis) = outputs.shape[1], window_pair(grid)
+        change = np.einsum("tks,tspk->tpk", outputs[..., :STEPS], target.steps)
+        before, after = -target.wanted, -target.wanted
         after[:, :bins] += change[:, 0] + 1j * change[:, 1]
         waveforms = [_played(spectra, grid, synthesis) for spectra in (before, after)]
-        floor = example.floor * len(verdicts) * 2 * grid.hop / float(analysis @ analysis)
+        floor = target.floor * len(outputs) * 2 * grid.hop / float(analysis @ analysis)
         old, new = (float(waveform @ waveform) + floor for waveform in waveforms)
         adjoint = np.pad(synthesis, (grid.fft_size - len(synthesis), 0))
         heard = analyse(waveforms[1][None], adjoint, grid.hop)[:, 0, :bins]
         # Each bin but the first stands for a pair in the full spectrum.
         heard = heard * np.where(np.arange(bins), 4 / new, 2 / new).astype(np.float32)
-        gradient = np.zeros_like(verdicts)
+        gradient = np.zeros_like(outputs)
         gradient[..., :STEPS] = np.einsum(
-            "tpk,tspk->tks", np.stack([heard.real, heard.imag], axis=1), example.steps
+            "tpk,tspk->tks", np.stack([heard.real, heard.imag], axis=1), target.steps
         )
         return Loss(np.log(new), gradient, (10 * np.log10(old / new),))
 
@@ -172,22 +177,22 @@ class RepeatsCourse(Course[Correction]):
     def _whole_steps(self, signals: Floats) -> tuple[Floats, Floats, Spectra]:
         stage = whole.Backfitting(signals[:2])
         stage.search()
-        if self._name == "later_repeats":
+        if "first_repeats" in self._earlier:
             features, steps = stage.candidates()
-            stage.correct(hear_whole(self._earlier["first_repeats"], features), steps)
+            stage.correct(run_whole(self._earlier["first_repeats"], features), steps)
         return *stage.candidates(), stage.spectra_of(signals[2] - stage.drums)
 
     def _signals(self, mode: str, validation: bool, number: int, cuts: list[int]) -> np.ndarray:
         """The first stage's drums and rest, and then the true drums, at a level of one."""
         kind, split = mode if self._is_stream else "whole", "held-out" if validation else "train"
-        path = self._folder / f"{kind}-{split}-{number}.npy"
+        path = self._folder / f"{kind}-{split}-{number}.npz"
         if not path.exists():
             rng = np.random.default_rng([self._seed, validation, number, LATENCIES.index(mode)])
             length = _SECONDS * RATE
             is_music = validation or rng.random() >= _PLAIN_SIGNALS
             if is_music:
-                stems = mix(rng, self._libraries[validation], length, band_limit(rng), PRODUCED)
-                drums, rest = _played_freely(rng, *stems)
+                drums, rest, _ = mix(rng, self._libraries[validation], length, band_limit(rng))
+                drums, rest = _played_freely(rng, drums, rest)
             else:
                 drums, rest = plain_signals(rng, length)
             if self._is_stream:
@@ -199,8 +204,13 @@ class RepeatsCourse(Course[Correction]):
             signals /= max(np.sqrt(np.mean(np.abs(sources) ** 2)), 1e-20)
             self._folder.mkdir(exist_ok=True)
             with replacing(path) as draft, draft.open("wb") as file:
-                np.save(file, np.ascontiguousarray(signals))
-        return np.load(path)
+                np.savez(file, signals=np.ascontiguousarray(signals))
+        try:
+            # Unlike a bare array, an archive has a checksum.
+            with np.load(path) as archive:
+                return archive["signals"]
+        except (zipfile.BadZipFile, ValueError, KeyError, EOFError):
+            raise StreamhpssError(f"{path}: damaged; delete it, and it is made again") from None
 
     def _streamed(self, mode: str, drums: Floats, mixture: Floats) -> Spectra:
         grid, channels = stream_grid(RATE, mode), len(drums)
@@ -212,7 +222,7 @@ class RepeatsCourse(Course[Correction]):
         _first_stage(
             method,
             Frame(grid, channels),
-            stream.Projection(grid, channels),
+            stream.Projection(grid, channels, self.recipe.design.normalises_input),
             spectra,
             drum_spectra,
             out,
@@ -224,9 +234,8 @@ class RepeatsCourse(Course[Correction]):
         mixture = np.ascontiguousarray(mixture)
         spectra = method.spectra_of(mixture)
         method.split(spectra, spectra[None])
-        axis, sources = whole.narrowed(
-            mixture, istft(spectra, method.grid, np.empty_like(mixture)), RATE
-        )
+        found = istft(spectra, method.grid, np.empty_like(mixture))
+        axis, sources = whole.narrowed(mixture, found, RATE, self.recipe.design.normalises_input)
         return np.vstack([sources, soxr.resample(drums @ axis, RATE, whole.RATE, "LQ")])
 
 

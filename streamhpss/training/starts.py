@@ -30,7 +30,7 @@ def _hush(rng: Rng, rest: Sound, level: float) -> Sound:
     return rest[:, -length:] * np.float32(decibels(rng, -60, -15))
 
 
-def cued(rng: Rng, drums: Sound, rest: Sound, silence: int) -> tuple[Sound, Sound]:
+def from_an_attack(rng: Rng, drums: Sound, rest: Sound, silence: int) -> tuple[Sound, Sound]:
     """``silence`` samples, perhaps a hush, and the stems from an attack in their first second on.
 
     Mostly the attack is a drum's. The stems come back a second shorter.

@@ -1,0 +1,193 @@
+"""A whole training run: the two chains of networks, each in a process of its own."""
+
+import logging
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from multiprocessing.connection import wait
+from pathlib import Path
+from typing import Any
+
+from streamhpss.allocator import keep_freed_memory
+from streamhpss.child import Child, relay_log
+from streamhpss.errors import StreamhpssError, describe
+from streamhpss.methods.learned.network import NetworkWeights
+from streamhpss.methods.learned.weights import read_weights, shipped_weights, write_weights
+from streamhpss.presets import shipped_folder
+from streamhpss.presets.preset import unused_path
+from streamhpss.training.growing import design_to_grow_into
+from streamhpss.training.library import Library
+from streamhpss.training.recipe import Recipe
+
+_log = logging.getLogger(__name__)
+RECIPE_NAME = "recipe.yaml"
+# Each network learns from what those before it in its chain have left.
+_CHAINS = (("stream", "stream_repeats"), ("whole", "first_repeats", "later_repeats"))
+
+
+@dataclass(frozen=True)
+class Run:
+    """``albums`` and ``validation`` are folders of songs. ``loose`` has recordings by role."""
+
+    folder: Path
+    recipe: Recipe
+    albums: list[Path]
+    validation: list[Path]
+    loose: dict[str, list[Path]] = field(default_factory=dict)
+    start_from: Path | None = None
+    without_spnmf: bool = False
+
+    @property
+    def weights(self) -> Path:
+        return self.folder / "weights.npz"
+
+    @property
+    def checkpoints(self) -> Path:
+        return self.folder / "checkpoints"
+
+
+def _train_chain(run: Run, chain: tuple[str, ...]) -> Iterator[tuple[str, NetworkWeights]]:
+    """Gives a network's name and weights whenever they are new."""
+    import torch
+
+    from streamhpss.training.examples import Examples
+    from streamhpss.training.masks_task import MasksTask
+    from streamhpss.training.repeats_task import RepeatsTask
+    from streamhpss.training.task import Task
+    from streamhpss.training.trainer import Trainer
+
+    keep_freed_memory()
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    libraries = Library(run.albums, run.loose), Library(run.validation, {})
+    earlier: dict[str, NetworkWeights] = {}
+    for name in chain:
+        recipe = run.recipe.networks[name]
+        schedule = run.recipe.schedule_of(name)
+        task: Task
+        if earlier:
+            folder = run.checkpoints / "first-stage"
+            task = RepeatsTask(recipe, schedule, earlier, libraries, folder)
+        else:
+            training, validation = (Examples(library, schedule.seed) for library in libraries)
+            task = MasksTask(recipe, training, validation, run.without_spnmf)
+        first = read_weights(run.start_from).networks[name] if run.start_from else None
+        trainer = Trainer(task, schedule, run.checkpoints / f"{name}.pt", first)
+        for _ in trainer.epochs():
+            yield name, trainer.weights
+        earlier[name] = trainer.weights
+        yield name, earlier[name]
+
+
+def _work(line: Any, run: Run, chains: tuple[tuple[str, ...], ...]) -> None:
+    relay_log(line)
+    try:
+        for chain in chains:
+            for name, weights in _train_chain(run, chain):
+                line.send((name, weights.design, weights.arrays))
+        line.send(None)
+    except BrokenPipeError:
+        pass
+    except (StreamhpssError, OSError, MemoryError) as error:
+        line.send(StreamhpssError(describe(error)))
+
+
+@contextmanager
+def _huge_pages() -> Iterator[None]:
+    """For processes that start in the block. On a virtual machine they save a fifth of the time."""
+    is_ours = "GLIBC_TUNABLES" not in os.environ
+    os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")
+    try:
+        yield
+    finally:
+        if is_ours:
+            del os.environ["GLIBC_TUNABLES"]
+
+
+def _after_an_earlier_release(run: Run) -> Run:
+    """An earlier release's run has no recipe, and its checkpoints are of no use to this one.
+
+    Its weights are kept, and training goes on from them.
+    """
+    if run.weights.exists() and not (run.folder / RECIPE_NAME).exists():
+        kept = Path(shutil.copy(run.weights, unused_path(run.weights)))
+        _log.warning("%s is from an earlier release, and is kept as %s", run.weights, kept)
+        if not read_weights(kept).first_release:
+            run = replace(run, start_from=kept)
+        run.weights.unlink()
+    if run.start_from and read_weights(run.start_from).first_release:
+        words = "%s is of format 1, whose network is no longer trained; starting from what ships"
+        _log.warning(words, run.start_from)
+        run = replace(run, start_from=shipped_folder() / "learned.npz")
+    return run
+
+
+def _with_room_for(recipe: Recipe, networks: Mapping[str, NetworkWeights]) -> Recipe:
+    """Weights that are trained further grow to the recipe's sizes, and never shrink."""
+    changed = {
+        name: replace(entry, design=design_to_grow_into(networks[name].design, entry.design))
+        for name, entry in recipe.networks.items()
+    }
+    return replace(recipe, networks=changed)
+
+
+def _check_resumable(run: Run) -> None:
+    """A checkpoint holds a network of one design, and its states for batches of one size."""
+    if not (path := run.folder / RECIPE_NAME).exists():
+        return
+    for name, before in Recipe.read(path).networks.items():
+        now = run.recipe.networks[name]
+        has_begun = (run.checkpoints / f"{name}.pt").exists()
+        if has_begun and (before.design, before.batches) != (now.design, now.batches):
+            raise StreamhpssError(
+                f"{run.folder}: '{name}' has begun with another design or other batches; "
+                "train in a new folder"
+            )
+
+
+def train(run: Run, processes: int = 2) -> Path:
+    """Start or resume a run, and give its weights file, which is whole after every checkpoint.
+
+    Networks that have yet to be reached are there as the run found them, or else as they ship.
+    """
+    run = _after_an_earlier_release(run)
+    first = read_weights(run.start_from) if run.start_from else shipped_weights()
+    if run.start_from:
+        run = replace(run, recipe=_with_room_for(run.recipe, first.networks))
+    _check_resumable(run)
+    run.checkpoints.mkdir(parents=True, exist_ok=True)
+    run.recipe.write(run.folder / RECIPE_NAME)
+    networks = dict((read_weights(run.weights) if run.weights.exists() else first).networks)
+    write_weights(run.weights, networks)
+    shares = [(chain,) for chain in _CHAINS] if processes > 1 else [_CHAINS]
+    with _huge_pages():
+        children = [Child(_work, run, share) for share in shares]
+    try:
+        for name, design, arrays in _results([child.line for child in children]):
+            networks[name] = NetworkWeights(design, arrays)
+            write_weights(run.weights, networks)
+    finally:
+        for child in children:
+            child.stop(0)
+    return run.weights
+
+
+def _results(lines: list[Any]) -> Iterator[Any]:
+    """The weights that the processes send, until all have finished. Their log is passed on."""
+    while lines:
+        ready: list[Any] = wait(lines)
+        for line in ready:
+            try:
+                message = line.recv()
+            except EOFError:
+                raise StreamhpssError("a training process died; start again to resume") from None
+            if isinstance(message, StreamhpssError):
+                raise message
+            if isinstance(message, str):
+                _log.info("%s", message)
+            elif message is None:
+                lines.remove(line)
+            else:
+                yield message
