@@ -1,21 +1,19 @@
 """Separating a whole signal, section by section."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from streamhpss.dsp.arrays import Floats, for_kernels
 from streamhpss.dsp.jit import kernel
-from streamhpss.dsp.masks import link_channels
 from streamhpss.dsp.stft import istft, stft
 from streamhpss.engine.repeats import WholeRepeats
 from streamhpss.engine.sections import Layout, Section, in_order
 from streamhpss.engine.stems import Stems
 from streamhpss.methods import whole_method
 from streamhpss.methods.settings import Settings
-from streamhpss.methods.spnmf.auto_preset import Listener
+from streamhpss.methods.spnmf.auto_preset import best_dictionary
 
 # Gives a signal's (frames, channels) blocks from its start, each time that it is called.
 Source = Callable[[], Iterable[Floats]]
@@ -49,20 +47,16 @@ class WholeEngine:
         return self._settings.preset.name
 
     def listen(self, sections: Iterable[Section]) -> None:
-        """If the preset picks its dictionary by ear, let it pick."""
-        grid, preset = self._method.grid, self._settings.preset
-        if not preset.listen_for:
+        """If the preset picks among others by ear, let it pick."""
+        grid = self._method.grid
+        candidates = self._settings.preset.listen_for
+        if not candidates:
             return
-        listener = Listener(grid, grid.bins, preset.listen_for)
-        for section in sections:
-            spectra = stft(section.audio, grid)[section.own_frames(grid.hop)]
-            magnitudes = np.empty((len(spectra), grid.bins), np.float32)
-            link_channels(spectra, magnitudes)
-            for frame in magnitudes:
-                listener.hear(frame)
-        chosen = preset.listen_for[listener.choice(0)]
-        picked = replace(preset, name=chosen.name, dictionary=chosen.dictionary, listen_for=())
-        self._use(replace(self._settings, preset=picked))
+        spectra = (stft(section.audio, grid)[section.own_frames(grid.hop)] for section in sections)
+        index = self._method.pick_preset(spectra)
+        if index is None:
+            index = best_dictionary(grid, candidates, spectra)
+        self._use(self._settings.after_picking(candidates[index]))
 
     def split(self, audio: Floats) -> Floats:
         """The percussive stem and, with a margin, the residual: (1 or 2, samples, channels)."""

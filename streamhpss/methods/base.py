@@ -6,6 +6,7 @@ engine gets the harmonic stem by subtraction.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -123,6 +124,13 @@ class WholeMethod(ABC):
     @abstractmethod
     def split(self, spectra: Spectra, stems: Spectra) -> None:
         """Fill ``stems``, (1 or 2, frames, channels, bins)."""
+
+    def pick_preset(self, sections: Iterable[Spectra]) -> int | None:
+        """The index of the candidate that suits a signal, for a preset that listens.
+
+        None leaves ``sections`` unread, and the choice to the candidates' dictionaries.
+        """
+        return None
 
     def survey(self, spectra: Spectra, own: slice) -> np.ndarray:
         """What the frames ``own`` of a section add to the sum that this pass takes."""

@@ -51,6 +51,22 @@ class Settings:
         }
         return replace(self, preset=chosen, options=kept | checked)
 
+    def after_picking(self, chosen: Preset) -> Self:
+        """These settings once a preset that listens has picked one of its candidates.
+
+        The candidate gives its dictionary, and its genre unless these settings name one.
+        """
+        preset = self.preset
+        genre = {name: value for name, value in chosen.parameters.items() if name == "genre"}
+        picked = replace(
+            preset,
+            name=chosen.name,
+            dictionary=chosen.dictionary,
+            parameters={**genre, **preset.parameters},
+            listen_for=(),
+        )
+        return replace(self, preset=picked)
+
     def same_structure(self, other: "Settings") -> bool:
         """Whether a method built from these can go on under ``other``."""
         return self.preset is other.preset and all(

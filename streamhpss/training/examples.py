@@ -69,6 +69,14 @@ class Stretch(NamedTuple):
     is_music: bool
 
 
+class MixedSong(NamedTuple):
+    """``genre`` is the true one, and ``given_genre`` the one that the network is told."""
+
+    stretches: Iterator[Stretch]
+    genre: str
+    given_genre: str
+
+
 class Signals(NamedTuple):
     """C-contiguous (channels, samples) each, and what happens to their spectra.
 
@@ -116,13 +124,12 @@ class Examples:
             drums = np.hstack([mix(rng, library, 2 * RATE).drums[0] for _ in range(kits)])
             self._dictionaries.append(_dictionary_of(rng, drums, frames=500, iterations=40))
 
-    def song(
-        self, rng: Rng, grid: Grid, design: Design, frames: int
-    ) -> tuple[str, Iterator[Stretch]]:
-        """The genre that the network is told, and one mix in stretches of ``frames``."""
+    def song(self, rng: Rng, grid: Grid, design: Design, frames: int) -> MixedSong:
+        """One mix in stretches of ``frames``."""
         count = max(round(_SONG_SECONDS * RATE / grid.hop / frames), 1) * frames
         length = (count + _frames_ahead(grid, design) - 1) * grid.hop + grid.fft_size
         signals, genre = self._signals(rng, grid, length)
+        true_genre = genre if genre and signals.is_music else GENRES[0]
         if rng.random() < _TELLS_ANY_GENRE:
             genre = pick(rng, GENRES)
         elif genre is None or rng.random() >= _TELLS_THE_GENRE:
@@ -134,7 +141,7 @@ class Examples:
         basis = pick(rng, self._bases)
         adapt = pick(rng, (0, 0, 0, 0, 0.5))
         features = Features(grid, len(signals.drums), design, dictionary, basis, adapt)
-        return genre, stretches(grid, design, features, signals, frames)
+        return MixedSong(stretches(grid, design, features, signals, frames), true_genre, genre)
 
     def _music(self, rng: Rng, grid: Grid, length: int) -> tuple[Mix, int]:
         """A mix, and the frequency at which its spectra may be cut off."""

@@ -23,7 +23,7 @@ _FILTER_SCALE = 0.3
 class MasksTask(Task[Stretch]):
     """For the network ``"stream"`` or ``"whole"``. ``without_spnmf`` silences those two inputs."""
 
-    score_names = ("drum SDR", "A-weighted")
+    score_formats = ("drum SDR {:.2f} dB", "A-weighted {:.2f} dB")
 
     def __init__(
         self,
@@ -51,11 +51,12 @@ class MasksTask(Task[Stretch]):
         design = self.recipe.design
         frames = self.recipe.batches[mode].frames
         examples = self._examples[validation]
-        genre, stretches = examples.song(rng, stream_grid(RATE, mode), design, frames)
-        for stretch in stretches:
+        song = examples.song(rng, stream_grid(RATE, mode), design, frames)
+        for stretch in song.stretches:
             if self._without_spnmf:
                 stretch.bands[..., [TONES, DRUMS]] = 0
-            yield Example(stretch.bands[: None if design.looks_ahead else frames], stretch, genre)
+            bands = stretch.bands[: None if design.looks_ahead else frames]
+            yield Example(bands, stretch, song.given_genre)
 
     def loss(self, mode: str, outputs: Floats, target: Stretch) -> Loss:
         return self._objectives[mode](outputs, target)

@@ -83,3 +83,19 @@ networks:
       high: {turns: 8, size: 12, frames: 128}
 
   later_repeats: *whole_repeats
+
+  genre:
+    share_of_steps: 0.05
+    design:
+      groups: 8
+      encoder_width: 64
+      width: 32
+      narrow_cells: 32
+      wide_cells: 96
+      blocks: 2
+      modes: *modes
+    batches:
+      lowest: {turns: 1, size: 16, frames: 192}
+      low: {turns: 1, size: 24, frames: 192}
+      normal: {turns: 3, size: 24, frames: 192}
+      high: {turns: 3, size: 24, frames: 192}

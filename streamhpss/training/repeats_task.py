@@ -95,7 +95,7 @@ class RepeatsTask(Task[Correction]):
     at the stage's low rate, since it costs far more than a step of this training.
     """
 
-    score_names = ("gain",)
+    score_formats = ("gain {:.2f} dB",)
 
     def __init__(
         self,
@@ -218,7 +218,7 @@ class RepeatsTask(Task[Correction]):
             analyse(x, window_pair(grid)[0], grid.hop) for x in (drums, mixture)
         )
         out = np.empty((len(spectra) - grid.lookahead, 3, stream.FRAME // 2 + 1), np.complex64)
-        method = Stream(grid, channels, self._settings, self._earlier["stream"])
+        method = Stream(grid, channels, self._settings, self._earlier)
         _first_stage(
             method,
             Frame(grid, channels),
@@ -230,7 +230,7 @@ class RepeatsTask(Task[Correction]):
         return out
 
     def _separated(self, drums: Floats, mixture: Floats) -> Floats:
-        method = Whole(RATE, self._settings, self._earlier["whole"])
+        method = Whole(RATE, self._settings, self._earlier)
         mixture = np.ascontiguousarray(mixture)
         spectra = method.spectra_of(mixture)
         method.split(spectra, spectra[None])

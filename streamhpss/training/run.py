@@ -24,7 +24,7 @@ from streamhpss.training.recipe import Recipe
 _log = logging.getLogger(__name__)
 RECIPE_NAME = "recipe.yaml"
 # Each network learns from what those before it in its chain have left.
-_CHAINS = (("stream", "stream_repeats"), ("whole", "first_repeats", "later_repeats"))
+_CHAINS = (("stream", "stream_repeats", "genre"), ("whole", "first_repeats", "later_repeats"))
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ def _train_chain(run: Run, chain: tuple[str, ...]) -> Iterator[tuple[str, Networ
     import torch
 
     from streamhpss.training.examples import Examples
+    from streamhpss.training.genre_task import GenreTask
     from streamhpss.training.masks_task import MasksTask
     from streamhpss.training.repeats_task import RepeatsTask
     from streamhpss.training.task import Task
@@ -67,13 +68,19 @@ def _train_chain(run: Run, chain: tuple[str, ...]) -> Iterator[tuple[str, Networ
         recipe = run.recipe.networks[name]
         schedule = run.recipe.schedule_of(name)
         task: Task
-        if earlier:
+        if name == "genre":
+            if not any(song.genre for song, _ in libraries[0].songs):
+                _log.info("no song names its genre, so the genre network stays as it is")
+                continue
+            training, validation = (Examples(library, schedule.seed) for library in libraries)
+            task = GenreTask(recipe, earlier["stream"].design, training, validation)
+        elif earlier:
             folder = run.checkpoints / "first-stage"
             task = RepeatsTask(recipe, schedule, earlier, libraries, folder)
         else:
             training, validation = (Examples(library, schedule.seed) for library in libraries)
             task = MasksTask(recipe, training, validation, run.without_spnmf)
-        first = read_weights(run.start_from).networks[name] if run.start_from else None
+        first = read_weights(run.start_from).networks.get(name) if run.start_from else None
         trainer = Trainer(task, schedule, run.checkpoints / f"{name}.pt", first)
         for _ in trainer.epochs():
             yield name, trainer.weights
@@ -129,8 +136,9 @@ def _with_room_for(recipe: Recipe, networks: Mapping[str, NetworkWeights]) -> Re
     changed = {
         name: replace(entry, design=design_to_grow_into(networks[name].design, entry.design))
         for name, entry in recipe.networks.items()
+        if name in networks
     }
-    return replace(recipe, networks=changed)
+    return replace(recipe, networks={**recipe.networks, **changed})
 
 
 def _check_resumable(run: Run) -> None:

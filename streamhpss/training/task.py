@@ -32,7 +32,7 @@ class Example(Generic[Target]):
 class Loss(NamedTuple):
     """``gradient`` is with respect to the network's outputs.
 
-    ``scores`` are in dB, or NaN where there is none.
+    ``scores`` fit the task's ``score_formats``, and are NaN where there is none.
     """
 
     value: float
@@ -43,7 +43,7 @@ class Loss(NamedTuple):
 class Task(ABC, Generic[Target]):
     """One network's model, examples and loss."""
 
-    score_names: tuple[str, ...]
+    score_formats: tuple[str, ...]
 
     def __init__(self, recipe: NetworkRecipe) -> None:
         self.recipe = recipe

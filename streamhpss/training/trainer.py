@@ -22,7 +22,7 @@ from streamhpss.training.task import StatefulBatch, Task
 
 _log = logging.getLogger(__name__)
 # Each epoch draws its mixes afresh from the seed, so a run that resumes is the run that it was.
-EPOCH_STEPS = 800
+EPOCH_STEPS = 500
 # How often a run is validated, and on how many batches in each latency mode.
 _VALIDATIONS = 20
 _VALIDATION_STEPS = 60
@@ -155,5 +155,5 @@ class Trainer:
     def _text(self, scores: list[tuple[float, ...]]) -> str:
         """Stretches of drums alone can score without limit, so no score counts above 20 dB."""
         means = np.ma.masked_invalid(np.minimum(scores, 20)).mean(axis=0).filled(np.nan)
-        named = zip(self._task.score_names, means, strict=True)
-        return ", ".join(f"{name} {mean:.2f} dB" for name, mean in named)
+        pairs = zip(self._task.score_formats, means, strict=True)
+        return ", ".join(text.format(mean) for text, mean in pairs)

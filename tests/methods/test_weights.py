@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from signals import RATE, mix, noise, sdr
-from streamhpss import StreamhpssError, separate
-from streamhpss.methods.learned.designs import INTERFACES, Design
+from streamhpss import Processor, StreamhpssError, separate
+from streamhpss.methods.learned.designs import INTERFACES, OUTPUTS, Design
 from streamhpss.methods.learned.network import NetworkWeights
 from streamhpss.methods.learned.weights import read_weights, write_weights
-from streamhpss.parameters import LATENCIES
+from streamhpss.parameters import GENRES, LATENCIES
 
 MODES = [{}, *({"streaming": True, "latency": latency} for latency in LATENCIES)]
 
@@ -58,6 +58,55 @@ def test_a_genre_counts_if_the_weights_know_it(preset, mode):
     )
     assert max(sdr(universal, jazz), sdr(universal, world), sdr(jazz, world)) < 40
     assert np.array_equal(universal, rock)
+
+
+def write_auto_preset(folder, genre, probability, more=""):
+    """With a genre network that gives one genre this probability, whatever it hears."""
+    networks = {name: random_network(name) for name in INTERFACES}
+    arrays = networks["genre"].arrays
+    arrays["head"][:] = arrays["head.bias"][:] = 0
+    others = len(GENRES) - 1
+    logit = np.log(others * probability / (1 - probability))
+    arrays["head.bias"][:, GENRES.index(genre) :: OUTPUTS] = logit
+    write_weights(folder / "sure.npz", networks)
+    path = folder / "listening.yaml"
+    path.write_text(f"version: 1\nweights: sure.npz\nlisten_for: [universal, jazz, world]\n{more}")
+    return path
+
+
+@pytest.mark.parametrize("latency", LATENCIES)
+@pytest.mark.parametrize(
+    ("genre", "probability", "picked"),
+    [("world", 0.95, "world"), ("world", 0.5, "universal"), ("rock", 0.95, "universal")],
+)
+def test_a_stream_picks_a_candidate_whose_genre_is_plain(
+    tmp_path, latency, genre, probability, picked
+):
+    preset = write_auto_preset(tmp_path, genre, probability)
+    listening = Processor(RATE, 2, preset=preset, latency=latency, repeats=0)
+    overruled = Processor(RATE, 2, preset=preset, latency=latency, repeats=0, genre="universal")
+
+    def sound_alike_for_three_seconds():
+        first, second = (processor.split(mix(3)).percussive for processor in (listening, overruled))
+        return np.array_equal(first, second)
+
+    assert sound_alike_for_three_seconds()
+    assert sound_alike_for_three_seconds() == (picked == "universal")
+    assert listening.preset == overruled.preset == picked
+
+
+def test_a_whole_signal_takes_the_picked_genre_unless_one_is_given(tmp_path):
+    def drums(preset, **options):
+        return separate(mix(4), RATE, preset=preset, repeats=0, **options).percussive
+
+    preset = write_auto_preset(tmp_path, "world", 0.95)
+    (fixed := tmp_path / "fixed.yaml").write_text(
+        "version: 1\nweights: sure.npz\ndictionary: world"
+    )
+    assert np.array_equal(drums(preset), drums(fixed, genre="world"))
+    assert np.array_equal(drums(preset, genre="jazz"), drums(fixed, genre="jazz"))
+    preset = write_auto_preset(tmp_path, "world", 0.95, more="genre: jazz")
+    assert np.array_equal(drums(preset), drums(fixed, genre="jazz"))
 
 
 @pytest.mark.parametrize("mode", MODES, ids=str)

@@ -38,12 +38,15 @@ def flat(network):
 
 def test_train_follows_a_recipe_keeps_it_and_makes_weights_that_play(cli, album, tmp_path):
     write_small_recipe(tmp_path / "small.yaml")
+    album = shutil.copytree(album, tmp_path / "album")
+    (album / "demo/song.json").write_text('{"genre": "pop"}')
     words = "train", "run", "--songs", album, "--validation", album, "--threads", "1"
     ran = cli(*words, "--recipe", "small.yaml", "--learning-rate", "0.01", "--bfloat16")
     assert (ran.status, ran.out) == (0, "run/weights.npz\n"), ran.err
     saved = Recipe.read(tmp_path / "run/recipe.yaml")
     assert (saved.schedule.steps, saved.schedule.learning_rate) == (2, 0.01)
-    for name, network in read_weights(tmp_path / "run/weights.npz").networks.items():
+    for name in INTERFACES:
+        network = read_weights(tmp_path / "run/weights.npz").networks[name]
         assert f"{name}, step {saved.schedule_of(name).steps}, validation" in ran.err
         assert (network.design.groups, network.design.blocks) == (4, 2)
     (tmp_path / "run/mine.yaml").write_text("version: 1\nweights: weights.npz")
@@ -64,6 +67,7 @@ def test_a_run_of_an_earlier_release_keeps_its_weights_and_goes_on_from_them(cli
     ran = cli("train", "run", "--songs", album, "--validation", album, "--recipe", "small.yaml")
     assert ran.status == 0, ran.err
     assert (tmp_path / "run/weights-2.npz").read_bytes() == content
+    assert "no song names its genre" in ran.err
     for name, network in read_weights(tmp_path / "run/weights.npz").networks.items():
         assert 20 < sdr(flat(before[name]), flat(network)) < 100
     assert "lowest" in read_weights(tmp_path / "run/weights.npz").networks["stream"].design.modes
@@ -72,7 +76,7 @@ def test_a_run_of_an_earlier_release_keeps_its_weights_and_goes_on_from_them(cli
 class Copying(Task):
     """Each band should give back its first features."""
 
-    score_names = ("SDR",)
+    score_formats = ("SDR {:.2f} dB",)
 
     def __init__(self):
         design = Design(

@@ -18,6 +18,7 @@ from streamhpss.parameters import LATENCIES
 from streamhpss.presets import load_preset
 from streamhpss.training import repeats_task
 from streamhpss.training.examples import Signals, stretches
+from streamhpss.training.genre_task import GenreTask
 from streamhpss.training.library import Library
 from streamhpss.training.loss import Objective
 from streamhpss.training.mixing import Mix
@@ -134,6 +135,12 @@ def test_the_gradient_of_the_masks_loss(mode, polarity):
     stretch = next(stretches_of(mode, 40, drums, drums + rest))
     objective = Objective(stream_grid(RATE, mode), STREAM.stride(mode), 40)
     assert_is_the_gradient(lambda x: objective(x, stretch), noise(40, 64, OUTPUTS, seed=1))
+
+
+def test_the_gradient_of_the_genre_loss():
+    task = GenreTask(RECIPE.networks["genre"], STREAM, None, None)
+    outputs = noise(2, 64, OUTPUTS, seed=1)
+    assert_is_the_gradient(lambda x: task.loss("normal", x, 3), outputs)
 
 
 def task_of(name, earlier, album, folder):

@@ -12,11 +12,11 @@ def Stream(grid: Grid, channels: int, settings: Settings) -> StreamMethod:
     weights = weights_of(settings.preset)
     if weights.first_release:
         return first_release.Stream(grid, channels, settings, weights.first_release)
-    return stream.Stream(grid, channels, settings, weights.networks["stream"])
+    return stream.Stream(grid, channels, settings, weights.networks)
 
 
 def Whole(rate: int, _channels: int, settings: Settings) -> WholeMethod:
     weights = weights_of(settings.preset)
     if weights.first_release:
         return first_release.Whole(rate, settings, weights.first_release)
-    return whole.Whole(rate, settings, weights.networks["whole"])
+    return whole.Whole(rate, settings, weights.networks)

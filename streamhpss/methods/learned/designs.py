@@ -12,15 +12,18 @@ from streamhpss.errors import StreamhpssError, quoted
 OUTPUTS = 16
 # At high latency, the last block of a stream's network is also given these later frames.
 LATER = (1, 2, 4, 7, 11, LOOKAHEAD_FRAMES)
-# What the engine feeds each network, which a design cannot choose. The last three weigh the
-# estimates of the repeats stage.
+# What the engine feeds each network, which a design cannot choose. The first two make the masks,
+# the next three weigh the estimates of the repeats stage, and the last is for the preset `auto`.
 INTERFACES: dict[str, dict[str, Any]] = {
     "stream": {"bands": 64, "features": 16, "directions": 1, "looks_ahead": True},
     "whole": {"bands": 64, "features": 16, "directions": 2, "looks_ahead": False},
     "stream_repeats": {"bands": 32, "features": 48, "directions": 1, "looks_ahead": False},
     "first_repeats": {"bands": 48, "features": 48, "directions": 2, "looks_ahead": False},
     "later_repeats": {"bands": 48, "features": 48, "directions": 2, "looks_ahead": False},
+    "genre": {"bands": 64, "features": 16, "directions": 1, "looks_ahead": False},
 }
+# A weights file may lack these.
+OPTIONAL_NETWORKS = ("genre",)
 _LARGEST_SIZE = 2048
 _MOST_BLOCKS = 16
 _MOST_NAMES = 32

@@ -1,5 +1,7 @@
 """`learned` on a stream: the network gets the past and, at high latency, sixteen frames more."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from streamhpss.dsp.delay import FrameDelay
@@ -20,23 +22,32 @@ from streamhpss.methods.learned.features import (
     Features,
     pooled,
 )
+from streamhpss.methods.learned.genre import GenreClassifier, differ_in_genre
 from streamhpss.methods.learned.masking import MEDIAN_AHEAD, REACH, SURPRISE_AHEAD, Masking
 from streamhpss.methods.learned.network import Network, NetworkWeights
 from streamhpss.methods.settings import Settings
-from streamhpss.methods.spnmf.auto_preset import dictionary_choice
+from streamhpss.methods.spnmf.auto_preset import MEMORY_SECONDS, dictionary_choice
 
 
 class Stream(StreamMethod):
     def __init__(
-        self, grid: Grid, channels: int, settings: Settings, weights: NetworkWeights
+        self, grid: Grid, channels: int, settings: Settings, networks: Mapping[str, NetworkWeights]
     ) -> None:
+        weights = networks["stream"]
         design = weights.design
-        self.choice = dictionary_choice(grid, BINS, settings.preset, pooled)
+        candidates = settings.preset.listen_for
+        self.classifies_genre = "genre" in networks and differ_in_genre(candidates)
+        classifier = None
+        if self.classifies_genre:
+            classifier = GenreClassifier(grid, networks["genre"], candidates, MEMORY_SECONDS)
+        self.choice = dictionary_choice(grid, BINS, settings.preset, pooled, classifier)
+        outcomes = [settings.after_picking(preset) for preset in candidates] or [settings]
+        self.genre_rows = np.array([design.genre_index(entry["genre"]) for entry in outcomes])
         basis = pooled(settings.preset.dictionary.harmonic_on(grid.spacing, BINS, HARMONIC_RANK))
         self.features = Features(
             grid, channels, design, self.choice.first_dictionary(), basis, settings["adapt"]
         )
-        self.network = Network(weights, grid.mode, settings["genre"])
+        self.network = Network(weights, grid.mode)
         stride = design.stride(grid.mode)
         self.masking = Masking(grid, stride)
         self.pause = Pause(grid)
@@ -63,7 +74,9 @@ class Stream(StreamMethod):
         for channel in range(spectra.shape[1]):
             copy(frame.spectra[frame.newest, channel], spectra[self.newest, channel])
         features.describe(spectra[self.newest], self.bands, bins.advance(), self.stereo.advance())
-        self.choice.listen(features.magnitudes, features.spnmf)
+        evidence = self.bands if self.classifies_genre else features.magnitudes
+        self.choice.listen(evidence, features.spnmf)
+        self.network.genre = self.genre_rows[self.choice.holder]
         self.network.run(self.bands, self.outputs)
         self.masking.weigh(
             self.outputs, bins.delayed(0), bins.delayed(SURPRISE_AHEAD), bins.delayed(MEDIAN_AHEAD)

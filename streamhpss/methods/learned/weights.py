@@ -17,7 +17,7 @@ import numpy as np
 from streamhpss.atomic import replacing
 from streamhpss.dsp.arrays import Floats
 from streamhpss.errors import StreamhpssError
-from streamhpss.methods.learned.designs import INTERFACES, Design
+from streamhpss.methods.learned.designs import INTERFACES, OPTIONAL_NETWORKS, Design
 from streamhpss.methods.learned.first_release.network import MODES, SHAPES
 from streamhpss.methods.learned.network import NetworkWeights
 from streamhpss.presets import Preset, shipped_folder
@@ -83,6 +83,8 @@ def _unpacked(arrays: Mapping[str, Floats]) -> Weights:
     designs = _designs(arrays)
     networks = {}
     for name in INTERFACES:
+        if name in OPTIONAL_NETWORKS and name not in designs:
+            continue
         design = Design.parse(name, designs.get(name))
         networks[name] = NetworkWeights(design, _picked(arrays, f"{name}/", design.shapes))
     return Weights(networks, {})

@@ -1,5 +1,7 @@
 """`learned` on a whole signal: the network hears each passage forwards and backwards."""
 
+from collections.abc import Iterable, Mapping
+
 import numpy as np
 
 from streamhpss.dsp.arrays import Floats, Integers, Spectra
@@ -23,6 +25,7 @@ from streamhpss.methods.learned.features import (
     Features,
     pooled,
 )
+from streamhpss.methods.learned.genre import GenreClassifier, differ_in_genre
 from streamhpss.methods.learned.masking import MEDIAN_AHEAD, REACH, SURPRISE_AHEAD, Masking
 from streamhpss.methods.learned.network import NetworkWeights, run_whole
 from streamhpss.methods.settings import Settings
@@ -83,13 +86,39 @@ def _mask(
                     copy(split[stem, channel], stems[stem, first + number, channel])
 
 
+def _silent_frames(spectra: Spectra) -> np.ndarray:
+    is_silent = np.count_nonzero(spectra[..., 0], axis=1) == 0
+    # Only where the lowest bin is silent can the others be.
+    is_silent[is_silent] = ~spectra[is_silent].any(axis=(1, 2))
+    return is_silent
+
+
+@kernel
+def _classify(
+    features: Features,
+    classifier: GenreClassifier,
+    spectra: Spectra,
+    bands: Floats,
+    bins: Floats,
+    stereo: Floats,
+) -> None:
+    for number in range(len(spectra)):
+        features.describe(spectra[number], bands, bins, stereo)
+        classifier.hear(bands)
+
+
 class Whole(WholeMethod):
     section, context, run_up, crossfade = 24.0, 0.5, 0.5, 0.25
     in_place = True
     shared_arrays = 2
 
-    def __init__(self, rate: int, settings: Settings, weights: NetworkWeights) -> None:
-        self.settings, self.grid, self._weights = settings, stream_grid(rate, "high"), weights
+    def __init__(
+        self, rate: int, settings: Settings, networks: Mapping[str, NetworkWeights]
+    ) -> None:
+        self.settings = settings
+        self.grid = stream_grid(rate, "high")
+        self._networks = networks
+        self._weights = networks["whole"]
         dictionary, spacing = settings.preset.dictionary, self.grid.spacing
         self._dictionary = pooled(dictionary.drums_on(spacing, BINS))
         self._basis = pooled(dictionary.harmonic_on(spacing, BINS, HARMONIC_RANK))
@@ -108,10 +137,25 @@ class Whole(WholeMethod):
         frame = 2 * _STORED + 4 * (BANDS * BAND_FEATURES + activations // design.frames_per_step)
         return super().memory_for(samples, channels) + samples // self.grid.hop * frame
 
+    def pick_preset(self, sections: Iterable[Spectra]) -> int | None:
+        candidates = self.settings.preset.listen_for
+        if "genre" not in self._networks or not differ_in_genre(candidates):
+            return None
+        classifier = GenreClassifier(self.grid, self._networks["genre"], candidates)
+        buffers = (zeros(BANDS * BAND_FEATURES), zeros(BIN_FEATURES, BINS), zeros(STEREO_VALUES))
+        features = None
+        for spectra in sections:
+            features = features or self._features("stream", channels=spectra.shape[1])
+            _classify(features, classifier, spectra[~_silent_frames(spectra)], *buffers)
+        return classifier.choice(0)
+
+    def _features(self, network: str, channels: int) -> Features:
+        design = self._networks[network].design
+        adapt = self.settings["adapt"]
+        return Features(self.grid, channels, design, self._dictionary, self._basis, adapt)
+
     def split(self, spectra: Spectra, stems: Spectra) -> None:
-        is_silent = np.count_nonzero(spectra[..., 0], axis=1) == 0
-        # Only where the lowest bin is silent can the others be.
-        is_silent[is_silent] = ~spectra[is_silent].any(axis=(1, 2))
+        is_silent = _silent_frames(spectra)
         stems[:, is_silent] = 0
         for passage in passages(is_silent, self.grid.frames_in(PAUSE_SECONDS)):
             self._split_passage(spectra[passage], stems, passage.start)
@@ -119,9 +163,7 @@ class Whole(WholeMethod):
     def _split_passage(self, spectra: Spectra, stems: Spectra, first: int) -> None:
         grid, settings, (count, channels, _) = self.grid, self.settings, spectra.shape
         design = self._weights.design
-        features = Features(
-            grid, channels, design, self._dictionary, self._basis, settings["adapt"]
-        )
+        features = self._features("whole", channels)
         # Frames of silence follow, for the bins that are compared with later ones.
         frames = count + MEDIAN_AHEAD
         frames += -frames % design.frames_per_step

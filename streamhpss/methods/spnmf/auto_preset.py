@@ -1,14 +1,16 @@
 """The `auto` preset: picking the dictionary that best explains the attacks in a sound."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from streamhpss.dsp import simd
-from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import inlined, kernel
+from streamhpss.dsp.masks import link_channels
 from streamhpss.dsp.matrix import combine, project
 from streamhpss.dsp.medians import FrequencyMedian
 from streamhpss.dsp.state import State, aligned, zeros
@@ -22,8 +24,10 @@ _NEW_SHARE, _RISE_SECONDS = 0.2, 0.035
 # vote for whichever dictionary has the most pitched drums.
 _KICK_BINS, _MEDIAN_HZ = 9, 660.0
 # To take over, a dictionary must cost this much less than the one in use. In a stream it must do
-# so for `_PATIENCE_SECONDS` on end, judged over the last `_MEMORY_SECONDS`.
-_LEAD, _PATIENCE_SECONDS, _MEMORY_SECONDS = 0.9, 3.0, 15.0
+# so for `_PATIENCE_SECONDS` on end, judged over the last `MEMORY_SECONDS`.
+_LEAD = 0.9
+_PATIENCE_SECONDS = 3.0
+MEMORY_SECONDS = 15.0
 
 
 def _stacked(dictionaries: list[Floats]) -> Floats:
@@ -31,6 +35,16 @@ def _stacked(dictionaries: list[Floats]) -> Floats:
     rank = max(dictionary.shape[1] for dictionary in dictionaries)
     rows = [template_rows(np.pad(d, ((0, 0), (0, rank - d.shape[1])))) for d in dictionaries]
     return aligned(np.stack(rows))
+
+
+class Classifier(Protocol):
+    """Picks among presets. Its methods are kernels."""
+
+    def hear(self, frame: Floats, /) -> None: ...
+
+    def choice(self, holder: int) -> int: ...
+
+    def forget(self) -> None: ...
 
 
 class Listener(State):
@@ -89,6 +103,21 @@ class Listener(State):
             best = candidate if costs[candidate] < costs[best] else best
         return best if costs[best] < _LEAD * costs[holder] else holder
 
+    @inlined
+    def forget(self) -> None:
+        self.costs[:] = 0
+
+
+def best_dictionary(grid: Grid, presets: Sequence[Preset], sections: Iterable[Spectra]) -> int:
+    """The index of the preset for a whole signal, given as (frames, channels, bins) sections."""
+    listener = Listener(grid, grid.bins, presets)
+    for spectra in sections:
+        magnitudes = np.empty((len(spectra), grid.bins), np.float32)
+        link_channels(spectra, magnitudes)
+        for frame in magnitudes:
+            listener.hear(frame)
+    return listener.choice(0)
+
 
 class FixedDictionary(State):
     """A stream's choice of dictionary when the preset has just one."""
@@ -97,12 +126,13 @@ class FixedDictionary(State):
 
     def __init__(self, dictionary: Floats) -> None:
         self._dictionary = dictionary
+        self.holder = 0
 
     def first_dictionary(self) -> Floats:
         return self._dictionary
 
     @inlined
-    def listen(self, magnitudes: Floats, spnmf: OnlineSpnmf) -> None:
+    def listen(self, frame: Floats, spnmf: OnlineSpnmf) -> None:
         pass
 
     @inlined
@@ -114,13 +144,15 @@ class AutoDictionary(State):
     """Starts with the first preset's dictionary, and changes when another clearly fits better."""
 
     def __init__(
-        self, grid: Grid, bins: int, presets: Sequence[Preset], dictionaries: list[Floats]
+        self,
+        grid: Grid,
+        presets: Sequence[Preset],
+        dictionaries: list[Floats],
+        classifier: Classifier,
     ):
         self._names, self._rows = [preset.name for preset in presets], len(dictionaries[0])
         self.candidates = _stacked(dictionaries)
-        # About one frame in six is an attack, and only those age the costs.
-        memory = math.exp(-6 * grid.hop / grid.rate / _MEMORY_SECONDS)
-        self.listener = Listener(grid, bins, presets, memory)
+        self.listener = classifier
         self.holder = self.challenger = self.waited = 0
         self.patience = grid.frames_in(_PATIENCE_SECONDS)
 
@@ -134,12 +166,12 @@ class AutoDictionary(State):
     @inlined
     def forget(self, spnmf: OnlineSpnmf) -> None:
         self.holder = self.challenger = self.waited = 0
-        self.listener.costs[:] = 0
+        self.listener.forget()
         spnmf.use_dictionary(self.candidates[0])
 
     @kernel
-    def listen(self, magnitudes: Floats, spnmf: OnlineSpnmf) -> None:
-        self.listener.hear(magnitudes)
+    def listen(self, frame: Floats, spnmf: OnlineSpnmf) -> None:
+        self.listener.hear(frame)
         choice = self.listener.choice(self.holder)
         self.waited = self.waited + 1 if choice == self.challenger else 0
         self.challenger = choice
@@ -149,11 +181,21 @@ class AutoDictionary(State):
 
 
 def dictionary_choice(
-    grid: Grid, bins: int, preset: Preset, pool: Callable[[Floats], Floats] = np.asarray
+    grid: Grid,
+    bins: int,
+    preset: Preset,
+    pool: Callable[[Floats], Floats] = np.asarray,
+    classifier: Classifier | None = None,
 ) -> FixedDictionary | AutoDictionary:
-    """What tells a stream's SPNMF its dictionary, whose ``bins`` rows ``pool`` may gather."""
+    """What tells a stream's SPNMF its dictionary, whose ``bins`` rows ``pool`` may gather.
+
+    Without a ``classifier``, it picks by the dictionaries, and must be given magnitudes.
+    """
     presets = preset.listen_for or (preset,)
     dictionaries = [pool(entry.dictionary.drums_on(grid.spacing, bins)) for entry in presets]
-    if preset.listen_for:
-        return AutoDictionary(grid, bins, presets, dictionaries)
-    return FixedDictionary(dictionaries[0])
+    if not preset.listen_for:
+        return FixedDictionary(dictionaries[0])
+    # About one frame in six is an attack, and only those age the costs.
+    memory = math.exp(-6 * grid.hop / grid.rate / MEMORY_SECONDS)
+    classifier = classifier or Listener(grid, bins, presets, memory)
+    return AutoDictionary(grid, presets, dictionaries, classifier)

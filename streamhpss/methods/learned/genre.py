@@ -1,0 +1,96 @@
+"""The `auto` preset under `learned`: a small network tells which genre is playing."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.grid import HOPS_PER_NORMAL_HOP, Grid
+from streamhpss.dsp.jit import inlined, kernel
+from streamhpss.dsp.state import State, zeros
+from streamhpss.methods.learned.designs import OUTPUTS
+from streamhpss.methods.learned.features import BANDS
+from streamhpss.methods.learned.network import Network, NetworkWeights
+from streamhpss.parameters import GENRES
+from streamhpss.presets import Preset
+
+# A genre is picked when its mean probability passes the first, and kept down to the second.
+_PICK_ABOVE = 0.6
+_KEEP_ABOVE = 0.35
+# The mean starts as if so many seconds had had no genre, so that a short sound decides nothing.
+_PRIOR_SECONDS = 1.0
+
+
+def differ_in_genre(presets: Sequence[Preset]) -> bool:
+    """Whether a genre is enough to pick among these. The first may have none."""
+    genres = [_genre_of(preset) for preset in presets]
+    return len(set(genres)) == len(genres) > 1 and GENRES[0] not in genres[1:]
+
+
+def _genre_of(preset: Preset) -> str:
+    return str(preset.parameters.get("genre", GENRES[0]))
+
+
+class GenreClassifier(State):
+    """Averages the network's probabilities over about the last ``memory_seconds``.
+
+    The network runs once per hop of the normal latency mode. Its logit for each of `GENRES` is the
+    mean over the bands of the output with that index. The first stands for no plain genre.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        weights: NetworkWeights,
+        presets: Sequence[Preset],
+        memory_seconds: float = math.inf,
+    ) -> None:
+        self.network = Network(weights, grid.mode)
+        self.stride = HOPS_PER_NORMAL_HOP[grid.mode]
+        self.phase = 0
+        step_seconds = self.stride * grid.hop / grid.rate
+        self.decay = math.exp(-step_seconds / memory_seconds)
+        self.prior = _PRIOR_SECONDS / step_seconds
+        self.genres = np.array([GENRES.index(_genre_of(preset)) for preset in presets])
+        self.outputs = zeros(BANDS * OUTPUTS)
+        self.odds = np.zeros(len(GENRES))
+        self.sums = np.zeros(len(GENRES))
+        self.sums[0] = self.prior
+
+    @kernel
+    def hear(self, bands: Floats) -> None:
+        """Take a frame's flat (BANDS, BAND_FEATURES)."""
+        is_due = self.phase == 0
+        self.phase = (self.phase + 1) % self.stride
+        if not is_due:
+            return
+        self.network.run(bands, self.outputs)
+        odds = self.odds
+        total = 0.0
+        for genre in range(len(odds)):
+            logit = 0.0
+            for band in range(BANDS):
+                logit += self.outputs[band * OUTPUTS + genre] / BANDS
+            odds[genre] = math.exp(min(max(logit, -50.0), 50.0))
+            total += odds[genre]
+        for genre in range(len(odds)):
+            self.sums[genre] = self.decay * self.sums[genre] + odds[genre] / total
+
+    @kernel
+    def choice(self, holder: int) -> int:
+        """The index of the preset that should follow the one in use."""
+        total = 0.0
+        for genre in range(len(self.sums)):
+            total += self.sums[genre]
+        for candidate in range(1, len(self.genres)):
+            if self.sums[self.genres[candidate]] > _PICK_ABOVE * total:
+                return candidate
+        return holder if self.sums[self.genres[holder]] > _KEEP_ABOVE * total else 0
+
+    @inlined
+    def forget(self) -> None:
+        self.network.forget()
+        self.phase = 0
+        self.sums[:] = 0
+        self.sums[0] = self.prior
