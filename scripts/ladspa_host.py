@@ -1,4 +1,4 @@
-"""A LADSPA host in ctypes, for the tests and the benchmark. It shows what real hosts hide."""
+"""A minimal LADSPA host in ctypes, which gives the tests and the benchmark control of each call."""
 
 import ctypes
 from ctypes import CFUNCTYPE, POINTER, c_char_p, c_int, c_ulong, c_void_p
@@ -27,8 +27,8 @@ class _Descriptor(ctypes.Structure):
     )
 
 
-class Declined(Exception):
-    """The plug-in would not start at this rate."""
+class UnsupportedRate(Exception):
+    """The plug-in refused to load at this sample rate."""
 
 
 class Ladspa:
@@ -42,7 +42,7 @@ class Ladspa:
         self._values = np.zeros(len(self.names), np.float32)
         self._handle = plugin.instantiate(ctypes.addressof(plugin), rate)
         if not self._handle:
-            raise Declined
+            raise UnsupportedRate
         self.set("latency", 0)
         self.activate()
 
@@ -62,17 +62,17 @@ class Ladspa:
         self._values[port] = value
         self._plugin.connect(self._handle, port, self._values[port:].ctypes.data)
 
-    def connect(self, *planes: np.ndarray) -> None:
-        """The two inputs and the two outputs, as float32."""
-        for port, plane in enumerate(planes):
-            self._plugin.connect(self._handle, port, plane.ctypes.data)
+    def connect(self, *channels: np.ndarray) -> None:
+        """Connect float32 buffers to the two inputs and then the two outputs."""
+        for port, channel in enumerate(channels):
+            self._plugin.connect(self._handle, port, channel.ctypes.data)
 
     def run(self, frames: int) -> None:
         self._plugin.run(self._handle, frames)
 
     def process(self, block: np.ndarray) -> np.ndarray:
-        """From (frames, 2) to the same, in one buffer that is both input and output."""
-        planes = np.array(block.T, np.float32, order="C")
-        self.connect(*planes, *planes)
+        """Process (frames, 2) audio, with the same buffers as input and output."""
+        channels = np.array(block.T, np.float32, order="C")
+        self.connect(*channels, *channels)
         self.run(len(block))
-        return planes.T
+        return channels.T

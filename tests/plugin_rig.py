@@ -1,4 +1,4 @@
-"""Building the plug-in and the small hosts, and what they should play."""
+"""Building the plug-in and the test hosts, and computing the output to expect from them."""
 
 import os
 import subprocess
@@ -33,14 +33,14 @@ def build_host(name, folder, compiler, *flags):
 
 
 def through_host(command, plugin, audio, rate, drums_db, folder, **options):
-    """What a small host plays, and the latency that it was told."""
+    """Run audio through a test host. Returns its output and the latency that the plug-in gave."""
     audio.T.astype("f").tofile(folder / "in.raw")
     words = [*command, plugin, str(rate), str(drums_db), "in.raw", "out.raw"]
     latency = int(subprocess.check_output(words, cwd=folder, **options))
     return np.fromfile(folder / "out.raw", "f").reshape(2, -1).T, latency
 
 
-def muted(audio, rate, **options):
-    """What a Processor plays with the drums out, and its latency."""
+def processor_with_drums_muted(audio, rate, **options):
+    """The output of a Processor with the drums muted, and its latency."""
     processor = Processor(rate, 2, percussive_db="mute", **options)
     return processor.process(audio), processor.latency

@@ -1,4 +1,4 @@
-"""The controls that a host shows, from the table of parameters."""
+"""The controls that a host shows, derived from the parameter table."""
 
 from typing import NamedTuple
 
@@ -6,17 +6,17 @@ from streamhpss.methods.settings import Settings
 from streamhpss.parameters import DEFAULT_LATENCY, LATENCIES, LIVE_PARAMETERS, PARAMETERS
 
 LATENCY_MODE = "latency_mode"
-# Hosts save a control by its number. So these keep their places, and any new one comes after them.
-_RELEASED = (
+# Hosts save a control by its index, so this order must not change. New controls come after these.
+_RELEASED_ORDER = (
     *("percussive_db", "harmonic_db", "balance", "output_db"),
     *("percussive_mute", "harmonic_mute", "bypass", "power", "margin", LATENCY_MODE),
 )
-# Hosts save a choice by its number, too.
+# Hosts save a choice by its index too.
 LATENCY_MODES = tuple(dict.fromkeys(("low", "normal", "high", *LATENCIES)))
 
 
 class Control(NamedTuple):
-    """A level at its ``low`` end is silence. ``choices`` name the whole numbers from zero."""
+    """A control in dB is silent at its ``low`` end. ``choices`` label the values from 0 up."""
 
     symbol: str
     label: str
@@ -44,12 +44,21 @@ def _control(name: str, settings: Settings) -> Control:
             default=LATENCY_MODES.index(DEFAULT_LATENCY),
             choices=LATENCY_MODES,
         )
-    entry = PARAMETERS[name]
-    low, high = entry.travel or (entry.low, entry.high)
+    parameter = PARAMETERS[name]
+    low, high = parameter.travel or (parameter.low, parameter.high)
     default = min(max(float(settings[name]), low), high)
-    return Control(name, entry.label, entry.help, low, high, default, entry.unit, entry.is_switch)
+    return Control(
+        name,
+        parameter.label,
+        parameter.help,
+        low,
+        high,
+        default,
+        parameter.unit,
+        parameter.is_switch,
+    )
 
 
 def controls_for(settings: Settings) -> list[Control]:
-    """With the preset's values as their defaults."""
-    return [_control(name, settings) for name in dict.fromkeys(_RELEASED + LIVE_PARAMETERS)]
+    """All the controls in the hosts' order, with the preset's values as their defaults."""
+    return [_control(name, settings) for name in dict.fromkeys(_RELEASED_ORDER + LIVE_PARAMETERS)]

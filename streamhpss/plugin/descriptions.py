@@ -1,4 +1,4 @@
-"""What tells the wrappers and the hosts about one build: a C header, Turtle and a property list."""
+"""Generated files that describe a build: a C header, LV2's Turtle, and macOS's property list."""
 
 import json
 import plistlib
@@ -28,19 +28,24 @@ _PREFIXES = """\
 _VERSION = [int(part) for part in __version__.split(".")[:3]]
 
 
-def _in_c(value: object) -> str:
+def _c_literal(value: object) -> str:
     """A string, a number, or a sequence of either as an initialiser."""
     if isinstance(value, tuple | list):
-        return "{" + (", ".join(map(_in_c, value)) or "0") + "}"
+        return "{" + (", ".join(map(_c_literal, value)) or "0") + "}"
     return str(int(value)) if isinstance(value, bool) else json.dumps(value)
 
 
 def ladspa_default(control: Control) -> tuple[str, float]:
-    """LADSPA has only hints for a default: the nearest one's name, and its value."""
-    low, high = control.low, control.high
+    """The name and value of the nearest default that LADSPA's hints can express."""
+    low = control.low
+    high = control.high
 
-    def between(share: float) -> float:
-        return low * (high / low) ** share if control.is_logarithmic else low + (high - low) * share
+    def between(fraction: float) -> float:
+        return (
+            low * (high / low) ** fraction
+            if control.is_logarithmic
+            else low + (high - low) * fraction
+        )
 
     hints = {"0": 0.0, "1": 1.0, "MINIMUM": low, "MAXIMUM": high}
     hints |= {"LOW": between(0.25), "MIDDLE": between(0.5), "HIGH": between(0.75)}
@@ -48,28 +53,45 @@ def ladspa_default(control: Control) -> tuple[str, float]:
     return min(within, key=lambda hint: abs(hint[1] - control.default))
 
 
-def c_header(controls: list[Control], images: Images, versions: list[str]) -> str:
-    """``wrappers/core.h`` and ``core.c`` say what each of these is."""
+def _control_struct(control: Control) -> tuple[object, ...]:
+    """The fields of ``StreamhpssControl`` in ``wrappers/core.h``, in its order."""
+    return (
+        control.symbol,
+        control.label,
+        control.help,
+        control.low,
+        control.high,
+        control.default,
+        control.unit,
+        control.is_switch,
+        control.is_logarithmic,
+        len(control.choices),
+        control.choices,
+    )
+
+
+def c_header(controls: list[Control], images: Images, variants: list[str]) -> str:
+    """The text of ``build.h``, whose macros ``wrappers/core.c`` and the wrappers use."""
     numbers = range(len(images.routines))
-    rows = [(*c[:8], c.is_logarithmic, len(c.choices), c.choices) for c in controls]
+    rows = [_control_struct(control) for control in controls]
     hints = (f"LADSPA_HINT_DEFAULT_{ladspa_default(control)[0]}" for control in controls)
     symbols = [control.symbol for control in controls]
     macros = {
-        "URI": _in_c(URI),
-        "SUMMARY": _in_c(_SUMMARY),
+        "URI": _c_literal(URI),
+        "SUMMARY": _c_literal(_SUMMARY),
         "VERSION": _VERSION[0] << 16 | _VERSION[1] << 8 | _VERSION[2],
-        "VERSION_TEXT": _in_c(__version__),
+        "VERSION_TEXT": _c_literal(__version__),
         "CONTROL_COUNT": len(controls),
-        "CONTROLS": _in_c(rows),
+        "CONTROLS": _c_literal(rows),
         "LATENCY_MODE": symbols.index(LATENCY_MODE),
         "BYPASS": symbols.index("bypass"),
         "LADSPA_DEFAULTS": "{" + ", ".join(hints) + "}",
         "MODE_COUNT": len(images.table[0]),
-        "RATES": _in_c(RATES),
-        "IMAGES": _in_c(images.table),
+        "RATES": _c_literal(RATES),
+        "IMAGES": _c_literal(images.table),
     }
-    for version in versions:
-        macros[version.upper()] = ", ".join(symbol(version, number) for number in numbers)
+    for variant in variants:
+        macros[variant.upper()] = ", ".join(symbol(variant, number) for number in numbers)
     return "".join(f"#define STREAMHPSS_{name} {value}\n" for name, value in macros.items())
 
 
@@ -99,10 +121,10 @@ def _control_port(control: Control) -> list[str]:
 
 
 def lv2_files(controls: list[Control], binary: str) -> dict[str, str]:
-    """The ports are in the order of ``wrappers/ports.h``."""
+    """The Turtle files of an LV2 bundle. The ports are in the order of ``wrappers/ports.h``."""
     ports = [
-        [f"a lv2:{way}Port, lv2:AudioPort", f'lv2:symbol "{name}"', f'lv2:name "{label}"']
-        for way, name, label in _AUDIO_PORTS
+        [f"a lv2:{direction}Port, lv2:AudioPort", f'lv2:symbol "{name}"', f'lv2:name "{label}"']
+        for direction, name, label in _AUDIO_PORTS
     ]
     ports.append(
         [
@@ -113,6 +135,7 @@ def lv2_files(controls: list[Control], binary: str) -> dict[str, str]:
             "lv2:portProperty lv2:reportsLatency, lv2:integer, props:notOnGUI",
             "units:unit units:frame",
             "lv2:minimum 0",
+            # The longest delay is a quarter of a second.
             f"lv2:maximum {RATES[-1] // 4}",
         ]
     )
@@ -122,7 +145,7 @@ def lv2_files(controls: list[Control], binary: str) -> dict[str, str]:
         'doap:name "streamhpss"',
         "doap:license <http://opensource.org/licenses/MIT>",
         f'rdfs:comment "{_SUMMARY}"',
-        # LV2 takes an odd or a zero minor version for one in development.
+        # In LV2, an odd or zero minor version marks a development release.
         f"lv2:minorVersion {2 * (100 * _VERSION[0] + _VERSION[1])}",
         f"lv2:microVersion {2 * _VERSION[2]}",
         "lv2:optionalFeature lv2:hardRTCapable",
@@ -137,7 +160,7 @@ def lv2_files(controls: list[Control], binary: str) -> dict[str, str]:
 
 
 def property_list(kind: str) -> str:
-    """What makes a folder a bundle on macOS."""
+    """The Info.plist that makes a folder a bundle on macOS."""
     return plistlib.dumps(
         {
             "CFBundleExecutable": "streamhpss",

@@ -1,4 +1,4 @@
-"""The four kinds of plug-in: what each is built from, its files, and where hosts look for it."""
+"""The four plug-in formats: the sources of each, its files, and where hosts look for it."""
 
 import os
 from pathlib import Path
@@ -36,27 +36,27 @@ def _binary(kind: str, tools: Toolchain) -> Path:
 
 
 def recipe_for(kind: str, tools: Toolchain) -> Recipe | str:
-    """How to build a kind, or else what to install."""
+    """How to build a format or, if something is missing, a message that says what to install."""
     binary = _binary(kind, tools)
     if kind in _HEADERS:
         header, package = _HEADERS[kind]
         if (folder := header_folder(header)) is None:
-            return f"{header} is missing: 'apt install {package}', or name its folder in CPATH"
-        # Searched last, since a cross-compiler must not meet this machine's C library there.
+            return f"{header} is missing: run 'apt install {package}', or add its folder to CPATH"
+        # Search it last, or a cross-compiler would find this machine's C library headers there.
         return Recipe(kind, tools.c, [WRAPPERS / f"{kind}.c", "-idirafter", folder], binary)
     if (dpf := dpf_folder()) is None:
-        return "DPF is missing: 'apt install dpf-source', or name a copy of it in DPF_PATH"
+        return "DPF is missing: run 'apt install dpf-source', or set DPF_PATH to a copy of it"
     if kind == "clap":
         return Recipe(kind, tools.c, [WRAPPERS / "clap.c", "-isystem", dpf / "src"], binary)
     if not tools.cpp:
-        return "there is no C++ compiler: 'apt install g++', or name one in CXX"
+        return "there is no C++ compiler: run 'apt install g++', or set CXX to one"
     sources = [WRAPPERS / "vst3.cpp", dpf / "DistrhoPluginMain.cpp"]
     flags = ["-std=gnu++11", "-DDISTRHO_PLUGIN_TARGET_VST3", "-isystem", dpf, "-pthread"]
     return Recipe(kind, tools.cpp, [*sources, *flags], binary)
 
 
 def install_folder(kind: str, system: str) -> Path:
-    """The user's own."""
+    """The current user's folder for plug-ins of this format."""
     if system == "darwin":
         return Path.home() / "Library/Audio/Plug-Ins" / kind.upper()
     if system == "win32":

@@ -1,7 +1,8 @@
-"""Prepared states for every rate and latency mode, as the bytes that the plug-in carries.
+"""The plug-in's initial states, serialised for every sample rate and latency mode.
 
-An image is a list of steps, which ``wrappers/core.c`` follows to fill a zeroed buffer. Equal arrays
-are stored once, and weights are never copied, so all instances share them in the cache.
+The plug-in has no Python to build an `Instance`, so each is built here and saved as an image: a
+list of steps that ``wrappers/core.c`` follows to fill a zeroed buffer. Equal arrays are stored
+once. Weights are not copied, so all instances share them, in memory and in the CPU's cache.
 """
 
 import hashlib
@@ -15,18 +16,28 @@ from streamhpss.methods.settings import Settings
 from streamhpss.plugin.controls import LATENCY_MODES
 from streamhpss.plugin.instance import Instance
 
-# Any other rate takes the nearest of these, and sounds to it like a tape at another speed.
+# Any other rate uses the image of the nearest of these. The engine then analyses the audio as if it
+# were played a little faster or slower.
 RATES = (
     *(8000, 11_025, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 64_000, 88_200, 96_000),
     *(128_000, 176_400, 192_000, 256_000, 352_800, 384_000),
 )
-# A step is one of these, the place in the buffer that it fills, and two numbers: where the bytes
-# are and how many; where a constant is and where its owner's header; the number of a routine.
-_COPY, _LINK, _CALL = range(3)
+# A step is four numbers: its kind, the offset in the buffer that it writes to, and two operands.
+
+# Copy bytes. The operands are their offset in the content, and their length.
+_COPY = 0
+# Link to a read-only array. The operands are its offset in the content, and the offset in the
+# buffer of the state that owns it.
+_LINK = 1
+# Store the address of a routine. The first operand is the routine's index.
+_CALL = 2
+
+# The size of each member in a state's header.
+_SLOT_BYTES = 8
 
 
 class Image(NamedTuple):
-    """``latency`` is in frames, and ``steps`` is where its steps begin in the content."""
+    """``latency`` is in frames, and ``size`` in bytes. ``steps`` is an offset into the content."""
 
     latency: int
     size: int
@@ -35,14 +46,16 @@ class Image(NamedTuple):
 
 
 class Images:
-    """``table`` has an image for each of `RATES` and each latency mode.
+    """The images of one build.
 
-    ``routines`` are the kernels that they call, with their arguments' kinds: `Instance.process`
-    first.
+    - ``table`` has an image for each of `RATES` and each latency mode.
+    - ``content`` holds their steps and arrays.
+    - ``routines`` are the kernels that they call, with argument types. `Instance.process` is first.
     """
 
     def __init__(self, settings: Settings) -> None:
-        self.content, self._stored = bytearray(), dict[bytes, int]()
+        self.content = bytearray()
+        self._offsets_by_hash = dict[bytes, int]()
         self.routines: list[tuple[Any, tuple[Any, ...]]] = []
         self.table = [
             [self._image(Instance(rate, settings, latency)) for latency in LATENCY_MODES]
@@ -50,27 +63,33 @@ class Images:
         ]
 
     def _image(self, instance: Instance) -> Image:
-        flat, calls = Flat(instance), []
-        self._number_of(instance.target)
+        flat = Flat(instance)
+        calls = []
+        self._routine_index(instance.target)
         pieces = dict(flat.pieces)
-        for place, state in flat.states:
+        for offset, state in flat.states:
             if isinstance(state, Routine):
                 slot = offset_of(state, "address")
-                calls.append((_CALL, place + slot, self._number_of(state.target), 0))
-                # This process's own address would make every build differ.
-                pieces[place][slot // 8] = 0
-        copies = [(_COPY, at, self._store(p), p.nbytes) for at, p in flat.pieces if p.any()]
-        links = [(_LINK, slot, self._store(array), at) for at, slot, array in flat.constants]
+                calls.append((_CALL, offset + slot, self._routine_index(state.target), 0))
+                # Clear the address that it has in this process, or no two builds would be equal.
+                pieces[offset][slot // _SLOT_BYTES] = 0
+        copies = [
+            (_COPY, offset, self._store(array), array.nbytes)
+            for offset, array in flat.pieces
+            if array.any()
+        ]
+        links = [(_LINK, slot, self._store(array), owner) for owner, slot, array in flat.constants]
         steps = np.array(copies + links + calls, np.uint32)
         return Image(instance.engine.grid.latency, flat.size, self._store(steps), len(steps))
 
-    def _number_of(self, routine: tuple[Any, tuple[Any, ...]]) -> int:
+    def _routine_index(self, routine: tuple[Any, tuple[Any, ...]]) -> int:
         if routine not in self.routines:
             self.routines.append(routine)
         return self.routines.index(routine)
 
     def _store(self, array: np.ndarray) -> int:
-        if (key := hashlib.sha256(array.data).digest()) not in self._stored:
-            self._stored[key] = len(self.content)
+        """Append an array to the content unless it is already there, and return its offset."""
+        if (key := hashlib.sha256(array.data).digest()) not in self._offsets_by_hash:
+            self._offsets_by_hash[key] = len(self.content)
             self.content += array.tobytes() + bytes(-array.nbytes % CACHE_LINE)
-        return self._stored[key]
+        return self._offsets_by_hash[key]

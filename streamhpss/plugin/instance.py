@@ -1,4 +1,4 @@
-"""One running plug-in: the block engine between a host's buffers and controls."""
+"""One running plug-in: it connects a host's buffers and controls to the block engine."""
 
 from typing import Any
 
@@ -14,25 +14,29 @@ from streamhpss.methods.settings import Settings
 from streamhpss.parameters import LIVE_PARAMETERS
 from streamhpss.plugin.controls import controls_for
 
-_BLOCK, _FADE_SECONDS = 256, 0.005
-# Hosts pass values through a scale of 0 to 1, from which a default comes back a little off.
+_CHANNELS = 2
+_BLOCK_FRAMES = 256
+_FADE_SECONDS = 0.005
+# Hosts normalise values to between 0 and 1 and back, which can move a default slightly.
 _ROUNDING = 1e-4
-_SAMPLES = types.CPointer(types.float32)
+_FLOAT_POINTER = types.CPointer(types.float32)
 
 
 class Instance(State):
-    """For one rate and one latency mode. Another mode takes another instance."""
+    """The state for one sample rate and one latency mode. Changing the mode replaces it."""
 
     def __init__(self, rate: int, settings: Settings, latency: str) -> None:
-        self.engine = BlockEngine(rate, 2, settings, latency)
-        self.block, self.mix = zeros(_BLOCK, 2), zeros(1, _BLOCK, 2)
-        self.entering, self.leaving = Fade(rate, _FADE_SECONDS), Fade(rate, _FADE_SECONDS)
-        self.leaving.level = 1.0
-        shown = controls_for(settings)
-        numbers = {control.symbol: number for number, control in enumerate(shown)}
-        # All of these are in the engine's order.
-        self.numbers = np.array([numbers[name] for name in LIVE_PARAMETERS])
-        controls = [shown[number] for number in self.numbers]
+        self.engine = BlockEngine(rate, _CHANNELS, settings, latency)
+        self.block = zeros(_BLOCK_FRAMES, _CHANNELS)
+        self.mix = zeros(1, _BLOCK_FRAMES, _CHANNELS)
+        self.fade_in = Fade(rate, _FADE_SECONDS)
+        self.fade_out = Fade(rate, _FADE_SECONDS)
+        self.fade_out.level = 1.0
+        host_controls = controls_for(settings)
+        host_index = {control.symbol: index for index, control in enumerate(host_controls)}
+        # These arrays are in the engine's order of controls, which differs from the hosts'.
+        self.host_indices = np.array([host_index[name] for name in LIVE_PARAMETERS])
+        controls = [host_controls[index] for index in self.host_indices]
         self.lows = np.array([control.low for control in controls], float)
         self.highs = np.array([control.high for control in controls], float)
         self.defaults = np.array([control.default for control in controls], float)
@@ -41,8 +45,8 @@ class Instance(State):
 
     @property
     def target(self) -> tuple[Any, tuple[Any, ...]]:
-        """`process`, and the kinds of its arguments."""
-        return Instance.process, (self._numba_type_, *[_SAMPLES] * 5, *[types.int64] * 3)
+        """`process`, and the numba types of its arguments."""
+        return Instance.process, (self._numba_type_, *[_FLOAT_POINTER] * 5, *[types.int64] * 3)
 
     @kernel
     def process(
@@ -53,37 +57,44 @@ class Instance(State):
         left_out: Any,
         right_out: Any,
         frames: int,
-        follows_another: int,
-        is_leaving: int,
+        is_fading_in: int,
+        is_fading_out: int,
     ) -> int:
-        """The first five are C's pointers to floats, and an output may be an input.
+        """Process one of the host's blocks.
 
-        An instance that ``follows_another`` fades its input in. One that ``is_leaving`` fades its
-        output out, and gives 1 once that is silent.
+        The first five arguments are C pointers to floats: the controls' values, the two inputs and
+        the two outputs. An output may be the same buffer as an input.
+
+        At a change of latency mode, the old instance fades its output out and returns 1 once that
+        is silent. The new one then fades its input in.
         """
-        block, mix = self.block, self.mix
-        self.take_controls(values)
-        for start in range(0, frames, _BLOCK):
-            count = min(_BLOCK, frames - start)
+        block = self.block
+        mix = self.mix
+        self.read_controls(values)
+        for start in range(0, frames, _BLOCK_FRAMES):
+            count = min(_BLOCK_FRAMES, frames - start)
             for n in range(count):
-                gain = self.entering.gain(True) if follows_another else 1.0
+                gain = self.fade_in.gain(True) if is_fading_in else 1.0
                 block[n, 0], block[n, 1] = left[start + n] * gain, right[start + n] * gain
-            self.engine.run(block[:count], mix, MIX, False)
+            with_residual = False
+            self.engine.run(block[:count], mix, MIX, with_residual)
             for n in range(count):
-                gain = self.leaving.gain(not is_leaving)
+                gain = self.fade_out.gain(not is_fading_out)
                 left_out[start + n], right_out[start + n] = mix[0, n, 0] * gain, mix[0, n, 1] * gain
-        return int(self.leaving.level == 0)
+        return int(self.fade_out.level == 0)
 
     @inlined
-    def take_controls(self, values: Any) -> None:
+    def read_controls(self, values: Any) -> None:
+        """Copy the host's values to the engine, within their ranges. NaN means the default."""
         controls = self.engine.piece.controls
-        for place in range(len(controls)):
-            value, low = float(values[self.numbers[place]]), self.lows[place]
-            if np.isnan(value) or abs(value - self.defaults[place]) < _ROUNDING:
-                value = self.defaults[place]
-            value = min(max(value, low), self.highs[place])
-            if self.is_switch[place]:
+        for index in range(len(controls)):
+            value = float(values[self.host_indices[index]])
+            low = self.lows[index]
+            if np.isnan(value) or abs(value - self.defaults[index]) < _ROUNDING:
+                value = self.defaults[index]
+            value = min(max(value, low), self.highs[index])
+            if self.is_switch[index]:
                 value = 1.0 if value >= 0.5 else 0.0
-            elif self.is_level[place] and value < low + _ROUNDING:
+            elif self.is_level[index] and value < low + _ROUNDING:
                 value = -np.inf
-            controls[place] = value
+            controls[index] = value

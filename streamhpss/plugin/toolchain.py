@@ -1,4 +1,4 @@
-"""Finding the compilers and the headers, and running the former."""
+"""Finding the compilers and headers, and running a compiler."""
 
 import os
 import re
@@ -11,11 +11,11 @@ from streamhpss.errors import StreamhpssError
 
 _INCLUDE_FOLDERS = ("/usr/include", "/usr/local/include", "/opt/homebrew/include")
 _DPF_FOLDERS = ("/usr/share/dpf", "/usr/local/share/dpf")
-_SIXTY_FOUR_BITS = ("x86_64", "amd64", "aarch64", "arm64")
+_SUPPORTED_PROCESSORS = ("x86_64", "amd64", "aarch64", "arm64")
 
 
-def _command(variable: str, *usual: str) -> list[str]:
-    """The one that the variable names, or else the first usual one; empty if it is not there."""
+def _find_compiler(variable: str, *usual: str) -> list[str]:
+    """The command in an environment variable, or else the first usual one. Empty if not found."""
     named = shlex.split(os.environ.get(variable, ""), posix=os.name != "nt")
     choices = [named] if named else [[name] for name in usual]
     return next((words for words in choices if shutil.which(words[0])), [])
@@ -33,24 +33,27 @@ def run(command: list[str], *arguments: object, folder: Path | None = None) -> s
 
 
 class Toolchain:
-    """The variables ``CC`` and ``CXX`` can name other compilers, and so another system to build
-    for. ``cpp`` is empty where there is no compiler of C++."""
+    """The compilers, and the system that they build for.
+
+    The variables ``CC`` and ``CXX`` can name cross-compilers. ``cpp`` is empty if there is no C++
+    compiler.
+    """
 
     def __init__(self) -> None:
-        self.c = _command("CC", "cc", "gcc", "clang")
+        self.c = _find_compiler("CC", "cc", "gcc", "clang")
         if not self.c:
             named = f" '{os.environ['CC']}'" if os.environ.get("CC") else ""
             raise StreamhpssError(
-                f"found no C compiler{named}: 'apt install g++', 'xcode-select --install' on "
-                "macOS, or MinGW-w64 on Windows"
+                f"found no C compiler{named}: run 'apt install g++' on Debian or Ubuntu, or "
+                "'xcode-select --install' on macOS, or install MinGW-w64 on Windows"
             )
-        # The same family's, or a cross-build would get this machine's.
-        partner = re.sub(
+        # Derive the C++ compiler's name from the C one's, so that both build for the same system.
+        matching_cpp = re.sub(
             r"(g?)cc(?=[-.\w]*$)", lambda found: "g++" if found[1] else "c++", self.c[0]
         )
-        self.cpp = _command("CXX", re.sub(r"clang(?=[-.\w]*$)", "clang++", partner))
+        self.cpp = _find_compiler("CXX", re.sub(r"clang(?=[-.\w]*$)", "clang++", matching_cpp))
         self.triple = run(self.c, "-dumpmachine").strip().replace("mingw32", "windows-gnu")
-        if not self.triple.startswith(_SIXTY_FOUR_BITS):
+        if not self.triple.startswith(_SUPPORTED_PROCESSORS):
             raise StreamhpssError(
                 f"{self.c[0]} builds for {self.triple}; the plug-in needs x86-64 or 64-bit ARM"
             )
@@ -60,7 +63,7 @@ class Toolchain:
 
 
 def header_folder(header: str) -> Path | None:
-    """The folder that holds it: one of the variable ``CPATH``'s, or of the system's."""
+    """The folder that has a header, from ``CPATH`` or the system's include folders."""
     folders = [*filter(None, os.environ.get("CPATH", "").split(os.pathsep)), *_INCLUDE_FOLDERS]
     return next((Path(f).absolute() for f in folders if Path(f, header).is_file()), None)
 

@@ -6,20 +6,23 @@ import pytest
 
 from ladspa_host import Ladspa
 from needs import need, need_programs
-from plugin_rig import build_host, build_plugin, muted, through_host
+from plugin_rig import build_host, build_plugin, processor_with_drums_muted, through_host
 from signals import RATE, mix, sdr
 from streamhpss import Processor
 
 
-def test_a_preset_is_baked_in_and_what_cannot_be_built_is_named(tmp_path):
+def test_a_preset_is_built_in_and_a_format_that_cannot_be_built_gets_a_warning(tmp_path):
     need(platform.system() == "Linux", "Linux")
     need_programs("cc", "gcc")
     preset = tmp_path / "mine.yaml"
     preset.write_text("version: 1\nmethod: spnmf\ndictionary: world\npercussive_db: -18")
-    paths, said = build_plugin("--preset", preset, "-o", tmp_path / "a b", DPF_PATH=os.devnull)
+    paths, messages = build_plugin("--preset", preset, "-o", tmp_path / "a b", DPF_PATH=os.devnull)
     assert [path.name for path in paths] == ["streamhpss.lv2", "streamhpss.so"]
-    assert "no VST3, as DPF is missing: 'apt install dpf-source'" in said
-    assert "LADSPA cannot hold the preset's percussive_db" in said
+    assert (
+        "VST3 plug-in was not built, because DPF is missing: run 'apt install dpf-source'"
+        in messages
+    )
+    assert "LADSPA cannot hold the preset's percussive_db" in messages
     assert "lv2:default -18.0" in (paths[0] / "streamhpss.ttl").read_text()
     found = Ladspa(paths[1], RATE).process(mix(1))
     own, other = (Processor(RATE, 2, preset=preset, method=m) for m in ("spnmf", "learned"))
@@ -29,7 +32,7 @@ def test_a_preset_is_baked_in_and_what_cannot_be_built_is_named(tmp_path):
 @pytest.mark.parametrize(
     ("words", "compiler", "cause"),
     [
-        ([], "no-such-cc", "found no C compiler 'no-such-cc': 'apt install g++'"),
+        ([], "no-such-cc", "found no C compiler 'no-such-cc': run 'apt install g++'"),
         (["--install", "-o", "x"], "cc", "either -o or --install"),
         (["--preset", "whole.yaml"], "cc", "needs the whole signal"),
     ],
@@ -44,12 +47,12 @@ def test_what_cannot_work_is_refused_in_one_line(
 
 
 def assert_plays(command, plugin, folder, **options):
-    expected, late = muted(mix(1), RATE)
+    expected, delay = processor_with_drums_muted(mix(1), RATE)
     found, latency = through_host(command, plugin, mix(1), RATE, -60, folder, **options)
-    assert latency == late
+    assert latency == delay
     assert sdr(expected, found) > 50
     unity, _ = through_host(command, plugin, mix(1), RATE, 0, folder, **options)
-    assert (unity[late:] == mix(1)[:-late]).all()
+    assert (unity[delay:] == mix(1)[:-delay]).all()
 
 
 @pytest.mark.cross

@@ -13,15 +13,16 @@ import pytest
 import soundfile
 from scipy.signal import correlate
 
-from ladspa_host import Declined, Ladspa
+from ladspa_host import Ladspa, UnsupportedRate
 from needs import need, need_programs
-from plugin_rig import build_host, build_plugin, muted, through_host
+from plugin_rig import build_host, build_plugin, processor_with_drums_muted, through_host
 from signals import RATE, level, mix, sdr, stems, tone
 from sound_server import sound_server
 from streamhpss import Processor
 from streamhpss.parameters import LATENCIES, LIVE_PARAMETERS
 
-URI, AUDIO = "urn:streamhpss:stereo", mix(3)
+URI = "urn:streamhpss:stereo"
+AUDIO = mix(3)
 RELEASED = Path(__file__).parents[1] / "released/version-2"
 # The option of Processor and the label of each control of that release, in the order of their ids.
 RELEASED_CONTROLS = {
@@ -71,7 +72,7 @@ def vst3(home):
     return lambda: load_plugin(str(home / ".vst3/streamhpss.vst3"))
 
 
-def test_ffmpeg_finds_the_ladspa_and_makes_up_for_its_delay(run, tmp_path):
+def test_ffmpeg_finds_the_ladspa_and_compensates_for_its_delay(run, tmp_path):
     need_programs("ffmpeg", "ffmpeg")
 
     def play(controls):
@@ -80,8 +81,8 @@ def test_ffmpeg_finds_the_ladspa_and_makes_up_for_its_delay(run, tmp_path):
         return soundfile.read(tmp_path / "out.wav", dtype="float32")[0]
 
     assert np.array_equal(play(""), AUDIO)
-    expected, late = muted(AUDIO, RATE)
-    assert sdr(expected[late:], play(":c=c0=-60")[:-late]) > 50
+    expected, delay = processor_with_drums_muted(AUDIO, RATE)
+    assert sdr(expected[delay:], play(":c=c0=-60")[:-delay]) > 50
 
 
 def test_lv2apply_plays_the_lv2(run, tmp_path):
@@ -91,15 +92,15 @@ def test_lv2apply_plays_the_lv2(run, tmp_path):
         run("lv2apply", "-i", "in.wav", "-o", "out.wav", *controls, URI)
         return soundfile.read(tmp_path / "out.wav", dtype="float32")[0]
 
-    expected, late = muted(AUDIO, RATE, latency="low")
-    assert np.array_equal(play("-c", "latency_mode", "0")[late:], AUDIO[:-late])
+    expected, delay = processor_with_drums_muted(AUDIO, RATE, latency="low")
+    assert np.array_equal(play("-c", "latency_mode", "0")[delay:], AUDIO[:-delay])
     assert sdr(expected, play("-c", "percussive_db", "-60", "-c", "latency_mode", "0")) > 50
 
 
-def test_the_lv2_validates_and_its_ports_keep_their_places(run, home):
+def test_the_lv2_validates_and_its_ports_keep_their_indices(run, home):
     need_programs("lv2_validate sord_validate lv2info", "lv2-dev sordi lilv-utils")
-    said = run("lv2_validate", *(home / ".lv2/streamhpss.lv2").glob("*.ttl"))
-    assert "Found 0 errors" in said
+    messages = run("lv2_validate", *(home / ".lv2/streamhpss.lv2").glob("*.ttl"))
+    assert "Found 0 errors" in messages
     described = run("lv2info", URI)
     symbols = re.findall(r"Symbol: +(\w+)", described)
     assert re.search(r"Has latency: +yes, reported by port 4", described)
@@ -114,13 +115,13 @@ def test_the_lv2_validates_and_its_ports_keep_their_places(run, home):
 
 
 @pytest.mark.parametrize("latency", LATENCIES)
-def test_pedalboard_plays_the_vst3_and_makes_up_for_its_delay(vst3, latency):
+def test_pedalboard_plays_the_vst3_and_compensates_for_its_delay(vst3, latency):
     plugin = vst3()
     plugin.latency_mode = latency
     assert np.array_equal(plugin(AUDIO, RATE), AUDIO)
     plugin.drums_db = -60
-    expected, late = muted(AUDIO, RATE, latency=latency)
-    assert sdr(expected[late:], plugin(AUDIO, RATE)[:-late]) > 50
+    expected, delay = processor_with_drums_muted(AUDIO, RATE, latency=latency)
+    assert sdr(expected[delay:], plugin(AUDIO, RATE)[:-delay]) > 50
 
 
 def test_a_project_that_was_saved_with_the_vst3_opens_with_every_control(vst3):
@@ -129,19 +130,20 @@ def test_a_project_that_was_saved_with_the_vst3_opens_with_every_control(vst3):
     plugin.raw_state = (RELEASED / "controls.vst3-state").read_bytes()
     options = {"percussive_db": -18, "harmonic_db": 3, "balance": 0.5, "output_db": -6}
     processor = Processor(RATE, 2, latency="low", power=4, margin=2, harmonic_mute=True, **options)
-    late = processor.latency
-    assert sdr(processor.process(AUDIO)[late:], plugin(AUDIO, RATE)[:-late]) > 50
+    delay = processor.latency
+    assert sdr(processor.process(AUDIO)[delay:], plugin(AUDIO, RATE)[:-delay]) > 50
     assert plugin.rest_db == pytest.approx(3, abs=0.1)
 
 
 def test_the_clap_plays_what_a_saved_state_says(home, tmp_path):
-    host, plugin = build_host("clap.cpp", tmp_path, "c++"), home / ".clap/streamhpss.clap"
-    expected, late = muted(AUDIO, 48_000)
+    host = build_host("clap.cpp", tmp_path, "c++")
+    plugin = home / ".clap/streamhpss.clap"
+    expected, delay = processor_with_drums_muted(AUDIO, 48_000)
     found, latency = through_host([host], plugin, AUDIO, 48_000, -60, tmp_path)
-    assert latency == late
+    assert latency == delay
     assert sdr(expected, found) > 50
     assert np.array_equal(
-        through_host([host], plugin, AUDIO, 48_000, 0, tmp_path)[0][late:], AUDIO[:-late]
+        through_host([host], plugin, AUDIO, 48_000, 0, tmp_path)[0][delay:], AUDIO[:-delay]
     )
 
 
@@ -181,7 +183,7 @@ def test_it_runs_on_a_processor_without_wide_vectors(home, tmp_path):
     command = ["qemu-x86_64", "-cpu", "qemu64", build_host("lv2.c", tmp_path, "cc")]
     plugin = home / ".lv2/streamhpss.lv2/streamhpss.so"
     found, _ = through_host(command, plugin, mix(0.5), RATE, -60, tmp_path)
-    assert sdr(muted(mix(0.5), RATE)[0], found) > 50
+    assert sdr(processor_with_drums_muted(mix(0.5), RATE)[0], found) > 50
 
 
 def test_it_links_against_nothing_but_the_systems_libraries(home, run):
@@ -194,26 +196,28 @@ def test_it_links_against_nothing_but_the_systems_libraries(home, run):
 
 @pytest.mark.parametrize("rate", [8000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000])
 @pytest.mark.parametrize(("mode", "name"), list(enumerate(("low", "normal", "high", "lowest"))))
-def test_at_every_usual_rate_and_latency_it_is_the_processor(ladspa, rate, mode, name):
-    plugin, audio = ladspa(rate), mix(1, rate)
+def test_at_every_usual_rate_and_latency_it_matches_the_processor(ladspa, rate, mode, name):
+    plugin = ladspa(rate)
+    audio = mix(1, rate)
     plugin.set("Drums", -60)
     plugin.set("Latency mode", mode)
-    expected, latency = muted(audio, rate, latency=name)
+    expected, latency = processor_with_drums_muted(audio, rate, latency=name)
     assert sdr(expected, plugin.process(audio)) > 50
     assert plugin.latency == latency
 
 
-def test_at_an_odd_rate_it_separates_and_at_an_absurd_one_it_declines(ladspa):
-    (drums, rest), plugin = stems(4, 37_800), ladspa(37_800)
+def test_it_separates_at_an_unusual_rate_and_refuses_one_out_of_range(ladspa):
+    drums, rest = stems(4, 37_800)
+    plugin = ladspa(37_800)
     plugin.set("Mute rest", 1)
     found = plugin.process(drums + rest)
     assert sdr(drums[: -plugin.latency], found[plugin.latency :]) > 4
     for rate in (0, 1000, 10**7):
-        with pytest.raises(Declined):
+        with pytest.raises(UnsupportedRate):
             ladspa(rate)
 
 
-def test_blocks_of_any_size_and_a_new_start_change_nothing(ladspa):
+def test_the_output_is_the_same_for_any_block_size_and_after_a_reset(ladspa):
     plugin = ladspa()
     plugin.set("Drums", -20)
     expected = plugin.process(AUDIO)
@@ -222,8 +226,9 @@ def test_blocks_of_any_size_and_a_new_start_change_nothing(ladspa):
     assert np.array_equal(np.concatenate([plugin.process(block) for block in blocks]), expected)
 
 
-def test_each_output_may_be_the_other_sides_input(ladspa):
-    plugin, (left, right) = ladspa(), AUDIO.T.copy()
+def test_each_output_may_share_a_buffer_with_the_other_channels_input(ladspa):
+    plugin = ladspa()
+    left, right = AUDIO.T.copy()
     plugin.connect(left, right, right, left)
     plugin.run(len(AUDIO))
     assert np.array_equal(
@@ -231,16 +236,19 @@ def test_each_output_may_be_the_other_sides_input(ladspa):
     )
 
 
-def test_a_sample_or_a_control_that_is_no_number_does_no_harm(ladspa):
-    plugin, clean, poisoned = ladspa(), mix(1), mix(1)
-    clean[[100, 9000]], poisoned[[100, 9000]] = 0, [[np.nan], [np.inf]]
+def test_a_nan_or_infinite_sample_or_control_does_no_harm(ladspa):
+    plugin = ladspa()
+    clean = mix(1)
+    invalid = mix(1)
+    clean[[100, 9000]] = 0
+    invalid[[100, 9000]] = [[np.nan], [np.inf]]
     for name in plugin.names[5:]:
         plugin.set(name, np.nan)
     plugin.set("Drums", -np.inf)
-    assert sdr(muted(clean, RATE)[0], plugin.process(poisoned)) > 50
+    assert sdr(processor_with_drums_muted(clean, RATE)[0], plugin.process(invalid)) > 50
 
 
-def test_many_instances_on_many_threads_keep_to_themselves(ladspa):
+def test_many_instances_on_many_threads_do_not_affect_each_other(ladspa):
     def play(number):
         plugin = ladspa()
         plugin.set("Drums", -60)
@@ -255,7 +263,8 @@ def test_many_instances_on_many_threads_keep_to_themselves(ladspa):
 
 
 def test_automation_glides_as_the_processors_faders_do(ladspa):
-    plugin, processor = ladspa(), Processor(RATE, 2)
+    plugin = ladspa()
+    processor = Processor(RATE, 2)
     moves = [("Drums", "percussive_db", -30), ("Balance", "balance", 0.5), ("Hardness", "power", 6)]
     moves += [("Margin", "margin", 3), ("Mute rest", "harmonic_mute", 1), ("Bypass", "bypass", 1)]
     for block, (label, name, value) in zip(np.array_split(AUDIO, len(moves)), moves, strict=True):
@@ -265,16 +274,18 @@ def test_automation_glides_as_the_processors_faders_do(ladspa):
 
 
 def test_a_new_latency_mode_takes_over_without_a_click(ladspa):
-    plugin, audio = ladspa(), np.column_stack([tone(100, 1)] * 2)
+    plugin = ladspa()
+    audio = np.column_stack([tone(100, 1)] * 2)
     first, *others = np.array_split(audio[:-110], 100)
     out = [plugin.process(first)]
     for number, block in enumerate(others):
         plugin.set("Latency mode", 1 if number < 30 else 0)
         out.append(plugin.process(block))
-    out, late = np.concatenate(out), Processor(RATE, 2, latency="low").latency
-    assert plugin.latency == late
+    out = np.concatenate(out)
+    delay = Processor(RATE, 2, latency="low").latency
+    assert plugin.latency == delay
     assert np.abs(np.diff(out, axis=0)).max() < 0.025
-    assert level(out[-5000:] - audio[-5110 - late : -110 - late], audio) < -200
+    assert level(out[-5000:] - audio[-5110 - delay : -110 - delay], audio) < -200
 
 
 def test_the_manuals_filter_chain_takes_the_drums_out_in_pipewire(home):
@@ -286,6 +297,6 @@ def test_the_manuals_filter_chain_takes_the_drums_out_in_pipewire(home):
         "PipeWire", {".config/pipewire/pipewire.conf.d/streamhpss.conf": text}
     ) as server:
         server.play(drums + rest, 20, "no_drums")
-        heard = server.record(12)[-len(drums) :]
-    late = correlate(np.vstack([heard, heard])[:, 0], rest[:, 0], "valid").argmax()
-    assert sdr(rest, np.roll(heard, -late, axis=0)) > sdr(rest, drums + rest) + 4
+        recorded = server.record(12)[-len(drums) :]
+    delay = correlate(np.vstack([recorded, recorded])[:, 0], rest[:, 0], "valid").argmax()
+    assert sdr(rest, np.roll(recorded, -delay, axis=0)) > sdr(rest, drums + rest) + 4

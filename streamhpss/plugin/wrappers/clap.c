@@ -18,7 +18,8 @@ enum { COUNT = STREAMHPSS_CONTROL_COUNT, MODE = STREAMHPSS_LATENCY_MODE };
 typedef struct {
     clap_plugin_t plugin;
     const clap_host_t *host;
-    /* NULL unless it is active. CLAP allows no change of delay then, so the mode is held. */
+    /* NULL unless the plug-in is active. CLAP forbids a change of latency while it is, so it keeps
+       held_mode until the host restarts it. */
     Streamhpss *core;
     float held_mode;
     uint32_t latency;
@@ -34,7 +35,7 @@ static void set_value(Clap *self, clap_id id, double value) {
     if (is_new_mode && self->core) self->host->request_restart(self->host);
 }
 
-static void take_event(Clap *self, const clap_event_header_t *header) {
+static void handle_event(Clap *self, const clap_event_header_t *header) {
     if (header->space_id == CLAP_CORE_EVENT_SPACE_ID && header->type == CLAP_EVENT_PARAM_VALUE) {
         const clap_event_param_value_t *event = (const clap_event_param_value_t *)header;
         set_value(self, event->param_id, event->value);
@@ -68,7 +69,7 @@ static bool parameter_value(const clap_plugin_t *plugin, clap_id id, double *val
     return id < COUNT;
 }
 
-static const char *word_for(const StreamhpssControl *control, double value) {
+static const char *label_for(const StreamhpssControl *control, double value) {
     if (control->is_switch) return value >= 0.5 ? "on" : "off";
     if (value >= 0 && value + 0.5 < control->choice_count)
         return control->choices[(int)(value + 0.5)];
@@ -78,7 +79,7 @@ static const char *word_for(const StreamhpssControl *control, double value) {
 static bool to_text(const clap_plugin_t *plugin, clap_id id, double value, char *text,
                     uint32_t size) {
     if (id >= COUNT) return false;
-    const char *word = word_for(&streamhpss_controls[id], value),
+    const char *word = label_for(&streamhpss_controls[id], value),
                *unit = streamhpss_controls[id].unit;
     if (word)
         snprintf(text, size, "%s", word);
@@ -91,7 +92,7 @@ static bool from_text(const clap_plugin_t *plugin, clap_id id, const char *text,
     if (id >= COUNT) return false;
     const StreamhpssControl *control = &streamhpss_controls[id];
     for (*value = control->low; *value <= control->high; *value += 1) {
-        const char *word = word_for(control, *value);
+        const char *word = label_for(control, *value);
         if (word && !strcmp(word, text)) return true;
     }
     char *end;
@@ -101,7 +102,7 @@ static bool from_text(const clap_plugin_t *plugin, clap_id id, const char *text,
 
 static void flush(const clap_plugin_t *plugin, const clap_input_events_t *events,
                   const clap_output_events_t *replies) {
-    for (uint32_t n = 0; n < events->size(events); n++) take_event(SELF, events->get(events, n));
+    for (uint32_t n = 0; n < events->size(events); n++) handle_event(SELF, events->get(events, n));
 }
 
 /* The saved state: its version, a count, and that many floats. Later controls are appended. */
@@ -153,7 +154,7 @@ static uint32_t latency(const clap_plugin_t *plugin) { return SELF->latency; }
 static bool activate(const clap_plugin_t *plugin, double rate, uint32_t fewest, uint32_t most) {
     Clap *self = SELF;
     float values[COUNT];
-    if (!streamhpss_takes(rate) || !(self->core = streamhpss_new(rate))) return false;
+    if (!streamhpss_supports_rate(rate) || !(self->core = streamhpss_new(rate))) return false;
     self->held_mode = self->values[MODE];
     read_values(self, values);
     uint32_t before = self->latency;
@@ -187,12 +188,12 @@ static clap_process_status process(const clap_plugin_t *plugin, const clap_proce
                                (float *[]){out[0] + at, out[1] + at}, end - at);
             at = end;
         }
-        if (event) take_event(SELF, event);
+        if (event) handle_event(SELF, event);
     }
     return CLAP_PROCESS_CONTINUE;
 }
 
-/* The way in */
+/* Entry points */
 
 static const void *extension(const clap_plugin_t *plugin, const char *id) {
     static const clap_plugin_audio_ports_t ports = {port_count, port_info};
@@ -207,8 +208,8 @@ static const void *extension(const clap_plugin_t *plugin, const char *id) {
     return strcmp(id, CLAP_EXT_PARAMS) ? NULL : &parameters;
 }
 
-static bool agree(const clap_plugin_t *plugin) { return true; }
-static void ignore(const clap_plugin_t *plugin) {}
+static bool succeed(const clap_plugin_t *plugin) { return true; }
+static void do_nothing(const clap_plugin_t *plugin) {}
 
 static void destroy(const clap_plugin_t *plugin) {
     deactivate(plugin);
@@ -232,19 +233,32 @@ static const clap_plugin_t *create(const clap_plugin_factory_t *factory, const c
                                    const char *id) {
     Clap *self = strcmp(id, descriptor.id) ? NULL : calloc(1, sizeof(Clap));
     if (!self) return NULL;
-    self->plugin = (clap_plugin_t){&descriptor, self,   agree, destroy, activate,  deactivate,
-                                   agree,       ignore, reset, process, extension, ignore};
+    self->plugin = (clap_plugin_t){
+        .desc = &descriptor,
+        .plugin_data = self,
+        .init = succeed,
+        .destroy = destroy,
+        .activate = activate,
+        .deactivate = deactivate,
+        .start_processing = succeed,
+        .stop_processing = do_nothing,
+        .reset = reset,
+        .process = process,
+        .get_extension = extension,
+        .on_main_thread = do_nothing,
+    };
     self->host = host;
     for (int n = 0; n < COUNT; n++) self->values[n] = streamhpss_controls[n].initial;
     return &self->plugin;
 }
 
-static bool enter(const char *path) { return true; }
-static void leave(void) {}
+static bool entry_init(const char *path) { return true; }
+static void entry_deinit(void) {}
 
 static const void *find_factory(const char *id) {
     static const clap_plugin_factory_t factory = {plugin_count, describe, create};
     return strcmp(id, CLAP_PLUGIN_FACTORY_ID) ? NULL : &factory;
 }
 
-CLAP_EXPORT const clap_plugin_entry_t clap_entry = {CLAP_VERSION_INIT, enter, leave, find_factory};
+CLAP_EXPORT const clap_plugin_entry_t clap_entry = {CLAP_VERSION_INIT, entry_init, entry_deinit,
+                                                    find_factory};

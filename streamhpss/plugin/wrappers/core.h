@@ -1,4 +1,4 @@
-/* What the wrappers share. The exporter writes build.h for each build. */
+/* The interface that every wrapper uses. The exporter writes build.h for each build. */
 #pragma once
 
 #include <stdbool.h>
@@ -23,21 +23,22 @@ extern const StreamhpssControl streamhpss_controls[STREAMHPSS_CONTROL_COUNT];
 
 typedef struct Streamhpss Streamhpss;
 
-/* Whether a state was prepared for a rate near enough to this one. */
-bool streamhpss_takes(double rate);
+/* Whether there is an initial state for this sample rate, or for one close to it. */
+bool streamhpss_supports_rate(double rate);
 
-/* NULL if memory is short. Only these two allocate; the others may run on the audio thread. */
+/* Returns NULL if out of memory. Only these two use the heap, so the other functions may run on the
+   audio thread. */
 Streamhpss *streamhpss_new(double rate);
 void streamhpss_free(Streamhpss *self);
 
-/* Forget all that was heard. */
+/* Clear the audio history, as at the start. */
 void streamhpss_reset(Streamhpss *self);
 
-/* `values` has one for each control. An output may be an input. */
+/* `values` has a value for each control. An output may be the same buffer as an input. */
 void streamhpss_process(Streamhpss *self, const float *values, const float *const inputs[2],
                         float *const outputs[2], uint32_t frames);
 
-/* The delay in frames under these values. */
+/* The latency in frames, for the mode that these control values choose. */
 uint32_t streamhpss_latency(const Streamhpss *self, const float *values);
 
 #ifdef __cplusplus

@@ -12,7 +12,7 @@
 #define AUDIO_IN (LADSPA_PORT_AUDIO | LADSPA_PORT_INPUT)
 #define AUDIO_OUT (LADSPA_PORT_AUDIO | LADSPA_PORT_OUTPUT)
 
-/* ffmpeg and mpv make up for the delay only if its port has this very name. */
+/* ffmpeg and mpv compensate for the delay only if its port is named "latency". */
 static const char *names[PORT_COUNT] = {"Left in", "Right in", "Left out", "Right out", "latency"};
 static LADSPA_PortDescriptor kinds[PORT_COUNT] = {
     AUDIO_IN, AUDIO_IN, AUDIO_OUT, AUDIO_OUT, LADSPA_PORT_CONTROL | LADSPA_PORT_OUTPUT,

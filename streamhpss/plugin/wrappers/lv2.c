@@ -1,4 +1,4 @@
-/* LV2, asking for no feature, so that the plainest host can load it. */
+/* LV2. It requires no host features, so that any host can load it. */
 #include <lv2/core/lv2.h>
 
 #include "ports.h"

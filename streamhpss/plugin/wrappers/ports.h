@@ -1,11 +1,11 @@
-/* LV2 and LADSPA alike hand over a pointer for each port, and then call for so many frames. */
+/* Shared by LV2 and LADSPA, where a host connects a buffer to each port and then calls run. */
 #pragma once
 
 #include <stdlib.h>
 
 #include "core.h"
 
-/* Saved projects count on this order. */
+/* Saved projects depend on this order. */
 enum { INPUTS = 0, OUTPUTS = 2, LATENCY = 4, CONTROLS = 5 };
 enum { PORT_COUNT = CONTROLS + STREAMHPSS_CONTROL_COUNT };
 
@@ -15,7 +15,7 @@ typedef struct {
 } Ports;
 
 static void *ports_new(double rate) {
-    Ports *self = streamhpss_takes(rate) ? calloc(1, sizeof(Ports)) : NULL;
+    Ports *self = streamhpss_supports_rate(rate) ? calloc(1, sizeof(Ports)) : NULL;
     if (self && (self->core = streamhpss_new(rate))) return self;
     free(self);
     return NULL;

@@ -35,7 +35,7 @@ protected:
         parameter.description = control.help;
         parameter.unit = control.unit;
         parameter.ranges = ParameterRanges(control.initial, control.low, control.high);
-        // A change of delay is no thing to automate.
+        // The latency mode must not be automated.
         parameter.hints = control.choice_count ? kParameterIsInteger : kParameterIsAutomatable;
         if (control.is_switch) parameter.hints |= kParameterIsBoolean | kParameterIsInteger;
         if (control.is_logarithmic) parameter.hints |= kParameterIsLogarithmic;

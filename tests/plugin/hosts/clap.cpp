@@ -34,7 +34,7 @@ static unsigned play(void *library, double rate, float drums_db, float *left, fl
     auto entry = (const clap_plugin_entry_t *)FIND(library, "clap_entry");
     NEED(entry && entry->init("."));
     auto factory = (const clap_plugin_factory_t *)entry->get_factory(CLAP_PLUGIN_FACTORY_ID);
-    // The barest host: it has no extensions.
+    // A minimal host, with no extensions.
     auto ignore = [](const clap_host_t *) {};
     auto none = [](const clap_host_t *, const char *) -> const void * { return nullptr; };
     clap_host_t host = {CLAP_VERSION, nullptr, "test", "", "", "1", none, ignore, ignore, ignore};
