@@ -1,4 +1,4 @@
-"""Learn the genre dictionaries afresh. See docs/sources.md for the sources."""
+"""Learn the genre dictionaries again. See docs/sources.md for the sources."""
 
 import argparse
 import re
@@ -18,12 +18,20 @@ from streamhpss.training.studio.scores import DRUMS, Note
 from streamhpss.training.studio.sound import RATE, Rng, Sound, decibels, load, pick
 
 PRESETS = Path(__file__).parents[1] / "presets"
-TAKES, SECONDS = 60, 6
+# Each dictionary is learned from this many drum performances, of this many seconds.
+TAKES = 60
+SECONDS = 6
+INSTRUMENT_SECONDS = 15
+RANK = 16
 
 
 @dataclass(frozen=True)
 class Genre:
-    """Patterns for the names of performances, kits, drum recordings and other recordings."""
+    """Regular expressions that select a genre's files by name.
+
+    ``styles`` selects MIDI performances, ``kits`` drum kits, ``loops`` drum recordings, and
+    ``instruments`` recordings without drums.
+    """
 
     styles: str
     kits: str
@@ -34,34 +42,53 @@ class Genre:
 _ROCK_KITS = "acoustic-|Pacific|Forzee|GMRock|Pearl|pearl|zeppelin|Millo|Colombo"
 _MACHINES = "electronic|tr808|sonic-pi|Audiophob|Electr|TR808|VariBreaks"
 GENRES = {
-    "universal": Genre("", f"{_ROCK_KITS}|electronic|tr808|sonic-pi", "stemgmd|beat|stargate", ""),
+    "universal": Genre(
+        styles="",
+        kits=f"{_ROCK_KITS}|electronic|tr808|sonic-pi",
+        loops="stemgmd|beat|stargate",
+        instruments="",
+    ),
     "classical": Genre(
-        "neworleans|latin", "orchestral", "tambourine", "brahms|arco|piano|trumpet|choir"
+        styles="neworleans|latin",
+        kits="orchestral",
+        loops="tambourine",
+        instruments="brahms|arco|piano|trumpet|choir",
     ),
     "electronic": Genre(
-        "dance|hiphop", _MACHINES, "eif-|arovane|stargate|electric", "eif-|stargate"
+        styles="dance|hiphop",
+        kits=_MACHINES,
+        loops="eif-|arovane|stargate|electric",
+        instruments="eif-|stargate",
     ),
     "jazz": Genre(
-        "jazz", "-32|-40|Millo|gogodze|Colombo", "soul", "doublebass|piano|trumpet|chord|keys"
+        styles="jazz",
+        kits="-32|-40|Millo|gogodze|Colombo",
+        loops="soul",
+        instruments="doublebass|piano|trumpet|chord|keys",
     ),
     "pop": Genre(
-        "pop|soul|funk|dance",
-        f"{_ROCK_KITS}|electronic",
-        "stemgmd|stargate-1",
-        "vox|keys|bass|chord",
+        styles="pop|soul|funk|dance",
+        kits=f"{_ROCK_KITS}|electronic",
+        loops="stemgmd|stargate-1",
+        instruments="vox|keys|bass|chord",
     ),
-    "rock": Genre("rock|punk|blues", _ROCK_KITS, "stemgmd", "fof-|karoryfer|vox-lead"),
+    "rock": Genre(
+        styles="rock|punk|blues",
+        kits=_ROCK_KITS,
+        loops="stemgmd",
+        instruments="fof-|karoryfer|vox-lead",
+    ),
     "singer-songwriter": Genre(
-        "country|pop|soul|gospel",
-        "gogodze|Colombo|Pearl|-40|Gimme",
-        "shakers|tambourine|soul",
-        "guit|piano|vocadito|vocalset",
+        styles="country|pop|soul|gospel",
+        kits="gogodze|Colombo|Pearl|-40|Gimme",
+        loops="shakers|tambourine|soul",
+        instruments="guit|piano|vocadito|vocalset",
     ),
     "world": Genre(
-        "afro|latin|highlife|middleeastern|reggae",
-        "world|Gimme|Afrique|karoryfer",
-        "conga|shakers|tabla|safari|compus|perc",
-        "sitar|guitar-chords|mallet|pizz|hadzifia",
+        styles="afro|latin|highlife|middleeastern|reggae",
+        kits="world|Gimme|Afrique|karoryfer",
+        loops="conga|shakers|tabla|safari|compus|perc",
+        instruments="sitar|guitar-chords|mallet|pizz|hadzifia",
     ),
 }
 
@@ -79,28 +106,30 @@ def performance(rng: Rng, path: Path) -> list[Note]:
 
 
 def add(sample: FrameSample, sound: Sound) -> None:
-    sample.add([sound[:, None]], RATE, 1)
+    sample.add([sound[:, None]], RATE, channels=1)
 
 
 def dictionary_of(genre: Genre, sources: Path, kits: list[drum_kits.Kit]) -> Dictionary:
-    rng, drums, tones = np.random.default_rng(0), FrameSample(), FrameSample()
+    rng = np.random.default_rng(0)
+    drums = FrameSample()
+    rest = FrameSample()
     performances = matching(sources / "drum-midi", genre.styles)
-    ours = [kit for kit in kits if re.search(genre.kits, kit.name)]
+    genre_kits = [kit for kit in kits if re.search(genre.kits, kit.name)]
     for take in range(TAKES):
         notes = performance(rng, pick(rng, performances))
-        pieces = Drummer(ours[take % len(ours)], kits).play(rng, notes, SECONDS)
+        pieces = Drummer(genre_kits[take % len(genre_kits)], kits).play(rng, notes, SECONDS)
         played = np.sum(list(pieces.values()), axis=0)[0]
         add(drums, played + decibels(rng, -20, -8) * reverberation(rng, played, 0.4)[0])
     for path in matching(sources / "drums", genre.loops):
         add(drums, load(path)[: SECONDS * RATE])
     for folder in ("instruments", "voice"):
         for path in matching(sources / folder, genre.instruments):
-            add(tones, load(path)[: 15 * RATE])
-    return learn_dictionary(drums, tones, rank=16, divergence="kl")
+            add(rest, load(path)[: INSTRUMENT_SECONDS * RATE])
+    return learn_dictionary(drums, rest, rank=RANK, divergence="kl")
 
 
 def compact(values: np.ndarray, bits: int) -> np.ndarray:
-    """Half precision with only ``bits`` of mantissa, which compresses well."""
+    """Round to float16 with only ``bits`` of mantissa, so that the file compresses well."""
     mantissa, exponent = np.frexp(values / values.max())
     return np.ldexp(np.round(mantissa * 2**bits) / 2**bits, exponent).astype(np.float16)
 
@@ -115,9 +144,9 @@ def main() -> None:
         learned = dictionary_of(GENRES[name], arguments.sources, kits)
         replace(
             learned,
-            drums=compact(learned.drums, 8),
-            harmonic=compact(learned.harmonic, 4),
-            examples=compact(learned.examples, 3),
+            drums=compact(learned.drums, bits=8),
+            harmonic=compact(learned.harmonic, bits=4),
+            examples=compact(learned.examples, bits=3),
         ).write(PRESETS / f"{name}.npz")
 
 

@@ -18,7 +18,7 @@ MIDI_TESTS = (
     "tests/live/test_midi_binding.py",
     "tests/live/test_jack.py::test_audio_comes_back_and_midi_moves_the_drums",
 )
-# Beside training, these reach the libraries that the demo, a render and MIDI leave out.
+# These use the libraries that the demo, a render and MIDI do not.
 OTHER_TESTS = (
     "tests/training",
     "tests/io",
@@ -27,12 +27,12 @@ OTHER_TESTS = (
     "tests/live/test_system.py",
 )
 # Before av 18, damage in a FLAC leaves a gap of four blocks, and this test allows two.
-LEFT_OUT = "tests/io/test_reading.py::test_a_flipped_byte_in_a_flac"
+DESELECTED = "tests/io/test_reading.py::test_a_flipped_byte_in_a_flac"
 MAKE_MP3 = "import soundfile; soundfile.write('song.mp3', *soundfile.read('demo.wav'))"
 
 
 def lowest_pins() -> list[str]:
-    """Markers are dropped, so that what only a later Python asks for is tried here too."""
+    """Each requirement, pinned to its lower bound. Markers are dropped, so all are installed."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = [line for lines in project["optional-dependencies"].values() for line in lines]
     pins = set()
@@ -66,7 +66,7 @@ def check(home: Path, scratch: Path) -> None:
             sys.exit(f"lower bounds: render wrote no song.{stem}.mp3")
 
     pytest = "-m", "pytest", "--quiet", "--tb=short", "-p", "no:cacheprovider"
-    python(*pytest, *MIDI_TESTS, *OTHER_TESTS, "--deselect", LEFT_OUT)
+    python(*pytest, *MIDI_TESTS, *OTHER_TESTS, "--deselect", DESELECTED)
     # With python-rtmidi gone, MIDI goes through supriya-midi.
     python("-m", "pip", "uninstall", "--quiet", "--yes", "python-rtmidi")
     python(*pytest, *MIDI_TESTS)

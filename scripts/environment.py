@@ -6,7 +6,7 @@ The environment is .venv. If the variable PYTHON names another interpreter than 
 was made with, .venv is left alone, and that interpreter gets a folder such as .venv-3.14.
 """
 
-# A Python that is too old must get as far as saying so.
+# With this import, a Python that is too old can still run far enough to say so.
 from __future__ import annotations
 
 import hashlib
@@ -21,8 +21,8 @@ ROOT = Path(__file__).resolve().parents[1]
 OLDEST = (3, 11)
 VERSION = "{}.{}".format(*sys.version_info)
 THIS_INTERPRETER = f"{VERSION} {os.path.realpath(sys.base_prefix)!a}"
-# When the system's Python is upgraded under an environment, its packages' folder no longer fits.
-NAME_INTERPRETER = """
+# This fails if the system's Python was upgraded, and the environment has no site-packages for it.
+PRINT_INTERPRETER = """
 import os, sys, sysconfig
 assert os.path.isdir(sysconfig.get_path("purelib"))
 print("{}.{}".format(*sys.version_info), ascii(os.path.realpath(sys.base_prefix)))
@@ -34,8 +34,8 @@ def python_in(home: Path) -> Path:
 
 
 def interpreter_of(home: Path) -> str | None:
-    """What an environment runs on, or None if it is missing or no longer works."""
-    command = [str(python_in(home)), "-I", "-c", NAME_INTERPRETER]
+    """The version and path of an environment's Python, or None if it is missing or broken."""
+    command = [str(python_in(home)), "-I", "-c", PRINT_INTERPRETER]
     try:
         done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
     except OSError:
@@ -45,14 +45,14 @@ def interpreter_of(home: Path) -> str | None:
 
 def create(home: Path) -> None:
     if sys.version_info < OLDEST:
-        sys.exit("streamhpss needs Python 3.11 or later; name one in the variable PYTHON")
+        sys.exit("streamhpss needs Python 3.11 or later; set the variable PYTHON to one")
     try:
         venv.create(home, with_pip=True, clear=True, symlinks=os.name != "nt")
     except BaseException as error:
-        # Half an environment, with no pip, would pass for a whole one next time.
+        # Otherwise the next run would take this environment, which has no pip, for a working one.
         shutil.rmtree(home, ignore_errors=True)
         if isinstance(error, subprocess.CalledProcessError):
-            sys.exit(f"could not put pip into {home}; on Debian, 'apt install python3-venv'")
+            sys.exit(f"could not install pip in {home}; on Debian, run 'apt install python3-venv'")
         raise
 
 
@@ -70,9 +70,10 @@ def find_environment() -> Path:
 
 
 def install(home: Path, extras: str) -> None:
+    """Install the project, unless a marker file says that this pyproject.toml is installed."""
     project = (ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)
-    receipt = home / f"installed-{hashlib.sha256(project).hexdigest()[:12]}"
-    installed = receipt.read_text().split() if receipt.exists() else []
+    marker = home / f"installed-{hashlib.sha256(project).hexdigest()[:12]}"
+    installed = marker.read_text().split() if marker.exists() else []
     if (extras or "base") in installed:
         return
     print(f"installing into {home}; this happens once", file=sys.stderr)
@@ -83,10 +84,10 @@ def install(home: Path, extras: str) -> None:
     )
     if done.returncode:
         sys.exit(f"{done.stdout}{done.stderr}the installation failed; pip says why above")
-    # An older receipt would come true again with an older pyproject.toml, over the wrong versions.
+    # Remove old markers, or going back to an older pyproject.toml would skip the installation.
     for old in home.glob("installed-*"):
         old.unlink()
-    receipt.write_text(" ".join({*installed, "base", extras}))
+    marker.write_text(" ".join({*installed, "base", extras}))
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Speed and memory, each beside a peer in the same run."""
+"""Benchmarks of speed and memory. Where it can, each compares with another tool in the same run."""
 
 import os
 import sys
@@ -11,16 +11,19 @@ import numpy as np
 from streamhpss import demo
 
 COMMAND = [sys.executable, "-m", "streamhpss"]
-_MOST_STEAL = 0.01
+_MAX_STEAL_FRACTION = 0.01
+# The position of the steal time among the words of /proc/stat.
+_STEAL_FIELD = 8
 
 
 def song(seconds: float) -> np.ndarray:
-    """The demo's piece over a little noise, in stereo at 44.1 kHz."""
+    """The demo's song with a little noise added, in stereo at 44.1 kHz."""
     music = np.resize(sum(demo.piece()), (int(seconds * demo.RATE), 2))
     return music + np.random.default_rng(0).normal(0, 1e-3, music.shape).astype(np.float32)
 
 
 def best_time(work: Callable[[], object], runs: int = 3, warm: bool = True) -> float:
+    """The shortest of several runs, in seconds. With ``warm``, an untimed run comes first."""
     if warm:
         work()
     times = []
@@ -36,21 +39,24 @@ def row(name: str, *figures: str) -> None:
 
 
 class Steal:
-    """The time for which a virtual machine's host has kept its cores, since this was made."""
+    """Measures steal time: how long a virtual machine's host kept its cores from running."""
 
     def __init__(self) -> None:
-        self._started, self._before = time.monotonic(), self._stolen()
+        self._started = time.monotonic()
+        self._before = self._steal_seconds()
 
     @staticmethod
-    def _stolen() -> float:
+    def _steal_seconds() -> float:
         counts = Path("/proc/stat")
         return (
-            int(counts.read_text().split()[8]) / os.sysconf("SC_CLK_TCK") if counts.exists() else 0
+            int(counts.read_text().split()[_STEAL_FIELD]) / os.sysconf("SC_CLK_TCK")
+            if counts.exists()
+            else 0
         )
 
     def report(self) -> dict:
-        stolen = self._stolen() - self._before
-        share = stolen / (time.monotonic() - self._started)
-        verdict = "VOID: run it again" if share > _MOST_STEAL else "valid"
-        row("the host's steal time", f"{stolen:.2f} s", f"{share:.2%}", f"  {verdict}")
-        return {"steal_seconds": stolen, "is_valid": share <= _MOST_STEAL}
+        stolen = self._steal_seconds() - self._before
+        fraction = stolen / (time.monotonic() - self._started)
+        status = "VOID: run it again" if fraction > _MAX_STEAL_FRACTION else "valid"
+        row("the host's steal time", f"{stolen:.2f} s", f"{fraction:.2%}", f"  {status}")
+        return {"steal_seconds": stolen, "is_valid": fraction <= _MAX_STEAL_FRACTION}

@@ -13,7 +13,7 @@ parser = argparse.ArgumentParser("scripts/benchmark", description="Run it on an 
 parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
 parser.add_argument("--seconds", type=float, default=60, help="length of each live run")
 parser.add_argument("--report", type=Path, metavar="FILE", help="also write the figures as JSON")
-parser.add_argument("--htdemucs", type=Path, metavar="FILE", help="its ONNX model")
+parser.add_argument("--htdemucs", type=Path, metavar="FILE", help="HTDemucs's ONNX model")
 arguments = parser.parse_args()
 if unknown := set(arguments.parts) - set(PARTS):
     parser.error(f"unknown part {unknown.pop()!r}: choose from {', '.join(PARTS)}")

@@ -13,7 +13,7 @@ import soundfile
 from benchmarks import COMMAND, best_time, row, song
 from streamhpss.demo import RATE
 
-TURNS = 3
+ROUNDS = 3
 LIBROSA_SCRIPT = """
 import sys, librosa, soundfile
 y, rate = librosa.load(sys.argv[1], sr=None, mono=False)
@@ -23,10 +23,12 @@ for name, stem in zip(("harmonic", "percussive"), librosa.effects.hpss(y)):
 
 
 def timed(command: list, runs: int = 1, **options: object) -> float:
-    # Or the disk would still be busy with the last command's stems.
+    # Otherwise the disk would still be busy with the last command's stems.
     os.sync()
     return best_time(
-        lambda: subprocess.run(command, check=True, capture_output=True, **options), runs, False
+        lambda: subprocess.run(command, check=True, capture_output=True, **options),
+        runs,
+        warm=False,
     )
 
 
@@ -43,35 +45,45 @@ def render(source: Path, *options: object, out: str = "out") -> list:
 
 
 def on_two_cores(name: str, source: Path) -> float:
-    """One core and two in turn, and the best time of each."""
+    """The speed-up from a second core, from the best times of alternating runs."""
     commands = [render(source, "--jobs", jobs, out=f"{name} {jobs}") for jobs in (1, 2)]
-    one, two = map(min, zip(*([*map(timed, commands)] for _ in range(TURNS)), strict=True))
+    rounds = [[timed(command) for command in commands] for _ in range(ROUNDS)]
+    one, two = map(min, zip(*rounds, strict=True))
     folders = [source.parent / f"{name} {jobs}" for jobs in (1, 2)]
-    same = all(filecmp.cmp(path, folders[1] / path.name, False) for path in folders[0].iterdir())
-    verdict = "same files" if same else "FILES DIFFER"
-    row(f"{name}, two cores against one", f"{two:.1f} s", f"{one / two:.2f} x", verdict)
+    same = all(
+        filecmp.cmp(path, folders[1] / path.name, shallow=False) for path in folders[0].iterdir()
+    )
+    status = "same files" if same else "FILES DIFFER"
+    row(f"{name}, two cores against one", f"{two:.1f} s", f"{one / two:.2f} x", status)
     return one / two
 
 
 def measure(folder: Path) -> dict:
-    short = write_song(folder / "3.wav", 3)
-    figures = {"help": timed([*COMMAND, "--help"], 5)}
+    short = write_song(folder / "3.wav", minutes=3)
+    figures = {"help": timed([*COMMAND, "--help"], runs=5)}
     row("streamhpss --help", f"{figures['help']:.2f} s")
     cold = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
     figures["first run"] = timed([*COMMAND, "demo", "-o", folder / "demo"], env=cold)
     row("demo, with nothing compiled yet", f"{figures['first run']:.1f} s")
+    # Both compile on their first run, which is not to be timed.
     timed([sys.executable, "-c", LIBROSA_SCRIPT, folder / "demo/demo.wav"])
     timed(render(short))
-    peer = timed([sys.executable, "-c", LIBROSA_SCRIPT, short])
-    ours = timed(render(short, "--jobs", 1), 3)
-    figures["render against librosa"] = peer / ours
-    row("a librosa script on 3 minutes of stereo", f"{peer:.1f} s")
-    row("render of the same, on one core", f"{ours:.1f} s", f"{peer / ours:.1f} x")
+    librosa_time = timed([sys.executable, "-c", LIBROSA_SCRIPT, short])
+    render_time = timed(render(short, "--jobs", 1), runs=3)
+    figures["render against librosa"] = librosa_time / render_time
+    row("a librosa script on 3 minutes of stereo", f"{librosa_time:.1f} s")
+    row(
+        "render of the same, on one core",
+        f"{render_time:.1f} s",
+        f"{librosa_time / render_time:.1f} x",
+    )
     (album := folder / "album").mkdir()
     for track in range(8):
         os.link(short, album / f"{track}.wav")
     figures["two cores, folder"] = on_two_cores("8 songs", album)
-    figures["two cores, long file"] = on_two_cores("20 minutes", write_song(folder / "20.wav", 20))
+    figures["two cores, long file"] = on_two_cores(
+        "20 minutes", write_song(folder / "20.wav", minutes=20)
+    )
     return figures
 
 

@@ -17,11 +17,11 @@ SECONDS = 30
 
 
 def measure(model: str | None = None) -> dict[str, float]:
-    """Without loading either."""
-    find = HtDemucs(Path(model)).drums if model else partial(streamhpss.separate, rate=RATE)
+    """The time and peak memory of HTDemucs or, with no ``model``, of ours. Loading is not timed."""
+    separate = HtDemucs(Path(model)).drums if model else partial(streamhpss.separate, rate=RATE)
     audio = song(SECONDS)
-    find(audio[:RATE])
-    seconds = best_time(lambda: find(audio), 1 if model else 5, warm=False)
+    separate(audio[:RATE])
+    seconds = best_time(lambda: separate(audio), runs=1 if model else 5, warm=False)
     status = Path("/proc/self/status")
     # On Linux, getrusage would count the parent's peak too.
     if status.exists():
@@ -38,8 +38,8 @@ def run(arguments: Namespace) -> dict:
         return {}
     figures = {}
     for name, words in (("HTDemucs", [model]), ("learned", [])):
-        said = subprocess.check_output([sys.executable, "-m", __name__, *words])
-        figures[name] = found = json.loads(said)
+        output = subprocess.check_output([sys.executable, "-m", __name__, *words])
+        figures[name] = found = json.loads(output)
         ratio = figures["HTDemucs"]["seconds"] / found["seconds"]
         row(name, f"{found['seconds']:.2f} s", f"{ratio:.1f} x", f"{found['megabytes']:.0f} MB")
     return figures

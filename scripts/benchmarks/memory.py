@@ -11,7 +11,7 @@ from benchmarks import row
 from benchmarks.commands import render, write_song
 
 MINUTES = 6, 60
-# A child starts with its parent's peak, so a small process in between does the asking.
+# A child inherits its parent's peak memory, so a small process in between starts and measures it.
 PEAK_SCRIPT = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True, capture_output=True)
@@ -34,7 +34,7 @@ def run(_arguments: Namespace) -> dict:
     with tempfile.TemporaryDirectory() as folder:
         first, *sources = (write_song(Path(folder, f"{n}.wav"), n) for n in (1, *MINUTES))
         for method in ("learned", "median", "kam", "spnmf", "hybrid"):
-            # A run that compiles takes more.
+            # A first run compiles the method, which takes more memory, so it does not count.
             megabytes(first, method)
             figures[method] = peaks = {source.stem: megabytes(source, method) for source in sources}
             row(method, *(f"{peak:.0f} MB" for peak in peaks.values()))

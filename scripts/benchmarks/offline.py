@@ -15,44 +15,48 @@ from streamhpss.dsp.stft import istft, stft
 from streamhpss.parameters import DEFAULTS, STREAMING_METHODS
 from streamhpss.presets import load_preset
 
-SECONDS, UPDATES = 30, 50
+SECONDS = 30
+UPDATES = 50
 
 
 def plain_spnmf(v: np.ndarray, w: np.ndarray, d: np.ndarray, h: np.ndarray) -> list[float]:
     """KL-SPNMF as one would write it from the equations, in the same precision as ours."""
     costs = []
     for _ in range(UPDATES):
-        code, ones = w.T @ v, np.ones_like(v)
-        h = h * (d.T @ (v / (w @ code + d @ h))) / (d.T @ ones)
-        model = w @ code + d @ h
+        activations = w.T @ v
+        ones = np.ones_like(v)
+        h = h * (d.T @ (v / (w @ activations + d @ h))) / (d.T @ ones)
+        model = w @ activations + d @ h
         ratio = v / model
         costs.append(np.sum(v * np.log(ratio) - v + model))
-        pull, push = (half @ code.T + v @ (half.T @ w) for half in (ratio, ones))
-        w = w * np.sqrt(pull / push)
+        numerator, denominator = (half @ activations.T + v @ (half.T @ w) for half in (ratio, ones))
+        w = w * np.sqrt(numerator / denominator)
     return costs
 
 
 def transforms_alone(audio: np.ndarray) -> None:
-    grid, frames = stream_grid(RATE, "high"), audio.reshape(len(audio), -1)
-    for piece in np.array_split(frames, 6):
-        istft(stft(piece, grid), grid, np.empty_like(piece))
+    grid = stream_grid(RATE, "high")
+    frames = audio.reshape(len(audio), -1)
+    for section in np.array_split(frames, 6):
+        istft(stft(section, grid), grid, np.empty_like(section))
 
 
 def against_librosa(audio: np.ndarray) -> dict[str, float]:
     planar = np.ascontiguousarray(audio.T)
     librosa.effects.hpss(planar[..., :RATE])
     times = {
-        "librosa.effects.hpss": best_time(lambda: librosa.effects.hpss(planar), 2, warm=False),
-        "the STFT and its inverse alone": best_time(lambda: transforms_alone(audio), 5),
-        "compat.hpss": best_time(lambda: compat.hpss(planar), 5),
+        "librosa.effects.hpss": best_time(lambda: librosa.effects.hpss(planar), runs=2, warm=False),
+        "the STFT and its inverse alone": best_time(lambda: transforms_alone(audio), runs=5),
+        "compat.hpss": best_time(lambda: compat.hpss(planar), runs=5),
     }
     for method in reversed(STREAMING_METHODS):
-        times[method] = best_time(partial(streamhpss.separate, audio, RATE, method=method), 5)
+        times[method] = best_time(partial(streamhpss.separate, audio, RATE, method=method), runs=5)
     return times
 
 
 def against_numpy(audio: np.ndarray) -> dict[str, float]:
-    grid, dictionary = stream_grid(RATE, "high"), load_preset("universal").dictionary
+    grid = stream_grid(RATE, "high")
+    dictionary = load_preset("universal").dictionary
     magnitudes = np.abs(stft(audio[:, :1], grid)[:, 0].T)
     v = np.ascontiguousarray(np.maximum(magnitudes / magnitudes.mean(), 1e-6))
     d = dictionary.drums_on(grid.spacing, grid.bins)
@@ -62,13 +66,14 @@ def against_numpy(audio: np.ndarray) -> dict[str, float]:
     ours = partial(
         factorization.spnmf, np.asfortranarray(v), **start, iterations=UPDATES, tolerance=0
     )
-    # Ours rescales W before it starts, so the two agree once both have settled.
+    # Ours rescales W before it starts, so the two costs agree only near convergence.
     np.testing.assert_allclose(ours().costs[-1], plain_spnmf(v, w, d, h)[-1], rtol=0.05)
     return {"plain NumPy": best_time(lambda: plain_spnmf(v, w, d, h)), "spnmf": best_time(ours)}
 
 
 def run(_arguments: Namespace) -> dict:
-    stereo, figures = song(SECONDS), {}
+    stereo = song(SECONDS)
+    figures = {}
     for name, measure, audio in (
         (f"{SECONDS} s of mono", against_librosa, stereo[:, 0].copy()),
         (f"{SECONDS} s of stereo", against_librosa, stereo),

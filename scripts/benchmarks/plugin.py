@@ -1,4 +1,4 @@
-"""The plug-in beside `Processor`, block after block in turn, and how long it takes to load."""
+"""The plug-in's CPU load compared with that of `Processor`, and how long it takes to load."""
 
 import subprocess
 import tempfile
@@ -12,35 +12,41 @@ import streamhpss
 from benchmarks import COMMAND, row, song
 from ladspa_host import Ladspa
 
-RATE, BLOCK, SECONDS, TURN_BLOCKS = 48_000, 256, 40, 200
+RATE = 48_000
+BLOCK = 256
+SECONDS = 40
+# The two take turns, so that a slow spell of the machine affects both.
+BLOCKS_PER_TURN = 200
 
 
 def measure(path: Path) -> dict:
-    audio, started = song(SECONDS), time.perf_counter()
+    audio = song(SECONDS)
+    started = time.perf_counter()
     plugin = Ladspa(path, RATE)
     plugin.set("Drums", -12)
     plugin.process(audio[:BLOCK])
     loading = time.perf_counter() - started
-    processor, planes = streamhpss.Processor(RATE, 2, percussive_db=-12), np.zeros((4, BLOCK), "f")
-    plugin.connect(*planes)
+    processor = streamhpss.Processor(RATE, 2, percussive_db=-12)
+    buffers = np.zeros((4, BLOCK), "f")
+    plugin.connect(*buffers)
 
     def through_plugin(block: np.ndarray) -> None:
-        planes[:2] = block.T
+        buffers[:2] = block.T
         plugin.run(BLOCK)
 
-    length = len(audio) - len(audio) % (TURN_BLOCKS * BLOCK)
-    turns = audio[:length].reshape(-1, TURN_BLOCKS, BLOCK, 2)
-    shares = {"Processor": 0.0, "plug-in": 0.0}
+    length = len(audio) - len(audio) % (BLOCKS_PER_TURN * BLOCK)
+    turns = audio[:length].reshape(-1, BLOCKS_PER_TURN, BLOCK, 2)
+    loads = {"Processor": 0.0, "plug-in": 0.0}
     for blocks in turns:
-        for name, process in zip(shares, (processor.process, through_plugin), strict=True):
+        for name, process in zip(loads, (processor.process, through_plugin), strict=True):
             started = time.perf_counter()
             for block in blocks:
                 process(block)
-            shares[name] += (time.perf_counter() - started) * RATE / turns[..., 0].size
-    for name, share in shares.items():
-        row(name, f"{share:.2%} of a core", f"{shares['Processor'] / share:.2f} x")
+            loads[name] += (time.perf_counter() - started) * RATE / turns[..., 0].size
+    for name, load in loads.items():
+        row(name, f"{load:.2%} of a core", f"{loads['Processor'] / load:.2f} x")
     row("loading the plug-in, and its first block", f"{1000 * loading:.1f} ms")
-    return {**shares, "loading": loading}
+    return {**loads, "loading": loading}
 
 
 def run(_arguments: Namespace) -> dict:
