@@ -1,4 +1,4 @@
-"""A drum fader for any sound: split music into drums and everything else.
+"""A drum fader for any sound: split music into drums and the rest.
 
 The public interface is the names in ``__all__``; every other module is private.
 """
@@ -17,13 +17,13 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 __all__ = ["Processor", "Stems", "StreamhpssError", "compat", "factorization", "separate"]
 
-# NumPy and numba take longer to import than `streamhpss --help` may take to run.
-_HOMES = {"Processor": "processor", "Stems": "stems", "separate": "separation"}
+# These are imported on first use, so that `streamhpss --help` need not wait for NumPy and numba.
+_ENGINE_MODULES = {"Processor": "processor", "Stems": "stems", "separate": "separation"}
 
 
 def __getattr__(name: str) -> object:
-    if name in _HOMES:
-        return getattr(import_module(f"streamhpss.engine.{_HOMES[name]}"), name)
+    if name in _ENGINE_MODULES:
+        return getattr(import_module(f"streamhpss.engine.{_ENGINE_MODULES[name]}"), name)
     if name in __all__:
         return import_module(f"streamhpss.{name}")
     raise AttributeError(f"module 'streamhpss' has no attribute {name!r}")

@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Atomic writes: a file gets its name only once it is complete."""
 
 import os
 import secrets
@@ -13,37 +13,37 @@ _ABANDONED_SECONDS = 6 * 3600
 
 
 def remove_abandoned(folder: Path) -> None:
-    """Delete the drafts that a killed process left in a folder hours ago."""
-    for draft in folder.glob(".streamhpss-????????????.part"):
+    """Delete the temporary files that a killed process left in a folder hours ago."""
+    for temporary in folder.glob(".streamhpss-????????????.part"):
         with suppress(OSError):
-            if time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS:
-                draft.unlink()
+            if time.time() - temporary.stat().st_mtime > _ABANDONED_SECONDS:
+                temporary.unlink()
 
 
 @contextmanager
-def scratch_beside(path: Path) -> Iterator[Path]:
-    """Give a hidden name in the same folder, and delete whatever has it afterwards.
+def temporary_beside(path: Path) -> Iterator[Path]:
+    """Yield a hidden path in the folder of ``path``, and delete that file afterwards.
 
-    An error in writing it names ``path``.
+    An OSError about the temporary file is reported under the name of ``path``.
     """
-    draft = path.with_name(f".streamhpss-{secrets.token_hex(6)}.part")
+    temporary = path.with_name(f".streamhpss-{secrets.token_hex(6)}.part")
     try:
         with naming_file(path):
-            yield draft
+            yield temporary
     except OSError as error:
-        if error.filename in (draft, str(draft)):
+        if error.filename in (temporary, str(temporary)):
             error.filename = str(path)
         raise
     finally:
         with suppress(OSError):
-            draft.unlink()
+            temporary.unlink()
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Give a hidden file to write, which takes the place of ``path`` if the block succeeds."""
-    with scratch_beside(path) as draft:
-        yield draft
-        with draft.open("rb+") as written:
+    """Yield a temporary path to write to. It is renamed to ``path`` if the block succeeds."""
+    with temporary_beside(path) as temporary:
+        yield temporary
+        with temporary.open("rb+") as written:
             os.fsync(written.fileno())
-        draft.replace(path)
+        temporary.replace(path)

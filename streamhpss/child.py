@@ -1,4 +1,4 @@
-"""A child process with a line to it, whose closing tells it to end."""
+"""A child process, connected by a pipe. Closing the pipe tells the child to exit."""
 
 import logging
 import multiprocessing
@@ -14,61 +14,65 @@ CONTEXT = multiprocessing.get_context("spawn")
 
 
 @contextmanager
-def _children_deaf() -> Iterator[None]:
-    """Ctrl-C reaches the whole process group, and is the parent's to handle.
+def _sigint_blocked() -> Iterator[None]:
+    """Block SIGINT, so that a child started meanwhile inherits the block.
 
-    A child inherits a blocked signal, and the parent still gets it afterwards.
+    Ctrl-C goes to the whole process group, but only the parent should handle it. The parent
+    receives a pending SIGINT once the block is lifted.
     """
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    # The first child would start this helper, which unblocks the signal.
+    # Otherwise the first child would start the resource tracker, which unblocks SIGINT.
     resource_tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    old_mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        signal.pthread_sigmask(signal.SIG_SETMASK, old_mask)
 
 
-def _serve(target: Callable[..., None], *arguments: Any) -> None:
+def _child_main(target: Callable[..., None], *arguments: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     repeat_dropped_interrupts()
     target(*arguments)
 
 
-class _Relay(logging.Handler):
-    def __init__(self, line: Any) -> None:
+class _PipeLogHandler(logging.Handler):
+    def __init__(self, connection: Any) -> None:
         super().__init__()
-        self._line = line
+        self._connection = connection
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._line.send(record.getMessage())
+        self._connection.send(record.getMessage())
 
 
-def relay_log(line: Any) -> None:
-    """In a child: send the package's log down the line, as plain text."""
+def relay_log(connection: Any) -> None:
+    """Call this in a child to send the package's log messages to the parent, as strings."""
     log = logging.getLogger("streamhpss")
     log.setLevel(logging.INFO)
-    log.addHandler(_Relay(line))
+    log.addHandler(_PipeLogHandler(connection))
 
 
 class Child:
-    """Runs ``target(line, *arguments)``. The line closes when this process dies, too."""
+    """Runs ``target(connection, *arguments)`` in a new process.
+
+    ``line`` is the parent's end of the pipe. It also closes if the parent dies.
+    """
 
     def __init__(self, target: Callable[..., None], *arguments: Any) -> None:
-        self.line, theirs = CONTEXT.Pipe()
+        self.line, child_end = CONTEXT.Pipe()
         self._process = CONTEXT.Process(
-            target=_serve, args=(target, theirs, *arguments), daemon=True
+            target=_child_main, args=(target, child_end, *arguments), daemon=True
         )
-        # A child whose start is cut short dies with a traceback.
-        with uninterrupted(), _children_deaf():
+        # If the parent is interrupted while it starts a child, the child prints a traceback.
+        with uninterrupted(), _sigint_blocked():
             self._process.start()
-        theirs.close()
+        child_end.close()
 
-    def stop(self, patience: float) -> None:
-        """Close the line, and kill the child if it has not ended after ``patience`` seconds."""
+    def stop(self, timeout: float) -> None:
+        """Close the pipe, and kill the child if it has not exited after ``timeout`` seconds."""
         self.line.close()
-        self._process.join(patience)
+        self._process.join(timeout)
         self._process.kill()
         self._process.join()

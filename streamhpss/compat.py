@@ -1,7 +1,8 @@
-"""Drop-ins for librosa's harmonic-percussive separation: its arguments, axes, dtypes and numbers.
+"""Drop-in replacements for librosa's harmonic-percussive separation.
 
-As in librosa, and unlike the rest of streamhpss, time is the last axis, kernels count frames and
-bins, and each channel is separated alone.
+They take librosa's arguments and give its shapes, dtypes and values. As in librosa, and unlike the
+rest of streamhpss, time is the last axis, kernel sizes are in frames and bins, and each channel is
+separated on its own.
 
 >>> y_harmonic, y_percussive = hpss(np.ones((2, 22_050), np.float32), margin=(1.0, 3.0))
 >>> y_percussive.shape
@@ -30,7 +31,10 @@ KernelSize = int | Sequence[int]
 Margin = float | Sequence[float]
 Window = str | tuple[Any, ...] | float | Callable[[int], np.ndarray] | ArrayLike
 
-_LARGEST_KERNEL, _LARGEST_FFT = 10_001, 2**22
+_MAX_KERNEL_SIZE = 10_001
+_MAX_FFT_SIZE = 2**22
+_HARMONIC = 0
+_PERCUSSIVE = 1
 _PAD_MODES = ("constant", "edge", "linear_ramp", "reflect", "symmetric", "empty")
 
 
@@ -42,22 +46,26 @@ def decompose_hpss(
     mask: bool = False,
     margin: Margin = 1.0,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """``librosa.decompose.hpss``: the harmonic and percussive parts of a (..., bins, frames)
-    spectrogram, complex or not, or with ``mask`` their masks."""
+    """``librosa.decompose.hpss``: the harmonic and percussive parts of a spectrogram.
+
+    ``S`` is (..., bins, frames), real or complex. With ``mask=True`` it returns the two masks.
+    """
     S = np.asarray(S)
     if S.ndim < 2 or S.size == 0 or S.dtype.kind not in "cfiu":
         raise StreamhpssError(f"S must be numbers of shape (..., bins, frames), not {S.shape}")
     magnitudes = np.abs(S) if np.iscomplexobj(S) else S
     if not (magnitudes.min() >= 0 and np.isfinite(magnitudes.max())):
         raise StreamhpssError("S must be finite, and complex or non-negative")
-    precision = np.float64 if magnitudes.dtype == np.float64 else np.float32
-    planes = magnitudes.reshape(-1, *S.shape[-2:]).swapaxes(1, 2)
-    masks = np.empty((len(planes), 2, *planes.shape[1:]), precision)
-    for plane, out in zip(planes, masks, strict=True):
-        _masks(np.ascontiguousarray(plane, precision), kernel_size, power, margin, out)
+    dtype = np.float64 if magnitudes.dtype == np.float64 else np.float32
+    channels = magnitudes.reshape(-1, *S.shape[-2:]).swapaxes(1, 2)
+    masks = np.empty((len(channels), 2, *channels.shape[1:]), dtype)
+    for channel, out in zip(channels, masks, strict=True):
+        _compute_masks(np.ascontiguousarray(channel, dtype), kernel_size, power, margin, out)
     pair = (masks[:, part].swapaxes(1, 2).reshape(S.shape) for part in range(2))
-    first, second = (part.astype(bool) if np.isinf(power) else part for part in pair)
-    return (first, second) if mask else (S * first, S * second)
+    harmonic_part, percussive_part = (
+        part.astype(bool) if np.isinf(power) else part for part in pair
+    )
+    return (harmonic_part, percussive_part) if mask else (S * harmonic_part, S * percussive_part)
 
 
 def hpss(
@@ -76,8 +84,10 @@ def hpss(
 ) -> tuple[np.ndarray, np.ndarray]:
     """``librosa.effects.hpss``: the harmonic and percussive parts of (..., samples) audio."""
     options = kernel_size, power, mask, margin, n_fft, hop_length, win_length, window, center
-    first, second = _effect(y, (0, 1), *options, pad_mode)
-    return first, second
+    harmonic_part, percussive_part = _separate_audio(
+        y, (_HARMONIC, _PERCUSSIVE), *options, pad_mode
+    )
+    return harmonic_part, percussive_part
 
 
 def harmonic(
@@ -94,9 +104,9 @@ def harmonic(
     center: bool = True,
     pad_mode: str | Callable[..., Any] = "constant",
 ) -> np.ndarray:
-    """``librosa.effects.harmonic``: the first of `hpss`'s results."""
+    """``librosa.effects.harmonic``: the harmonic part of (..., samples) audio."""
     options = kernel_size, power, mask, margin, n_fft, hop_length, win_length, window, center
-    return _effect(y, (0,), *options, pad_mode)[0]
+    return _separate_audio(y, (_HARMONIC,), *options, pad_mode)[0]
 
 
 def percussive(
@@ -113,12 +123,12 @@ def percussive(
     center: bool = True,
     pad_mode: str | Callable[..., Any] = "constant",
 ) -> np.ndarray:
-    """``librosa.effects.percussive``: the second of `hpss`'s results."""
+    """``librosa.effects.percussive``: the percussive part of (..., samples) audio."""
     options = kernel_size, power, mask, margin, n_fft, hop_length, win_length, window, center
-    return _effect(y, (1,), *options, pad_mode)[0]
+    return _separate_audio(y, (_PERCUSSIVE,), *options, pad_mode)[0]
 
 
-def _pair(name: str, value: Any, low: float, high: float) -> tuple[Any, Any]:
+def _check_pair(name: str, value: Any, low: float, high: float) -> tuple[Any, Any]:
     pair = (value, value) if np.ndim(value) == 0 else tuple(value)
     if len(pair) != 2 or not all(is_between(n, low, high) for n in pair):
         raise StreamhpssError(
@@ -127,29 +137,31 @@ def _pair(name: str, value: Any, low: float, high: float) -> tuple[Any, Any]:
     return pair[0], pair[1]
 
 
-def _count(name: str, value: Any, high: float) -> int:
+def _check_count(name: str, value: Any, high: float) -> int:
     if not (isinstance(value, numbers.Integral) and 1 <= int(value) <= high):
         raise StreamhpssError(f"{name} takes a whole number from 1 to {high}, not {quoted(value)}")
     return int(value)
 
 
-def _masks(
+def _compute_masks(
     magnitudes: Floats, kernel_size: KernelSize, power: float, margin: Margin, out: Floats
 ) -> None:
-    sizes = _pair("kernel_size", kernel_size, 1, _LARGEST_KERNEL)
-    frames, bins = (_count("kernel_size", size, _LARGEST_KERNEL) for size in sizes)
-    margins = _pair("margin", margin, 1, np.inf)
+    """Fill ``out`` with the harmonic and the percussive mask of (frames, bins) magnitudes."""
+    sizes = _check_pair("kernel_size", kernel_size, 1, _MAX_KERNEL_SIZE)
+    frames, bins = (_check_count("kernel_size", size, _MAX_KERNEL_SIZE) for size in sizes)
+    margins = _check_pair("margin", margin, 1, np.inf)
     if not (isinstance(power, numbers.Real) and power > 0):
         raise StreamhpssError(f"power must be above zero, not {quoted(power)}")
     medians = median_over_time(magnitudes, frames), median_over_frequency(magnitudes, bins)
-    tiny, tie = np.finfo(out.dtype).tiny, 0.5 * (margins == (1, 1))
-    for own, other, lead, mask in zip(medians, medians[::-1], margins, out, strict=True):
-        exact_masks(
-            own.ravel(), other.ravel(), *np.array([power, lead, tiny, tie], out.dtype), mask.ravel()
-        )
+    tiny = np.finfo(out.dtype).tiny
+    # Where both medians are zero, librosa splits the bin evenly, unless a margin is in use.
+    tie = 0.5 if margins == (1, 1) else 0.0
+    for own, other, own_margin, mask in zip(medians, medians[::-1], margins, out, strict=True):
+        scalars = np.array([power, own_margin, tiny, tie], out.dtype)
+        exact_masks(own.ravel(), other.ravel(), *scalars, mask.ravel())
 
 
-def _effect(
+def _separate_audio(
     y: np.ndarray,
     parts: tuple[int, ...],
     kernel_size: KernelSize,
@@ -170,41 +182,48 @@ def _effect(
         or not np.isfinite(y).all()
     ):
         raise StreamhpssError("y must be a NumPy array of finite floating-point samples")
-    n_fft = _count("n_fft", n_fft, _LARGEST_FFT)
-    win_length = _count("win_length", n_fft if win_length is None else win_length, n_fft)
-    hop = _count("hop_length", win_length // 4 if hop_length is None else hop_length, _LARGEST_FFT)
+    n_fft = _check_count("n_fft", n_fft, _MAX_FFT_SIZE)
+    win_length = _check_count("win_length", n_fft if win_length is None else win_length, n_fft)
+    hop = _check_count(
+        "hop_length", win_length // 4 if hop_length is None else hop_length, _MAX_FFT_SIZE
+    )
     if center and not (callable(pad_mode) or pad_mode in _PAD_MODES):
         raise StreamhpssError(f"pad_mode takes {', '.join(_PAD_MODES)}, not {quoted(pad_mode)}")
-    length, edge = y.shape[-1], n_fft // 2 * bool(center)
-    if length + 2 * edge < n_fft:
+    length = y.shape[-1]
+    padding = n_fft // 2 if center else 0
+    if length + 2 * padding < n_fft:
         raise StreamhpssError(
             f"n_fft={n_fft} is longer than the signal; lower it, or set center=True"
         )
-    precision = np.float64 if y.dtype.itemsize >= 8 else np.float32
-    taper: Floats = _taper(window, win_length, n_fft).astype(precision)
-    rows = y.reshape(int(np.prod(y.shape[:-1])), length).astype(precision, copy=False)
+    dtype = np.float64 if y.dtype.itemsize >= 8 else np.float32
+    fft_window: Floats = _fft_window(window, win_length, n_fft).astype(dtype)
+    rows = y.reshape(int(np.prod(y.shape[:-1])), length).astype(dtype, copy=False)
     results = [np.zeros(rows.shape, y.dtype) for _ in parts]
     for index, row in enumerate(rows):
-        spectra = analyse(np.pad(row, edge, pad_mode if center else "constant")[None], taper, hop)
-        masks = np.empty((2, len(spectra), spectra.shape[2]), precision)
-        _masks(np.abs(spectra[:, 0]), kernel_size, power, margin, masks)
+        spectra = analyse(
+            np.pad(row, padding, pad_mode if center else "constant")[None], fft_window, hop
+        )
+        masks = np.empty((2, len(spectra), spectra.shape[2]), dtype)
+        _compute_masks(np.abs(spectra[:, 0]), kernel_size, power, margin, masks)
         stem = np.empty((1, *spectra.shape), spectra.dtype)
         for result, part in zip(results, parts, strict=True):
-            _stem(spectra, masks[part : part + 1], mask, n_fft, stem)
-            audio = synthesise(stem[0], taper, hop)[0, edge : edge + length]
+            _mask_spectra(spectra, masks[part : part + 1], mask, n_fft, stem)
+            audio = synthesise(stem[0], fft_window, hop)[0, padding : padding + length]
             result[index, : len(audio)] = audio
     return [result.reshape(y.shape) for result in results]
 
 
-def _stem(spectra: Spectra, masks: Floats, mask_only: bool, n_fft: int, out: Spectra) -> None:
+def _mask_spectra(
+    spectra: Spectra, masks: Floats, mask_only: bool, n_fft: int, out: Spectra
+) -> None:
     if mask_only:
-        # librosa inverts the masks themselves, and its FFTs are scaled otherwise than ours.
+        # librosa takes the inverse STFT of the masks themselves. Its FFT is scaled differently.
         out[0, :, 0] = masks[0] / np.sqrt(n_fft)
     else:
         apply_masks(spectra, masks, out)
 
 
-def _taper(window: Any, length: int, n_fft: int) -> Floats:
+def _fft_window(window: Any, length: int, n_fft: int) -> Floats:
     if not (isinstance(window, str) and window == "hann"):
         message = "window has no effect: as in librosa 0.11, a Hann window is always used"
         warnings.warn(message, stacklevel=4)

@@ -1,4 +1,4 @@
-"""The one exception for a user's mistake, and the wording that its messages share."""
+"""The exception for a user's mistake, and helpers for writing error messages."""
 
 import os
 import unicodedata
@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
-_LONGEST_QUOTE = 60
-_LONGEST_LIST = 12
-_UNPRINTABLE = ("Cc", "Cs", "Zl", "Zp")
+_MAX_QUOTE_LENGTH = 60
+_MAX_CHOICES_LISTED = 12
+# Unicode's control characters, surrogates, line separators and paragraph separators.
+_UNPRINTABLE_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
 _DIRECTION_OVERRIDES = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 
 
@@ -17,18 +18,18 @@ class StreamhpssError(ValueError):
 
 
 def describe(error: BaseException) -> str:
-    """One line for any error. One that is neither a mistake nor the system's shows its type."""
+    """A one-line message for any exception. An unexpected one is shown with its type."""
     if isinstance(error, MemoryError):
-        return "out of memory; try fewer jobs, or smaller kernels and ranks"
+        return "out of memory; try fewer jobs, or smaller kernel sizes and ranks"
     if isinstance(error, OSError) and error.strerror:
-        named = isinstance(error.filename, str | bytes | os.PathLike)
-        return (f"{os.fsdecode(error.filename)}: " if named else "") + error.strerror
+        has_name = isinstance(error.filename, str | bytes | os.PathLike)
+        return (f"{os.fsdecode(error.filename)}: " if has_name else "") + error.strerror
     return str(error) if isinstance(error, StreamhpssError | OSError) else f"unexpected {error!r}"
 
 
 @contextmanager
 def naming_file(name: object) -> Iterator[None]:
-    """Give a name to an error of the system that has none, as those of writing do not."""
+    """Add a file name to an OSError that has none, such as one from a failed write."""
     try:
         yield
     except OSError as error:
@@ -39,27 +40,28 @@ def naming_file(name: object) -> Iterator[None]:
 
 
 def plain(text: object) -> str:
-    """One line that a terminal shows and does not obey, whatever bytes a name holds."""
+    """Escape control characters, so that any file name prints safely on one line."""
     return "".join(
-        ascii(sign)[1:-1]
-        if unicodedata.category(sign) in _UNPRINTABLE or sign in _DIRECTION_OVERRIDES
-        else sign
-        for sign in str(text)
+        ascii(character)[1:-1]
+        if unicodedata.category(character) in _UNPRINTABLE_CATEGORIES
+        or character in _DIRECTION_OVERRIDES
+        else character
+        for character in str(text)
     )
 
 
 def quoted(value: object) -> str:
-    """A user's value as it may stand in a one-line message."""
+    """The repr of a user's value, on one line and shortened, for use in a message."""
     text = " ".join(repr(value).split())
-    return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
+    return text if len(text) <= _MAX_QUOTE_LENGTH else f"{text[:_MAX_QUOTE_LENGTH]}..."
 
 
 def suggestion(wrong: object, choices: Iterable[str]) -> str:
-    """The end of a message about ``wrong``: the nearest choice, and all of them if they are few."""
+    """A "did you mean" hint for a mistyped value. If there are few choices, it lists them."""
     names = list(choices)
-    few = len(names) <= _LONGEST_LIST
-    typed = str(wrong)[:_LONGEST_QUOTE].lower()
-    nearest = get_close_matches(typed, names, n=1, cutoff=0.5 if few else 0.0)
+    list_all = len(names) <= _MAX_CHOICES_LISTED
+    typed = str(wrong)[:_MAX_QUOTE_LENGTH].lower()
+    nearest = get_close_matches(typed, names, n=1, cutoff=0.5 if list_all else 0.0)
     if not nearest:
         return f"choose from {', '.join(names)}"
-    return f"did you mean '{nearest[0]}'?" + (f" (choices: {', '.join(names)})" if few else "")
+    return f"did you mean '{nearest[0]}'?" + (f" (choices: {', '.join(names)})" if list_all else "")

@@ -1,4 +1,4 @@
-"""Interruptions that arrive wherever they fall."""
+"""Handling Ctrl-C and termination signals safely, wherever in the code they arrive."""
 
 import _thread
 import signal
@@ -10,21 +10,21 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
-# Time for the main thread to leave a place where it cannot be interrupted.
-_AGAIN_SECONDS = 0.01
-# An exception at a random line of these can be swallowed, or crash the process: extension modules
-# call Python while they are imported, and LLVM does while it loads a kernel.
-_FRAGILE_PACKAGES = ("importlib", "llvmlite")
+# How long to wait before trying a deferred interrupt again.
+_RETRY_SECONDS = 0.01
+# An exception raised inside these packages can be swallowed, or crash the process, because C code
+# is calling Python there: extension modules while they are imported, and LLVM as it loads a kernel.
+_UNINTERRUPTIBLE_PACKAGES = ("importlib", "llvmlite")
 
 
-class _Reminder:
-    """Brings an interruption back, through the handler of SIGTERM. Only one waits at a time."""
+class _RetryTimer:
+    """Sends SIGTERM after a moment, to deliver a deferred interrupt. At most one is pending."""
 
     _timer: threading.Timer | None = None
 
-    def set(self) -> None:
+    def start(self) -> None:
         self.cancel()
-        self._timer = timer = threading.Timer(_AGAIN_SECONDS, self._ring)
+        self._timer = timer = threading.Timer(_RETRY_SECONDS, self._send_signal)
         timer.daemon = True
         timer.start()
 
@@ -33,7 +33,7 @@ class _Reminder:
             self._timer.cancel()
 
     @staticmethod
-    def _ring() -> None:
+    def _send_signal() -> None:
         # Only a real signal wakes a thread that waits for a pipe or a lock.
         if hasattr(signal, "pthread_kill") and (main := threading.main_thread().ident):
             signal.pthread_kill(main, signal.SIGTERM)
@@ -41,42 +41,45 @@ class _Reminder:
             _thread.interrupt_main(signal.SIGTERM)
 
 
-_reminder = _Reminder()
+_retry_timer = _RetryTimer()
 _thread_state = threading.local()
 
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Let an interruption wait for the end of a short block."""
-    before, _thread_state.is_busy = _is_busy(), True
+    """Defer any interrupt until the end of the block, which should be short."""
+    was_deferring = _is_deferring()
+    _thread_state.is_deferring = True
     try:
         yield
     finally:
-        _thread_state.is_busy = before
+        _thread_state.is_deferring = was_deferring
 
 
-def _is_busy() -> bool:
-    return getattr(_thread_state, "is_busy", False)
+def _is_deferring() -> bool:
+    return getattr(_thread_state, "is_deferring", False)
 
 
 def _interrupt(_: int, frame: FrameType | None) -> None:
     """Raise KeyboardInterrupt, now or as soon as that is safe."""
     modules = (caller.f_globals.get("__name__", "") for caller, _ in traceback.walk_stack(frame))
-    if _is_busy() or any(module.partition(".")[0] in _FRAGILE_PACKAGES for module in modules):
-        _reminder.set()
+    if _is_deferring() or any(
+        module.partition(".")[0] in _UNINTERRUPTIBLE_PACKAGES for module in modules
+    ):
+        _retry_timer.start()
     else:
-        _reminder.cancel()
+        _retry_timer.cancel()
         raise KeyboardInterrupt
 
 
 def handle_endings(handler: Callable[..., object] = _interrupt) -> None:
-    """On Ctrl-C, SIGTERM or a terminal that closes, call ``handler``, or raise KeyboardInterrupt.
+    """Call ``handler`` on Ctrl-C, SIGTERM or SIGHUP. By default, raise KeyboardInterrupt.
 
-    A process that is deaf to Ctrl-C stays so, and under nohup the terminal may close unheeded.
+    SIGINT and SIGHUP stay ignored if they already are, as in a background job or under nohup.
     """
 
-    def hang_up(*arguments: object) -> None:
-        # The shell sends one and the kernel another, which would cut the tidying short.
+    def on_hangup(*arguments: object) -> None:
+        # The shell and the kernel each send a SIGHUP. The second would interrupt the clean-up.
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
         handler(*arguments)
 
@@ -84,25 +87,27 @@ def handle_endings(handler: Callable[..., object] = _interrupt) -> None:
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
         signal.signal(signal.SIGINT, handler)
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        signal.signal(signal.SIGHUP, hang_up)
+        signal.signal(signal.SIGHUP, on_hangup)
 
 
 def repeat_dropped_interrupts() -> None:
-    """Python drops an exception that is raised in a finaliser, or in a callback from C.
+    """From now on, raise a KeyboardInterrupt again if Python discards it.
 
-    From now on a KeyboardInterrupt that is dropped so comes again.
+    Python discards any exception that is raised in a finaliser, or in a callback from C.
     """
-    report, show = sys.unraisablehook, sys.excepthook
+    old_unraisablehook = sys.unraisablehook
+    old_excepthook = sys.excepthook
 
-    def hook(dropped: "sys.UnraisableHookArgs") -> None:
-        if issubclass(dropped.exc_type, KeyboardInterrupt):
-            _reminder.set()
+    def unraisablehook(unraisable: "sys.UnraisableHookArgs") -> None:
+        if issubclass(unraisable.exc_type, KeyboardInterrupt):
+            _retry_timer.start()
         else:
-            report(dropped)
+            old_unraisablehook(unraisable)
 
-    def show_others(kind: type[BaseException], *details: Any) -> None:
-        """A callback from Cython also prints what it drops."""
+    def excepthook(kind: type[BaseException], *details: Any) -> None:
+        """Stay silent about a KeyboardInterrupt: Cython prints the exceptions that it discards."""
         if not issubclass(kind, KeyboardInterrupt):
-            show(kind, *details)
+            old_excepthook(kind, *details)
 
-    sys.unraisablehook, sys.excepthook = hook, show_others
+    sys.unraisablehook = unraisablehook
+    sys.excepthook = excepthook

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,55 +16,78 @@ from streamhpss.io.reader import resampled
 from streamhpss.presets import Dictionary
 
 GRID = stream_grid(44_100, "high")
-# This many frames, drawn evenly from all the audio, stand for it: 25 MB however long it is.
-_KEPT_FRAMES = 6000
-_EXAMPLE_FRAMES, _HARMONIC_COLUMNS = 96, 32
-# Frames this far under a recording's loudest are pauses and noise.
-_SILENCE = 10 ** (-50 / 20)
-# A dictionary of the very drums that will be heard needs less guarding than a general one.
+# A random sample of this many frames represents all the audio, in 25 MB however long that is.
+_SAMPLE_FRAMES = 6000
+# The drum frames that are saved with the dictionary, for the method nmpcf.
+_EXAMPLE_FRAMES = 96
+_NMF_ITERATIONS = 120
+_HARMONIC_FRAMES = 1500
+_HARMONIC_RANK = 32
+_PNMF_ITERATIONS = 100
+# The width of each band that PNMF starts from, in natural log frequency.
+_INITIAL_BAND_WIDTH = 0.15
+# Frames 50 dB under a recording's loudest are pauses and noise, and are left out.
+_GATE = 10 ** (-50 / 20)
+_SILENT_PEAK = 1e-6
+# A dictionary learned from the kit that will be played needs less sparsity than a general one.
 OWN_KIT_PARAMETERS = {"sparsity": 0.05}
 
 
+class _Reservoir(NamedTuple):
+    """For reservoir sampling: each frame draws a random key, and the lowest keys are kept."""
+
+    frames: Floats
+    keys: Floats
+
+    @classmethod
+    def empty(cls) -> "_Reservoir":
+        return cls(np.zeros((0, GRID.bins), np.float32), np.zeros(0))
+
+    def merged(self, new: "_Reservoir") -> "_Reservoir":
+        """The frames of both that have the lowest keys. A full reservoir is updated in place."""
+        if len(self.keys) < _SAMPLE_FRAMES:
+            frames = np.concatenate([self.frames, new.frames])
+            keys = np.concatenate([self.keys, new.keys])
+            kept = np.argsort(keys)[:_SAMPLE_FRAMES] if len(keys) > _SAMPLE_FRAMES else slice(None)
+            return _Reservoir(frames[kept], keys[kept])
+        for index in np.flatnonzero(new.keys < self.keys.max()):
+            highest = self.keys.argmax()
+            if new.keys[index] < self.keys[highest]:
+                self.frames[highest] = new.frames[index]
+                self.keys[highest] = new.keys[index]
+        return self
+
+
 class FrameSample:
-    """A seeded, even sample of the frames of many recordings, each brought to one peak level."""
+    """A uniform random sample of the STFT frames of many recordings, each peak-normalised."""
 
     def __init__(self, seed: int = 0) -> None:
-        self._random = np.random.default_rng(seed)
-        self._kept: tuple[Floats, Floats] = np.zeros((0, GRID.bins), np.float32), np.zeros(0)
+        self._rng = np.random.default_rng(seed)
+        self._reservoir = _Reservoir.empty()
 
     def add(self, blocks: Iterable[Floats], rate: int, channels: int) -> bool:
-        """Take in one recording. False if it was silent."""
-        kept, peak = (self._kept[0][:0], self._kept[1][:0]), 0.0
+        """Sample one recording. Returns False if it is silent."""
+        recording = _Reservoir.empty()
+        peak = 0.0
         for frames in _magnitudes(resampled(blocks, rate, GRID.rate, channels), channels):
             levels = frames.sum(axis=1)
             peak = max(peak, float(levels.max()))
-            frames = frames[levels > _SILENCE * peak]
-            tickets = self._random.random(len(frames))
-            kept = _draw(kept, (frames, tickets))
-        if peak < 1e-6:
+            frames = frames[levels > _GATE * peak]
+            recording = recording.merged(_Reservoir(frames, self._rng.random(len(frames))))
+        if peak < _SILENT_PEAK:
             return False
-        loud = kept[0].sum(axis=1) > _SILENCE * peak
-        self._kept = _draw(self._kept, (kept[0][loud] / np.float32(peak), kept[1][loud]))
+        # Gate again, since the early frames were compared with a lower peak.
+        loud = recording.frames.sum(axis=1) > _GATE * peak
+        normalised = _Reservoir(recording.frames[loud] / np.float32(peak), recording.keys[loud])
+        self._reservoir = self._reservoir.merged(normalised)
         return True
 
-    def frames(self, what: str, most: int = _KEPT_FRAMES) -> Floats:
-        """(bins, frames), in random order."""
-        frames, tickets = self._kept
+    def frames(self, label: str, limit: int = _SAMPLE_FRAMES) -> Floats:
+        """Magnitudes as (bins, frames), shuffled. ``label`` names the recordings in an error."""
+        frames, keys = self._reservoir
         if not len(frames):
-            raise StreamhpssError(f"the {what} recordings are silent; there is nothing to learn")
-        return frames[np.argsort(tickets)[:most]].T
-
-
-def _draw(held: tuple[Floats, Floats], new: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-    """The frames with the lowest tickets. Most newcomers to a full sample lose, at no cost."""
-    if len(held[1]) < _KEPT_FRAMES:
-        frames, tickets = np.concatenate([held[0], new[0]]), np.concatenate([held[1], new[1]])
-        winners = np.argsort(tickets)[:_KEPT_FRAMES] if len(tickets) > _KEPT_FRAMES else slice(None)
-        return frames[winners], tickets[winners]
-    for index in np.flatnonzero(new[1] < held[1].max()):
-        if new[1][index] < held[1][loser := held[1].argmax()]:
-            held[0][loser], held[1][loser] = new[0][index], new[1][index]
-    return held
+            raise StreamhpssError(f"the {label} recordings are silent; there is nothing to learn")
+        return frames[np.argsort(keys)[:limit]].T
 
 
 def _magnitudes(blocks: Iterable[Floats], channels: int) -> Iterator[Floats]:
@@ -77,11 +101,21 @@ def _magnitudes(blocks: Iterable[Floats], channels: int) -> Iterator[Floats]:
 
 
 def _loud_frames(frames: Floats, count: int, seed: int) -> Floats:
-    """Frames drawn with odds that follow their level."""
+    """Draw ``count`` frames, each with a probability proportional to its level."""
     levels = frames.sum(axis=0, dtype=np.float64)
     count = min(count, len(levels))
-    drawn = np.random.default_rng(seed).choice(len(levels), count, False, levels / levels.sum())
-    return frames[:, drawn]
+    rng = np.random.default_rng(seed)
+    return frames[:, rng.choice(len(levels), count, replace=False, p=levels / levels.sum())]
+
+
+def _harmonic_basis(sample: FrameSample) -> Floats:
+    frames = sample.frames("drumless", limit=_HARMONIC_FRAMES)
+    # Each column starts as a frequency band. From a random start, PNMF takes thousands of steps.
+    centres = np.geomspace(2, GRID.bins, _HARMONIC_RANK)
+    distance = np.log(np.arange(1, GRID.bins + 1)[:, None] / centres)
+    # A multiplicative update cannot move a zero, so the bands get a floor.
+    bands = np.exp(-((distance / _INITIAL_BAND_WIDTH) ** 2)) + 1e-3
+    return pnmf(frames, basis=bands, iterations=_PNMF_ITERATIONS).basis
 
 
 def learn_dictionary(
@@ -93,19 +127,21 @@ def learn_dictionary(
     raw_frames: bool = False,
     seed: int = 0,
 ) -> Dictionary:
-    """``rank`` templates by NMF or, with ``raw_frames``, that many STFT frames as they are."""
+    """Learn ``rank`` drum templates by NMF or, with ``raw_frames``, pick that many STFT frames.
+
+    ``harmonic`` is a sample of recordings without drums, for the initial harmonic basis.
+    """
     frames = drums.frames("drum")
     if raw_frames:
         templates = _loud_frames(frames, rank, seed)
     else:
-        templates = nmf(frames, rank, divergence=divergence, iterations=120, seed=seed).basis
-    basis = None
-    if harmonic is not None:
-        tones = harmonic.frames("harmonic", 1500)
-        # Each column starts as a band: from a random start, PNMF takes thousands of steps.
-        centres = np.geomspace(2, GRID.bins, _HARMONIC_COLUMNS)
-        distance = np.log(np.arange(1, GRID.bins + 1)[:, None] / centres)
-        start = np.exp(-((distance / 0.15) ** 2)) + 1e-3
-        basis = pnmf(tones, basis=start, iterations=100).basis
-    examples = _loud_frames(frames, _EXAMPLE_FRAMES, seed)
-    return Dictionary(GRID.rate, GRID.fft_size, templates / templates.max(axis=0), basis, examples)
+        templates = nmf(
+            frames, rank, divergence=divergence, iterations=_NMF_ITERATIONS, seed=seed
+        ).basis
+    return Dictionary(
+        rate=GRID.rate,
+        fft_size=GRID.fft_size,
+        drums=templates / templates.max(axis=0),
+        harmonic=None if harmonic is None else _harmonic_basis(harmonic),
+        examples=_loud_frames(frames, _EXAMPLE_FRAMES, seed),
+    )

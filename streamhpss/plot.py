@@ -1,4 +1,4 @@
-"""Pictures: a separation as spectrograms, and a dictionary as spectra."""
+"""Plots: the spectrograms of a separation, and the spectra of a dictionary."""
 
 import itertools
 import warnings
@@ -17,37 +17,50 @@ from streamhpss.presets import Preset
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_COLUMNS, _RANGE_DB, _LOWEST_HZ = 2048, 75, 30
-_TITLES = {"harmonic": "harmonic: all but the drums", "percussive": "percussive: the drums"}
+_MAX_COLUMNS = 2048
+_RANGE_DB = 75
+_LOWEST_HZ = 30
+_TITLES = {"harmonic": "rest (harmonic)", "percussive": "drums (percussive)"}
+# These keep silence from dividing by zero, and from the logarithm of zero.
+_TINY = 1e-30
+_POWER_FLOOR = 1e-12
+_AMPLITUDE_FLOOR = 1e-9
 
 
 class Spectrograms:
-    """Gathers the mix and its stems block by block, halving the detail as they get longer."""
+    """Accumulates spectrograms of the mix and its stems, block by block.
+
+    To bound memory, the time resolution is halved whenever there are too many columns.
+    """
 
     def __init__(self, rate: int) -> None:
         self._grid = stream_grid(rate, "high")
         self._names: list[str] = []
-        self._cutter, self._planes = FrameCutter(self._grid), 0
+        self._cutter = FrameCutter(self._grid)
+        self._total_channels = 0
         self._columns: list[Floats] = []
-        self._frames_a_column, self._frames, self._samples = 1, 0, 0
+        self._frames_per_column = 1
+        self._frames = 0
+        self._samples = 0
 
     def add(self, stems: Stems) -> None:
         tracks = {"mix": sum(named(stems).values()), **named(stems)}
         side_by_side = np.hstack(list(tracks.values()))
-        self._names, self._planes = list(tracks), side_by_side.shape[1]
+        self._names = list(tracks)
+        self._total_channels = side_by_side.shape[1]
         self._samples += len(side_by_side)
-        self._take(side_by_side)
+        self._accumulate(side_by_side)
 
-    def _take(self, block: Floats) -> None:
+    def _accumulate(self, block: Floats) -> None:
         for spectrum in itertools.chain.from_iterable(self._cutter.spectra(block)):
             power = (
                 (np.abs(spectrum) ** 2).reshape(len(self._names), -1, self._grid.bins).mean(axis=1)
             )
-            if self._frames % self._frames_a_column == 0:
-                if len(self._columns) == _MOST_COLUMNS:
+            if self._frames % self._frames_per_column == 0:
+                if len(self._columns) == _MAX_COLUMNS:
                     pairs = zip(self._columns[::2], self._columns[1::2], strict=True)
                     self._columns = [first + second for first, second in pairs]
-                    self._frames_a_column *= 2
+                    self._frames_per_column *= 2
                 self._columns.append(np.zeros_like(power))
             self._columns[-1] += power
             self._frames += 1
@@ -55,10 +68,11 @@ class Spectrograms:
     def save(self, path: Path, title: str, comment: str = "") -> None:
         """Write a PNG."""
         grid = self._grid
-        self._take(np.zeros((grid.fft_size // 2 + 1, self._planes), np.float32))
+        # Half a window of silence flushes the last frames.
+        self._accumulate(np.zeros((grid.fft_size // 2 + 1, self._total_channels), np.float32))
         power = np.stack(self._columns, axis=-1)
-        levels = 10 * np.log10(power / max(float(power.max()), 1e-30) + 1e-12)
-        figure = _figure(title, 2.3 * len(levels) + 0.8)
+        levels = 10 * np.log10(power / max(float(power.max()), _TINY) + _POWER_FLOOR)
+        figure = _figure(title, height=2.3 * len(levels) + 0.8)
         axes = figure.subplots(len(levels), sharex=True)
         times = np.linspace(0, self._samples / grid.rate, power.shape[-1] + 1)
         for axis, name, level in zip(axes, self._names, levels, strict=True):
@@ -70,32 +84,34 @@ class Spectrograms:
 
 
 def plot_dictionary(preset: Preset, path: Path) -> None:
-    """Write a PNG of the drum templates and the starting harmonic basis, low to high."""
-    dictionary, figure = preset.dictionary, _figure(preset.name, 4.5)
+    """Write a PNG of the drum templates and the initial harmonic basis, sorted by centroid."""
+    dictionary = preset.dictionary
+    figure = _figure(preset.name, height=4.5)
     parts = {"drum dictionary": dictionary.drums, "starting harmonic basis": dictionary.harmonic}
     axes = figure.subplots(1, 2)
     for axis, (name, templates) in zip(axes, parts.items(), strict=True):
         assert templates is not None
-        scaled = templates / np.maximum(templates.max(axis=0), 1e-30) + 1e-9
-        centres = np.log(np.arange(1, len(scaled) + 1)) @ scaled**2 / (scaled**2).sum(axis=0)
-        levels = 20 * np.log10(scaled[:, np.argsort(centres)])
+        scaled = templates / np.maximum(templates.max(axis=0), _TINY) + _AMPLITUDE_FLOOR
+        centroids = np.log(np.arange(1, len(scaled) + 1)) @ scaled**2 / (scaled**2).sum(axis=0)
+        levels = 20 * np.log10(scaled[:, np.argsort(centroids)])
         columns = np.arange(levels.shape[1] + 1) + 0.5
         image = _draw(axis, columns, levels, dictionary.rate / dictionary.fft_size)
         axis.set_title(name, loc="left")
         axis.set_xlabel("template")
     figure.colorbar(image, ax=axes, label="dB under each template's peak", pad=0.01)
-    _save(figure, path, "")
+    _save(figure, path, comment="")
 
 
 def _figure(title: str, height: float) -> "Figure":
     from matplotlib.figure import Figure
 
-    figure = Figure((11, height), dpi=110, layout="constrained")
+    figure = Figure(figsize=(11, height), dpi=110, layout="constrained")
     figure.suptitle(plain(title), parse_math=False)
     return figure
 
 
 def _draw(axis: Any, columns: Floats, levels: Floats, spacing: float) -> Any:
+    """Draw (bins, columns) levels in dB on a log frequency axis. ``spacing`` is hertz per bin."""
     edges = (np.arange(1, len(levels) + 1) - 0.5) * spacing
     image = axis.pcolormesh(columns, edges, levels[1:], cmap="magma", vmin=-_RANGE_DB, vmax=0)
     axis.set(yscale="log", ylim=(_LOWEST_HZ, edges[-1]), ylabel="Hz")
@@ -106,6 +122,6 @@ def _draw(axis: Any, columns: Floats, levels: Floats, spacing: float) -> Any:
 
 def _save(figure: "Figure", path: Path, comment: str) -> None:
     with warnings.catch_warnings(), path.open("wb") as file:
-        # A title in a script that the font lacks is drawn as boxes, which says as much.
+        # Characters that the font lacks are drawn as boxes, so a warning would add nothing.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         figure.savefig(file, format="png", metadata={"Comment": comment})

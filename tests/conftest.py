@@ -21,13 +21,13 @@ settings.load_profile("quick")
 threadpool_limits(1)
 
 
-class Ran(NamedTuple):
+class CommandResult(NamedTuple):
     status: int
     out: str
     err: str
 
     def refusal(self):
-        """The one line of a command that failed."""
+        """Check that the command failed with one line of error, and return that line."""
         lines = [line for line in self.err.splitlines() if not line.startswith("compiling")]
         assert self.status != 0
         assert len(lines) == 1, self.err
@@ -49,7 +49,7 @@ def cli(capsys, tmp_path, monkeypatch):
 
     def call(*words):
         status = run([os.fspath(word) for word in words])
-        return Ran(status, *capsys.readouterr())
+        return CommandResult(status, *capsys.readouterr())
 
     return call
 

@@ -37,7 +37,8 @@ def ffmpeg_file(path, audio, container, codec, rate=RATE, picture=None, options=
         frame = av.AudioFrame.from_ndarray(
             np.ascontiguousarray(audio).reshape(1, -1), "flt", layout
         )
-        frame.rate, frame.pts = rate, 0
+        frame.rate = rate
+        frame.pts = 0
         media.mux(stream.encode(frame))
         media.mux(stream.encode(None))
     return path
@@ -62,7 +63,7 @@ def picture(kind="png", seed=0):
 
 
 def with_id3(path, *frames, version=4):
-    """Has mutagen write the frames."""
+    """Add ID3 frames to a file, with mutagen."""
     file = mutagen.File(path)
     if file.tags is None:
         file.add_tags()
@@ -73,7 +74,7 @@ def with_id3(path, *frames, version=4):
 
 
 def with_fields(path, fields):
-    """Has mutagen write the fields, under the names that the file's kind of tag has."""
+    """Add fields to a file with mutagen, under the names that its kind of tag uses."""
     file = mutagen.File(path)
     if file.tags is None:
         file.add_tags()
@@ -83,7 +84,7 @@ def with_fields(path, fields):
 
 
 def render(cli, path, name):
-    """The mix of a file in the format ``name``, and the warnings about it."""
+    """Render a file's mix in the format ``name``. Returns its path and the warnings."""
     ran = cli("render", path, "--drums", "mute", "--method", "median", "--format", name, "--force")
     assert ran.status == 0, ran.err
     output = Path(ran.out.strip())
@@ -92,6 +93,7 @@ def render(cli, path, name):
 
 
 def render_quietly(cli, path, name):
+    """Render a file's mix, and check that there is no warning."""
     output, warnings = render(cli, path, name)
     assert warnings == []
     return output

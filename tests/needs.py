@@ -7,7 +7,7 @@ import pytest
 
 
 def need(is_there, remedy):
-    """In CI, where everything is installed, a test that cannot run is a failure."""
+    """Skip the test unless ``is_there``. In CI, where everything is installed, fail instead."""
     if not is_there:
         if os.environ.get("STREAMHPSS_REQUIRE_LIVE"):
             pytest.fail(f"this needs: {remedy}")

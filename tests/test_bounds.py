@@ -22,7 +22,7 @@ EXTRAS = [
     for lines in SETTINGS["project"]["optional-dependencies"].values()
     for line in lines
 ]
-BUILDERS = [Requirement(line) for line in SETTINGS["build-system"]["requires"]]
+BUILD_REQUIREMENTS = [Requirement(line) for line in SETTINGS["build-system"]["requires"]]
 MODULES = {
     "jack-client": "jack",
     "python-rtmidi": "rtmidi",
@@ -45,7 +45,9 @@ def test_every_dependency_is_imported():
         assert re.search(rf'(import|from) {module}\b|\("{module}", ', source), requirement.name
 
 
-@pytest.mark.parametrize("requirement", DEPENDENCIES + EXTRAS + BUILDERS, ids=lambda r: r.name)
+@pytest.mark.parametrize(
+    "requirement", DEPENDENCIES + EXTRAS + BUILD_REQUIREMENTS, ids=lambda r: r.name
+)
 def test_every_requirement_is_bounded_on_both_sides(requirement):
     assert set(bounds(requirement)) in ({">=", "<"}, {">=", "<="})
 
@@ -58,7 +60,7 @@ def test_the_check_of_lower_bounds_pins_every_one():
 
 
 def modules_used_privately():
-    """Those in which the source names something that begins with one underscore, and numba.core."""
+    """The modules from which the source uses a name with a leading underscore, or numba.core."""
     for source in SOURCES:
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Attribute):

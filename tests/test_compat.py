@@ -8,14 +8,14 @@ from signals import RATE, mix, noise
 from streamhpss import StreamhpssError, compat
 
 AUDIO = np.ascontiguousarray((mix(0.6) + noise(int(0.6 * RATE), 2) / 30).T)
-SPLITS = [
+MASK_OPTIONS = [
     {},
     {"kernel_size": (13, 31), "margin": (1.0, 3.0)},
     {"kernel_size": 8, "power": 1.0},
     {"kernel_size": [1, 4], "power": 3.5, "margin": 2},
     {"mask": True},
 ]
-TRANSFORMS = [
+STFT_OPTIONS = [
     {"n_fft": 512, "hop_length": 100},
     {"n_fft": 1001},
     {"win_length": 777},
@@ -32,7 +32,9 @@ def assert_same(found, expected, tolerance=1e-4):
 
 
 @pytest.mark.filterwarnings("ignore:window has no effect")
-@pytest.mark.parametrize("options", SPLITS + TRANSFORMS, ids=lambda options: "-".join(options))
+@pytest.mark.parametrize(
+    "options", MASK_OPTIONS + STFT_OPTIONS, ids=lambda options: "-".join(options)
+)
 def test_hpss_gives_librosas_numbers(options):
     # Without centring, the ends are divided by a window that is nearly zero.
     inner = slice(None) if options.get("center", True) else slice(100, -600)
@@ -56,7 +58,7 @@ def test_axes_and_dtypes_are_librosas(name, audio):
 
 
 @pytest.mark.parametrize(
-    "options", [*SPLITS, {"power": np.inf}, {"power": np.inf, "mask": True}], ids=str
+    "options", [*MASK_OPTIONS, {"power": np.inf}, {"power": np.inf, "mask": True}], ids=str
 )
 @pytest.mark.parametrize(
     "form", [np.asarray, np.abs, lambda s: s[0].astype(complex), lambda s: 0 * s]
@@ -87,11 +89,11 @@ def test_the_arguments_are_librosas(name):
     "options",
     [{"margin": 0.5}, {"power": 0}, {"kernel_size": 10**9}, {"n_fft": 0}, {"pad_mode": "wrap"}],
 )
-def test_wrong_options_are_named(options):
+def test_the_error_for_a_wrong_option_names_it(options):
     with pytest.raises(StreamhpssError, match=next(iter(options))):
         compat.hpss(AUDIO, **options)
 
 
-def test_it_says_that_the_window_is_ignored_as_librosa_ignores_it():
+def test_a_window_other_than_hann_gets_a_warning():
     with pytest.warns(UserWarning, match="no effect"):
         compat.harmonic(AUDIO[0], window="hamming")

@@ -1,4 +1,4 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, and its links resolve."""
 
 import doctest
 import re
@@ -26,7 +26,7 @@ def examples(page, language):
 
 @pytest.fixture
 def files(tmp_path, cli):
-    """All that the examples name."""
+    """Create the files that the examples use."""
     drums, rest = stems(0.5)
     sounds = dict.fromkeys(["song.mp3", "song.flac", "music/a.flac"], mix(0.5))
     sounds |= {"kit/beat.wav": drums, "band/take.wav": rest}
@@ -58,7 +58,7 @@ def test_the_examples_run(page, cli, files, tmp_path):
 
 
 @every_page
-def test_the_links_lead_somewhere(page):
+def test_the_links_resolve(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
         assert path.exists(), target
@@ -75,5 +75,5 @@ def test_the_docstrings_examples_run(name):
     assert tried > failed == 0
 
 
-def test_the_parameter_reference_is_that_of_the_table():
+def test_the_parameter_reference_matches_the_table():
     assert (ROOT / "docs/parameters.md").read_text("utf-8") == parameter_page()

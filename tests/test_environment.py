@@ -11,7 +11,7 @@ import pytest
 import environment
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="the scripts are for a POSIX shell")
-OWN = f".venv-{environment.VERSION}"
+VERSIONED_VENV = f".venv-{environment.VERSION}"
 
 
 @pytest.fixture
@@ -24,30 +24,31 @@ def root(tmp_path, monkeypatch):
     return tmp_path
 
 
-def used(home):
-    (home / "used").touch()
+def marked(home):
+    """Leave a file in an environment, so that `is_kept` can tell whether it was made again."""
+    (home / "marked").touch()
     return home
 
 
 def is_kept(home):
-    return (home / "used").exists()
+    return (home / "marked").exists()
 
 
 def made_by_another_python(home):
     (home / "bin").mkdir(parents=True)
     (home / "bin/python").write_text("#!/bin/sh\necho \"3.99 '/elsewhere'\"")
     (home / "bin/python").chmod(0o755)
-    return used(home)
+    return marked(home)
 
 
 @pytest.mark.parametrize("python", ["", sys.executable], ids=["by default", "named"])
-def test_one_python_makes_venv_and_keeps_it(root, monkeypatch, python):
+def test_venv_is_made_once_and_then_reused(root, monkeypatch, python):
     monkeypatch.setenv("PYTHON", python)
-    assert used(environment.find_environment()) == root / ".venv"
+    assert marked(environment.find_environment()) == root / ".venv"
     assert is_kept(environment.find_environment())
 
 
-def test_venv_serves_whatever_made_it_while_no_python_is_named(root):
+def test_venv_is_used_whichever_python_made_it_unless_one_is_named(root):
     home = made_by_another_python(root / ".venv")
     assert environment.find_environment() == home
     assert is_kept(home)
@@ -55,19 +56,19 @@ def test_venv_serves_whatever_made_it_while_no_python_is_named(root):
 
 def test_a_python_that_did_not_make_venv_gets_its_own_and_venv_is_kept(root, monkeypatch):
     first = made_by_another_python(root / ".venv")
-    made_by_another_python(root / OWN)
+    made_by_another_python(root / VERSIONED_VENV)
     monkeypatch.setenv("PYTHON", sys.executable)
     home = environment.find_environment()
-    assert home == root / OWN
+    assert home == root / VERSIONED_VENV
     assert subprocess.check_output([home / "bin/python", "-V"], text=True).split()[1] in sys.version
-    used(home)
+    marked(home)
     assert is_kept(environment.find_environment())
     assert is_kept(first)
 
 
 @pytest.mark.parametrize("lost", ["bin", "lib"], ids=["Python removed", "Python upgraded"])
 def test_an_environment_that_no_longer_works_is_made_again(root, lost):
-    home = used(environment.find_environment())
+    home = marked(environment.find_environment())
     shutil.rmtree(home / lost)
     assert environment.find_environment() == home
     assert not is_kept(home)

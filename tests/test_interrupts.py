@@ -1,4 +1,4 @@
-"""Interruptions that fall where an exception would be lost, or would break a library."""
+"""Interrupts that arrive where an exception would be lost, or would break a library."""
 
 import sys
 from subprocess import PIPE, run
@@ -11,29 +11,29 @@ from signals import COMMAND, RATE, mix
 
 pytest.importorskip("resource", reason="signals are POSIX's")
 
-START = """
+PRELUDE = """
 import os, signal, sys, time
 from streamhpss import cli
 
-def blow(blows=[signal.Signals[sys.argv.pop(1)]]):
-    if blows:
-        signal.raise_signal(blows.pop())
+def send_signal(pending=[signal.Signals[sys.argv.pop(1)]]):
+    if pending:
+        signal.raise_signal(pending.pop())
 
-def blow_in(owner, name):
+def signal_in(owner, name):
     function = getattr(owner, name)
 
-    def struck(*arguments, **options):
-        blow()
+    def interrupting(*arguments, **options):
+        send_signal()
         return function(*arguments, **options)
 
-    setattr(owner, name, struck)
+    setattr(owner, name, interrupting)
 
-def blow_given(argument, text):
+def signal_on_argument(argument, text):
     def watch(frame, event, _):
         given = frame.f_locals.get(argument) if event == "call" else None
         if type(given) is str and given == text:
             sys.setprofile(None)
-            blow()
+            send_signal()
 
     sys.setprofile(watch)
 """
@@ -42,30 +42,30 @@ PLACES = {
     "a finaliser": """
 from streamhpss.io.wav import WavWriter
 
-class Litter:
+class Garbage:
     def __del__(self):
-        blow()
+        send_signal()
 
-def write(*arguments, litter=[Litter()], write=WavWriter.write):
-    litter.clear()
+def write(*arguments, garbage=[Garbage()], write=WavWriter.write):
+    garbage.clear()
     write(*arguments)
 
 WavWriter.write = write
 """,
     "a callback from FFmpeg": """
-from streamhpss.io.unnamed import Unnamed
-blow_in(Unnamed, "read")
+from streamhpss.io.unnamed import UnnamedFile
+signal_in(UnnamedFile, "read")
 """,
     "a constructor of llvmlite": """
 from llvmlite.binding.ffi import OutputString
-blow_in(OutputString, "__init__")
+signal_in(OutputString, "__init__")
 """,
     "a callback from LLVM": """
 import llvmlite.binding
-blow_given("name", "LLVMPY_CreateByteString")
+signal_on_argument("name", "LLVMPY_CreateByteString")
 """,
     "the import of an extension": """
-blow_given("value", "soxr_datatype_t")
+signal_on_argument("value", "soxr_datatype_t")
 """,
 }
 
@@ -78,48 +78,53 @@ def kernels_on_disk(tmp_path_factory):
 
 
 def interrupted(script, *arguments):
-    """The exit status and the last words of a command that ``script`` has prepared."""
-    command = [sys.executable, "-c", f"{START}{script}\ncli.main()", *arguments]
+    """Run ``script`` and then the command. Returns the exit status and the lines of stderr."""
+    command = [sys.executable, "-c", f"{PRELUDE}{script}\ncli.main()", *arguments]
     with running(command, stderr=PIPE, text=True) as process:
         lines = process.communicate(timeout=120)[1].splitlines()
     return process.returncode, [line for line in lines if "compiling kernels" not in line]
 
 
-@pytest.mark.parametrize("blow", ["SIGINT", "SIGTERM", "SIGHUP"])
+@pytest.mark.parametrize("signal_name", ["SIGINT", "SIGTERM", "SIGHUP"])
 @pytest.mark.parametrize("place", PLACES)
-def test_a_render_ends_cleanly_wherever_it_is_interrupted(tmp_path, place, blow):
+def test_a_render_ends_cleanly_wherever_it_is_interrupted(tmp_path, place, signal_name):
     soundfile.write(song := tmp_path / "song.wav", mix(120), RATE)
-    assert interrupted(PLACES[place], blow, "render", song, "--streaming") == (130, ["interrupted"])
+    assert interrupted(PLACES[place], signal_name, "render", song, "--streaming") == (
+        130,
+        ["interrupted"],
+    )
     assert list(tmp_path.iterdir()) == [song]
 
 
-WAITS_AND_TIDIES = """
+BLOCKS_THEN_CLEANS_UP = """
 sys.path.insert(0, sys.argv.pop(1))
 
 def command(*_, **__):
     try:
-        import struck
+        import interrupting
         os.read(os.pipe()[0], 1)
     finally:
         time.sleep(0.3)
-        print("tidied", file=sys.stderr)
+        print("cleaned up", file=sys.stderr)
 
 cli.cli.main = command
 """
 
 
 @pytest.mark.parametrize("presses", [1, 3])
-def test_what_waited_for_an_import_wakes_a_reader_and_comes_only_once(tmp_path, presses):
-    (tmp_path / "struck.py").write_text(
+def test_an_interrupt_deferred_by_an_import_wakes_a_blocked_read_and_comes_only_once(
+    tmp_path, presses
+):
+    (tmp_path / "interrupting.py").write_text(
         "import signal, sys, time\n"
         + "signal.raise_signal(signal.SIGINT); time.sleep(0.033)\n" * presses
         + "print('imported', file=sys.stderr)"
     )
-    ending = interrupted(WAITS_AND_TIDIES, "SIGINT", tmp_path)
-    assert ending == (130, ["imported", "tidied", "interrupted"])
+    ending = interrupted(BLOCKS_THEN_CLEANS_UP, "SIGINT", tmp_path)
+    assert ending == (130, ["imported", "cleaned up", "interrupted"])
 
 
-def test_a_command_in_the_background_stays_deaf_to_ctrl_c(tmp_path):
+def test_a_command_in_the_background_still_ignores_ctrl_c(tmp_path):
     soundfile.write(song := tmp_path / "song.wav", mix(5), RATE)
     script = "signal.signal(signal.SIGINT, signal.SIG_IGN)" + PLACES["a callback from FFmpeg"]
     assert interrupted(script, "SIGINT", "render", song, "--streaming") == (0, [])
@@ -133,19 +138,19 @@ def spawn(path, arguments, kept, spawn=util.spawnv_passfds):
     if "--multiprocessing-fork" in arguments:
         time.sleep(0.1)
         os.kill(pid, signal.SIGINT)
-        blow()
+        send_signal()
     return pid
 
 util.spawnv_passfds = spawn
 """
 
 
-@pytest.mark.parametrize("blow", ["SIGINT", "SIGTERM"])
-def test_a_batch_ends_cleanly_while_its_workers_start(tmp_path, blow):
+@pytest.mark.parametrize("signal_name", ["SIGINT", "SIGTERM"])
+def test_a_batch_ends_cleanly_while_its_workers_start(tmp_path, signal_name):
     songs = {tmp_path / "a.wav", tmp_path / "b.wav"}
     for song in songs:
         soundfile.write(song, mix(30), RATE)
-    ending = interrupted(WHILE_A_WORKER_STARTS, blow, "render", tmp_path, "--jobs", "2")
+    ending = interrupted(WHILE_A_WORKER_STARTS, signal_name, "render", tmp_path, "--jobs", "2")
     assert ending == (130, ["interrupted"])
     assert set(tmp_path.iterdir()) == songs
 
@@ -155,7 +160,7 @@ from streamhpss.live.practice.stems import SongStems
 
 def start(*arguments, start=SongStems.start):
     start(*arguments)
-    blow()
+    send_signal()
 
 SongStems.start = start
 """

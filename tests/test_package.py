@@ -99,15 +99,16 @@ def test_the_first_run_says_that_it_compiles_and_caches_away_from_a_read_only_pa
     assert not second.stderr
 
 
-def test_a_kernel_is_compiled_afresh_when_any_file_that_it_draws_on_changes(tmp_path):
+def test_a_kernel_is_recompiled_when_any_file_that_it_depends_on_changes(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "streamhpss", ignore=shutil.ignore_patterns("__pycache__"))
     code = (
         "import numpy; from streamhpss.dsp.masks import soft_masks; x = numpy.ones((3, 16), 'f');"
         "soft_masks(x[0], x[1], 3.0, 1.0, x[2:]); print(x[2, 0])"
     )
     assert python(code, cwd=tmp_path, check=True).stdout == "0.5\n"
-    simd, sound = tmp_path / "streamhpss/dsp/simd.py", "builder.fdiv(one, builder.fadd(one,"
-    simd.write_text(simd.read_text().replace(sound, sound.replace("fdiv", "fmul") + " "))
+    simd = tmp_path / "streamhpss/dsp/simd.py"
+    expression = "builder.fdiv(one, builder.fadd(one,"
+    simd.write_text(simd.read_text().replace(expression, expression.replace("fdiv", "fmul") + " "))
     assert python(code, cwd=tmp_path, check=True).stdout == "2.0\n"
 
 

@@ -1,4 +1,4 @@
-"""What users saved with a release opens whole. Add to these files, and never change them."""
+"""Files that users saved with a release still open. Add to these files, and never change them."""
 
 import math
 import shutil
@@ -17,7 +17,7 @@ RELEASED = Path(__file__).with_name("released") / "version-1"
 SECOND_RELEASE = RELEASED.with_name("version-2")
 
 
-def test_a_preset_and_a_midi_map_open_whole(config):
+def test_a_preset_and_a_midi_map_keep_every_setting(config):
     preset = load_preset(RELEASED / "everything.yaml")
     assert len(preset.parameters) == 29
     assert preset.parameters["percussive_db"] == -math.inf
@@ -33,11 +33,9 @@ def test_a_preset_and_a_midi_map_open_whole(config):
     assert load_learned_map() == MidiMap({74: "percussive_db"}, {60: "percussive_mute"})
 
 
-def test_a_learned_dictionary_opens_whole_and_finds_its_drums():
-    preset, saved = (
-        load_preset(path := RELEASED / "learned/kit.yaml"),
-        np.load(path.with_suffix(".npz")),
-    )
+def test_a_learned_dictionary_loads_unchanged_and_finds_its_drums():
+    preset = load_preset(path := RELEASED / "learned/kit.yaml")
+    saved = np.load(path.with_suffix(".npz"))
     assert preset.parameters == {"sparsity": 0.05}
     for name in ("drums", "examples"):
         assert np.array_equal(getattr(preset.dictionary, name), saved[name])
@@ -62,8 +60,8 @@ def test_weights_sound_as_they_did(latency):
 def test_weights_of_version_2_sound_as_they_did(latency, repeats):
     """The file holds every 73rd sample of the drums that the second release found.
 
-    The weights have that release's shapes. Each array repeats 251 random numbers, so it packs
-    small. The preset has a dictionary of its own, so the shipped ones are free to change.
+    The weights have that release's shapes. Each array repeats 251 random numbers, so it compresses
+    well. The preset has a dictionary of its own, so the shipped ones are free to change.
     """
     expected = np.load(SECOND_RELEASE / "drums.npz")[f"{latency or 'whole'}-{repeats}"]
     options = {"preset": SECOND_RELEASE / "weights.yaml", "repeats": repeats}
@@ -73,10 +71,11 @@ def test_weights_of_version_2_sound_as_they_did(latency, repeats):
 
 
 @pytest.mark.parametrize("name", FORMATS)
-def test_stems_are_known_as_ours_so_they_are_renewed_and_never_split_again(cli, tmp_path, name):
+def test_old_stems_are_recognised_so_they_are_replaced_and_never_split_again(cli, tmp_path, name):
     folder = shutil.copytree(RELEASED / "rendered", tmp_path / "music")
     shutil.copy(stem := folder / f"song.mix.{name}", folder / f"renamed.{name}")
-    old, names = stem.read_bytes(), set(folder.iterdir())
+    old = stem.read_bytes()
+    names = set(folder.iterdir())
     ran = cli("render", "music", "--drums", "-6", "--method", "median", "--format", name)
     assert (ran.status, ran.out) == (0, f"music/{stem.name}\n")
     assert set(folder.iterdir()) == names

@@ -1,4 +1,4 @@
-"""The README's commands for Windows, and a day's use after them, under wine."""
+"""The README's commands for Windows, and then `render`, `devices` and `live`, under wine."""
 
 import json
 import re
@@ -16,7 +16,7 @@ from sound_server import RATE as SERVER_RATE
 from sound_server import sound_server
 from streamhpss import separate
 from streamhpss.io.opening import open_audio
-from wine_rig import finished, windows
+from wine_rig import wait_for_success, windows
 
 pytestmark = pytest.mark.cross
 ROOT = Path(__file__).parents[1]
@@ -30,7 +30,10 @@ def wine(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def clone(wine, tmp_path_factory):
-    """A copy of the project in which the README's commands have run. ``said.txt`` is the last's."""
+    """A copy of the project in which the README's commands have run.
+
+    ``output.txt`` has what the last of them printed.
+    """
     folder = tmp_path_factory.mktemp("My Projects")
     for name in ("streamhpss", "presets"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -39,8 +42,10 @@ def clone(wine, tmp_path_factory):
     block = re.search(r"^```bat\n(.*?)^```", (ROOT / "README.md").read_text("utf-8"), re.S | re.M)
     for program, *words in map(str.split, block[1].splitlines()):
         # The launcher, py, comes only with python.org's installer.
-        said = wine.run(wine.python if program == "py" else f"{program}.exe", *words, folder=folder)
-    (folder / "said.txt").write_text(said, "utf-8")
+        output = wine.run(
+            wine.python if program == "py" else f"{program}.exe", *words, folder=folder
+        )
+    (folder / "output.txt").write_text(output, "utf-8")
     return folder
 
 
@@ -51,7 +56,7 @@ def command(clone):
 
 def test_the_demo_scores_as_it_does_here(clone, cli):
     score = r"Drum SDR: (\S+) dB"
-    found = re.search(score, (clone / "said.txt").read_text("utf-8"))[1]
+    found = re.search(score, (clone / "output.txt").read_text("utf-8"))[1]
     assert float(found) == pytest.approx(float(re.search(score, cli("demo").out)[1]), abs=0.11)
     assert (clone / "streamhpss-demo/demo.png").read_bytes().startswith(b"\x89PNG")
 
@@ -83,11 +88,11 @@ def speakers(wine):
 
 
 def test_devices_lists_wasapi_and_reaches_windows_midi(wine, command, speakers, tmp_path):
-    said = wine.run(command, "devices", folder=tmp_path, variables=speakers.variables)
-    assert "Windows WASAPI" in said
+    output = wine.run(command, "devices", folder=tmp_path, variables=speakers.variables)
+    assert "Windows WASAPI" in output
     # Had the MIDI library failed to load, a reason would follow "none".
-    assert "MIDI ports" in said
-    assert "none:" not in said
+    assert "MIDI ports" in output
+    assert "none:" not in output
 
 
 def test_live_plays_a_song_without_its_drums_through_wasapi(wine, command, speakers, tmp_path):
@@ -96,18 +101,18 @@ def test_live_plays_a_song_without_its_drums_through_wasapi(wine, command, speak
     words = "live", "song.wav", "--drums", "mute", "--api", "wasapi", "--report", "report.json"
     process = wine.start(command, *words, folder=tmp_path, variables=speakers.variables)
     wait_for(lambda: process.poll() is not None or speakers.record(0.2).any(), 600)
-    heard = speakers.record(6)
-    finished(process)
+    recorded = speakers.record(6)
+    wait_for_success(process)
     assert json.loads((tmp_path / "report.json").read_text())["seconds"] > 11
 
-    # Drop-outs are wine's and the machine's, so each quarter second is lined up on its own.
+    # wine and the machine cause drop-outs, so each quarter second is aligned separately.
     drums, rest = (np.tile(part, (2, 1)) for part in (drums, rest))
-    left = []
-    for piece in np.array_split(heard, 24):
+    drums_left_db = []
+    for piece in np.array_split(recorded, 24):
         start = correlate(rest[:, 0], piece[:, 0], "valid").argmax()
         span = slice(start, start + len(piece))
-        left.append(level(piece - rest[span], drums[span]))
-    assert np.median(left) < -6
+        drums_left_db.append(level(piece - rest[span], drums[span]))
+    assert np.median(drums_left_db) < -6
 
 
 def test_live_separates_an_input_and_records_it(wine, command, speakers, tmp_path):

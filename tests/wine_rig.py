@@ -9,8 +9,8 @@ from shutil import which
 from needs import need, need_programs
 
 # wine's C runtime lacks functions that NumPy calls, and its debugger would wait after a crash.
-_OVERRIDES = "ucrtbase=n,b;winedbg.exe=d"
-_PATIENCE_SECONDS = 900
+_DLL_OVERRIDES = "ucrtbase=n,b;winedbg.exe=d"
+_TIMEOUT_SECONDS = 900
 
 
 class Wine:
@@ -26,7 +26,7 @@ class Wine:
         return subprocess.Popen(
             ["wine", *map(str, words)],
             cwd=folder,
-            env=variables | self._variables | {"WINEDLLOVERRIDES": _OVERRIDES},
+            env=variables | self._variables | {"WINEDLLOVERRIDES": _DLL_OVERRIDES},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -35,29 +35,29 @@ class Wine:
         )
 
     def run(self, *words, **options):
-        """All that a program printed. It must succeed."""
-        return finished(self.start(*words, **options))
+        """Run a program, check that it succeeds, and return what it printed."""
+        return wait_for_success(self.start(*words, **options))
 
     def set_up(self, *words):
         subprocess.run(words, env=os.environ | self._variables, capture_output=True, check=True)
 
     def shut_down(self):
-        """End this Windows's programs. The next one to start reads the environment afresh."""
+        """Stop every program under this wine. The next one to start reads the environment again."""
         for action in ("--kill", "--wait"):
             subprocess.run(["wineserver", action], env=os.environ | self._variables)
 
 
-def finished(process):
-    said, _ = process.communicate(timeout=_PATIENCE_SECONDS)
-    assert process.returncode == 0, said
-    assert "Traceback" not in said
-    return said
+def wait_for_success(process):
+    output, _ = process.communicate(timeout=_TIMEOUT_SECONDS)
+    assert process.returncode == 0, output
+    assert "Traceback" not in output
+    return output
 
 
 def _install_python(home, version):
     create = "micromamba", "create", "--quiet", "--yes", "--prefix", home, "--platform", "win-64"
     subprocess.run([*create, "--channel", "conda-forge", f"python={version}"], check=True)
-    # Wine 8 has too little of WMI, and no CopyFile2. Python has a way round each.
+    # Wine 8 has too little of WMI, and no CopyFile2. Python has a fallback for each.
     (home / "DLLs/_wmi.pyd").unlink()
     shutil = home / "Lib/shutil.py"
     source = shutil.read_bytes().replace(b'hasattr(_winapi, "CopyFile2")', b"False")

@@ -1,4 +1,7 @@
-"""The ``streamhpss`` command. A command's module imports what is heavy inside its function."""
+"""The ``streamhpss`` command.
+
+Each command imports its heavy dependencies inside its function, so that ``--help`` is fast.
+"""
 
 import logging
 import os
@@ -9,44 +12,47 @@ from importlib import import_module
 import click
 
 from streamhpss import __version__
-from streamhpss.cli.repeated import warn_of_repeats
+from streamhpss.cli.repeated_options import warn_of_repeated_options
 from streamhpss.cli.terminal import STANDARD_OUTPUT, MessageHandler, say
 from streamhpss.errors import StreamhpssError, describe
 from streamhpss.interrupts import handle_endings, repeat_dropped_interrupts
 
 # Each is a module of this package that holds a click command named `command`.
 COMMANDS = ("demo", "render", "live", "plugin", "devices", "presets", "learn", "evaluate", "train")
-_INTERRUPTED = 130
+# The shell's convention: 128 plus the number of SIGINT.
+_INTERRUPTED_STATUS = 130
 
 
-def _discard_output() -> None:
-    """Python would complain of what it cannot write, as it flushes on the way out."""
+def _discard_stdout() -> None:
+    """Point standard output at the null device, or Python's flush at exit would print an error."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _blame_output_if_stuck(error: OSError) -> None:
-    """Name standard output in the error, if it still holds what it could not write."""
+def _name_stdout_if_unwritable(error: OSError) -> None:
+    """If standard output cannot be flushed, it is the file that the error is about."""
     try:
         if sys.stdout:
             sys.stdout.flush()
     except OSError:
         error.filename = error.filename or STANDARD_OUTPUT
-        _discard_output()
+        _discard_stdout()
 
 
-class _Commands(click.Group):
+class _LazyGroup(click.Group):
+    """Imports each command's module only when it is needed."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
     def invoke(self, ctx: click.Context) -> object:
-        # click would print a blank line for the one, and exit with a failure for the other.
+        # Left to click, Ctrl-C would print a blank line, and a broken pipe would be a failure.
         try:
             return super().invoke(ctx)
         except KeyboardInterrupt:
             raise click.Abort from None
         except BrokenPipeError:
-            # The reader has had enough.
-            _discard_output()
+            # The program reading our output has closed the pipe, as `head` does.
+            _discard_stdout()
             return 0
 
     def resolve_command(
@@ -54,22 +60,23 @@ class _Commands(click.Group):
     ) -> tuple[str | None, click.Command | None, list[str]]:
         name, command, arguments = super().resolve_command(ctx, args)
         if command:
-            warn_of_repeats(command, arguments)
+            warn_of_repeated_options(command, arguments)
         return name, command, arguments
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         return import_module(f"{__name__}.{name}").command if name in COMMANDS else None
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="streamhpss")
 def cli() -> None:
     """A drum fader for any sound: split music into drums and the rest, live or from files."""
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
-    """Run a command line and give its exit status. A mistake gets one line, never a traceback."""
-    log, handler = logging.getLogger("streamhpss"), MessageHandler()
+    """Run a command line and return its exit status. A user's mistake prints one line."""
+    log = logging.getLogger("streamhpss")
+    handler = MessageHandler()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:
@@ -83,12 +90,12 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return error.exit_code
     except (click.Abort, KeyboardInterrupt):
         say("interrupted")
-        return _INTERRUPTED
+        return _INTERRUPTED_STATUS
     except click.ClickException as error:
         say(f"error: {error}")
     except (StreamhpssError, OSError, MemoryError) as error:
         if isinstance(error, OSError):
-            _blame_output_if_stuck(error)
+            _name_stdout_if_unwritable(error)
         say(f"error: {describe(error)}")
     finally:
         log.removeHandler(handler)
@@ -97,15 +104,15 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 def main() -> None:
     """The console script."""
-    # The work is spread over cores by sections and files; BLAS threads would only compete.
+    # Sections and files already run in parallel, so BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     handle_endings()
     repeat_dropped_interrupts()
     status = run()
-    if status == _INTERRUPTED:
+    if status == _INTERRUPTED_STATUS:
         import ctypes
 
-        # Once a library's callback has dropped a KeyboardInterrupt, Python 3.13 and later answer
-        # sys.exit by dying of SIGINT. This shuts down in the same way, and keeps the status.
+        # After a library's callback has discarded a KeyboardInterrupt, sys.exit makes Python 3.13
+        # and later die of SIGINT. Py_Exit does the same clean-up, but keeps the exit status.
         ctypes.pythonapi.Py_Exit(status)
     sys.exit(status)

@@ -11,16 +11,22 @@ from streamhpss.errors import StreamhpssError
 
 @click.command("demo")
 @click.option(
-    "-o", "--output", metavar="DIR", type=Path, default="streamhpss-demo", show_default=True
+    "-o",
+    "--output",
+    metavar="DIR",
+    type=Path,
+    default="streamhpss-demo",
+    show_default=True,
+    help="The folder to write to.",
 )
-@click.option("--method", metavar="M", help=method_help)
+@click.option("--method", metavar="METHOD", help=method_help)
 def command(output: Path, method: str | None) -> None:
-    """Make up a short song, split it, and score the split."""
+    """Make a short song, split it, and score the result."""
     import numpy as np
 
     from streamhpss import demo
     from streamhpss.evaluate.metrics import sdr
-    from streamhpss.io.encoders import Shape
+    from streamhpss.io.encoders import FileSpec
     from streamhpss.io.opening import open_audio
     from streamhpss.io.tags.fields import Tags
     from streamhpss.io.tags.reading import read_tags
@@ -31,23 +37,31 @@ def command(output: Path, method: str | None) -> None:
     from streamhpss.render.single import render_file
 
     recipe = Recipe(Settings.resolve(method=method), FLOAT_WAV, plot=True)
-    song, tags = output / "demo.wav", Tags({"title": ["Demo"], "artist": ["streamhpss"]})
+    song = output / "demo.wav"
+    tags = Tags({"title": ["Demo"], "artist": ["streamhpss"]})
     if song.exists() and read_tags(song).texts != tags.texts:
-        raise StreamhpssError(f"{song} exists and streamhpss did not write it; move it, or use -o")
-    say("playing drums, bass and chords, then separating them")
+        raise StreamhpssError(
+            f"{song} exists and streamhpss did not write it; move it, "
+            "or choose another folder with -o"
+        )
+    say("making a song of drums, bass and chords, then splitting it")
     drums, rest = demo.piece()
     if not song.exists() or not np.array_equal(open_audio(song).read(), drums + rest):
         output.mkdir(parents=True, exist_ok=True)
-        write_stems([song], [[drums + rest]], Shape(FLOAT_WAV, demo.RATE, 2, tags=tags))
-    plan = make_plan([song], None, recipe, force=False)
-    if plan.refusals:
-        raise StreamhpssError(plan.refusals[0])
+        write_stems([song], [[drums + rest]], FileSpec(FLOAT_WAV, demo.RATE, channels=2, tags=tags))
+    plan = make_plan([song], folder=None, recipe=recipe, force=False)
+    if plan.errors:
+        raise StreamhpssError(plan.errors[0])
     (job,) = plan.jobs + plan.finished
     if plan.jobs:
-        render_file(job, recipe, 1, lambda _share: None)
-    score = sdr(drums, open_audio(job.outputs[1]).read())
-    result(f"Drum SDR: {score:.1f} dB with {recipe.settings['method']} (doing nothing scores 0 dB)")
-    labels = ("the song", "without drums", "the drums", "the picture")
+        render_file(job, recipe, threads=1, progress=lambda _fraction: None)
+    drums_file = job.outputs[recipe.output_names.index("percussive")]
+    score = sdr(drums, open_audio(drums_file).read())
+    result(
+        f"Drum SDR: {score:.1f} dB with {recipe.settings['method']} "
+        "(how much quieter a mute makes the drums)"
+    )
+    labels = ("the song", "the rest", "the drums", "a picture")
     for label, path in zip(labels, [song, *job.outputs], strict=True):
         result(f"  {label:14} {path}")
-    say(f"now ride the drums yourself: streamhpss live --file {song} --loop")
+    say(f"now try the drum fader yourself: streamhpss live --file {song} --loop")

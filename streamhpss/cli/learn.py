@@ -18,20 +18,24 @@ if TYPE_CHECKING:
     from streamhpss.learn import FrameSample
 
 
-class _Command(click.Command):
+_REST_FLAGS = ("--rest", "--harmonic")
+
+
+class _LearnCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Let --harmonic take all the names up to the next option, as a wildcard gives them."""
-        spread, harmonic = list[str](), False
+        """Turn ``--rest a b`` into ``--rest a --rest b``, so that it can take a wildcard."""
+        expanded = list[str]()
+        is_after_rest = False
         for word in args:
             if word.startswith("-"):
-                harmonic = word.partition("=")[0] == "--harmonic"
-            elif harmonic and spread[-1] != "--harmonic":
-                spread.append("--harmonic")
-            spread.append(word)
-        return super().parse_args(ctx, spread)
+                is_after_rest = word.partition("=")[0] in _REST_FLAGS
+            elif is_after_rest and expanded[-1] not in _REST_FLAGS:
+                expanded.append("--rest")
+            expanded.append(word)
+        return super().parse_args(ctx, expanded)
 
 
-@click.command("learn", cls=_Command)
+@click.command("learn", cls=_LearnCommand)
 @click.argument("drum_files", metavar="DRUM_FILES...", nargs=-1, required=True, type=Path)
 @click.option(
     "-o",
@@ -39,66 +43,79 @@ class _Command(click.Command):
     metavar="NAME.yaml",
     required=True,
     type=Path,
-    help="The preset to write. A bare NAME goes among your own presets.",
+    help="The preset to write. With just a NAME, it is saved with your own presets.",
 )
 @click.option(
-    "--harmonic",
+    *_REST_FLAGS,
+    "rest_files",
     metavar="FILES",
     multiple=True,
     type=Path,
-    help="Recordings without drums, for the starting harmonic basis.",
+    help="Recordings without drums, to learn what the rest sounds like.",
 )
 @click.option(
     "--rank",
     type=click.IntRange(1, int(PARAMETERS["drum_rank"].high)),
     default=8,
     show_default=True,
-    help="Number of templates.",
+    help="How many drum templates (spectra) to learn.",
 )
 @click.option(
     "--divergence",
     default="euclidean",
     show_default=True,
     type=click.Choice(PARAMETERS["divergence"].choices, case_sensitive=False),
+    help="The cost that NMF lowers while it learns.",
 )
-@click.option("--frames", "raw_frames", is_flag=True, help="Take raw STFT frames, with no NMF.")
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option(
+    "--frames",
+    "raw_frames",
+    is_flag=True,
+    help="Use spectra of the recordings as templates, without NMF.",
+)
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, show_default=True, help="The random seed."
+)
 def command(
     drum_files: tuple[Path, ...],
     output: Path,
-    harmonic: tuple[Path, ...],
+    rest_files: tuple[Path, ...],
     rank: int,
     divergence: str,
     raw_frames: bool,
     seed: int,
 ) -> None:
-    """Learn a preset from drum recordings, or folders of them."""
+    """Learn a preset from recordings of your drums.
+
+    DRUM_FILES are audio files with only drums in them, or folders of such files.
+    """
     from streamhpss.learn import OWN_KIT_PARAMETERS, learn_dictionary
     from streamhpss.presets import Preset, save_preset, user_folder
     from streamhpss.presets.library import SUFFIXES
 
     if output.is_dir() or (output.suffix and output.suffix.lower() not in SUFFIXES):
-        raise StreamhpssError(f"{output}: a preset is a file whose name ends in .yaml")
+        raise StreamhpssError(f"{output}: -o takes a preset's name, or a file that ends in .yaml")
     if not output.suffix:
         folder = user_folder() / "presets" if len(output.parts) == 1 else Path()
         output = (folder / output).with_suffix(".yaml")
-    drum_paths, harmonic_paths = _expand(drum_files), _expand(harmonic)
+    drum_paths = _expand_folders(drum_files)
+    rest_paths = _expand_folders(rest_files)
     with progress_display() as display:
-        drums = _listen(display, drum_paths, seed)
-        tones = _listen(display, harmonic_paths, seed) if harmonic else None
+        drums = _sample_frames(display, drum_paths, seed)
+        rest = _sample_frames(display, rest_paths, seed) if rest_files else None
         display.add_task("learning", total=None)
         dictionary = learn_dictionary(
-            drums, tones, rank=rank, divergence=divergence, raw_frames=raw_frames, seed=seed
+            drums, rest, rank=rank, divergence=divergence, raw_frames=raw_frames, seed=seed
         )
     count = len(drum_paths)
     description = f"Learned from {count} drum recording{'' if count == 1 else 's'}."
     preset = Preset(output.stem, dictionary, OWN_KIT_PARAMETERS, description)
     if backup := save_preset(preset, output):
-        say(f"the file that was there is now {backup}")
+        say(f"the old file was kept as {backup}")
     result(output)
 
 
-def _expand(given: tuple[Path, ...]) -> list[Path]:
+def _expand_folders(given: tuple[Path, ...]) -> list[Path]:
     from streamhpss.io.folders import audio_files
 
     paths = []
@@ -109,21 +126,23 @@ def _expand(given: tuple[Path, ...]) -> list[Path]:
     return paths
 
 
-def _listen(display: "Progress", paths: list[Path], seed: int) -> "FrameSample":
+def _sample_frames(display: "Progress", paths: list[Path], seed: int) -> "FrameSample":
     from streamhpss.io.opening import open_audio
     from streamhpss.learn import FrameSample
 
-    sample, readers = FrameSample(seed), [open_audio(path) for path in paths]
-    bar, silent = display.add_task("", total=sum(reader.frames for reader in readers) or None), []
+    sample = FrameSample(seed)
+    readers = [open_audio(path) for path in paths]
+    bar = display.add_task("", total=sum(reader.frames for reader in readers) or None)
+    silent = []
 
-    def counted(reader: "Reader") -> Iterator["Floats"]:
+    def blocks_with_progress(reader: "Reader") -> Iterator["Floats"]:
         for block in reader.blocks():
             display.advance(bar, len(block))
             yield block
 
     for path, reader in zip(paths, readers, strict=True):
         display.update(bar, description=plain(path.name))
-        if not sample.add(counted(reader), reader.rate, reader.channels):
+        if not sample.add(blocks_with_progress(reader), reader.rate, reader.channels):
             silent.append(path)
         for warning in reader.warnings:
             say(f"warning: {warning}")
@@ -131,5 +150,5 @@ def _listen(display: "Progress", paths: list[Path], seed: int) -> "FrameSample":
         others = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
         raise StreamhpssError(f"{paths[0]}{others}: silent, so there is nothing to learn")
     for path in silent:
-        say(f"warning: {path}: silent, and left out")
+        say(f"warning: {path}: silent, so it was left out")
     return sample

@@ -1,4 +1,4 @@
-"""The options that shape the sound, shared by the commands that make some."""
+"""The separation and fader options that several commands share."""
 
 import functools
 from collections.abc import Callable, Iterable, Mapping
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from streamhpss.cli.repeated import warn_overridden
+from streamhpss.cli.repeated_options import warn_overridden
 from streamhpss.cli.terminal import say
 from streamhpss.errors import StreamhpssError, quoted
 from streamhpss.parameters import (
@@ -26,35 +26,47 @@ if TYPE_CHECKING:
 
 _FLAG_PARAMETERS = ("method", "harmonic_db", "percussive_db", "balance")
 
-method_help = f"{', '.join(METHODS)}.  [default: the preset's, or {DEFAULTS['method']}]"
-preset_help = f"A preset's name or file, or 'auto'.  [default: {DEFAULT_PRESET}]"
+method_help = (
+    f"How to separate: {', '.join(METHODS)}.  [default: the preset's, or {DEFAULTS['method']}]"
+)
+preset_help = (
+    "A name from 'streamhpss presets', a preset file, or 'auto' to choose one from the sound.  "
+    f"[default: {DEFAULT_PRESET}]"
+)
 latency_help = (
-    "Delay of a stream: lowest (6 ms), low (12), normal (24) or high (250). "
-    f"[default: {DEFAULT_LATENCY}]"
+    "The live engine's delay: lowest (6 ms), low (12 ms), normal (24 ms) or high (250 ms). "
+    f"A longer delay separates better.  [default: {DEFAULT_LATENCY}]"
 )
 latency_option = click.option(
     "--latency",
-    metavar="L",
+    metavar="LATENCY",
     callback=lambda _context, _option, value: (
         None if value is None else choose("latency", value, LATENCIES)
     ),
     help=latency_help,
 )
 set_option = click.option(
-    "--set", "assignments", metavar="NAME=VALUE", multiple=True, help="Set any parameter."
+    "--set",
+    "assignments",
+    metavar="NAME=VALUE",
+    multiple=True,
+    help="Set any parameter, such as margin=2. Can be repeated.",
 )
 
 
 @dataclass(frozen=True)
 class Sound:
-    """What the user asked for. ``options`` holds the parameters given, checked, and no others."""
+    """The values of the shared options. ``options`` has only the parameters that were given."""
 
     preset: str | None
     latency: str | None
     options: dict[str, Value]
 
     def settings(self, streaming: bool | None = None) -> "Settings":
-        """Warns of the options that have no effect. ``streaming`` is the mode, if it is known."""
+        """Apply the options to the preset, and warn about any that have no effect.
+
+        ``streaming`` says whether the streaming engine will run, or is None if that is not known.
+        """
         from streamhpss.methods import ignored_parameters
         from streamhpss.methods.settings import Settings
 
@@ -64,12 +76,12 @@ class Sound:
         return settings
 
     def stream_latency(self, streaming: bool) -> str | None:
-        """None for the whole-signal mode. Naming a latency asks for a stream."""
+        """The latency mode, or None to separate the whole signal. --latency implies streaming."""
         return self.latency or (DEFAULT_LATENCY if streaming else None)
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Value]:
-    """The values of ``--set NAME=VALUE``."""
+    """Parse and check the values of ``--set NAME=VALUE``."""
     options: dict[str, Value] = {}
     for assignment in assignments:
         text, equals, typed = assignment.partition("=")
@@ -83,24 +95,38 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Value]:
 
 
 def with_flags(assigned: Mapping[str, Value], flags: Mapping[str, Value]) -> dict[str, Value]:
-    """A parameter's own option wins over ``--set``."""
+    """Merge the values of ``--set`` with those of options such as ``--drums``, which win."""
     for name, value in flags.items():
         if assigned.get(name, value) != value:
-            say(f"warning: --set {name} has no effect, since its own option is given too")
+            say(f"warning: --set {name} has no effect, because another option sets it too")
     return {**assigned, **flags}
 
 
 def sound_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the sound options to a command, which gets them as one argument, ``sound``."""
+    """Add the shared options to a command, which receives them as one argument, ``sound``."""
 
-    @click.option("--method", metavar="M", help=method_help)
-    @click.option("--preset", metavar="P", help=preset_help)
+    @click.option("--method", metavar="METHOD", help=method_help)
+    @click.option("--preset", metavar="PRESET", help=preset_help)
     @latency_option
-    @click.option("--harmonic", "harmonic_db", metavar="DB|mute", help="Level of all but drums.")
     @click.option(
-        "--percussive", "--drums", "percussive_db", metavar="DB|mute", help="Level of the drums."
+        "--drums",
+        "--percussive",
+        "percussive_db",
+        metavar="DB|mute",
+        help="The level of the drums in dB, such as -6, or 'mute'.",
     )
-    @click.option("--balance", metavar="B", help="From -1 (no drums) to 1 (drums only).")
+    @click.option(
+        "--rest",
+        "--harmonic",
+        "harmonic_db",
+        metavar="DB|mute",
+        help="The level of everything but the drums in dB, or 'mute'.",
+    )
+    @click.option(
+        "--balance",
+        metavar="NUMBER",
+        help="From -1 (only the rest) through 0 to 1 (only the drums).",
+    )
     @set_option
     @functools.wraps(command)
     def with_sound(

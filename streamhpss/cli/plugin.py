@@ -8,19 +8,31 @@ from streamhpss.cli.options import preset_help
 from streamhpss.cli.terminal import result_path
 from streamhpss.errors import StreamhpssError
 
-_FOLDER = "streamhpss-plugin"
+_DEFAULT_FOLDER = "streamhpss-plugin"
 
 
 @click.command("plugin")
-@click.option("--preset", metavar="P", help=f"What to bake in. {preset_help}")
-@click.option("-o", "--output", metavar="DIR", type=Path, help=f"[default: {_FOLDER}]")
-@click.option("--install", is_flag=True, help="Put them where your hosts look.")
+@click.option("--preset", metavar="PRESET", help=f"The preset to build in. {preset_help}")
+@click.option(
+    "-o",
+    "--output",
+    metavar="DIR",
+    type=Path,
+    help=f"The folder to write to.  [default: {_DEFAULT_FOLDER}]",
+)
+@click.option(
+    "--install", is_flag=True, help="Install them in your plug-in folders, where a DAW finds them."
+)
 def command(preset: str | None, output: Path | None, install: bool) -> None:
-    """Build the LV2, LADSPA, VST3 and CLAP plug-ins, which run without Python."""
+    """Build the VST3, CLAP, LV2 and LADSPA plug-ins.
+
+    Building needs a C and C++ compiler. The plug-ins then run without Python.
+    """
     if output and install:
-        raise StreamhpssError("give either -o or --install")
+        raise StreamhpssError("give either -o or --install, not both")
     from streamhpss.methods.settings import Settings
     from streamhpss.plugin.build import build
 
-    for path in build(Settings.resolve(preset), None if install else output or Path(_FOLDER)):
+    folder = None if install else output or Path(_DEFAULT_FOLDER)
+    for path in build(Settings.resolve(preset), folder):
         result_path(path)

@@ -12,7 +12,7 @@ from streamhpss.errors import StreamhpssError, describe
 @click.group("presets", invoke_without_command=True)
 @click.pass_context
 def command(context: click.Context) -> None:
-    """List the presets, show one, or check a file."""
+    """List the presets, show one, or check a preset file."""
     if context.invoked_subcommand:
         return
     from streamhpss.presets import load_preset, preset_files, shipped_folder, user_folder
@@ -21,10 +21,12 @@ def command(context: click.Context) -> None:
     width = max(map(len, files))
     for name, path in files.items():
         try:
-            about = load_preset(path).description
+            description = load_preset(path).description
         except (StreamhpssError, OSError) as error:
-            about = f"broken: {describe(error)}"
-        result(f"{name:{width}}  {'' if path.parent == shipped_folder() else '(yours) '}{about}")
+            description = f"broken: {describe(error)}"
+        result(
+            f"{name:{width}}  {'' if path.parent == shipped_folder() else '(yours) '}{description}"
+        )
     say(f"your own presets go in {user_folder() / 'presets'}")
 
 
@@ -35,10 +37,10 @@ def command(context: click.Context) -> None:
     metavar="[FILE.png]",
     is_flag=False,
     flag_value="",
-    help="Also draw its dictionary.  [default: NAME.png]",
+    help="Also save a picture of its drum templates.  [default: NAME.png]",
 )
 def show(name: str, plot: str | None) -> None:
-    """Print a preset, given its name or its file."""
+    """Print a preset's settings. NAME is its name or its file."""
     from streamhpss.presets import load_preset, preset_text
     from streamhpss.presets.preset import unused_path
 
@@ -54,15 +56,15 @@ def show(name: str, plot: str | None) -> None:
         from streamhpss.plot import plot_dictionary
 
         path = unused_path(Path(plot or f"{preset.name}.png"))
-        with replacing(path) as draft:
-            plot_dictionary(preset, draft)
-        say(f"drew {path}")
+        with replacing(path) as temporary:
+            plot_dictionary(preset, temporary)
+        say(f"saved the picture as {path}")
 
 
 @command.command()
 @click.argument("file")
 def check(file: str) -> None:
-    """Check a preset's file, and all that it names."""
+    """Check a preset file and the files that it refers to."""
     from streamhpss.methods import check_settings
     from streamhpss.methods.settings import Settings
 

@@ -19,8 +19,9 @@ from streamhpss.io.formats import DEPTHS, FORMATS, Encoding, looks_like_audio
 if TYPE_CHECKING:
     from streamhpss.render.recipe import Recipe
 
-# Each core at work on one file holds a section in memory; each at work on a folder, a process.
-_MOST_THREADS, _MOST_PROCESSES = 2, 8
+# Default limits that bound memory. Each thread holds a section, and each process a whole engine.
+_MAX_THREADS = 2
+_MAX_PROCESSES = 8
 
 
 @click.command("render")
@@ -29,11 +30,11 @@ _MOST_THREADS, _MOST_PROCESSES = 2, 8
     "-o",
     "--output",
     metavar="DIR",
-    help="Where to write, or - for standard output. [default: beside each input]",
+    help="The folder to write to, or - for standard output.  [default: beside each input]",
 )
 @sound_options
 @click.option(
-    "--streaming", is_flag=True, help="Separate as the live engine does. --latency implies it."
+    "--streaming", is_flag=True, help="Separate with the live engine. --latency implies it."
 )
 @click.option(
     "--format",
@@ -41,21 +42,28 @@ _MOST_THREADS, _MOST_PROCESSES = 2, 8
     type=click.Choice(list(FORMATS), case_sensitive=False),
     default="wav",
     show_default=True,
+    help="The file format to write.",
 )
 @click.option(
     "--bit-depth",
     type=click.Choice(DEPTHS, case_sensitive=False),
-    help="[default: float for wav, 24 for aiff and flac]",
+    help="For wav, aiff and flac.  [default: float for wav, 24 for aiff and flac]",
 )
 @click.option(
     "--track",
     type=click.IntRange(min=1),
     metavar="N",
-    help="Which sound track of a file, from 1. [default: the one that a player takes]",
+    help="Which of a file's audio tracks to split, from 1.  [default: the one a player plays]",
 )
-@click.option("--plot", is_flag=True, help="Also draw the mix and the stems, as NAME.png.")
-@click.option("--jobs", type=click.IntRange(1, 256), metavar="N", help="Cores to use.")
-@click.option("--force", is_flag=True, help="Render again, and replace whatever is in the way.")
+@click.option("--plot", is_flag=True, help="Also save spectrograms of the stems, as NAME.png.")
+@click.option(
+    "--jobs", type=click.IntRange(1, 256), metavar="N", help="How many processor cores to use."
+)
+@click.option(
+    "--force",
+    is_flag=True,
+    help="Render finished files again, and replace files that streamhpss did not write.",
+)
 def command(
     inputs: tuple[str, ...],
     output: str | None,
@@ -68,10 +76,12 @@ def command(
     jobs: int | None,
     force: bool,
 ) -> int:
-    """Split files, or whole folders, into stems.
+    """Split files or folders into drums and the rest.
 
-    Writes NAME.harmonic.wav and NAME.percussive.wav or, with a fader option, NAME.mix.wav.
-    An INPUT of - is standard input.
+    For each file it writes the drums to NAME.percussive.wav and the rest to NAME.harmonic.wav. With
+    --drums, --rest or --balance it writes one remix instead, NAME.mix.wav.
+
+    An INPUT of - reads standard input.
     """
     from streamhpss.methods import check_settings
     from streamhpss.render.recipe import Recipe
@@ -79,7 +89,7 @@ def command(
     encoding = Encoding.choose(format_name, bit_depth)
     piped = [name for name in inputs if name == "-" or _is_pipe(Path(name))]
     if (piped or output == "-") and len(inputs) > 1:
-        raise StreamhpssError("a pipe takes one input at a time")
+        raise StreamhpssError("give only one INPUT when you read from a pipe or write to one")
     latency = sound.stream_latency(streaming)
     if piped and output == "-":
         latency = latency or "high"
@@ -88,22 +98,22 @@ def command(
     recipe = Recipe(settings, encoding, latency, plot, track)
     share_one_heap()
     if output == "-":
-        return _to_pipe(inputs[0], bool(piped), recipe, jobs or _cores(_MOST_THREADS))
+        return _render_to_stdout(inputs[0], bool(piped), recipe, jobs or _cores(_MAX_THREADS))
     folder = Path(output) if output else None
     if folder and folder.suffix.lower()[1:] in FORMATS and not folder.is_dir():
-        raise StreamhpssError(f"-o takes a folder, and {folder} looks like a file's name")
+        raise StreamhpssError(f"-o takes a folder, and {folder} looks like a file name")
     if not piped:
-        return _to_files([Path(name) for name in inputs], folder, recipe, jobs, force)
+        return _render_to_files([Path(name) for name in inputs], folder, recipe, jobs, force)
     with tempfile.TemporaryDirectory() as scratch:
         copy = Path(scratch, "stdin")
         with _open_pipe(inputs[0]) as pipe, copy.open("wb") as file:
             shutil.copyfileobj(pipe, file)
         label = "standard input" if inputs[0] == "-" else inputs[0]
-        return _to_files([copy], folder or Path(), recipe, jobs, force, label)
+        return _render_to_files([copy], folder or Path(), recipe, jobs, force, label)
 
 
 def _is_pipe(path: Path) -> bool:
-    return os.path.exists(path) and path.is_fifo()  # noqa: PTH110 - Path's raises for a long name
+    return os.path.exists(path) and path.is_fifo()  # noqa: PTH110 - Path.exists raises on long names
 
 
 def _open_pipe(name: str) -> IO[bytes]:
@@ -112,21 +122,25 @@ def _open_pipe(name: str) -> IO[bytes]:
     return click.open_file(name, "rb")
 
 
-def _cores(most: int) -> int:
+def _cores(limit: int) -> int:
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, most)
+    return min(usable or 1, limit)
 
 
-def _to_pipe(name: str, piped: bool, recipe: "Recipe", threads: int) -> int:
+def _render_to_stdout(name: str, piped: bool, recipe: "Recipe", threads: int) -> int:
     from streamhpss.io.media import MediaPipe
     from streamhpss.io.opening import open_audio
     from streamhpss.io.writer import FLOAT_WAV
     from streamhpss.render.single import render_to_pipe
 
-    if recipe.tracks != ("mix",):
-        raise StreamhpssError("standard output takes one sound: add a fader, such as --drums mute")
+    if recipe.output_names != ("mix",):
+        raise StreamhpssError(
+            "standard output cannot take two stems; add a fader, such as --drums mute"
+        )
     if recipe.encoding != FLOAT_WAV or recipe.plot:
-        raise StreamhpssError("standard output takes float wav alone; use -o DIR for anything else")
+        raise StreamhpssError(
+            "standard output takes only float wav; for other formats or --plot, use -o DIR"
+        )
     if sys.stdout.isatty():
         raise StreamhpssError("standard output is a terminal; pipe it into a player or a file")
     label = "standard input" if name == "-" else name
@@ -142,7 +156,7 @@ def _to_pipe(name: str, piped: bool, recipe: "Recipe", threads: int) -> int:
     return 0
 
 
-def _to_files(
+def _render_to_files(
     inputs: list[Path],
     folder: Path | None,
     recipe: "Recipe",
@@ -155,22 +169,27 @@ def _to_files(
 
     plan = make_plan(inputs, folder, recipe, force)
     plan.jobs = [replace(job, label=label) for job in plan.jobs]
-    for path in plan.passed_over:
-        if path.is_dir() or (path.is_file() and path.name[:2] != "._" and looks_like_audio(path)):
-            say(f"{path}: passed over, as it is hidden; name it to render it")
-    for refusal in plan.refusals:
-        say(f"error: {refusal}")
+    for path in plan.ignored:
+        # macOS keeps a file's metadata in a "._" file, which has the audio's extension.
+        is_audio = path.is_file() and not path.name.startswith("._") and looks_like_audio(path)
+        if is_audio or path.is_dir():
+            say(f"{path}: ignored because it is hidden; to render it, give it as an INPUT")
+    for message in plan.errors:
+        say(f"error: {message}")
     for job in plan.finished:
-        say(f"{job.source}: skipped, as it is rendered already with these settings")
-    failed, count = len(plan.refusals), len(plan.jobs)
-    cores = jobs or _cores(_MOST_THREADS if count == 1 else _MOST_PROCESSES)
+        say(f"{job.source}: skipped, because it is already rendered with these settings")
+    failed = len(plan.errors)
+    count = len(plan.jobs)
+    cores = jobs or _cores(_MAX_THREADS if count == 1 else _MAX_PROCESSES)
     with progress_display() as display:
-        bar, shares = display.add_task("", total=count), dict[Path, float]()
+        bar = display.add_task("", total=count)
+        fractions = dict[Path, float]()
 
-        def advance(job: Job, share: float) -> None:
-            step, shares[job.source] = share - shares.get(job.source, 0), share
-            place = f"{len(shares)}/{count} " if count > 1 else ""
-            display.update(bar, advance=step, description=place + plain(job.source.name))
+        def advance(job: Job, fraction: float) -> None:
+            step = fraction - fractions.get(job.source, 0)
+            fractions[job.source] = fraction
+            counter = f"{len(fractions)}/{count} " if count > 1 else ""
+            display.update(bar, advance=step, description=counter + plain(job.source.name))
 
         for outcome in render_all(plan.jobs, recipe, cores, advance):
             advance(outcome.job, 1)
@@ -182,8 +201,10 @@ def _to_files(
             else:
                 for path in outcome.job.outputs:
                     result_path(path)
-    if (total := count + len(plan.finished) + len(plan.refusals)) > 1 or plan.passed_over:
-        skipped, others = len(plan.finished), len(plan.passed_over)
-        rest = f", {others} passed over as hidden or not audio" if others else ""
-        say(f"{total - skipped - failed} rendered, {skipped} skipped, {failed} failed{rest}")
+    if (total := count + len(plan.finished) + len(plan.errors)) > 1 or plan.ignored:
+        skipped = len(plan.finished)
+        summary = f"{total - skipped - failed} rendered, {skipped} skipped, {failed} failed"
+        if plan.ignored:
+            summary += f", {len(plan.ignored)} ignored (hidden or not audio)"
+        say(summary)
     return 1 if failed else 0

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 STANDARD_OUTPUT = "standard output"
-_CONTROLS = re.compile("[\0-\b\n-\x1f\x7f-\x9f]")
+_CONTROL_CHARACTERS = re.compile("[\0-\b\n-\x1f\x7f-\x9f]")
 
 
 def _write(line: object, stream: TextIO) -> None:
@@ -22,17 +22,21 @@ def _write(line: object, stream: TextIO) -> None:
 
 
 def result(line: object = "") -> None:
-    """Print a line of what was asked for."""
+    """Print a line of a command's result to standard output."""
     with naming_file(STANDARD_OUTPUT):
         _write(line, sys.stdout)
 
 
 def result_path(path: os.PathLike[str]) -> None:
-    """Print a path. A script gets its very bytes, unless they hold a line break or an escape."""
+    """Print a path to standard output.
+
+    A pipe or a file gets the path's exact bytes, for scripts to use, unless it has control
+    characters.
+    """
     if (
         sys.stdout.isatty()
         or not hasattr(sys.stdout, "buffer")
-        or _CONTROLS.search(os.fspath(path))
+        or _CONTROL_CHARACTERS.search(os.fspath(path))
     ):
         result(path)
     else:
@@ -43,12 +47,12 @@ def result_path(path: os.PathLike[str]) -> None:
 
 
 def say(line: object) -> None:
-    """Print a message."""
+    """Print a message to standard error."""
     _write(line, sys.stderr)
 
 
 class MessageHandler(logging.Handler):
-    """Shows the package's log as messages."""
+    """Prints the package's log records as messages."""
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""

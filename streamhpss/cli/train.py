@@ -12,64 +12,87 @@ import click
 from streamhpss.cli.terminal import result_path, say
 from streamhpss.errors import StreamhpssError
 
-_FOLDERS = {
+_FOLDER_OPTIONS = {
     "songs": "Folders of songs, each a folder of stems, as in MUSDB18-HQ.",
     "drums": "Folders of drum recordings.",
     "other": "Folders of recordings without drums.",
     "vocals": "Folders of singing and speech.",
-    "validation": "Folders of songs that are only measured.",
+    "validation": "Folders of songs to measure progress on. They are not trained on.",
 }
 
 
-class _Train(click.Command):
+class _TrainCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Let one option take several folders, as in ``--songs a b``."""
-        spelt_out: list[str] = []
+        expanded: list[str] = []
         option = None
         for word in args:
             if word.startswith("-"):
-                option = word if word[2:] in _FOLDERS else None
-            elif option and spelt_out[-1] != option:
-                spelt_out.append(option)
-            spelt_out.append(word)
-        return super().parse_args(ctx, spelt_out)
+                option = word if word[2:] in _FOLDER_OPTIONS else None
+            elif option and expanded[-1] != option:
+                expanded.append(option)
+            expanded.append(word)
+        return super().parse_args(ctx, expanded)
 
 
 def _folder_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    for name, text in reversed(_FOLDERS.items()):
+    for name, text in reversed(_FOLDER_OPTIONS.items()):
         option = click.option(f"--{name}", metavar="DIR...", type=Path, multiple=True, help=text)
         function = option(function)
     return function
 
 
-@click.command("train", cls=_Train)
+@click.command("train", cls=_TrainCommand)
 @click.argument("folder", metavar="RUN", type=Path)
 @_folder_options
 @click.option(
-    "--corpus", metavar="DIR", type=Path, help="Made-up songs, with their own validation."
+    "--corpus",
+    metavar="DIR",
+    type=Path,
+    help="A corpus of synthesised songs, which includes its own validation songs.",
 )
 @click.option(
-    "--sources", metavar="DIR", type=Path, help="First render the corpus from these recordings."
+    "--sources",
+    metavar="DIR",
+    type=Path,
+    help="Build the corpus first, from the recordings in DIR.",
 )
-@click.option("--start-from", metavar="WEIGHTS", type=Path, help="Weights to go on from.")
 @click.option(
-    "--recipe", "recipe_file", metavar="FILE", type=Path, help="Settings in place of the usual."
+    "--start-from",
+    metavar="WEIGHTS",
+    type=Path,
+    help="Start from these weights, not from random ones.",
 )
-@click.option("--steps", type=click.IntRange(1), help="The run's length, in place of the recipe's.")
+@click.option(
+    "--recipe",
+    "recipe_file",
+    metavar="FILE",
+    type=Path,
+    help="A YAML file of settings that override the default recipe.",
+)
+@click.option(
+    "--steps", type=click.IntRange(1), help="How many steps to train for.  [default: the recipe's]"
+)
 @click.option(
     "--learning-rate",
     type=click.FloatRange(1e-9, 1),
-    help="In place of the recipe's.",
+    help="The peak learning rate.  [default: the recipe's]",
 )
-@click.option("--seed", type=click.IntRange(0, 2**32), help="In place of the recipe's.")
+@click.option(
+    "--seed", type=click.IntRange(0, 2**32), help="The random seed.  [default: the recipe's]"
+)
 @click.option(
     "--threads",
     type=click.IntRange(1),
     default=2,
     show_default=True,
-    help="Cores to use; it takes two at most.",
+    help="How many processor cores to use. It uses two at most.",
 )
-@click.option("--without-spnmf", is_flag=True, help="To measure what those inputs add.")
+@click.option(
+    "--without-spnmf",
+    is_flag=True,
+    help="Train without the SPNMF features, to measure what they add.",
+)
 @click.option("--bfloat16", is_flag=True, hidden=True)
 def command(
     folder: Path,
@@ -84,7 +107,8 @@ def command(
 ) -> None:
     """Train the networks of the method 'learned'.
 
-    RUN is a folder for the recipe, the checkpoints and weights.npz. A run that is in it resumes.
+    RUN is the folder for the recipe, the checkpoints and the result, weights.npz. If it holds an
+    unfinished run, that run resumes.
     """
     if not all(map(find_spec, ("torch", "mido"))):
         raise StreamhpssError("training needs torch: install streamhpss with its 'train' extra")
@@ -100,16 +124,21 @@ def command(
     if bfloat16:
         say("warning: --bfloat16 has no effect")
     saved = folder / RECIPE_NAME
-    recipe = Recipe.read(*[saved] * saved.exists(), *filter(None, [recipe_file]))
+    overrides = [saved] if saved.exists() else []
+    if recipe_file:
+        overrides.append(recipe_file)
+    recipe = Recipe.read(*overrides)
     given = {name: options.pop(name) for name in ("steps", "learning_rate", "seed")}
     changes = {name: value for name, value in given.items() if value is not None}
     recipe = replace(recipe, schedule=replace(recipe.schedule, **changes))
     if corpus and sources:
         build_corpus(sources, corpus, recipe.corpus_songs, recipe.validation_songs)
-    albums, held_out = (
-        [*given, *sorted((corpus / split).iterdir() if corpus else ())]
-        for given, split in ((songs, "train"), (validation, "validation"))
-    )
+    training_songs = list(songs)
+    validation_songs = list(validation)
+    if corpus:
+        training_songs += sorted((corpus / "train").iterdir())
+        validation_songs += sorted((corpus / "validation").iterdir())
     loose = {role: list(options.pop(role)) for role in ("drums", "other", "vocals")}
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    result_path(train(Run(folder, recipe, albums, held_out, loose=loose, **options), threads))
+    run = Run(folder, recipe, training_songs, validation_songs, loose=loose, **options)
+    result_path(train(run, threads))

@@ -1,4 +1,4 @@
-"""Which file of a song is which stem. ``train`` and ``evaluate`` share this rule."""
+"""Telling a song's stems apart by their file names, for both ``train`` and ``evaluate``."""
 
 import re
 from collections import defaultdict
@@ -12,10 +12,10 @@ from streamhpss.errors import StreamhpssError
 from streamhpss.io.folders import audio_files
 
 ROLES = ("drums", "bass", "vocals", "other")
-# Files that are sums of stems: of all of them, and of all but the drums.
+# The roles of files that are mixes of stems: the full mix, and everything but the drums.
 _MIX = "mix"
 _REST = "rest"
-# The first pattern that a name's words match gives its role, so "bass drum" is drums.
+# The first pattern that matches decides the role, so "bass drum" is drums and not bass.
 _PATTERNS = (
     (_REST, r"^rest$|\b(no|without|minus) ?drums?\b|\bdrumless\b"),
     (_MIX, r"\b(no|without|minus) ?(bass|vocals?|vox)\b|^accompaniment$"),
@@ -34,9 +34,10 @@ _PATTERNS = (
 
 
 def song_folders(root: Path) -> dict[Path, list[Path]]:
-    """Each folder with audio in or under ``root``, and its files.
+    """Map each folder with audio, in or under ``root``, to its audio files.
 
-    MedleyDB keeps a song's stems in a subfolder, and the microphones that they sum in another.
+    MedleyDB keeps a song's stems in a ``_STEMS`` subfolder, which counts as part of the song. Its
+    ``_RAW`` subfolder has the single microphones, and is left out.
     """
     folders = defaultdict(list)
     for path in audio_files(root):
@@ -44,17 +45,17 @@ def song_folders(root: Path) -> dict[Path, list[Path]]:
             folders[path.parent].append(path)
     subfolders = [path for path in folders if path.name.upper().endswith("STEMS") and path != root]
     for folder in subfolders:
-        # Several such folders side by side are a song each.
+        # Where several such folders share a parent, each is a song of its own.
         if sum(other.parent == folder.parent for other in subfolders) == 1:
             folders[folder.parent] += folders.pop(folder)
     return dict(sorted(folders.items()))
 
 
 def stems_by_role(folder: Path, files: list[Path]) -> dict[str, list[Path]]:
-    """A song's files under those of `ROLES` that it has.
+    """Group a song's files by role, in the order of `ROLES`. Roles with no file are left out.
 
-    Mixtures are left out. A file of all but the drums counts as ``other``, and stands in for the
-    stems that it sums.
+    Full mixes are ignored. A mix without drums counts as ``other``, and replaces the stems that it
+    contains.
     """
     listed = _medleydb_roles(folder)
     stems = defaultdict(list)
@@ -77,7 +78,7 @@ def _role(words: list[str]) -> str | None:
 
 
 def _without_title(names: Iterable[str]) -> list[list[str]]:
-    """Each name's words, less those that all begin with: ``Tom Sawyer - guitar`` is no tom."""
+    """Each name's words, without the title they share: ``Tom Sawyer - guitar`` is not a tom."""
     words = [_words(name) for name in names]
     shared = takewhile(lambda column: len(set(column)) == 1, zip(*words, strict=False))
     title = [column[0] for column in shared]
@@ -87,13 +88,13 @@ def _without_title(names: Iterable[str]) -> list[list[str]]:
 
 
 def _medleydb_roles(folder: Path) -> dict[str, str]:
-    """The role of each stem that a song's metadata lists, by its name without the extension."""
+    """The roles in a song's MedleyDB metadata, by file name without the extension."""
     roles = {}
     for path in folder.glob("*METADATA.y*ml"):
         try:
             for stem in yaml.safe_load(path.read_bytes())["stems"].values():
-                named = stem["instrument"]
-                instruments = named if isinstance(named, list) else [named]
+                listed = stem["instrument"]
+                instruments = listed if isinstance(listed, list) else [listed]
                 found = {_role(_words(instrument)) or "other" for instrument in instruments}
                 roles[Path(stem["filename"]).stem] = found.pop() if len(found) == 1 else "other"
         except (yaml.YAMLError, LookupError, TypeError, AttributeError, RecursionError):

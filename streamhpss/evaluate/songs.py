@@ -1,4 +1,4 @@
-"""Finding and loading songs with separate drums."""
+"""Finding and loading songs that have a drum stem."""
 
 import logging
 from dataclasses import dataclass
@@ -16,18 +16,21 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Song:
-    """``files`` are by role: the drums first, and at least one other."""
+    """``files`` maps each role to its files. The drums come first, then at least one other role."""
 
     name: str
     files: dict[str, list[Path]]
 
     def load(self) -> tuple[Floats, Floats, int]:
-        """The drums, the rest and their rate."""
+        """The drums, the rest and the sample rate."""
         stems, rate = self.load_stems()
         return stems[0], stems[1:].sum(axis=0), rate
 
     def load_stems(self) -> tuple[Floats, int]:
-        """(roles, frames, channels) and the rate. A mono or short file is spread or padded."""
+        """The stems as (roles, frames, channels), and the sample rate.
+
+        A mono file is copied to every channel, and a short one is padded with silence.
+        """
         readers = [
             (row, open_audio(path))
             for row, paths in enumerate(self.files.values())
@@ -52,7 +55,7 @@ class Song:
 
 
 def find_songs(root: Path) -> list[Song]:
-    """The songs in or under a folder. Folders with audio but no drums are named and left out."""
+    """The songs in or under a folder. One that lacks drums or a rest is skipped with a warning."""
     if not root.is_dir():
         raise StreamhpssError(f"{root}: no such folder")
     songs = []
@@ -62,11 +65,11 @@ def find_songs(root: Path) -> list[Song]:
         if "drums" in stems and len(stems) > 1:
             songs.append(Song(name, stems))
         elif stems:
-            lacking = "other stem" if "drums" in stems else "drums"
+            lacking = "stem besides the drums" if "drums" in stems else "drum stem"
             _log.warning("%s is left out: it has no %s", folder, lacking)
     if not songs:
         raise StreamhpssError(
-            f"{root}: no songs; each needs a folder with a 'drums' file and a 'rest' file, "
+            f"{root}: no songs found; each needs a folder with a 'drums' file and a 'rest' file, "
             "or MUSDB18-HQ's or MedleyDB's stems"
         )
     return songs

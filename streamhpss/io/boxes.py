@@ -1,4 +1,4 @@
-"""The boxes that MP4 files are made of."""
+"""Reading and writing the boxes that MP4 files are made of."""
 
 import struct
 from collections.abc import Iterator
@@ -10,11 +10,13 @@ def box(name: bytes, *contents: bytes) -> bytes:
 
 
 def boxes(file: BinaryIO, start: int, end: int) -> Iterator[tuple[bytes, int, int]]:
-    """Each whole box's name, where its content starts, and where it ends."""
+    """Yield each complete box's name, the offset of its content, and the offset of its end."""
     while start + 8 <= end:
         file.seek(start)
         size, name = struct.unpack(">I4s", file.read(8))
-        size = int.from_bytes(file.read(8)) if size == 1 else size
+        if size == 1:
+            # The real size follows, in 64 bits.
+            size = int.from_bytes(file.read(8))
         if size < file.tell() - start or start + size > end:
             return
         yield name, file.tell(), start + size

@@ -10,34 +10,47 @@ from typing import BinaryIO
 import numpy as np
 import soundfile
 
-from streamhpss.atomic import scratch_beside
+from streamhpss.atomic import temporary_beside
 from streamhpss.dsp.arrays import Floats
 from streamhpss.errors import StreamhpssError
 from streamhpss.io.formats import FROM_VORBIS_ORDER, Encoding
 from streamhpss.io.opening import open_audio
-from streamhpss.io.reader import native_name
-from streamhpss.io.speakers import UNLABELLED, USUAL, names_in, with_surrounds_at_the_back
+from streamhpss.io.reader import libsndfile_path
+from streamhpss.io.speakers import (
+    DEFAULT_LAYOUTS,
+    UNLABELLED,
+    side_to_back_surrounds,
+    speaker_names,
+)
 from streamhpss.io.tags import chunked, id3, mp4, vorbis
 from streamhpss.io.tags.fields import Tags
 from streamhpss.io.wav import WavWriter
 
 # One large write of Ogg Vorbis overflows libsndfile's stack.
-_SMALL_BLOCK = 4096
-_LARGEST_AIFF = 2**32 - 2**26
-_LIBSNDFILE = {
+_MAX_WRITE_FRAMES = 4096
+# AIFF's lengths have 32 bits, and 64 MiB are kept free for tags.
+_MAX_AIFF_BYTES = 2**32 - 2**26
+# The container and the codec in libsndfile. Without a codec, the bit depth decides.
+_LIBSNDFILE_FORMATS = {
     "aiff": ("AIFF", None),
     "flac": ("FLAC", None),
     "ogg": ("OGG", "VORBIS"),
     "opus": ("OGG", "OPUS"),
 }
-_FFMPEG = {"mp3": ("mp3", "libmp3lame"), "m4a": ("ipod", "aac")}
-# 6.1 with its surrounds at the back. FFmpeg 9 turns the usual 6.1 into this, in another order.
-_AAC_SEVEN = 0x13F
+# libsndfile's scale, from 0 for the best quality to 1 for the smallest file.
+_COMPRESSION_LEVELS = {"VORBIS": 0.3, "OPUS": 0.65}
+# MP3 and AAC get the lower of these two bit rates.
+_MAX_BIT_RATE_PER_CHANNEL = 128_000
+_MAX_BITS_PER_SAMPLE = 4
+# The muxer and the encoder in FFmpeg.
+_FFMPEG_FORMATS = {"mp3": ("mp3", "libmp3lame"), "m4a": ("ipod", "aac")}
+# 6.1 with back surrounds. Given the usual 6.1, FFmpeg 9 converts to this and reorders the channels.
+_AAC_6_1_LAYOUT = 0x13F
 
 
 @dataclass(frozen=True)
-class Shape:
-    """All that a file is, but for its samples."""
+class FileSpec:
+    """Everything about a file to write, apart from its samples."""
 
     encoding: Encoding
     rate: int
@@ -52,109 +65,121 @@ class Shape:
 
 
 def quantised(blocks: Iterable[Floats], bits: int, seed: int) -> Iterator[np.ndarray]:
-    """Rounded to ``bits``, in the top of an int32. 16 bits are dithered, unless all are silent."""
-    random, scale = np.random.default_rng(seed), 2.0 ** (bits - 1)
+    """Round samples to ``bits``, in the top bits of an int32.
+
+    16 bits get triangular dither, except in a block of digital silence.
+    """
+    rng = np.random.default_rng(seed)
+    scale = 2.0 ** (bits - 1)
     for block in blocks:
         steps = block.astype(np.float64) * scale
         if bits == 16 and block.any():
-            steps += random.random(block.shape) - random.random(block.shape)
-        yield np.rint(steps).clip(-scale, scale - 1).astype(np.int32) << 32 - bits
+            steps += rng.random(block.shape) - rng.random(block.shape)
+        yield np.rint(steps).clip(-scale, scale - 1).astype(np.int32) << (32 - bits)
 
 
-def encode(path: Path, blocks: Iterable[Floats], shape: Shape, seed: int = 0) -> None:
+def encode(path: Path, blocks: Iterable[Floats], spec: FileSpec, seed: int = 0) -> None:
     """Write a file. The caller keeps the samples within full scale, unless the depth is float."""
-    name, depth = shape.encoding.name, shape.encoding.depth
+    name = spec.encoding.name
+    depth = spec.encoding.depth
     if depth not in (None, "float"):
         blocks = quantised(blocks, int(str(depth)), seed)
     if name == "wav":
         with path.open("wb") as file:
-            writer = shape.wav_writer(file)
+            writer = spec.wav_writer(file)
             for block in blocks:
                 writer.write(block)
             writer.settle()
     elif name == "m4a":
-        _encode_with_ffmpeg(path, blocks, shape)
+        _encode_with_ffmpeg(path, blocks, spec)
         with path.open("rb+") as file:
-            mp4.retag(file, shape.tags)
+            mp4.retag(file, spec.tags)
     else:
-        with scratch_beside(path) as untagged:
-            write = _encode_with_ffmpeg if name in _FFMPEG else _encode_with_libsndfile
-            write(untagged, blocks, shape)
+        with temporary_beside(path) as untagged:
+            write = _encode_with_ffmpeg if name in _FFMPEG_FORMATS else _encode_with_libsndfile
+            write(untagged, blocks, spec)
             with untagged.open("rb") as source, path.open("wb") as target:
-                _copy_with_tags(source, target, shape)
+                _copy_with_tags(source, target, spec)
 
 
-def _copy_with_tags(source: BinaryIO, target: BinaryIO, shape: Shape) -> None:
-    if shape.encoding.name == "mp3":
-        target.write(id3.encode(shape.tags))
+def _copy_with_tags(source: BinaryIO, target: BinaryIO, spec: FileSpec) -> None:
+    if spec.encoding.name == "mp3":
+        target.write(id3.encode(spec.tags))
         shutil.copyfileobj(source, target)
-    elif shape.encoding.name == "flac":
-        vorbis.copy_flac(source, target, shape.tags, shape.speakers)
-    elif shape.encoding.name == "aiff":
-        is_plain = shape.channels <= 2 and shape.speakers == USUAL[shape.channels]
-        speakers = UNLABELLED if is_plain else shape.speakers
-        chunked.copy_aiff(source, target, shape.tags, shape.rate, speakers)
+    elif spec.encoding.name == "flac":
+        vorbis.copy_flac(source, target, spec.tags, spec.speakers)
+    elif spec.encoding.name == "aiff":
+        is_mono_or_stereo = spec.channels <= 2 and spec.speakers == DEFAULT_LAYOUTS[spec.channels]
+        speakers = UNLABELLED if is_mono_or_stereo else spec.speakers
+        chunked.copy_aiff(source, target, spec.tags, spec.rate, speakers)
     else:
-        vorbis.copy_ogg(source, target, shape.tags)
+        vorbis.copy_ogg(source, target, spec.tags)
 
 
-def _encode_with_libsndfile(path: Path, blocks: Iterable[Floats], shape: Shape) -> None:
-    (container, subtype), depth = _LIBSNDFILE[shape.encoding.name], shape.encoding.depth
+def _encode_with_libsndfile(path: Path, blocks: Iterable[Floats], spec: FileSpec) -> None:
+    container, subtype = _LIBSNDFILE_FORMATS[spec.encoding.name]
+    depth = spec.encoding.depth
     subtype = subtype or ("FLOAT" if depth == "float" else f"PCM_{depth}")
-    order = FROM_VORBIS_ORDER.get(shape.channels) if container == "OGG" else None
-    level, count = {"VORBIS": 0.3, "OPUS": 0.65}.get(subtype), 0
+    order = FROM_VORBIS_ORDER.get(spec.channels) if container == "OGG" else None
+    frames_written = 0
     failure = OSError(errno.EIO, "could not be written in full; is the disk full?")
     path.touch()
     try:
         with soundfile.SoundFile(
-            native_name(path),
+            libsndfile_path(path),
             "w",
-            shape.rate,
-            shape.channels,
+            spec.rate,
+            spec.channels,
             subtype,
             format=container,
-            compression_level=level,
+            compression_level=_COMPRESSION_LEVELS.get(subtype),
         ) as file:
             for block in blocks:
-                count += len(block)
-                if container == "AIFF" and count * shape.channels * _bytes(depth) > _LARGEST_AIFF:
-                    raise StreamhpssError("AIFF cannot pass 4 GiB; write wav or flac")
+                frames_written += len(block)
+                size = frames_written * spec.channels * _bytes_per_sample(depth) if depth else 0
+                if container == "AIFF" and size > _MAX_AIFF_BYTES:
+                    raise StreamhpssError(
+                        "an aiff file holds at most 4 GiB; use --format wav or flac"
+                    )
                 ordered = block[:, np.argsort(order)] if order else block
-                for start in range(0, len(block), _SMALL_BLOCK):
-                    file.write(ordered[start : start + _SMALL_BLOCK])
+                for start in range(0, len(block), _MAX_WRITE_FRAMES):
+                    file.write(ordered[start : start + _MAX_WRITE_FRAMES])
     except (soundfile.SoundFileError, AssertionError):
         raise failure from None
     # libsndfile's encoders do not report a failed write, so read the file back.
     try:
         reader = open_audio(path)
-        if sum(map(len, reader.blocks())) < count or reader.warnings:
+        if sum(map(len, reader.blocks())) < frames_written or reader.warnings:
             raise failure
     except StreamhpssError:
         raise failure from None
 
 
-def _bytes(depth: str | None) -> int:
+def _bytes_per_sample(depth: str | None) -> int:
     return 4 if depth == "float" else int(str(depth)) // 8
 
 
-def _encode_with_ffmpeg(path: Path, blocks: Iterable[Floats], shape: Shape) -> None:
+def _encode_with_ffmpeg(path: Path, blocks: Iterable[Floats], spec: FileSpec) -> None:
     import av
 
-    container, codec = _FFMPEG[shape.encoding.name]
-    speakers = shape.speakers or (_AAC_SEVEN if shape.channels == 7 else USUAL[shape.channels])
-    layout = "+".join(names_in(with_surrounds_at_the_back(speakers)))
-    # With MP4's default of a thousand ticks a second, the length would be rounded.
-    options = (
-        {"movie_timescale": str(shape.rate)} if container == "ipod" else {"id3v2_version": "0"}
+    container, codec = _FFMPEG_FORMATS[spec.encoding.name]
+    speakers = spec.speakers or (
+        _AAC_6_1_LAYOUT if spec.channels == 7 else DEFAULT_LAYOUTS[spec.channels]
     )
+    layout = "+".join(speaker_names(side_to_back_surrounds(speakers)))
+    # With MP4's default of a thousand ticks a second, the length would be rounded.
+    options = {"movie_timescale": str(spec.rate)} if container == "ipod" else {"id3v2_version": "0"}
     with path.open("wb") as file, av.open(file, "w", container, container_options=options) as media:
-        stream = media.add_stream(codec, rate=shape.rate, layout=layout)
+        stream = media.add_stream(codec, rate=spec.rate, layout=layout)
         assert isinstance(stream, av.AudioStream)
-        stream.codec_context.bit_rate = min(128_000, 4 * shape.rate) * shape.channels
-        done = 0
+        bit_rate = min(_MAX_BIT_RATE_PER_CHANNEL, _MAX_BITS_PER_SAMPLE * spec.rate)
+        stream.codec_context.bit_rate = bit_rate * spec.channels
+        frames_written = 0
         for block in filter(len, blocks):
             packed = np.ascontiguousarray(block, np.float32).reshape(1, -1)
             frame = av.AudioFrame.from_ndarray(packed, "flt", layout)
-            frame.rate, frame.pts, done = shape.rate, done, done + len(block)
+            frame.rate = spec.rate
+            frame.pts = frames_written
+            frames_written += len(block)
             media.mux(stream.encode(frame))
         media.mux(stream.encode(None))

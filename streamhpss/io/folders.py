@@ -1,4 +1,4 @@
-"""Finding the audio under a folder."""
+"""Finding the audio files in a folder and its subfolders."""
 
 import os
 import re
@@ -8,7 +8,7 @@ from pathlib import Path
 from streamhpss.io.formats import looks_like_audio
 from streamhpss.io.stamp import is_rendered
 
-# Programs hide their files behind a dot and a word. "...And Justice" and ".38 Special" are music.
+# A hidden name is a dot and a letter. "...And Justice" and ".38 Special" are music.
 _HIDDEN = re.compile(r"\.[A-Za-z_]")
 
 
@@ -19,18 +19,19 @@ def _raise(error: OSError) -> None:
 def audio_files(
     folder: Path,
     on_error: Callable[[OSError], None] = _raise,
-    passed_over: Callable[[Path], None] = lambda _path: None,
+    on_ignored: Callable[[Path], None] = lambda _path: None,
 ) -> Iterator[Path]:
-    """In order, without rendered files, and following each linked folder once.
+    """Yield the audio files in sorted order, leaving out streamhpss's own outputs.
 
-    ``passed_over`` hears of each hidden folder, and of each file that is hidden or not audio.
+    Each symlinked folder is followed once. ``on_ignored`` is called with each hidden folder, and
+    with each file that is hidden or not audio.
     """
     seen = {folder.resolve()}
     for parent, folders, names in os.walk(folder, onerror=on_error, followlinks=True):
         unseen = []
         for name in sorted(folders):
             if _HIDDEN.match(name):
-                passed_over(Path(parent, name))
+                on_ignored(Path(parent, name))
             elif (real := Path(parent, name).resolve()) not in seen:
                 seen.add(real)
                 unseen.append(name)
@@ -38,10 +39,10 @@ def audio_files(
         for name in sorted(names):
             path = Path(parent, name)
             if _HIDDEN.match(name):
-                passed_over(path)
+                on_ignored(path)
             elif is_rendered(path):
                 continue
             elif path.is_file() and looks_like_audio(path):
                 yield path
             else:
-                passed_over(path)
+                on_ignored(path)

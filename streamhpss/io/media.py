@@ -1,4 +1,4 @@
-"""Compressed audio, video and pipes, through FFmpeg's libraries."""
+"""Reading compressed audio, video and pipes with FFmpeg's libraries."""
 
 import itertools
 from collections import Counter, deque
@@ -13,56 +13,64 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats
 from streamhpss.errors import StreamhpssError
 from streamhpss.io import flac
-from streamhpss.io.containers import Container, is_placeholder
-from streamhpss.io.demuxing import default_track, open_media, opened, sound_tracks
-from streamhpss.io.playlists import refuse_lists
+from streamhpss.io.containers import Container, is_unknown_length
+from streamhpss.io.demuxing import audio_tracks, default_track, open_media, opened
+from streamhpss.io.gaps import DecodedFrame, TimestampRules, with_gaps
+from streamhpss.io.playlists import refuse_playlists
 from streamhpss.io.reader import BLOCK_FRAMES, resampled
 from streamhpss.io.tags.pipe import TaggedPipe
-from streamhpss.io.timeline import Clock, Decoded, with_gaps
-from streamhpss.io.varying import Form, VaryingReader
+from streamhpss.io.varying import StreamFormat, VaryingReader
 
-_MOST_FAILURES_IN_A_ROW = 2000
-_LONGEST_PADDING = 4096
-_SEEK_RUN_UP = 0.5
-# A FLAC file that lacks no more than two frames has lost them to damage, and was not cut.
-_LONGEST_FLAC_END = 2 * 4608
-_GUESSED = ("aac", "ac3", "eac3", "loas", "dts", "amr", "truehd")
+_MAX_FAILURES_IN_A_ROW = 2000
+_MAX_PADDING_FRAMES = 4096
+_SEEK_PREROLL_SECONDS = 0.5
+# If no more than two FLAC frames are missing at the end, the file is damaged, not truncated.
+_MAX_LOST_FLAC_END = 2 * 4608
+# How many frames may be missing from the stated length without a warning. MP3 packets have 1152.
+_LENGTH_TOLERANCES = {"flac": 0, "mp3": 3 * 1152}
+# For these demuxers, FFmpeg only estimates the length from the bit rate.
+_LENGTH_FROM_BIT_RATE = ("aac", "ac3", "eac3", "loas", "dts", "amr", "truehd")
 _DECODING_ERRORS = (av.FFmpegError, EOFError, IndexError)
 _DAMAGED = "damaged: some of it could not be decoded"
-_CLOCKS = {
-    "flac": Clock(exact=True),
-    "mpegts": Clock(longest_gap=10),
-    **dict.fromkeys(("mov", "matroska", "flv", "mpeg", "asf"), Clock()),
+_TIMESTAMP_RULES = {
+    "flac": TimestampRules(is_exact=True),
+    "mpegts": TimestampRules(max_gap=10),
+    **dict.fromkeys(("mov", "matroska", "flv", "mpeg", "asf"), TimestampRules()),
 }
-# Recordings of broadcasts, and files joined end to end, can change their format on the way.
-_CHANGEABLE = ("mp3", "aac", "loas", "ac3", "eac3", "mpeg", "mpegts", "flv", "matroska")
-_ALL_PACKETS, _ONE_PACKET_IN = 400, 16
+# Recordings of broadcasts, and files joined end to end, can change rate or channels midway.
+_FORMAT_CAN_CHANGE = ("mp3", "aac", "loas", "ac3", "eac3", "mpeg", "mpegts", "flv", "matroska")
+_PROBE_FIRST_PACKETS = 400
+_PROBE_EVERY_NTH_PACKET = 16
 
 
-def _form_of(frame: Any) -> Form:
-    return Form(frame.rate, tuple(channel.name for channel in frame.layout.channels))
+def _format_of(frame: Any) -> StreamFormat:
+    return StreamFormat(frame.rate, tuple(channel.name for channel in frame.layout.channels))
 
 
-def _kind(media: Any) -> str:
+def _demuxer_name(media: Any) -> str:
     return media.format.name.split(",")[0]
 
 
-class _Media(VaryingReader):
+class _FfmpegReader(VaryingReader):
     def _stream(self, media: Any) -> Any:
-        """The sound track to read."""
-        self.tracks, self.track = len(sound_tracks(media)), self.track or default_track(media)
+        """The audio track to read. This also sets ``track`` and ``tracks``."""
+        self.tracks = len(audio_tracks(media))
+        self.track = self.track or default_track(media)
         self.check_track()
-        if not (stream := sound_tracks(media)[self.track - 1]).codec_context:
-            raise StreamhpssError(f"{self.name}: its sound track {self.track} cannot be decoded")
+        if not (stream := audio_tracks(media)[self.track - 1]).codec_context:
+            raise StreamhpssError(f"{self.name}: its audio track {self.track} cannot be decoded")
         return stream
 
-    def _frames(self, media: Any) -> Iterator[Decoded]:
-        stream, failures, is_flac = self._stream(media), 0, _kind(media) == "flac"
+    def _frames(self, media: Any) -> Iterator[DecodedFrame]:
+        """Decode the track, skipping damaged packets with a warning."""
+        stream = self._stream(media)
+        failures = 0
+        is_flac = _demuxer_name(media) == "flac"
         if stream.codec_context.name == "flac":
             stream.codec_context.options = {"err_detect": "crccheck+explode"}
         packets = media.demux(stream)
         retries = deque[Any]()
-        while failures < _MOST_FAILURES_IN_A_ROW:
+        while failures < _MAX_FAILURES_IN_A_ROW:
             packet = None
             try:
                 if (packet := retries.popleft() if retries else next(packets, None)) is None:
@@ -76,33 +84,37 @@ class _Media(VaryingReader):
                 for frame in frames:
                     if failures:
                         self.warn(_DAMAGED)
-                    yield Decoded(frame, failures > 0)
+                    yield DecodedFrame(frame, failures > 0)
                     failures = 0
             except _DECODING_ERRORS:
                 failures += 1
-                # Older versions of av drop all the frames of a packet for one that is damaged.
+                # Older versions of av drop a whole packet if one of its frames is damaged.
                 if is_flac and packet and len(parts := flac.split(bytes(packet))) > 1:
                     retries.extend(map(av.Packet, parts))
-        if failures and not self._has_met_tags():
+        if failures and not self._ends_with_tags():
             self.warn(_DAMAGED)
 
-    def _has_met_tags(self) -> bool:
-        """Whether what could not be decoded at the end was tags. A file's are never decoded."""
+    def _ends_with_tags(self) -> bool:
+        """Whether the undecodable bytes at the end were tags, as can happen only in a pipe."""
         return False
 
     def _samples(self, frames: Iterable[tuple[float, Any]]) -> Iterator[Floats]:
-        """In the reader's format, with silence for the seconds that are missing before a frame."""
-        for form, run in itertools.groupby(frames, lambda entry: _form_of(entry[1])):
-            yield from resampled(self._routed(run, form), form.rate, self.rate, self.channels)
+        """Convert (gap in seconds, frame) pairs to the reader's format. Gaps become silence."""
+        for source, run in itertools.groupby(frames, lambda entry: _format_of(entry[1])):
+            yield from resampled(self._routed(run, source), source.rate, self.rate, self.channels)
 
-    def _routed(self, frames: Iterable[tuple[float, Any]], form: Form) -> Iterator[Floats]:
-        routing, converters = self._routing(form.names), dict[str, Any]()
+    def _routed(
+        self, frames: Iterable[tuple[float, Any]], source: StreamFormat
+    ) -> Iterator[Floats]:
+        """Convert frames of one format to float32 blocks with the reader's channels."""
+        routing = self._routing(source.names)
+        converters = dict[str, Any]()
         for gap, frame in frames:
             if gap:
                 self.warn("has gaps, which were filled with silence")
-                yield np.zeros((round(gap * form.rate), self.channels), np.float32)
+                yield np.zeros((round(gap * source.rate), self.channels), np.float32)
             if frame.format.name not in converters:
-                converters[frame.format.name] = av.AudioResampler("flt", frame.layout, form.rate)
+                converters[frame.format.name] = av.AudioResampler("flt", frame.layout, source.rate)
             frame.pts = None
             try:
                 converted = converters[frame.format.name].resample(frame)
@@ -110,8 +122,10 @@ class _Media(VaryingReader):
                 self.warn(_DAMAGED)
                 continue
             for part in converted:
-                samples = np.frombuffer(part.planes[0], np.float32, part.samples * len(form.names))
-                block = samples.reshape(-1, len(form.names))
+                samples = np.frombuffer(
+                    part.planes[0], np.float32, part.samples * len(source.names)
+                )
+                block = samples.reshape(-1, len(source.names))
                 yield block if routing is None else block @ routing
 
 
@@ -128,76 +142,98 @@ def _duration(media: Any, stream: Any) -> float:
     )
 
 
-def _gathered(pieces: Iterator[Floats]) -> Iterator[Floats]:
-    held, count = [], 0
+def _in_blocks(pieces: Iterator[Floats]) -> Iterator[Floats]:
+    """Join short pieces into blocks of at least `BLOCK_FRAMES`."""
+    pending = []
+    count = 0
     for piece in pieces:
-        held.append(piece)
+        pending.append(piece)
         if (count := count + len(piece)) >= BLOCK_FRAMES:
-            yield np.concatenate(held)
-            held, count = [], 0
+            yield np.concatenate(pending)
+            pending = []
+            count = 0
     if count:
-        yield np.concatenate(held)
+        yield np.concatenate(pending)
 
 
-class MediaFile(_Media):
-    """The links of a chained file are opened one by one, since FFmpeg stumbles between them."""
+class MediaFile(_FfmpegReader):
+    """A file. Each link of a chain is opened separately, as FFmpeg fails at the joins."""
 
     def __init__(self, path: Path, container: Container, track: int | None = None) -> None:
         super().__init__(path, track)
-        self._path, self._links = path, container.links or (None,)
-        self._options = {"ignore_length": "1"} if container.overlong else {}
-        formats, seconds = [], 0.0
+        self._path = path
+        self._links = container.links or (None,)
+        self._options = {"ignore_length": "1"} if container.exceeds_header else {}
+        formats = []
+        seconds = 0.0
         for link in self._links:
             with self._opened(link) as media:
-                self._kind, seconds = _kind(media), seconds + _duration(media, self._stream(media))
-                formats += self._formats(media)
-        self._take_format(formats)
-        self.frames, self._is_uniform = max(round(seconds * self.rate), 0), len(formats) == 1
-        # Elsewhere the length is a guess from the bit rate, which proves nothing.
-        is_counted = container.counts_frames if self._kind == "mp3" else self._kind not in _GUESSED
-        self._length_is_known = is_counted and not container.overlong
+                self._demuxer = _demuxer_name(media)
+                seconds += _duration(media, self._stream(media))
+                formats += self._probe_formats(media)
+        self._choose_format(formats)
+        self.frames = max(round(seconds * self.rate), 0)
+        self._has_one_format = len(formats) == 1
+        if self._demuxer == "mp3":
+            is_stated = container.has_frame_count
+        else:
+            is_stated = self._demuxer not in _LENGTH_FROM_BIT_RATE
+        self._length_is_known = is_stated and not container.exceeds_header
 
     def _opened(self, link: tuple[int, int] | None) -> AbstractContextManager[Any]:
         return opened(self._path, link, **self._options)
 
-    def _formats(self, media: Any) -> list[Form]:
-        """Those of a sample of the packets. Damage can look like another format, but not twice."""
-        seen = Counter(_form_of(first.frame) for first in itertools.islice(self._frames(media), 1))
-        if seen and self._kind in _CHANGEABLE:
+    def _probe_formats(self, media: Any) -> list[StreamFormat]:
+        """The formats found in a sample of the packets.
+
+        Damage can decode as another format, so a format counts only if it is seen twice.
+        """
+        seen = Counter(
+            _format_of(first.frame) for first in itertools.islice(self._frames(media), 1)
+        )
+        if seen and self._demuxer in _FORMAT_CAN_CHANGE:
+            # The first frame's format always counts.
             seen.update(seen)
             with suppress(*_DECODING_ERRORS):
                 for number, packet in enumerate(media.demux(self._stream(media))):
-                    if number < _ALL_PACKETS or number % _ONE_PACKET_IN == 0:
+                    if number < _PROBE_FIRST_PACKETS or number % _PROBE_EVERY_NTH_PACKET == 0:
                         with suppress(*_DECODING_ERRORS):
-                            seen.update(map(_form_of, packet.decode()))
-        return [form for form, count in seen.items() if count > 1 or len(seen) == 1]
+                            seen.update(map(_format_of, packet.decode()))
+        return [found for found, count in seen.items() if count > 1 or len(seen) == 1]
 
     def _decode(self, start: int) -> Iterator[Floats]:
-        done = 0
+        position = 0
         for link in self._links:
             with self._opened(link) as media:
                 frames, skipped = self._seek(media, start)
-                timed = with_gaps(frames, _CLOCKS.get(self._kind, Clock(counts=True)), not skipped)
-                end = done + round(_duration(media, self._stream(media)) * self.rate)
-                done += skipped
-                for block in _gathered(self._samples(timed)):
-                    first, done = done, done + len(block)
-                    # These say where the encoder's padding begins, but FFmpeg may decode it.
-                    if self._kind in ("mov", "ogg") and 0 < done - end < _LONGEST_PADDING:
-                        block, done = block[: max(end - first, 0)], max(end, first)
-                    if len(block := block[max(start - first, 0) :]):
+                rules = _TIMESTAMP_RULES.get(self._demuxer, TimestampRules(counts_packets=True))
+                timed = with_gaps(frames, rules, from_start=not skipped)
+                # Where this link ends, according to its header.
+                end = position + round(_duration(media, self._stream(media)) * self.rate)
+                position += skipped
+                for block in _in_blocks(self._samples(timed)):
+                    block_start = position
+                    position += len(block)
+                    # MP4 and Ogg record where the encoder's padding begins, but FFmpeg may keep it.
+                    if self._demuxer in ("mov", "ogg") and 0 < position - end < _MAX_PADDING_FRAMES:
+                        block = block[: max(end - block_start, 0)]
+                        position = max(end, block_start)
+                    # Drop what comes before `start`.
+                    if len(block := block[max(start - block_start, 0) :]):
                         yield block
-        lacks_little = done and 0 < self.frames - done <= _LONGEST_FLAC_END
-        if self._kind == "flac" and lacks_little and not start:
+        lacks_only_end = position and 0 < self.frames - position <= _MAX_LOST_FLAC_END
+        if self._demuxer == "flac" and lacks_only_end and not start:
             self.warn("has a damaged end, which was filled with silence")
-            yield np.zeros((self.frames - done, self.channels), np.float32)
+            yield np.zeros((self.frames - position, self.channels), np.float32)
         elif self._length_is_known and not start:
-            self.warn_if_short(done, {"flac": 0, "mp3": 3 * 1152}.get(self._kind, self.rate // 4))
+            quarter_second = self.rate // 4
+            self.warn_if_short(position, _LENGTH_TOLERANCES.get(self._demuxer, quarter_second))
 
-    def _seek(self, media: Any, start: int) -> tuple[Iterator[Decoded], int]:
-        """Frames from a little before ``start``, and where they begin."""
-        seconds, stream = start / self.rate - _SEEK_RUN_UP, self._stream(media)
-        if seconds <= 0 or not self._is_uniform:
+    def _seek(self, media: Any, start: int) -> tuple[Iterator[DecodedFrame], int]:
+        """The decoded frames from a little before ``start``, and the sample where they begin."""
+        seconds = start / self.rate - _SEEK_PREROLL_SECONDS
+        stream = self._stream(media)
+        if seconds <= 0 or not self._has_one_format:
             return self._frames(media), 0
         origin = stream.start_time or 0
         try:
@@ -211,42 +247,43 @@ class MediaFile(_Media):
         return itertools.chain([first], frames), skipped
 
 
-class MediaPipe(_Media):
-    """Gives audio as soon as it arrives, and can be read once."""
+class MediaPipe(_FfmpegReader):
+    """A pipe. It yields audio as soon as that arrives, and can be read only once."""
 
     def __init__(self, pipe: Any, name: str, track: int | None = None) -> None:
         super().__init__(name, track)
         if not (head := pipe.peek(4)):
-            raise StreamhpssError(f"{name}: it is empty")
-        refuse_lists(name, head)
-        # A WAV's header says it all, and in a pipe its length is a guess.
-        hurry = {"probesize": "32", "ignore_length": "1", "max_size": "4096"}
+            raise StreamhpssError(f"{name}: is empty")
+        refuse_playlists(name, head)
+        # For WAV, probe little and read small packets, so that the sound starts at once.
+        wav_options = {"probesize": "32", "ignore_length": "1", "max_size": "4096"}
         is_wav = head[:4] in (b"RIFF", b"RF64")
         length = int.from_bytes(head[4:8], "little")
-        self._length_is_known = not is_wav or (length > 0 and not is_placeholder(length))
+        self._length_is_known = not is_wav or (length > 0 and not is_unknown_length(length))
         if self._length_is_known:
-            del hurry["ignore_length"]
+            del wav_options["ignore_length"]
         if head[4:8] == b"ftyp" and b"mdat" in head and b"moov" not in head:
             raise StreamhpssError(
-                f"{name}: this MP4 has its index at its end; name the file, or write to a folder"
+                f"{name}: this MP4 cannot be streamed, because its index is at the end; "
+                "give the file as an INPUT, or write to a folder with -o"
             )
         self._pipe = TaggedPipe(pipe)
-        self._media = open_media(self._pipe, name, **(hurry if is_wav else {}))
+        self._media = open_media(self._pipe, name, **(wav_options if is_wav else {}))
         frames = self._frames(self._media)
         first = list(itertools.islice(frames, 1))
-        self._take_format([_form_of(entry.frame) for entry in first])
+        self._choose_format([_format_of(entry.frame) for entry in first])
         self.frames = max(round(_duration(self._media, self._stream(self._media)) * self.rate), 0)
         self._pending = itertools.chain(first, frames)
         self.check_limits()
 
-    def _has_met_tags(self) -> bool:
+    def _ends_with_tags(self) -> bool:
         return self._pipe.ends_with_tags()
 
     def _decode(self, start: int) -> Iterator[Floats]:
-        done = 0
+        position = 0
         with self._media:
             for block in self._samples((0.0, entry.frame) for entry in self._pending):
-                done += len(block)
+                position += len(block)
                 yield block
         if self._length_is_known:
-            self.warn_if_short(done, self.rate // 10)
+            self.warn_if_short(position, tolerance=self.rate // 10)

@@ -6,16 +6,16 @@ import soundfile
 
 from streamhpss.errors import StreamhpssError
 from streamhpss.io.containers import Container, inspect
-from streamhpss.io.playlists import HEAD_BYTES, refuse_lists
-from streamhpss.io.reader import PlainReader, Reader
+from streamhpss.io.playlists import HEAD_BYTES, refuse_playlists
+from streamhpss.io.reader import LibsndfileReader, Reader
 from streamhpss.io.varying import ChainedOgg
 from streamhpss.presets.kinds import AUDIO, refuse_other_kind
 
 
 def open_audio(path: Path, track: int | None = None) -> Reader:
-    """A reader for an audio or video file, picked by content. It holds no file open.
+    """A reader for an audio or video file, chosen by its content. It keeps no file open.
 
-    ``track`` counts sound tracks from 1; by default it is the one that a player takes.
+    ``track`` counts audio tracks from 1. By default it is the one that a player would play.
     """
     if not path.is_file():
         kind = "is a folder or a device, not an audio file" if path.exists() else "no such file"
@@ -23,14 +23,12 @@ def open_audio(path: Path, track: int | None = None) -> Reader:
     if path.stat().st_size == 0:
         raise StreamhpssError(f"{path}: the file is empty")
     with path.open("rb") as file:
-        refuse_lists(path, file.read(HEAD_BYTES))
+        refuse_playlists(path, file.read(HEAD_BYTES))
     container = inspect(path)
     # libsndfile does not say which speakers the channels of a WAV or an AIFF are for.
-    reader = (
-        _plain_reader(path, container, track)
-        if container.plain and not container.names_speakers
-        else None
-    )
+    reader = None
+    if container.use_libsndfile and not container.has_channel_mask:
+        reader = _libsndfile_reader(path, container, track)
     if reader is None:
         from streamhpss.io.media import MediaFile
 
@@ -40,17 +38,17 @@ def open_audio(path: Path, track: int | None = None) -> Reader:
             refuse_other_kind(path, AUDIO)
             raise
     reader.check_limits()
-    if container.fault:
-        reader.warn(container.fault)
+    if container.damage:
+        reader.warn(container.damage)
     return reader
 
 
-def _plain_reader(path: Path, container: Container, track: int | None) -> Reader | None:
-    """None where the container holds a codec for FFmpeg, or the name misleads."""
+def _libsndfile_reader(path: Path, container: Container, track: int | None) -> Reader | None:
+    """None if FFmpeg must read it: because of its codec, or a misleading name such as .raw."""
     try:
         if container.links:
             return ChainedOgg(path, container.links, track)
-        reader = PlainReader(path, track)
+        reader = LibsndfileReader(path, track)
     except (soundfile.SoundFileError, TypeError):
         return None
     return None if reader.is_mpeg else reader

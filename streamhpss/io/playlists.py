@@ -1,4 +1,4 @@
-"""Telling the user that a file only names audio: it is a cue sheet or a playlist."""
+"""Recognising cue sheets and playlists, to tell the user that they are not audio."""
 
 import codecs
 import re
@@ -6,30 +6,30 @@ from pathlib import PurePath
 
 from streamhpss.errors import StreamhpssError
 from streamhpss.io.tags import cue
-from streamhpss.io.tags.fields import decoded, legible
+from streamhpss.io.tags.fields import clean_text, decode_utf8
 
 HEAD_BYTES = 2**16
 _PLAYLIST = re.compile(
     r"\s*(#EXTM3U|\[playlist\]|ffconcat |<\?(wpl|zpl)|(<\?xml[^>]*>\s*)?<(playlist|asx|smil)\b)",
     re.IGNORECASE,
 )
-# These need have no header.
+# These playlists may have no header.
 _PLAYLIST_SUFFIXES = (".m3u", ".m3u8", ".ram")
-_MOST_NAMES_SHOWN = 3
+_MAX_NAMES_SHOWN = 3
 
 
-def refuse_lists(name: object, head: bytes) -> None:
+def refuse_playlists(name: object, head: bytes) -> None:
     """Raise if a file that begins with ``head`` is a cue sheet or a playlist."""
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = head.decode("utf-16", "replace")
     else:
-        text = decoded(head.removeprefix(codecs.BOM_UTF8))
-    # Audio can have a cue sheet among its tags, but it is never all text.
+        text = decode_utf8(head.removeprefix(codecs.BOM_UTF8))
+    # Audio can have a cue sheet among its tags, but unlike text it also has control bytes.
     if re.search("[\0-\b]", text):
         return
-    if names := cue.audio_names(legible(text)):
-        more = len(names) - _MOST_NAMES_SHOWN
-        shown = ", ".join(names[:_MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+    if names := cue.audio_names(clean_text(text)):
+        more = len(names) - _MAX_NAMES_SHOWN
+        shown = ", ".join(names[:_MAX_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
         raise StreamhpssError(f"{name}: is a cue sheet, not audio; give its audio instead: {shown}")
     if _PLAYLIST.match(text) or PurePath(str(name)).suffix.lower() in _PLAYLIST_SUFFIXES:
         raise StreamhpssError(

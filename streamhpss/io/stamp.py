@@ -1,6 +1,11 @@
-"""The stamp among a rendered file's tags, by which a later run knows the file for its own."""
+"""The stamp: a tag in each rendered file that says what it was made from.
+
+A later run reads it to skip files that are up to date, to avoid splitting its own outputs, and to
+avoid overwriting a file that the user has edited.
+"""
 
 import hashlib
+import io
 import re
 import zlib
 from pathlib import Path
@@ -9,15 +14,18 @@ from typing import BinaryIO, NamedTuple
 from streamhpss.io import ogg
 
 _STAMP = re.compile(rb"streamhpss render (\w{12})-(\w{12})-(\w{12})-(\w{12})")
-_UNSEALED = "0" * 12
+_NO_CHECKSUM = "0" * 12
 # In every format the stamp lies within this many bytes of one end.
-_TAG_REACH = 2**16
-# A file is known by its size and this many pieces of it; reading a library whole would take hours.
-_PIECES, _PIECE_BYTES = 64, 1024
+_SEARCH_BYTES = 2**16
+# A fingerprint hashes a file's size and this many short reads. Hashing whole files would take hours
+# for a music library.
+_FINGERPRINT_READS = 64
+_FINGERPRINT_READ_BYTES = 1024
 _RENDERED_NAME = re.compile(r".*\.(harmonic|percussive|residual|mix)\.\w+", re.DOTALL)
 
 
 def digest(*parts: object) -> str:
+    """A hash of twelve hexadecimal digits."""
     content = b"\0".join(
         part if isinstance(part, bytes) else ascii(part).encode() for part in parts
     )
@@ -26,27 +34,28 @@ def digest(*parts: object) -> str:
 
 def _fingerprint(file: BinaryIO, start: int, end: int) -> str:
     pieces = []
-    for at in range(start, end, max((end - start) // _PIECES, _PIECE_BYTES)):
+    for at in range(start, end, max((end - start) // _FINGERPRINT_READS, _FINGERPRINT_READ_BYTES)):
         file.seek(at)
-        pieces.append(file.read(min(_PIECE_BYTES, end - at)))
+        pieces.append(file.read(min(_FINGERPRINT_READ_BYTES, end - at)))
     return digest(end, *pieces)
 
 
 def fingerprint(path: Path) -> str:
-    """Knows a file again by its content, under any name."""
+    """A hash that recognises a file by its content, under any name."""
     with path.open("rb") as file:
         return _fingerprint(file, 0, path.stat().st_size)
 
 
 class Stamp(NamedTuple):
-    """Digests of the input's place, of its name and content, and of its time with the settings.
+    """Three digests. In the tag they are followed by a checksum of the rendered file."""
 
-    A file that is not ``intact`` has been edited since, or only inherited the tag.
-    """
-
-    place: str
+    # Of the input's absolute path.
+    path: str
+    # Of the input's name and fingerprint.
     content: str
+    # Of the input's modification time and the settings.
     recipe: str
+    # Whether the checksum matches. If not, the file was edited, or only inherited the tag.
     intact: bool = True
 
     @classmethod
@@ -55,45 +64,56 @@ class Stamp(NamedTuple):
         return cls(digest(source.resolve()), content, digest(source.stat().st_mtime_ns, recipe))
 
     def __str__(self) -> str:
-        return f"streamhpss render {self.place}-{self.content}-{self.recipe}-{_UNSEALED}"
+        return f"streamhpss render {self.path}-{self.content}-{self.recipe}-{_NO_CHECKSUM}"
 
     def same_input(self, other: "Stamp") -> bool:
-        """Whether it is one file, which may have been changed or moved, but not both."""
-        return self.place == other.place or self.content == other.content
+        """Whether both are of the same input, which may have been edited or moved, but not both."""
+        return self.path == other.path or self.content == other.content
+
+    def same_render(self, other: "Stamp") -> bool:
+        """Whether they are equal but for the input's path, so that rendering again is pointless."""
+        return self._replace(path=other.path) == other
 
 
 def _locate(file: BinaryIO) -> tuple[list[str], int, str] | None:
-    """A stamp's four parts, where it ends, and the seal that the file's content calls for."""
-    size = file.seek(0, 2)
-    for start in (0, max(size - _TAG_REACH, 0)):
+    """Find a stamp. Returns its four fields, the offset of its end, and the file's checksum."""
+    size = file.seek(0, io.SEEK_END)
+    for start in (0, max(size - _SEARCH_BYTES, 0)):
         file.seek(start)
-        if match := _STAMP.search(file.read(_TAG_REACH)):
+        if match := _STAMP.search(file.read(_SEARCH_BYTES)):
             end = start + match.end()
             file.seek(4)
-            # MP4 has its tags last. In PNG, four bytes of checksum follow them.
+            # The checksum covers what follows the stamp, or in MP4, whose tags come last, what
+            # precedes it. It skips four bytes, which in PNG are a CRC that depends on the stamp.
             span = (0, start + match.start()) if file.read(4) == b"ftyp" else (end + 4, size)
             return [part.decode() for part in match.groups()], end, _fingerprint(file, *span)
     return None
 
 
-def seal(path: Path) -> None:
-    """Tie the stamp of a file that has just been written to its content."""
+def write_checksum(path: Path) -> None:
+    """Fill in the checksum in the stamp of a file that has just been written."""
     with path.open("rb+") as file:
         found = _locate(file)
         assert found, f"{path} lost its stamp"
-        _, end, due = found
-        file.seek(end - len(_UNSEALED))
-        file.write(due.encode())
+        _, end, checksum = found
+        file.seek(end - len(_NO_CHECKSUM))
+        file.write(checksum.encode())
         file.seek(0)
-        head = file.read(2 * _TAG_REACH)
+        head = file.read(2 * _SEARCH_BYTES)
+        # PNG and Ogg have a CRC of their own over the stamp, which must be updated.
         if head.startswith(b"\x89PNG"):
             file.seek(end)
             file.write(zlib.crc32(head[head.rindex(b"tEXt", 0, end) : end]).to_bytes(4, "big"))
         elif head.startswith(b"OggS"):
-            # The tags open the second page, and the first is a header of one segment.
-            page = head[(start := 28 + head[27]) :]
-            file.seek(start + 22)
-            file.write(ogg.checksum(page[: 27 + page[26] + sum(page[27 : 27 + page[26]])]))
+            # The stamp is on the second page.
+            file.seek(0)
+            pages = ogg.pages(file)
+            next(pages)
+            start = file.tell()
+            next(pages)
+            page = head[start : file.tell()]
+            file.seek(start + ogg.CHECKSUM_OFFSET)
+            file.write(ogg.checksum(page))
 
 
 def read_stamp(path: Path) -> Stamp | None:
@@ -106,11 +126,11 @@ def read_stamp(path: Path) -> Stamp | None:
         return None
     if found is None:
         return None
-    (place, content, recipe, sealed), _, due = found
-    return Stamp(place, content, recipe, sealed == due)
+    (path_digest, content, recipe, stored), _, checksum = found
+    return Stamp(path_digest, content, recipe, stored == checksum)
 
 
 def is_rendered(path: Path) -> bool:
-    """Whether a file in a folder is one of streamhpss's results, and so no input."""
+    """Whether a file is one of streamhpss's outputs, which a search of a folder leaves out."""
     stamp = read_stamp(path)
     return stamp is not None and (stamp.intact or bool(_RENDERED_NAME.fullmatch(path.name)))

@@ -1,14 +1,19 @@
-"""A file as the decoders are shown it."""
+"""A file object for decoders, without the file's name."""
 
 import io
 from typing import Any
 
 
-class Unnamed(io.RawIOBase):
-    """Hides a file's name, so that a decoder goes by the content. It may show only a ``span``."""
+class UnnamedFile(io.RawIOBase):
+    """Hides a file's name, so that a decoder detects the format from the content.
+
+    With a ``span``, it presents only that range of bytes as the whole file.
+    """
 
     def __init__(self, file: Any, seekable: bool, span: tuple[int, int] | None = None) -> None:
-        self._file, self._seekable, self._span = file, seekable, span
+        self._file = file
+        self._seekable = seekable
+        self._span = span
         if span:
             file.seek(span[0])
 
@@ -30,9 +35,11 @@ class Unnamed(io.RawIOBase):
     def seekable(self) -> bool:
         return self._seekable
 
-    def seek(self, offset: int, whence: int = 0) -> int:
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         if self._span and whence != io.SEEK_CUR:
-            offset, whence = offset + self._span[whence == io.SEEK_END], io.SEEK_SET
+            start, end = self._span
+            offset += end if whence == io.SEEK_END else start
+            whence = io.SEEK_SET
         try:
             self._file.seek(offset, whence)
         except (OSError, OverflowError):

@@ -1,4 +1,4 @@
-"""Writing a set of stems: all of them or none, and never clipped."""
+"""Writing a set of stems: all of them or none, and without clipping."""
 
 import os
 import sys
@@ -14,107 +14,130 @@ import numpy as np
 from streamhpss.atomic import replacing
 from streamhpss.dsp.arrays import Floats
 from streamhpss.errors import StreamhpssError
-from streamhpss.io.encoders import Shape, encode
+from streamhpss.io.encoders import FileSpec, encode
 from streamhpss.io.formats import FORMATS, Encoding
 from streamhpss.io.reader import BLOCK_FRAMES, resampled
-from streamhpss.io.speakers import LFE_CHANNEL, with_surrounds_at_the_back
+from streamhpss.io.speakers import LFE_CHANNEL, side_to_back_surrounds
 
 FLOAT_WAV = Encoding("wav", "float")
-# Room for the dither.
+# Two 16-bit steps under 1, which leaves room for the dither.
 _FULL_SCALE = 1 - 2**-14
-_HIGHEST_LFE = 150
-_BLOCKS_IN_MEMORY = 64
+_LFE_CUTOFF_HZ = 150
+_NEGLIGIBLE_ENERGY = 1e-3
+_BLOCKS_PER_WRITEBACK = 64
 
 
 def write_stems(
     paths: Sequence[Path],
     blocks: Iterable[Sequence[Floats]],
-    shape: Shape,
-    finish: Callable[[Path], None] = lambda _draft: None,
+    spec: FileSpec,
+    finish: Callable[[Path], None] = lambda _temporary: None,
 ) -> list[str]:
-    """Write one track of each item of ``blocks`` to each path. Gives what the user should know.
+    """Write a file to each path. Each item of ``blocks`` has one block for each file.
 
-    ``finish`` is called on each whole file before any gets its name.
+    ``finish`` is called on each complete file before any is renamed into place. Returns messages
+    for the user.
     """
     with ExitStack() as stack:
-        drafts = [stack.enter_context(replacing(path)) for path in paths]
-        write = _write_directly if shape.encoding == FLOAT_WAV else _write_levelled
-        notes = write(drafts, blocks, shape)
-        for draft in drafts:
-            finish(draft)
+        temporaries = [stack.enter_context(replacing(path)) for path in paths]
+        write = _write_directly if spec.encoding == FLOAT_WAV else _write_with_common_gain
+        notes = write(temporaries, blocks, spec)
+        for temporary in temporaries:
+            finish(temporary)
     return notes
 
 
 def _write_directly(
-    drafts: list[Path], blocks: Iterable[Sequence[Floats]], shape: Shape
+    temporaries: list[Path], blocks: Iterable[Sequence[Floats]], spec: FileSpec
 ) -> list[str]:
     with ExitStack() as stack:
-        files = [stack.enter_context(draft.open("wb")) for draft in drafts]
-        writers = [shape.wav_writer(file) for file in files]
+        files = [stack.enter_context(temporary.open("wb")) for temporary in temporaries]
+        writers = [spec.wav_writer(file) for file in files]
         for number, tracks in enumerate(blocks, 1):
             for file, writer, track in zip(files, writers, tracks, strict=True):
                 writer.write(track)
-                if number % _BLOCKS_IN_MEMORY == 0:
-                    _send_to_disk(file)
+                if number % _BLOCKS_PER_WRITEBACK == 0:
+                    _start_writeback(file)
         for writer in writers:
             writer.settle()
     return []
 
 
-def _send_to_disk(file: IO[bytes]) -> None:
-    """Have the disk start on what is written, or all of it would be waited for at the end."""
+def _start_writeback(file: IO[bytes]) -> None:
+    """Have the system start writing to disk now, so that the final fsync has less to wait for."""
     if sys.platform == "linux":
         with suppress(OSError):
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def _write_levelled(
-    drafts: list[Path], blocks: Iterable[Sequence[Floats]], shape: Shape
+def _write_with_common_gain(
+    temporaries: list[Path], blocks: Iterable[Sequence[Floats]], spec: FileSpec
 ) -> list[str]:
-    """The gain depends on the last sample too, so the stems wait on disk until it is known."""
-    rate, notes, peak = shape.encoding.rate_for(shape.rate), [], 0.0
-    if rate != shape.rate:
-        notes.append(f"{shape.encoding.name} lacks {shape.rate} Hz: resampled to {rate} Hz")
-    is_lossy = bool(FORMATS[shape.encoding.name].layouts)
-    if is_lossy and with_surrounds_at_the_back(shape.speakers) != shape.speakers:
-        notes.append(f"{shape.encoding.name} does not tell side speakers from back ones")
-    if is_lossy and not shape.speakers and shape.channels >= 6:
-        blocks = _guarding_the_lfe(blocks, shape)
+    """Write the stems, all lowered by the same gain if any would clip.
+
+    The peak is known only at the end, so the stems are first spooled to temporary files.
+    """
+    rate = spec.encoding.rate_for(spec.rate)
+    notes = []
+    peak = 0.0
+    if rate != spec.rate:
+        notes.append(
+            f"{spec.encoding.name} does not support {spec.rate} Hz: resampled to {rate} Hz"
+        )
+    is_lossy = bool(FORMATS[spec.encoding.name].layouts)
+    if is_lossy and side_to_back_surrounds(spec.speakers) != spec.speakers:
+        notes.append(f"{spec.encoding.name} stores this layout's side speakers as back speakers")
+    if is_lossy and not spec.speakers and spec.channels >= 6:
+        blocks = _check_lfe_is_bass(blocks, spec)
     with ExitStack() as stack:
-        spools = [stack.enter_context(tempfile.TemporaryFile(dir=draft.parent)) for draft in drafts]
+        spools = [
+            stack.enter_context(tempfile.TemporaryFile(dir=temporary.parent))
+            for temporary in temporaries
+        ]
         side_by_side = (np.hstack(tracks, dtype=np.float32) for tracks in blocks)
-        for block in resampled(side_by_side, shape.rate, rate, shape.channels * len(drafts)):
+        for block in resampled(side_by_side, spec.rate, rate, spec.channels * len(temporaries)):
             peak = max(peak, float(np.abs(block).max(initial=0)))
-            for spool, track in zip(spools, np.hsplit(block, len(drafts)), strict=True):
+            for spool, track in zip(spools, np.hsplit(block, len(temporaries)), strict=True):
                 spool.write(track.tobytes())
-        gain = _FULL_SCALE / peak if peak > 1 and shape.encoding.depth != "float" else 1.0
+        gain = _FULL_SCALE / peak if peak > 1 and spec.encoding.depth != "float" else 1.0
         if gain < 1:
             notes.append(
-                f"lowered by {-20 * np.log10(gain):.2f} dB, all stems alike, so that none clips; "
-                "float wav keeps the level"
+                f"all stems were lowered by {-20 * np.log10(gain):.2f} dB so that none clips; "
+                "to keep the level, write float wav"
             )
-        for seed, (draft, spool) in enumerate(zip(drafts, spools, strict=True)):
-            encode(draft, _replay(spool, shape.channels, gain), replace(shape, rate=rate), seed)
+        for seed, (temporary, spool) in enumerate(zip(temporaries, spools, strict=True)):
+            encode(
+                temporary, _read_spool(spool, spec.channels, gain), replace(spec, rate=rate), seed
+            )
     return notes
 
 
-def _guarding_the_lfe(
-    blocks: Iterable[Sequence[Floats]], shape: Shape
+def _check_lfe_is_bass(
+    blocks: Iterable[Sequence[Floats]], spec: FileSpec
 ) -> Iterator[Sequence[Floats]]:
-    """Lossy formats keep only the bass of the channel that they take for the LFE."""
-    energy = change = 0.0
+    """Pass the blocks on, and raise at the end if the fourth channel has more than bass.
+
+    Given six or more unlabelled channels, a lossy format takes that one for the LFE channel, and
+    removes all but its bass.
+    """
+    energy = difference_energy = 0.0
     for tracks in blocks:
         channel = np.sum([track[:, LFE_CHANNEL] for track in tracks], axis=0, dtype=float)
-        energy, change = energy + channel @ channel, change + np.sum(np.diff(channel) ** 2)
+        energy += channel @ channel
+        difference_energy += np.sum(np.diff(channel) ** 2)
         yield tracks
-    if change > energy * (2 * np.pi * _HIGHEST_LFE / shape.rate) ** 2 + 1e-3:
+    # The ratio of the two energies is the mean square frequency, in radians per sample.
+    if (
+        difference_energy
+        > energy * (2 * np.pi * _LFE_CUTOFF_HZ / spec.rate) ** 2 + _NEGLIGIBLE_ENERGY
+    ):
         raise StreamhpssError(
-            f"its channels are not labelled, and {shape.encoding.name} would keep only the bass "
-            f"of channel {LFE_CHANNEL + 1}; write wav or flac"
+            f"its channels are not labelled, and {spec.encoding.name} would keep only the bass "
+            f"of channel {LFE_CHANNEL + 1}; use --format wav or flac"
         )
 
 
-def _replay(spool: IO[bytes], channels: int, gain: float) -> Iterator[Floats]:
+def _read_spool(spool: IO[bytes], channels: int, gain: float) -> Iterator[Floats]:
     spool.seek(0)
     while content := spool.read(4 * channels * BLOCK_FRAMES):
         yield np.frombuffer(content, np.float32).reshape(-1, channels) * np.float32(gain)

@@ -1,1 +1,1 @@
-"""From files to files: planning where stems go, rendering one input, and rendering many."""
+"""Rendering files: planning where the stems go, rendering one input, and rendering many."""

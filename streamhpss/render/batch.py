@@ -1,4 +1,4 @@
-"""Rendering many inputs, where one bad file does not stop the rest."""
+"""Rendering many inputs. One bad file does not stop the others."""
 
 import multiprocessing.connection
 import signal
@@ -15,55 +15,60 @@ from streamhpss.render.plan import Job
 from streamhpss.render.recipe import Recipe
 from streamhpss.render.single import Progress, render_file
 
-_PATIENCE_SECONDS = 10
+_STOP_TIMEOUT_SECONDS = 10
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of a job: messages for the user, and the error message if it failed."""
+
     job: Job
     notes: list[str] = field(default_factory=list)
     failure: str | None = None
 
 
-def _attempt(job: Job, recipe: Recipe, threads: int, progress: Progress) -> Outcome:
+def _try_render(job: Job, recipe: Recipe, threads: int, progress: Progress) -> Outcome:
     try:
-        return Outcome(job, list(map(job.worded, render_file(job, recipe, threads, progress))))
+        return Outcome(job, list(map(job.relabel, render_file(job, recipe, threads, progress))))
     except (StreamhpssError, OSError, MemoryError) as error:
-        return Outcome(job, failure=job.worded(describe(error)))
+        return Outcome(job, failure=job.relabel(describe(error)))
 
 
 def render_all(
     jobs: Sequence[Job], recipe: Recipe, cores: int, progress: Callable[[Job, float], None]
 ) -> Iterator[Outcome]:
-    """Outcomes as they come. Several files get a process each, and a lone one gets threads."""
+    """Yield outcomes as jobs finish. Several files run in processes; one file uses threads."""
     if cores == 1 or len(jobs) == 1:
         for job in jobs:
-            yield _attempt(job, recipe, cores, partial(progress, job))
+            yield _try_render(job, recipe, cores, partial(progress, job))
         return
-    waiting, busy = deque(jobs), dict[Any, tuple[Child, Job]]()
-    idle = [Child(_work) for _ in range(min(cores, len(jobs)))]
+    waiting = deque(jobs)
+    # Each working process and its job, by the connection to it.
+    busy = dict[Any, tuple[Child, Job]]()
+    idle = [Child(_worker_main) for _ in range(min(cores, len(jobs)))]
     try:
-        # A recipe is large: given as an argument, it would keep the next child from starting.
+        # A recipe is large. Passed as an argument, it would make the workers start one by one.
         for worker in idle:
             worker.line.send(recipe)
         while waiting or busy:
             while waiting and idle:
-                worker, job = idle.pop(), waiting.popleft()
+                worker = idle.pop()
+                job = waiting.popleft()
                 busy[worker.line] = worker, job
                 worker.line.send(job)
-            for line in multiprocessing.connection.wait(list(busy)):
-                worker, job = busy[line]
+            for connection in multiprocessing.connection.wait(list(busy)):
+                worker, job = busy[connection]
                 try:
                     message = worker.line.recv()
                 except (EOFError, OSError):
-                    worker.stop(_PATIENCE_SECONDS)
-                    worker = Child(_work)
+                    worker.stop(_STOP_TIMEOUT_SECONDS)
+                    worker = Child(_worker_main)
                     worker.line.send(recipe)
                     message = Outcome(
-                        job, failure=f"{job.source}: the process that rendered it died"
+                        job, failure=f"{job.source}: the process rendering it stopped unexpectedly"
                     )
                 if isinstance(message, Outcome):
-                    del busy[line]
+                    del busy[connection]
                     idle.append(worker)
                     yield message
                 else:
@@ -73,21 +78,23 @@ def render_all(
         for worker in workers:
             worker.line.close()
         for worker in workers:
-            worker.stop(_PATIENCE_SECONDS)
+            worker.stop(_STOP_TIMEOUT_SECONDS)
 
 
-def _work(line: Any) -> None:
-    def tell(message: object) -> None:
+def _worker_main(connection: Any) -> None:
+    """Receive a recipe and then jobs. For each job, send its progress and then its outcome."""
+
+    def send(message: object) -> None:
         try:
-            line.send(message)
+            connection.send(message)
         except OSError:
-            # Nobody waits for the result any more, which is no fault of this file's.
+            # The parent has gone. Stop, without reporting it as an error in this file.
             raise KeyboardInterrupt from None
 
     try:
         handle_endings()
-        recipe = line.recv()
+        recipe = connection.recv()
         while True:
-            tell(_attempt(line.recv(), recipe, 1, tell))
+            send(_try_render(connection.recv(), recipe, threads=1, progress=send))
     except (EOFError, OSError, KeyboardInterrupt):
         signal.signal(signal.SIGTERM, signal.SIG_IGN)

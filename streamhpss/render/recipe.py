@@ -1,4 +1,4 @@
-"""What to make of each input."""
+"""The settings of a render, which apply to every input."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +24,11 @@ FADERS = (
 
 @dataclass(frozen=True)
 class Recipe:
-    """A ``latency`` of None is the whole-signal mode, and such a ``track`` a player's choice."""
+    """How to separate and write each input.
+
+    With no ``latency`` the whole signal is separated; with one, the streaming engine is used. With
+    no ``track`` the file's default audio track is read.
+    """
 
     settings: Settings
     encoding: Encoding
@@ -33,20 +37,22 @@ class Recipe:
     track: int | None = None
 
     @cached_property
-    def tracks(self) -> tuple[str, ...]:
-        """The mix, if a fader is given or the preset has one off unity; otherwise the stems."""
+    def output_names(self) -> tuple[str, ...]:
+        """The mix, if a fader is given or the preset moves one. Otherwise the stems."""
         settings = self.settings
         if any(name in settings.options or settings[name] for name in FADERS):
             return ("mix",)
-        return STEMS[: 2 + (settings["margin"] > 1)]
+        return STEMS if settings["margin"] > 1 else STEMS[:2]
 
     @property
-    def endings(self) -> list[str]:
-        sounds = [f".{track}.{self.encoding.name}" for track in self.tracks]
-        return [*sounds, ".png"] if self.plot else sounds
+    def suffixes(self) -> list[str]:
+        """What is appended to an input's name for each output, such as ``.harmonic.wav``."""
+        audio = [f".{name}.{self.encoding.name}" for name in self.output_names]
+        return [*audio, ".png"] if self.plot else audio
 
     @cached_property
     def digest(self) -> str:
+        """A hash of everything that affects the output, to tell whether a render is up to date."""
         preset = self.settings.preset
         dictionaries = [entry.dictionary for entry in (preset, *preset.listen_for)]
         parts = [part for dictionary in dictionaries for part in vars(dictionary).values()]

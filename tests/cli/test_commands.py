@@ -16,9 +16,11 @@ from streamhpss.presets import load_preset
 def test_the_demo_prints_its_true_score_and_can_run_again(cli, tmp_path):
     assert cli("demo", "--method", "median").status == 0
     ran = cli("demo")
-    true = sdr(demo.piece()[0], soundfile.read(tmp_path / "streamhpss-demo/demo.percussive.wav")[0])
-    assert re.search(r"SDR: (\S+) dB", ran.out)[1] == f"{true:.1f}"
-    assert true > 4
+    true_score = sdr(
+        demo.piece()[0], soundfile.read(tmp_path / "streamhpss-demo/demo.percussive.wav")[0]
+    )
+    assert re.search(r"SDR: (\S+) dB", ran.out)[1] == f"{true_score:.1f}"
+    assert true_score > 4
     assert len(re.findall(r"streamhpss-demo\S+", ran.out)) == len(list(tmp_path.glob("*/*"))) == 4
 
 
@@ -41,8 +43,10 @@ def test_learn_makes_a_preset_of_the_rank_asked_for(cli, recordings, song, words
     assert cli("render", song, "--preset", "mine.yaml", "--method", "nmpcf").status == 0
 
 
-def test_learn_takes_the_harmonic_basis_from_all_the_files_named(cli, recordings):
-    assert cli("learn", "kit", "--harmonic", "low.wav", "high.wav", "-o", "My Kit").status == 0
+@pytest.mark.parametrize("flag", ["--rest", "--harmonic"])
+def test_learn_takes_the_harmonic_basis_from_all_the_files_named(cli, recordings, flag):
+    assert cli("learn", "kit", flag, "low.wav", "high.wav", "-o", "My Kit").status == 0
+    # The two tones lie in bins 20 and 40.
     assert {20, 40} <= set(load_preset("my-kit").dictionary.harmonic.argmax(axis=0))
     assert re.search(r"my-kit +\(yours\)", cli("presets").out)
 
@@ -62,7 +66,8 @@ def test_learn_refuses_what_it_cannot_use(cli, recordings, tmp_path, words, caus
 
 
 def test_a_longer_recording_takes_no_more_memory_and_is_sampled_evenly():
-    peaks, second = [], noise(RATE, 1)
+    peaks = []
+    second = noise(RATE, 1)
     for seconds in (100, 400):
         tracemalloc.start()
         sample = FrameSample()
@@ -80,7 +85,7 @@ def test_presets_show_prints_a_file_that_loads_and_draws_the_dictionary(cli, tmp
     assert imread(tmp_path / "paper.png").std() > 0.1
 
 
-def test_a_broken_preset_of_ones_own_is_listed_and_check_says_why(cli, config):
+def test_a_users_broken_preset_is_listed_and_check_says_why(cli, config):
     (config / "presets").mkdir()
     (config / "presets/odd.yaml").write_text("version: 1\nmethod: hybird")
     assert re.search(r"odd .*broken", cli("presets").out)

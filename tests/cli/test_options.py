@@ -1,4 +1,4 @@
-"""What all commands share: repeated options, and errors in writing."""
+"""What the commands share: fader options, repeated options, and write errors."""
 
 import errno
 import os
@@ -12,11 +12,12 @@ import pytest
 from signals import COMMAND
 from streamhpss.atomic import replacing
 from streamhpss.cli import COMMANDS
+from streamhpss.cli.options import Sound
 from streamhpss.errors import StreamhpssError, describe
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_no_option_of_any_command_drops_a_value_in_silence(cli, name):
+def test_a_repeated_option_warns_unless_it_takes_several_values(cli, name):
     for option in import_module(f"streamhpss.cli.{name}").command.params:
         if isinstance(option, click.Option) and not option.is_flag:
             flags = option.opts
@@ -36,9 +37,29 @@ def test_no_option_of_any_command_drops_a_value_in_silence(cli, name):
         ("render a.wav --set harmonic_kernel=2", "harmonic_kernel has no effect on learned"),
     ],
 )
-def test_a_value_that_does_not_count_gets_one_warning(cli, line, warning):
-    (found,) = [said for said in cli(*line.split()).err.splitlines() if said.startswith("warning")]
+def test_a_value_that_is_ignored_gets_one_warning(cli, line, warning):
+    (found,) = [
+        message for message in cli(*line.split()).err.splitlines() if message.startswith("warning")
+    ]
     assert warning in found
+
+
+@pytest.mark.parametrize("name", ["render", "live"])
+@pytest.mark.parametrize(
+    ("flag", "parameter"),
+    [
+        ("--drums", "percussive_db"),
+        ("--percussive", "percussive_db"),
+        ("--rest", "harmonic_db"),
+        ("--harmonic", "harmonic_db"),
+    ],
+)
+def test_both_names_of_a_fader_set_its_parameter(cli, monkeypatch, name, flag, parameter):
+    def show_options(sound, **_):
+        raise StreamhpssError(str(sound.options))
+
+    monkeypatch.setattr(Sound, "settings", show_options)
+    assert cli(name, "song.wav", flag, "-6").refusal() == f"error: {{'{parameter}': -6.0}}"
 
 
 def test_every_file_that_live_is_given_is_played(cli, monkeypatch):
@@ -52,14 +73,14 @@ def test_every_file_that_live_is_given_is_played(cli, monkeypatch):
 @pytest.mark.parametrize(
     "error", [OSError(errno.ENOSPC, "No space left on device"), OSError("9 requested, 0 written")]
 )
-def test_an_error_in_writing_names_the_file(tmp_path, error):
+def test_a_write_error_names_the_file(tmp_path, error):
     cause = error.strerror or str(error)
     with pytest.raises(OSError) as raised, replacing(tmp_path / "report.json"):
         raise error
     assert describe(raised.value) == f"{tmp_path / 'report.json'}: {cause}"
 
 
-def test_a_disk_that_fails_at_the_last_moment_is_named_too(cli, monkeypatch):
+def test_an_error_in_the_final_fsync_names_the_file(cli, monkeypatch):
     def fail(_):
         raise OSError(errno.EIO, "Input/output error")
 
@@ -69,7 +90,7 @@ def test_a_disk_that_fails_at_the_last_moment_is_named_too(cli, monkeypatch):
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="it needs Linux's full device")
 @pytest.mark.parametrize("words", ["presets show jazz", "--help"])
-def test_a_full_standard_output_is_named_in_one_line(words, monkeypatch):
+def test_a_full_standard_output_is_reported_in_one_line(words, monkeypatch):
     monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     with Path("/dev/full").open("w") as full:
         done = subprocess.run([*COMMAND, *words.split()], stdout=full, stderr=subprocess.PIPE)
@@ -78,7 +99,7 @@ def test_a_full_standard_output_is_named_in_one_line(words, monkeypatch):
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="it needs Linux's full device")
-def test_render_names_a_full_standard_output_that_holds_nothing_back(song, monkeypatch):
+def test_render_reports_a_full_standard_output_that_is_unbuffered(song, monkeypatch):
     monkeypatch.setenv("PYTHONUNBUFFERED", "1")
     words = ["render", song, "-o", "-", "--method", "median", "--drums", "mute"]
     with Path("/dev/full").open("w") as full:

@@ -15,7 +15,7 @@ from streamhpss.evaluate.songs import find_songs
 DRUMS, REST = stems(1)
 
 
-def lay_out(folder, files):
+def write_files(folder, files):
     for name, audio in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         soundfile.write(folder / name, audio, RATE, "FLOAT")
@@ -33,7 +33,7 @@ def test_bss_eval_agrees_with_mir_eval():
     np.testing.assert_allclose(np.transpose(ours), expected, atol=0.01)
 
 
-def test_sdr_minds_the_scale_and_si_sdr_does_not():
+def test_sdr_depends_on_the_scale_and_si_sdr_does_not():
     assert metrics.sdr(DRUMS, 0 * DRUMS) == 0
     assert metrics.sdr(DRUMS, 0.9 * DRUMS) == pytest.approx(20, abs=1e-3)
     hiss = noise(*DRUMS.shape) / 10
@@ -41,7 +41,7 @@ def test_sdr_minds_the_scale_and_si_sdr_does_not():
 
 
 def test_all_three_layouts_give_the_same_song_even_beside_rendered_stems(tmp_path, cli):
-    lay_out(tmp_path, {"plain/Drums.wav": DRUMS, "plain/rest.wav": REST})
+    write_files(tmp_path, {"plain/Drums.wav": DRUMS, "plain/rest.wav": REST})
     parts = {
         "drums": DRUMS,
         "bass": REST / 4,
@@ -49,16 +49,16 @@ def test_all_three_layouts_give_the_same_song_even_beside_rendered_stems(tmp_pat
         "vocals": REST / 2,
         "mixture": DRUMS + REST,
     }
-    lay_out(tmp_path / "test/musdb", {f"{name}.wav": audio for name, audio in parts.items()})
-    played = {"drum set": DRUMS / 2, "piano": REST, "tambourine": DRUMS / 2}
-    lay_out(tmp_path / "M", {"M_MIX.wav": DRUMS + REST, "M_RAW/M_RAW_01_01.wav": REST})
-    lay_out(
+    write_files(tmp_path / "test/musdb", {f"{name}.wav": audio for name, audio in parts.items()})
+    instruments = {"drum set": DRUMS / 2, "piano": REST, "tambourine": DRUMS / 2}
+    write_files(tmp_path / "M", {"M_MIX.wav": DRUMS + REST, "M_RAW/M_RAW_01_01.wav": REST})
+    write_files(
         tmp_path / "M/M_STEMS",
-        {f"M_STEM_0{n}.wav": audio for n, audio in enumerate(played.values())},
+        {f"M_STEM_0{n}.wav": audio for n, audio in enumerate(instruments.values())},
     )
     listed = {
         f"S0{n}": {"filename": f"M_STEM_0{n}.wav", "instrument": name}
-        for n, name in enumerate(played)
+        for n, name in enumerate(instruments)
     }
     (tmp_path / "M/M_METADATA.yaml").write_text(json.dumps({"stems": listed}))
     assert cli("render", "test/musdb/bass.wav").status == 0
@@ -69,14 +69,15 @@ def test_all_three_layouts_give_the_same_song_even_beside_rendered_stems(tmp_pat
 
 
 def test_evaluate_compares_methods_between_doing_nothing_and_the_ideal(cli, tmp_path):
-    lay_out(
+    write_files(
         tmp_path,
         {"a/drums.wav": DRUMS, "a/rest.wav": REST, "b/drums.wav": 0 * DRUMS, "b/rest.wav": REST},
     )
     words = "evaluate", ".", "--method", "median,hybrid", "--streaming"
     results = json.loads(cli(*words, "--json").out)["results"]
     assert list(results) == ["nothing", "median", "hybrid", "ideal mask"]
-    found, options = results["hybrid"]["songs"]["a"], {"method": "hybrid", "streaming": True}
+    found = results["hybrid"]["songs"]["a"]
+    options = {"method": "hybrid", "streaming": True}
     expected = sdr(DRUMS, separate(DRUMS + REST, RATE, **options).percussive)
     assert (
         found["drum_sdr"]
@@ -99,7 +100,7 @@ def test_evaluate_compares_methods_between_doing_nothing_and_the_ideal(cli, tmp_
 
 
 def test_every_latency_that_is_named_is_scored(cli, tmp_path):
-    lay_out(tmp_path, {"a/drums.wav": DRUMS, "a/rest.wav": REST})
+    write_files(tmp_path, {"a/drums.wav": DRUMS, "a/rest.wav": REST})
     words = "evaluate", ".", "--method", "median", "--quick", "--json", "--latency", "low"
     one = json.loads(cli(*words).out)
     both = json.loads(cli(*words, "--latency", "high").out)
@@ -113,16 +114,16 @@ def test_every_latency_that_is_named_is_scored(cli, tmp_path):
     )
 
 
-def test_musevals_sdr_is_the_median_over_sounding_seconds_and_then_over_songs(cli, tmp_path):
-    # Each second's SDR. The voice rests in the first, and the last is only half a second.
+def test_musevals_sdr_is_the_median_over_nonsilent_seconds_and_then_over_songs(cli, tmp_path):
+    # Each second's SDR. The voice is silent in the first, and the last is only half a second.
     songs = {"a": [40, 1, 2, 9, 40], "b": [40, 5, 30, 4, 40], "c": [40, 20, 20, 20, 40]}
     drums, bass, vocals = noise(3, 9 * RATE // 2, 2)
     vocals[:RATE] = 0
     for name, seconds in songs.items():
         errors = np.repeat(10 ** (-np.array(seconds) / 20), RATE)[: len(drums), None]
         files = {"drums.wav": drums, "bass.wav": bass, "vocals.wav": vocals, "other.wav": 0 * bass}
-        lay_out(tmp_path / "songs" / name, files)
-        lay_out(tmp_path / "theirs" / name, {"drums.wav": drums * (1 - errors)})
+        write_files(tmp_path / "songs" / name, files)
+        write_files(tmp_path / "theirs" / name, {"drums.wav": drums * (1 - errors)})
     words = "evaluate", "songs", "--method", "median", "--quick", "--estimates", "theirs"
     row = json.loads(cli(*words, "--json").out)["results"]["theirs"]
     found = [song["drum_sdr_museval"] for song in row["songs"].values()]
@@ -137,7 +138,8 @@ def test_a_folder_without_songs_is_refused(cli):
 
 @pytest.mark.parametrize(("hertz", "gain_db"), [(100, -19.1), (1000, 0), (4000, 1.0)])
 def test_the_a_weighted_sdr_follows_the_standards_table(hertz, gain_db):
-    truth, error = tone(1000, 1)[:, None], 0.1 * tone(hertz, 1)[:, None]
+    truth = tone(1000, 1)[:, None]
+    error = 0.1 * tone(hertz, 1)[:, None]
     assert metrics.a_weighted_sdr(truth, truth + error, RATE) == pytest.approx(
         20 - gain_db, abs=0.1
     )
@@ -149,10 +151,10 @@ def test_another_tools_drums_are_scored_in_whatever_format_they_come(cli, tmp_pa
     for name, audio in (("drums", drums), ("rest", rest)):
         soundfile.write(tmp_path / f"songs/test/a/{name}.wav", audio, 16_000, "FLOAT")
     stereo = soxr.resample(0.5 * drums, 16_000, RATE)[:-9, None] * [0.8, 1.2]
-    lay_out(tmp_path, {"theirs/a/Drums.wav": stereo, "short/test/a/drums.wav": stereo[:9000]})
+    write_files(tmp_path, {"theirs/a/Drums.wav": stereo, "short/test/a/drums.wav": stereo[:9000]})
     words = "evaluate", "songs", "--method", "median", "--estimates"
     found = json.loads(cli(*words, "theirs", "--json").out)["results"]["theirs"]["mean"]
     assert found["drum_sdr"] == pytest.approx(6.02, abs=0.1)
     assert re.search(rf"A-weighted .* {found['drum_sdr_a']:.2f}", cli(*words, "theirs").out)
-    assert "lasts 0.20 s, and its song 1.00 s" in cli(*words, "short").refusal()
+    assert "lasts 0.20 s, but its song lasts 1.00 s" in cli(*words, "short").refusal()
     assert "no 'drums' file" in cli(*words, ".").refusal()

@@ -25,7 +25,7 @@ def roles(*names):
         (None, "mix,mixture,Song_MIX,Mixdown 2,accompaniment,no_vocals"),
     ],
 )
-def test_a_stem_is_known_by_the_words_in_its_name(role, names):
+def test_a_stems_role_comes_from_the_words_in_its_name(role, names):
     for name in names.split(","):
         assert roles(name, "piano").get(name) == role, name
 
@@ -38,7 +38,7 @@ def test_a_title_before_every_name_is_not_taken_for_an_instrument():
 
 
 @pytest.mark.parametrize("rest", ["rest", "no_drums", "Drumless mix"])
-def test_a_file_of_all_but_the_drums_stands_in_for_its_parts(rest):
+def test_a_mix_without_drums_replaces_the_stems_that_it_contains(rest):
     assert roles("drums", "bass", "guitar", rest) == {"drums": "drums", rest: "other"}
 
 

@@ -22,7 +22,7 @@ def chunk(name, content):
 
 @functools.cache
 def dsdiff(repeats=1):
-    """A tone of 1 kHz at half of full scale, from a modulator of the first order."""
+    """A tone of 1 kHz at half of full scale, from a first-order sigma-delta modulator."""
     wave = np.tile(tone(1000, SECONDS, DSD64).astype(float) / 2, repeats)
     bits = np.diff(np.floor(np.cumsum((wave + 1) / 2)), prepend=0).astype(np.uint8)
     properties = (
@@ -35,7 +35,7 @@ def dsdiff(repeats=1):
     return chunk(b"FRM8", head + sound)
 
 
-def test_dsdiff_is_read_as_its_sound_from_any_place(tmp_path):
+def test_dsdiff_is_decoded_from_the_start_or_from_the_middle(tmp_path):
     (path := tmp_path / "song.dff").write_bytes(dsdiff(repeats=8))
     audio = (reader := open_audio(path)).read()
     assert (reader.rate, audio.shape, reader.warnings) == (352_800, (282_240, 2), [])
@@ -49,7 +49,7 @@ def test_a_dsdiff_that_is_cut_short_warns(tmp_path):
     assert "cut short" in open_audio(path).warnings[0]
 
 
-def test_a_folder_gives_up_its_dsdiff_files(cli, tmp_path):
+def test_dsdiff_files_in_a_folder_are_found(cli, tmp_path):
     for name in ("a.DFF", "b"):
         (tmp_path / name).write_bytes(dsdiff())
     ran = cli("render", ".", "--drums", "0", "--method", "median", "--jobs", "1")

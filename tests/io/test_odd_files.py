@@ -37,29 +37,34 @@ def pitches(audio, rate=RATE):
 
 
 def layout_of(path):
-    said = subprocess.check_output(["ffprobe", "-v", "error", "-show_streams", "-of", "json", path])
-    return json.loads(said)["streams"][0].get("channel_layout")
+    report = subprocess.check_output(
+        ["ffprobe", "-v", "error", "-show_streams", "-of", "json", path]
+    )
+    return json.loads(report)["streams"][0].get("channel_layout")
 
 
 @pytest.mark.parametrize("name", ["film.mp4", "film.mkv"])
-@pytest.mark.parametrize(("defaults", "taken"), [((1, 1), 1), ((0, 1), 2), ((1, 0), 1)])
-def test_the_track_that_a_player_takes_is_split_and_named(ffmpeg, cli, name, defaults, taken):
-    marks = " ".join(
+@pytest.mark.parametrize(("defaults", "expected_track"), [((1, 1), 1), ((0, 1), 2), ((1, 0), 1)])
+def test_the_default_audio_track_is_split_and_reported(ffmpeg, cli, name, defaults, expected_track):
+    dispositions = " ".join(
         f"-disposition:a:{n} {'default' if on else 0}" for n, on in enumerate(defaults)
     )
-    ffmpeg(f"{sine(300)} {sine(900)} -map 0 -map 1 -ac:a:1 2 {marks} -c:a aac {name}")
+    ffmpeg(f"{sine(300)} {sine(900)} -map 0 -map 1 -ac:a:1 2 {dispositions} -c:a aac {name}")
 
     def pitch(*words):
         ran = cli("render", name, "--drums", "0", "--method", "median", *words)
         return pitches(soundfile.read(ran.out.strip(), always_2d=True)[0])[0], ran.err
 
-    assert pitch()[0] == (300, 900)[taken - 1]
-    assert f"took sound track {taken} of 2; --track" in pitch("--force")[1]
+    assert pitch()[0] == (300, 900)[expected_track - 1]
+    assert (
+        f"used audio track {expected_track} of 2; choose another with --track"
+        in pitch("--force")[1]
+    )
     assert [pitch("--track", number)[0] for number in "12"] == [300, 900]
-    assert "has 2 sound tracks" in cli("render", name, "--track", "3").refusal()
+    assert "has 2 audio tracks" in cli("render", name, "--track", "3").refusal()
 
 
-def test_a_flac_whose_frames_count_samples_without_saying_so_keeps_its_length(tmp_path):
+def test_a_flac_with_variable_block_sizes_but_no_flag_for_them_keeps_its_length(tmp_path):
     def crc(content, bits, polynomial):
         value = 0
         for byte in content:
@@ -68,7 +73,9 @@ def test_a_flac_whose_frames_count_samples_without_saying_so_keeps_its_length(tm
                 value = (value << 1 ^ polynomial * (value >> bits - 1)) % 2**bits
         return value.to_bytes(bits // 8)
 
-    samples, sizes = (tone(300, 1, 8000) * 9000).astype(">i2"), [1000, 3000, 1500, 2500]
+    samples = (tone(300, 1, 8000) * 9000).astype(">i2")
+    sizes = [1000, 3000, 1500, 2500]
+    # STREAMINFO packs the rate, the bits per sample less one, and the length.
     shape = (8000 << 44 | 15 << 36 | len(samples)).to_bytes(8)
     content = b"fLaC\x80\0\0\x22" + struct.pack(">HH6x", 1000, 3000) + shape + bytes(16)
     for start, size in zip(np.cumsum([0, *sizes]), sizes, strict=False):
@@ -119,7 +126,7 @@ def test_a_channel_keeps_its_speaker_or_the_format_is_refused(ffmpeg, cli, layou
         assert layout != "quad"
         assert "no layout for the speakers" in ran.refusal()
         return
-    is_moved = "does not tell side speakers from back ones" in ran.err
+    is_moved = "side speakers as back speakers" in ran.err
     assert layout_of(ran.out.strip()) == (layout.removesuffix("(side)") if is_moved else layout)
     back = soundfile.read(ffmpeg(f"-i {ran.out.strip()} back.wav"))[0][:24_000]
     assert pitches(back, 48_000) == hertz
@@ -139,7 +146,7 @@ def test_unlabelled_channels_are_not_coded_as_an_lfe(cli):
     assert "only the bass of channel 4" in cli("render", "six.wav", "--format", "ogg").refusal()
 
 
-def test_a_folder_gives_up_its_camera_files_and_dotted_albums_and_counts_the_rest(
+def test_camera_files_and_albums_that_begin_with_dots_are_found_and_other_files_counted(
     ffmpeg, cli, tmp_path
 ):
     for name in ("music/...And More", "music/.Trash"):
@@ -149,9 +156,7 @@ def test_a_folder_gives_up_its_camera_files_and_dotted_albums_and_counts_the_res
     (tmp_path / "music/cover.txt").write_text("words")
     ran = cli("render", "music", "--drums", "0", "--method", "median", "--jobs", "1")
     assert ran.out.splitlines() == ["music/camera.mix.wav", "music/...And More/01.mix.wav"]
-    assert ".Trash: passed over" in ran.err
-    assert ran.err.endswith(
-        "2 rendered, 0 skipped, 0 failed, 2 passed over as hidden or not audio\n"
-    )
+    assert ".Trash: ignored" in ran.err
+    assert ran.err.endswith("2 rendered, 0 skipped, 0 failed, 2 ignored (hidden or not audio)\n")
     assert level(open_audio(tmp_path / "music/camera.mix.wav").read(), tone(300, 1) / 8) > -1
     assert sdr(mix(0.2), open_audio(tmp_path / "music/...And More/01.mix.wav").read()) > 60

@@ -1,4 +1,4 @@
-"""A file that only names audio is refused as what it is."""
+"""A cue sheet or a playlist is refused, with an error that says what it is."""
 
 import io
 
@@ -14,14 +14,14 @@ SHEET = 'REM GENRE Jazz\r\nFILE "Café live.flac" WAVE\r\n TRACK 01 AUDIO\r\n  I
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("name", ["album.cue", "album.txt"])
-def test_a_cue_sheet_is_named_as_one_with_its_audio(cli, tmp_path, name, encoding):
+def test_the_error_for_a_cue_sheet_names_its_audio(cli, tmp_path, name, encoding):
     (tmp_path / name).write_bytes(SHEET.encode(encoding))
     assert cli("render", name).refusal() == (
         f"error: {name}: is a cue sheet, not audio; give its audio instead: Café live.flac"
     )
 
 
-def test_a_cue_sheet_in_a_pipe_is_named_as_one():
+def test_a_cue_sheet_in_a_pipe_is_recognised():
     with pytest.raises(StreamhpssError, match="is a cue sheet"):
         MediaPipe(io.BufferedReader(io.BytesIO(SHEET.encode())), "pipe")
 
@@ -41,6 +41,6 @@ def test_audio_with_a_cue_sheet_among_its_tags_is_audio(tmp_path):
         ("list.wpl", '<?wpl version="1.0"?><smil></smil>'),
     ],
 )
-def test_a_playlist_is_named_as_one(cli, tmp_path, song, name, text):
+def test_a_playlist_is_recognised(cli, tmp_path, song, name, text):
     (tmp_path / name).write_text(text)
     assert "is a playlist" in cli("render", name).refusal()

@@ -17,46 +17,49 @@ from streamhpss.io.opening import open_audio
 AUDIO = 0.8 * mix(2)
 
 
-def written(container, subtype, rate=RATE, **options):
+def by_libsndfile(container, subtype, rate=RATE, **options):
     return lambda path: soundfile.write(path, AUDIO, rate, subtype, format=container, **options)
 
 
-def encoded(*arguments, **options):
+def by_ffmpeg(*arguments, **options):
     return lambda path: ffmpeg_file(path, AUDIO, *arguments, **options)
 
 
-# How to make each kind, and the dB to which it must agree with the original, sample for sample.
+# How to make each kind of file, and the SDR in dB that it must reach against the original.
 KINDS = {
-    **{f"wav {bits}": (written("WAV", bits), 25) for bits in ("PCM_U8", "ULAW")},
+    **{f"wav {bits}": (by_libsndfile("WAV", bits), 25) for bits in ("PCM_U8", "ULAW")},
     **{
-        f"wav {bits}": (written("WAV", bits), 70)
+        f"wav {bits}": (by_libsndfile("WAV", bits), 70)
         for bits in ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")
     },
-    "extensible": (written("WAVEX", "PCM_24"), 70),
-    "rf64": (written("RF64", "FLOAT"), 70),
-    "aiff": (written("AIFF", "PCM_16"), 70),
-    "flac": (written("FLAC", "PCM_24"), 70),
-    "vorbis": (written("OGG", "VORBIS"), 15),
-    "opus": (written("OGG", "OPUS", 48_000), 15),
-    "variable mp3": (written("MP3", None, bitrate_mode="VARIABLE", compression_level=0.2), 15),
-    "mp3 with cover": (encoded("mp3", "libmp3lame", picture="png", tags={"title": "Ü"}), 15),
-    "aac": (encoded("ipod", "aac"), 15),
-    "alac": (encoded("ipod", "alac"), 70),
-    "mp4 video": (encoded("mp4", "aac", picture="mpeg4"), 15),
-    "mkv video": (encoded("matroska", "flac", picture="mpeg4"), 70),
-    "webm": (encoded("webm", "libopus", 48_000), 15),
+    "extensible": (by_libsndfile("WAVEX", "PCM_24"), 70),
+    "rf64": (by_libsndfile("RF64", "FLOAT"), 70),
+    "aiff": (by_libsndfile("AIFF", "PCM_16"), 70),
+    "flac": (by_libsndfile("FLAC", "PCM_24"), 70),
+    "vorbis": (by_libsndfile("OGG", "VORBIS"), 15),
+    "opus": (by_libsndfile("OGG", "OPUS", 48_000), 15),
+    "variable mp3": (
+        by_libsndfile("MP3", None, bitrate_mode="VARIABLE", compression_level=0.2),
+        15,
+    ),
+    "mp3 with cover": (by_ffmpeg("mp3", "libmp3lame", picture="png", tags={"title": "Ü"}), 15),
+    "aac": (by_ffmpeg("ipod", "aac"), 15),
+    "alac": (by_ffmpeg("ipod", "alac"), 70),
+    "mp4 video": (by_ffmpeg("mp4", "aac", picture="mpeg4"), 15),
+    "mkv video": (by_ffmpeg("matroska", "flac", picture="mpeg4"), 70),
+    "webm": (by_ffmpeg("webm", "libopus", 48_000), 15),
 }
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", ["wrong.WAV", "wrong.raw"])
-def test_every_kind_reads_whole_and_in_line_whatever_its_name(tmp_path, kind, name):
-    make, quality = KINDS[kind]
+def test_every_format_is_read_in_full_and_aligned_whatever_its_name(tmp_path, kind, name):
+    make, min_sdr = KINDS[kind]
     make(made := tmp_path / "made")
     reader = open_audio(made.rename(tmp_path / name))
     audio = reader.read()
     assert audio.shape == AUDIO.shape
-    assert sdr(AUDIO, audio) > quality
+    assert sdr(AUDIO, audio) > min_sdr
     assert not reader.warnings
 
 
@@ -71,7 +74,7 @@ def test_reading_can_start_in_the_middle(tmp_path, kind):
     )
 
 
-def test_blocks_of_a_variable_rate_mp3_are_one_whole_read(tmp_path):
+def test_a_variable_rate_mp3_read_in_blocks_equals_one_read_at_once(tmp_path):
     KINDS["variable mp3"][0](path := tmp_path / "song.mp3")
     np.testing.assert_allclose(open_audio(path).read(), soundfile.read(path)[0], atol=1e-4)
 
@@ -87,7 +90,8 @@ def test_an_mp3_with_a_wrong_frame_count_is_read_to_its_end(tmp_path):
 @pytest.mark.parametrize("length", [0, 4000, 0x7FFFFFFF, 0xFFFFFFFF])
 def test_a_wav_is_read_to_its_end_whatever_length_its_header_gives(tmp_path, length):
     soundfile.write(path := tmp_path / "song.wav", AUDIO, RATE)
-    expected, content = soundfile.read(path)[0], bytearray(path.read_bytes())
+    expected = soundfile.read(path)[0]
+    content = bytearray(path.read_bytes())
     struct.pack_into("<I", content, 4, length)
     struct.pack_into("<I", content, 40, length)
     path.write_bytes(content)
@@ -96,7 +100,8 @@ def test_a_wav_is_read_to_its_end_whatever_length_its_header_gives(tmp_path, len
 
 def test_other_chunks_are_not_taken_for_audio(tmp_path):
     soundfile.write(path := tmp_path / "song.wav", AUDIO, RATE)
-    content, chunk = path.read_bytes(), b"bext" + struct.pack("<I", 301) + b"x" * 301 + b"\0"
+    content = path.read_bytes()
+    chunk = b"bext" + struct.pack("<I", 301) + b"x" * 301 + b"\0"
     body = content[8:36] + chunk + content[36:] + chunk
     path.write_bytes(b"RIFF" + struct.pack("<I", len(body)) + body)
     assert len(open_audio(path).read()) == len(AUDIO)
@@ -126,13 +131,18 @@ def test_surround_channels_keep_their_places(tmp_path, codec):
 @given(st.floats(0, 0.93), st.sampled_from(["cut", "zeros", "noise"]))
 @example(0.005, "cut")
 @example(0.92, "cut")
-def test_damage_never_gives_a_short_result_in_silence(tmp_path, kind, place, damage):
+def test_damage_never_gives_a_short_result_without_a_warning(tmp_path, kind, place, damage):
     if not (clean := tmp_path / "clean").exists():
         KINDS[kind][0](clean)
     content = bytearray(clean.read_bytes())
-    start, size = int(place * len(content)), len(content) // 15
-    filling = bytes(size) if damage == "zeros" else np.random.default_rng(0).bytes(size)
-    content[start : None if damage == "cut" else start + size] = b"" if damage == "cut" else filling
+    start = int(place * len(content))
+    size = len(content) // 15
+    if damage == "cut":
+        del content[start:]
+    elif damage == "zeros":
+        content[start : start + size] = bytes(size)
+    else:
+        content[start : start + size] = np.random.default_rng(0).bytes(size)
     (path := tmp_path / "song").write_bytes(content)
     try:
         reader = open_audio(path)
@@ -149,7 +159,7 @@ def test_damage_never_gives_a_short_result_in_silence(tmp_path, kind, place, dam
 
 
 @pytest.mark.parametrize("kind", [("matroska", "flac"), ("mp4", "aac"), ("mp4", "alac")])
-def test_a_film_that_lacks_only_its_last_moment_gets_a_warning(tmp_path, kind):
+def test_a_film_that_lacks_only_its_last_packets_gets_a_warning(tmp_path, kind):
     whole = ffmpeg_file(tmp_path / "whole", AUDIO, *kind, picture="mpeg4")
     # With its index first, as for the web.
     options = {"movflags": "faststart"} if kind[0] == "mp4" else {}
@@ -170,7 +180,7 @@ def test_a_film_that_lacks_only_its_last_moment_gets_a_warning(tmp_path, kind):
 
 
 @pytest.mark.parametrize("kind", [("matroska", "flac"), ("wav", "pcm_s16le"), ("flac", "flac")])
-def test_one_cut_gets_one_warning(tmp_path, kind):
+def test_a_truncated_file_gets_only_one_warning(tmp_path, kind):
     path = ffmpeg_file(tmp_path / "song", AUDIO, *kind)
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     (reader := open_audio(path)).read()

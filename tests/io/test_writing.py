@@ -4,7 +4,7 @@ import soundfile
 
 from signals import RATE, level, mix, noise, sdr, tone
 from streamhpss.io import wav
-from streamhpss.io.encoders import Shape
+from streamhpss.io.encoders import FileSpec
 from streamhpss.io.formats import FORMATS, Encoding
 from streamhpss.io.opening import open_audio
 from streamhpss.io.tags.fields import Tags
@@ -19,11 +19,13 @@ TAGS = Tags({"title": ["Ünder 水"], "artist": ["[b]and"]})
 
 def write(folder, encoding, *tracks, rate=48_000):
     paths = [folder / f"{number}.{encoding.name}" for number in range(len(tracks))]
-    return paths, write_stems(paths, [tracks], Shape(encoding, rate, tracks[0].shape[1], tags=TAGS))
+    return paths, write_stems(
+        paths, [tracks], FileSpec(encoding, rate, tracks[0].shape[1], tags=TAGS)
+    )
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS, ids=str)
-def test_what_is_written_reads_back_in_line_with_its_tags(tmp_path, encoding):
+def test_a_written_file_reads_back_aligned_and_with_its_tags(tmp_path, encoding):
     audio = 0.8 * mix(1)[:40_001]
     (path,), notes = write(tmp_path, encoding, audio)
     reader = open_audio(path)
@@ -44,8 +46,9 @@ def test_every_channel_comes_back_in_its_place(tmp_path, name, channels):
     ).tolist() == pitches
 
 
-def test_stems_that_would_clip_are_lowered_together_and_it_is_said(tmp_path):
-    loud, quiet = 2 * tone(100, 0.2)[:, None], 0.1 * tone(900, 0.2)[:, None]
+def test_stems_that_would_clip_are_lowered_together_with_a_message(tmp_path):
+    loud = 2 * tone(100, 0.2)[:, None]
+    quiet = 0.1 * tone(900, 0.2)[:, None]
     paths, (note,) = write(tmp_path, Encoding("flac", "24"), quiet, loud)
     assert "lowered by 6.02 dB" in note
     for path, track in zip(paths, (quiet, loud), strict=True):
@@ -59,7 +62,7 @@ def test_sixteen_bits_are_dithered_so_that_a_tone_under_one_step_survives(tmp_pa
     assert not open_audio(silent).read().any()
 
 
-def test_a_rate_that_the_format_lacks_is_converted_and_it_is_said(tmp_path):
+def test_an_unsupported_rate_is_converted_with_a_message(tmp_path):
     (path,), (note,) = write(tmp_path, Encoding("opus", None), mix(1), rate=RATE)
     assert "resampled to 48000 Hz" in note
     assert len(open_audio(path).read()) == 48_000
@@ -72,7 +75,7 @@ def test_one_huge_block_of_vorbis_does_not_crash(tmp_path):
 
 
 def test_a_wav_past_the_limit_of_riff_becomes_rf64(tmp_path, monkeypatch):
-    monkeypatch.setattr(wav, "LARGEST_RIFF", 10_000)
+    monkeypatch.setattr(wav, "MAX_RIFF_BYTES", 10_000)
     (path,), _ = write(tmp_path, Encoding("wav", "float"), mix(0.2))
     assert soundfile.info(path).format == "RF64"
     assert np.array_equal(soundfile.read(path, dtype="float32")[0], mix(0.2))

@@ -14,7 +14,7 @@ from signals import RATE, mix, noise
 from streamhpss import separate
 from streamhpss.io.formats import FORMATS
 from streamhpss.io.opening import open_audio
-from streamhpss.io.reader import native_name
+from streamhpss.io.reader import libsndfile_path
 from streamhpss.io.tags.reading import read_tags
 from streamhpss.presets import shipped_folder
 
@@ -41,8 +41,9 @@ def test_render_writes_the_stems_that_separate_gives(cli, song, words, options):
         assert np.array_equal(read(song.with_name(f"song.{name}.wav")), stem)
 
 
-def test_a_fader_makes_it_write_the_mix_instead(cli, song):
-    assert cli("render", song, "--drums", "mute", "--harmonic", "-6.0206", "-o", "out").status == 0
+@pytest.mark.parametrize("flag", ["--rest", "--harmonic"])
+def test_a_fader_makes_it_write_the_mix_instead(cli, song, flag):
+    assert cli("render", song, "--drums", "mute", flag, "-6.0206", "-o", "out").status == 0
     (path,) = (song.parent / "out").iterdir()
     assert path.name == "song.mix.wav"
     np.testing.assert_allclose(read(path), separate(mix(1), RATE).harmonic / 2, atol=1e-5)
@@ -68,9 +69,10 @@ def test_from_file_to_file_the_stems_keep_the_format_and_sum_to_the_input(
 
 
 @pytest.mark.parametrize("name", FORMATS)
-def test_every_format_carries_the_tags_and_is_known_again(cli, tmp_path, name):
+def test_every_format_keeps_the_tags_and_is_skipped_by_a_second_run(cli, tmp_path, name):
     with soundfile.SoundFile(tmp_path / "song.flac", "w", RATE, 2) as file:
-        file.title, file.artist = "Título", "Band"
+        file.title = "Título"
+        file.artist = "Band"
         file.write(mix(0.3))
     assert cli("render", "song.flac", "--format", name).status == 0
     found = read_tags(tmp_path / f"song.harmonic.{name}").texts
@@ -88,7 +90,7 @@ def test_every_format_carries_the_tags_and_is_known_again(cli, tmp_path, name):
     ],
 )
 def test_any_name_works_and_prints_as_plain_text(cli, tmp_path, name, shown):
-    soundfile.write(native_name(tmp_path / f"{name}.wav"), mix(0.2), RATE)
+    soundfile.write(libsndfile_path(tmp_path / f"{name}.wav"), mix(0.2), RATE)
     ran = cli("render", f"{name}.wav", "--plot", "--format", "flac")
     assert ran.out.splitlines() == [
         shown + end for end in (".harmonic.flac", ".percussive.flac", ".png")
@@ -127,7 +129,7 @@ def test_a_mistake_gets_one_line_and_writes_nothing(cli, song, words, cause):
     assert set(song.parent.iterdir()) == before
 
 
-def test_a_setting_that_the_method_does_not_use_is_pointed_out(cli, song):
+def test_a_setting_that_the_method_does_not_use_gets_a_warning(cli, song):
     assert "no effect on learned" in cli("render", song, "--set", "sparsity=1").err
 
 
@@ -139,12 +141,12 @@ def test_a_setting_that_the_method_does_not_use_is_pointed_out(cli, song):
         ("--set frame_updates=2", "frame_updates has no effect on a whole signal"),
     ],
 )
-def test_a_setting_that_the_mode_does_not_use_is_pointed_out(cli, words, warning):
+def test_a_setting_that_the_mode_does_not_use_gets_a_warning(cli, words, warning):
     lines = cli("render", "gone.wav", "--method", "spnmf", *words.split()).err.splitlines()
     assert lines[:-1] == ([f"warning: {warning}"] if warning else [])
 
 
-def test_from_pipe_to_pipe_the_settings_are_judged_as_those_of_a_stream(cli):
+def test_from_pipe_to_pipe_the_settings_are_checked_for_streaming(cli):
     ran = cli("render", "-", "-o", "-", "--method", "median", "--set", "overlap=4")
     assert "warning: overlap has no effect on a stream" in ran.err
 
@@ -153,19 +155,21 @@ def test_an_error_in_writing_a_stem_names_it(cli, song, monkeypatch):
     def fill_the_disk(_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
+    # Compile first, or the kernel cache would report the full disk too.
+    assert cli("render", song, "--method", "median", "--drums", "mute").status == 0
     monkeypatch.setattr(os, "fsync", fill_the_disk)
     ran = cli("render", song, "-o", "out", "--method", "median", "--drums", "mute")
     assert f"cannot write to {Path('out', 'song.mix.wav')}: No space left" in ran.refusal()
 
 
-def test_a_preset_or_weights_given_as_audio_are_named_for_what_they_are(cli, tmp_path):
+def test_the_error_for_a_preset_or_weights_given_as_audio_says_what_they_are(cli, tmp_path):
     shutil.copy(shipped_folder() / "rock.yaml", tmp_path)
     np.savez(tmp_path / "weights.npz", version=1, head_bias=np.zeros(2))
     assert "this is a preset, not an audio file" in cli("render", "rock.yaml").refusal()
     assert "this is a weights file, not an audio file" in cli("render", "weights.npz").refusal()
 
 
-def test_a_truncated_file_gives_what_there_is_with_a_warning(cli, song):
+def test_a_truncated_file_is_rendered_with_a_warning(cli, song):
     song.write_bytes(song.read_bytes()[:100_000])
     ran = cli("render", song)
     assert ran.status == 0
@@ -173,7 +177,7 @@ def test_a_truncated_file_gives_what_there_is_with_a_warning(cli, song):
     assert 12_000 < len(read(song.with_name("song.harmonic.wav"))) < 12_500
 
 
-def test_a_name_that_is_too_long_for_its_stems_is_shortened_and_known_again(cli, song):
+def test_a_name_that_is_too_long_for_its_stems_is_shortened_the_same_way_each_run(cli, song):
     names = ["鼓" * 81 + ending for ending in ("a.wav", "b.wav")]
     for name in names:
         shutil.copy(song, name)

@@ -7,7 +7,7 @@ import soundfile
 
 from signals import RATE, mix
 
-OTHERS = ", 2 passed over as hidden or not audio"
+IGNORED = ", 2 ignored (hidden or not audio)"
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def contents(folder):
     }
 
 
-def test_a_folder_is_mirrored_and_processes_change_no_byte(cli, music):
+def test_a_folder_is_mirrored_with_the_same_bytes_for_any_number_of_jobs(cli, music):
     assert cli("render", "music", "-o", "one", "--jobs", "1").status == 0
     assert cli("render", "music", "-o", "two", "--jobs", "2").status == 0
     names = ["a.flac", "a.mp3", "deep/er/b", "deep/no extension"]
@@ -37,7 +37,7 @@ def test_a_folder_is_mirrored_and_processes_change_no_byte(cli, music):
 
 
 @pytest.mark.parametrize("jobs", ["1", "2"])
-def test_a_bad_file_is_reported_and_the_rest_go_on(cli, music, jobs):
+def test_a_bad_file_is_reported_and_the_others_are_rendered(cli, music, jobs):
     (music / "0 broken.flac").write_bytes(b"fLaC and no more")
     (music / "deep/loop").symlink_to(music)
     ran = cli("render", "music", "--jobs", jobs)
@@ -46,17 +46,17 @@ def test_a_bad_file_is_reported_and_the_rest_go_on(cli, music, jobs):
     assert "4 rendered, 0 skipped, 1 failed" in ran.err
 
 
-def test_a_second_run_does_only_what_has_changed_and_never_takes_its_own_stems(cli, music):
+def test_a_second_run_renders_only_what_has_changed_and_never_its_own_stems(cli, music):
     def summary(*words):
         return cli("render", "music", "--jobs", "1", *words).err.splitlines()[-1]
 
-    assert summary() == "4 rendered, 0 skipped, 0 failed" + OTHERS
+    assert summary() == "4 rendered, 0 skipped, 0 failed" + IGNORED
     names = set(contents(music))
-    assert summary() == "0 rendered, 4 skipped, 0 failed" + OTHERS
+    assert summary() == "0 rendered, 4 skipped, 0 failed" + IGNORED
     soundfile.write(music / "a.flac", mix(0.1), RATE)
     (music / "deep/er/b.harmonic.wav").unlink()
-    assert summary() == "2 rendered, 2 skipped, 0 failed" + OTHERS
-    assert summary("--method", "median") == "4 rendered, 0 skipped, 0 failed" + OTHERS
+    assert summary() == "2 rendered, 2 skipped, 0 failed" + IGNORED
+    assert summary("--method", "median") == "4 rendered, 0 skipped, 0 failed" + IGNORED
     assert set(contents(music)) == names
 
 
@@ -68,12 +68,12 @@ def test_a_song_is_rendered_again_once_the_shipped_weights_have_changed(cli, son
     assert cli("render", song).out
 
 
-def test_namesakes_in_separate_runs_do_not_overwrite_each_other(cli, music):
+def test_inputs_of_one_name_in_separate_runs_do_not_overwrite_each_others_stems(cli, music):
     assert cli("render", "music/a.flac", "-o", "out").out.split()[0] == "out/a.harmonic.wav"
     assert cli("render", "music/a.mp3", "-o", "out").out.split()[0] == "out/a.mp3.harmonic.wav"
 
 
-def test_a_strangers_file_is_replaced_only_when_asked_and_an_input_never(cli, song):
+def test_another_programs_file_is_replaced_only_with_force_and_an_input_never(cli, song):
     soundfile.write(theirs := song.with_name("song.percussive.wav"), mix(0.1), RATE)
     content = theirs.read_bytes()
     assert "did not write it" in cli("render", song).refusal()
@@ -83,7 +83,7 @@ def test_a_strangers_file_is_replaced_only_when_asked_and_an_input_never(cli, so
     assert theirs.read_bytes() != content
 
 
-def test_an_edited_stem_is_kept_and_one_that_lost_its_end_is_redone(cli, song):
+def test_an_edited_stem_is_kept_and_a_truncated_one_is_rendered_again(cli, song):
     cli("render", song)
     whole = (stem := song.with_name("song.harmonic.wav")).read_bytes()
     stem.write_bytes(edited := whole[:-40_000] + bytes(40_000))
@@ -94,31 +94,31 @@ def test_an_edited_stem_is_kept_and_one_that_lost_its_end_is_redone(cli, song):
     assert stem.read_bytes() == whole
 
 
-def test_inputs_are_known_by_content_so_a_copy_keeps_its_names_and_a_twin_gets_its_own(cli, music):
+def test_a_copied_input_keeps_its_stems_names_and_a_different_one_gets_its_own(cli, music):
     cli("render", "music", "--jobs", "1")
     copy = shutil.copytree(music, music.with_name("copy"), copy_function=shutil.copy)
     cli("render", "copy", "--jobs", "1")
     assert set(contents(copy)) == set(contents(music))
-    twins = [folder / "twin.wav" for folder in (music, copy)]
-    for twin, sign in zip(twins, (1, -1), strict=True):
-        soundfile.write(twin, sign * mix(0.2), RATE)
-        os.utime(twin, (0, 0))
-    assert len({cli("render", twin, "-o", "out").out for twin in twins} - {""}) == 2
+    namesakes = [folder / "namesake.wav" for folder in (music, copy)]
+    for namesake, sign in zip(namesakes, (1, -1), strict=True):
+        soundfile.write(namesake, sign * mix(0.2), RATE)
+        os.utime(namesake, (0, 0))
+    assert len({cli("render", namesake, "-o", "out").out for namesake in namesakes} - {""}) == 2
 
 
-def test_a_residual_that_no_longer_belongs_is_removed(cli, song):
+def test_an_outdated_residual_is_removed(cli, song):
     cli("render", song, "--set", "margin=2")
     assert "removed song.residual.wav" in cli("render", song).err
     assert not song.with_name("song.residual.wav").exists()
 
 
-def test_a_draft_that_a_killed_run_left_is_deleted_once_it_is_six_hours_old(cli, song):
-    drafts = {hours: song.with_name(f".streamhpss-{hours:012}.part") for hours in (5, 7)}
-    for hours, draft in drafts.items():
-        draft.touch()
-        os.utime(draft, (time.time() - 3600 * hours,) * 2)
+def test_a_killed_runs_temporary_file_is_deleted_once_it_is_six_hours_old(cli, song):
+    temporaries = {hours: song.with_name(f".streamhpss-{hours:012}.part") for hours in (5, 7)}
+    for hours, temporary in temporaries.items():
+        temporary.touch()
+        os.utime(temporary, (time.time() - 3600 * hours,) * 2)
     assert cli("render", song, "--method", "median").status == 0
-    assert [draft.exists() for draft in drafts.values()] == [True, False]
+    assert [temporary.exists() for temporary in temporaries.values()] == [True, False]
 
 
 def test_stems_do_not_collide_on_a_disk_that_ignores_letter_case(cli, song):

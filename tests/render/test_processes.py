@@ -1,4 +1,4 @@
-"""What only a real process shows: pipes, signals and a disk that fills."""
+"""Tests that need a real process: pipes, signals and a full disk."""
 
 import io
 import os
@@ -18,12 +18,12 @@ from streamhpss.io.formats import FORMATS
 from streamhpss.io.wav import WavWriter
 
 resource = pytest.importorskip("resource", reason="signals and limits are POSIX's")
-THROUGH = [*COMMAND, "render", "-", "--drums", "mute", "-o", "-"]
+PIPE_TO_PIPE = [*COMMAND, "render", "-", "--drums", "mute", "-o", "-"]
 
 
 def test_a_pipe_plays_before_its_input_ends_and_loses_nothing():
     audio = mix(1)
-    with running(THROUGH, stdin=PIPE, stdout=PIPE) as process:
+    with running(PIPE_TO_PIPE, stdin=PIPE, stdout=PIPE) as process:
         writer = WavWriter(process.stdin, RATE, 2)
         writer.write(audio[:16_000])
         process.stdin.flush()
@@ -36,10 +36,10 @@ def test_a_pipe_plays_before_its_input_ends_and_loses_nothing():
     assert np.array_equal(soundfile.read(io.BytesIO(early + late), dtype="float32")[0], expected)
 
 
-def test_a_reader_that_leaves_ends_it_quietly(song):
+def test_a_closed_output_pipe_ends_the_render_without_an_error(song):
     with (
         song.open("rb") as source,
-        running(THROUGH, stdin=source, stdout=PIPE, stderr=PIPE) as process,
+        running(PIPE_TO_PIPE, stdin=source, stdout=PIPE, stderr=PIPE) as process,
     ):
         process.stdout.read(100)
         process.stdout.close()
@@ -55,7 +55,7 @@ def test_standard_input_can_be_rendered_to_files(song):
 
 
 @pytest.mark.parametrize("name", FORMATS)
-def test_a_full_disk_is_one_line_and_harms_nothing(cli, song, name):
+def test_a_full_disk_gives_one_line_and_keeps_the_old_stems(cli, song, name):
     cli("render", song, "--format", name)
     before = {path: path.read_bytes() for path in song.parent.iterdir()}
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -69,9 +69,9 @@ def test_a_full_disk_is_one_line_and_harms_nothing(cli, song, name):
 
 
 @pytest.mark.parametrize(
-    ("blow", "count"), [("SIGINT", 1), ("SIGTERM", 2), ("SIGKILL", 1), ("SIGKILL", 2)]
+    ("signal_name", "count"), [("SIGINT", 1), ("SIGTERM", 2), ("SIGKILL", 1), ("SIGKILL", 2)]
 )
-def test_an_interruption_leaves_nothing_that_looks_finished(tmp_path, blow, count):
+def test_an_interruption_leaves_nothing_that_looks_finished(tmp_path, signal_name, count):
     for number in range(count):
         soundfile.write(tmp_path / f"{number}.wav", mix(120), RATE)
     out = tmp_path / "out"
@@ -79,22 +79,24 @@ def test_an_interruption_leaves_nothing_that_looks_finished(tmp_path, blow, coun
         [*COMMAND, "render", tmp_path, "-o", out, "--streaming", "--jobs", "2"], stderr=PIPE
     ) as process:
         wait_for(lambda: list(out.glob(".*.part")))
-        process.send_signal(getattr(signal, blow))
+        process.send_signal(getattr(signal, signal_name))
         # The workers hold this pipe too, so it closes only once they have ended.
-        complaint = process.communicate(timeout=60)[1]
+        stderr_text = process.communicate(timeout=60)[1]
     assert process.returncode != 0
-    assert b"Traceback" not in complaint
+    assert b"Traceback" not in stderr_text
     left = [path.name for path in out.iterdir()]
-    assert (
-        all(name.endswith(".part") for name in left)
-        if (blow, count) == ("SIGKILL", 1)
-        else not left
-    )
+    if (signal_name, count) == ("SIGKILL", 1):
+        # With no workers, the killed process itself was writing, and could not clean up.
+        assert all(name.endswith(".part") for name in left)
+    else:
+        assert not left
 
 
 @pytest.mark.parametrize("count", [1, 2])
 @pytest.mark.parametrize("under_nohup", [False, True])
-def test_a_terminal_that_closes_leaves_nothing_or_under_nohup_all(tmp_path, under_nohup, count):
+def test_a_closed_terminal_leaves_no_files_unless_nohup_lets_the_render_finish(
+    tmp_path, under_nohup, count
+):
     for number in range(count):
         soundfile.write(tmp_path / f"{number}.wav", mix(60), RATE)
     out = tmp_path / "out"

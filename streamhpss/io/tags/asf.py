@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from streamhpss.io.tags.fields import Tags
-from streamhpss.io.tags.names import is_untrue
+from streamhpss.io.tags.names import is_stale
 from streamhpss.io.tags.pictures import Picture
 
 # The first four bytes of each object's GUID.
@@ -19,9 +19,12 @@ _METADATA = bytes.fromhex("eacbf8c5")
 _METADATA_LIBRARY = bytes.fromhex("941c2344")
 _OBJECT = struct.Struct("<4s12xQ")
 # The bytes between these objects' headers and the objects inside them.
-_PREAMBLES = {HEADER: 6, _HEADER_EXTENSION: 22}
-_TEXT, _BINARY, _GUID = 0, 1, 6
-_NAMES = {"Author": "artist", "Description": "comment", "WM/Track": "ZeroBasedTrack"}
+_PREAMBLE_BYTES = {HEADER: 6, _HEADER_EXTENSION: 22}
+# The types of an attribute.
+_TEXT = 0
+_BINARY = 1
+_GUID = 6
+_ALIASES = {"Author": "artist", "Description": "comment", "WM/Track": "ZeroBasedTrack"}
 
 
 def _text(content: bytes) -> str:
@@ -51,8 +54,8 @@ def _picture(value: bytes) -> Picture:
     return Picture.of(value[len(value) - size :], role, description.replace("\0", " "), mime)
 
 
-def _take(key: str, kind: int, value: bytes, tags: Tags) -> None:
-    name = _NAMES.get(key, key.removeprefix("WM/"))
+def _read_attribute(key: str, kind: int, value: bytes, tags: Tags) -> None:
+    name = _ALIASES.get(key, key.removeprefix("WM/"))
     if key == "WM/Picture":
         tags.pictures.append(_picture(value))
     elif kind == _TEXT:
@@ -61,13 +64,13 @@ def _take(key: str, kind: int, value: bytes, tags: Tags) -> None:
         tags.add([(name, str(uuid.UUID(bytes_le=value)))])
     elif kind != _BINARY:
         tags.add([(name, str(int.from_bytes(value, "little")))])
-    elif not is_untrue(key):
-        tags.leave_out(key, "binary attributes of ASF have no place in other tags")
+    elif not is_stale(key):
+        tags.leave_out(key, "binary WMA attributes cannot be converted")
 
 
 def _objects(file: BinaryIO) -> Iterator[tuple[bytes, int]]:
-    """The name and size of each object in the header, with the file at its content."""
-    length = file.seek(0, 2)
+    """Yield each header object's name and size, with the file positioned at its content."""
+    length = file.seek(0, io.SEEK_END)
     at = file.seek(0)
     end = min(_OBJECT.unpack(file.read(_OBJECT.size))[1], length)
     while at < end:
@@ -76,19 +79,19 @@ def _objects(file: BinaryIO) -> Iterator[tuple[bytes, int]]:
         if not _OBJECT.size <= size <= end - at:
             raise ValueError
         yield name, size - _OBJECT.size
-        at += _OBJECT.size + _PREAMBLES[name] if name in _PREAMBLES else size
+        at += _OBJECT.size + _PREAMBLE_BYTES[name] if name in _PREAMBLE_BYTES else size
 
 
 def read(file: BinaryIO, tags: Tags) -> None:
     objects = {name: (file.tell(), size) for name, size in tags.limited(_objects(file))}
-    # In this order, since only the last can repeat a name, and so holds a field's later values.
+    # The order matters. Only the last object can repeat a name, so it has a field's later values.
     for name in (_DESCRIPTION, _EXTENDED_DESCRIPTION, _METADATA, _METADATA_LIBRARY):
         start, size = objects.get(name, (0, 0))
         file.seek(start)
         if content := tags.load(file, size, "ASF attributes"):
             for key, kind, value in tags.limited(_attributes(name, io.BytesIO(content))):
                 with tags.parsing(key):
-                    _take(key, kind, value, tags)
+                    _read_attribute(key, kind, value, tags)
     # WM/Track is the older attribute, and counts from zero.
     older = tags.texts.pop("ZeroBasedTrack", [""])[0]
     if older.isdecimal() and "track" not in tags.texts:

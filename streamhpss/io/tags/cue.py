@@ -1,4 +1,4 @@
-"""Cue sheets: the tracks of an album that is kept as one file."""
+"""Cue sheets, which list the tracks of an album that is kept as one file."""
 
 import re
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from streamhpss.io.tags.fields import Chapter
 
 _LINE = re.compile(r"^[ \t]*(FILE|TRACK|TITLE|INDEX)[ \t]+([^\r\n]*)", re.MULTILINE | re.IGNORECASE)
-_START = re.compile(r"0?1\s+([0-9]{1,5}):([0-9]{1,2}):([0-9]{1,2})")
+_INDEX_1 = re.compile(r"0?1\s+([0-9]{1,5}):([0-9]{1,2}):([0-9]{1,2})")
 _CD_FRAMES_PER_SECOND = 75
 
 
@@ -19,24 +19,25 @@ def _unquoted(text: str) -> str:
 
 
 def audio_names(sheet: str) -> list[str]:
-    """The files that a cue sheet names, or none if the text is no cue sheet."""
+    """The files that a cue sheet names. There are none if the text is not a cue sheet."""
     commands = list(_commands(sheet))
     if not any(command == "TRACK" for command, _ in commands):
         return []
     # The file's type follows its name.
-    return [_unquoted(re.sub(r"\s\w+$", "", rest).strip()) for c, rest in commands if c == "FILE"]
+    files = (argument for command, argument in commands if command == "FILE")
+    return [_unquoted(re.sub(r"\s\w+$", "", argument).strip()) for argument in files]
 
 
 def chapters(sheet: str) -> Iterator[Chapter]:
-    """One for each track. There are none if the times count from the starts of several files."""
+    """A chapter for each track, unless the sheet spans several files."""
     if sum(command == "FILE" for command, _ in _commands(sheet)) > 1:
         return
     title = ""
-    for command, rest in _commands(sheet):
+    for command, argument in _commands(sheet):
         if command == "TRACK":
             title = ""
         elif command == "TITLE":
-            title = _unquoted(rest)
-        elif command == "INDEX" and (start := _START.match(rest)):
+            title = _unquoted(argument)
+        elif command == "INDEX" and (start := _INDEX_1.match(argument)):
             minutes, seconds, frames = map(int, start.groups())
             yield Chapter(60 * minutes + seconds + frames / _CD_FRAMES_PER_SECOND, title)

@@ -1,5 +1,6 @@
-"""What a file says about itself, in a form that is common to all formats."""
+"""A file's tags, in a form that is common to all formats."""
 
+import io
 import re
 import struct
 import zlib
@@ -9,24 +10,24 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import BinaryIO, NamedTuple, TypeVar
 
-from streamhpss.io.tags.names import field_of, is_untrue
+from streamhpss.io.tags.names import field_key, is_stale
 from streamhpss.io.tags.pictures import Picture
 
-# Of one file's tags together. An item is a frame, a value, a picture or a chapter.
-MOST_BYTES = 64 * 2**20
-MOST_ITEMS = 50_000
-TOO_LARGE = f"at most {MOST_BYTES >> 20} MiB of tags are read"
-_LONGEST_NAME = 255
-_MOST_NAMES_SHOWN = 8
-_LONGEST_NAME_SHOWN = 60
+# Limits on all of one file's tags together. An item is a frame, a value, a picture or a chapter.
+MAX_BYTES = 64 * 2**20
+MAX_ITEMS = 50_000
+TOO_LARGE = f"at most {MAX_BYTES >> 20} MiB of tags are read"
+_MAX_NAME_LENGTH = 255
+_MAX_NAMES_SHOWN = 8
+_MAX_NAME_LENGTH_SHOWN = 60
 # The first release put its stamp in the comment.
-_STAMP_WORDS = "streamhpss render "
+_STAMP_PREFIX = "streamhpss render "
 
 _Item = TypeVar("_Item")
 
 
-class Kind(Enum):
-    """The kinds of item that can be copied as they are, into a format that has the same kind."""
+class ItemKind(Enum):
+    """The kinds of raw item. One can be copied unchanged into a format that has the same kind."""
 
     ID3_FRAME = auto()
     MP4_ITEM = auto()
@@ -37,17 +38,15 @@ class Kind(Enum):
     AIFF_CHUNK = auto()
 
 
-class Original(NamedTuple):
-    """An item as the input has it.
+class RawItem(NamedTuple):
+    """A tag item exactly as the input has it, such as an ID3 frame."""
 
-    ``unique`` names what it holds that no other kind of tag can, if anything. ``fields`` has the
-    keys and values that it gave to `Tags.texts`.
-    """
-
-    kind: Kind
+    kind: ItemKind
     name: bytes
     content: bytes
-    unique: str = ""
+    # What would be lost in another kind of tag, in words for a warning. Empty if nothing would.
+    untranslatable: str = ""
+    # The keys and values that it added to `Tags.texts`.
     fields: tuple[tuple[str, str], ...] = ()
 
 
@@ -63,62 +62,63 @@ class Chapter(NamedTuple):
 class Budget:
     """How much more of a file's tags may be read. It bounds memory and time."""
 
-    size: int = MOST_BYTES
-    items: int = MOST_ITEMS
+    size: int = MAX_BYTES
+    items: int = MAX_ITEMS
 
 
 @dataclass
 class Tags:
-    """``texts`` has the values of each field, under its key in `FIELDS` or else its own name.
+    """A file's text fields, pictures and chapters, and the raw items that they came from.
 
-    Readers and writers note in ``omissions`` what they leave out, under the reason for it.
+    ``texts`` has each field's values, under its key in `FIELDS` or else under its own name.
+    ``omissions`` maps a reason to the things that readers and writers left out for that reason.
     """
 
     texts: dict[str, list[str]] = field(default_factory=dict)
     pictures: list[Picture] = field(default_factory=list)
     chapters: list[Chapter] = field(default_factory=list)
-    originals: list[Original] = field(default_factory=list, compare=False)
+    raw_items: list[RawItem] = field(default_factory=list, compare=False)
     omissions: dict[str, dict[str, None]] = field(default_factory=dict)
     budget: Budget = field(default_factory=Budget, compare=False)
     _spellings: dict[str, str] = field(default_factory=dict, compare=False)
 
     def key_for(self, name: str) -> str:
-        """Names that differ only in case are one field, which keeps its first spelling."""
-        key = field_of(legible(name))
+        """A name's key in ``texts``. Names that differ only in case share the first spelling."""
+        key = field_key(clean_text(name))
         return self._spellings.setdefault(key.lower(), key)
 
-    def add(self, fields: Iterable[tuple[str, str]], original: Original | None = None) -> None:
-        """Take the names and values of one item, unless new audio makes it false."""
+    def add(self, fields: Iterable[tuple[str, str]], raw_item: RawItem | None = None) -> None:
+        """Add the names and values of one item, unless it would be wrong for the new audio."""
         found = []
         for name, text in self.limited(fields):
-            if len(name) > _LONGEST_NAME:
-                self.leave_out(legible(name[:_LONGEST_NAME]), "its name is too long")
+            if len(name) > _MAX_NAME_LENGTH:
+                self.leave_out(clean_text(name[:_MAX_NAME_LENGTH]), "its name is too long")
                 return
-            if is_untrue(name) or text.startswith(_STAMP_WORDS):
+            if is_stale(name) or text.startswith(_STAMP_PREFIX):
                 return
             key = self.key_for(name)
-            value = legible(text)
+            value = clean_text(text)
             if value != text:
-                # A copy would not be valid, so the item is written anew.
-                original = None
+                # The raw item is invalid, so it must be rewritten and not copied.
+                raw_item = None
             if key in ("track", "disc") and (pair := re.fullmatch(r"(\d+) ?/ ?(\d+)", value)):
                 found += [(key, pair[1]), (f"{key}total", pair[2])]
             elif value:
                 found.append((key, value))
         for key, value in found:
             self.texts.setdefault(key, []).append(value)
-        if original:
-            self.originals.append(original._replace(fields=tuple(found)))
+        if raw_item:
+            self.raw_items.append(raw_item._replace(fields=tuple(found)))
 
-    def own(self, kind: Kind) -> list[Original]:
-        return [original for original in self.originals if original.kind is kind]
+    def raw_items_of(self, kind: ItemKind) -> list[RawItem]:
+        return [raw_item for raw_item in self.raw_items if raw_item.kind is kind]
 
-    def has(self, kind: Kind, name: bytes) -> bool:
-        return any(original.name == name for original in self.own(kind))
+    def has_raw_item(self, kind: ItemKind, name: bytes) -> bool:
+        return any(raw_item.name == name for raw_item in self.raw_items_of(kind))
 
-    def texts_beyond(self, copied: Iterable[Original]) -> dict[str, list[str]]:
-        """The values that a writer has to translate, once it has copied these items."""
-        done = {pair for original in copied for pair in original.fields}
+    def texts_not_in(self, copied: Iterable[RawItem]) -> dict[str, list[str]]:
+        """The values that the ``copied`` items do not cover, which a writer must translate."""
+        done = {pair for raw_item in copied for pair in raw_item.fields}
         remaining = {
             key: [value for value in dict.fromkeys(values) if (key, value) not in done]
             for key, values in self.texts.items()
@@ -126,18 +126,18 @@ class Tags:
         return {key: values for key, values in remaining.items() if values}
 
     def leave_out(self, what: str, reason: str) -> None:
-        self.omissions.setdefault(reason, {})[what[:_LONGEST_NAME_SHOWN]] = None
+        self.omissions.setdefault(reason, {})[what[:_MAX_NAME_LENGTH_SHOWN]] = None
 
     def warnings(self) -> list[str]:
         lines = []
         for reason, names in self.omissions.items():
-            shown = ", ".join(list(names)[:_MOST_NAMES_SHOWN])
-            more = len(names) - _MOST_NAMES_SHOWN
+            shown = ", ".join(list(names)[:_MAX_NAMES_SHOWN])
+            more = len(names) - _MAX_NAMES_SHOWN
             lines.append(f"left out {shown}{f' and {more} more' if more > 0 else ''}: {reason}")
         return lines
 
-    def has_room(self, size: int, what: str) -> bool:
-        """Take ``size`` bytes from the budget, if it has them."""
+    def reserve(self, size: int, what: str) -> bool:
+        """Take ``size`` bytes from the budget. If it has too few, note ``what`` as left out."""
         if size > self.budget.size:
             self.leave_out(what, TOO_LARGE)
             return False
@@ -145,35 +145,36 @@ class Tags:
         return True
 
     def load(self, file: BinaryIO, size: int, what: str) -> bytes | None:
-        """The next ``size`` bytes, or None if they pass the budget. Moves past them either way."""
+        """Read ``size`` bytes, or skip them and return None if they exceed the budget."""
         start = file.tell()
-        if not 0 <= size <= file.seek(0, 2) - start:
+        if not 0 <= size <= file.seek(0, io.SEEK_END) - start:
             raise EOFError
         file.seek(start)
-        if self.has_room(size, what):
+        if self.reserve(size, what):
             return file.read(size)
         file.seek(start + size)
         return None
 
     def limited(self, items: Iterable[_Item]) -> Iterator[_Item]:
+        """Yield items, counting each against the budget, until that runs out."""
         for item in items:
             if not self.budget.items:
-                self.leave_out("the remaining tags", f"at most {MOST_ITEMS:,} items are read")
+                self.leave_out("the remaining tags", f"at most {MAX_ITEMS:,} items are read")
                 return
             self.budget.items -= 1
             yield item
 
     @contextmanager
     def parsing(self, what: str) -> Iterator[None]:
-        """Damage ends the block with a warning. What was read until then is kept."""
+        """Turn a parsing error in the block into a warning. What was already read is kept."""
         try:
             yield
         except (ValueError, IndexError, EOFError, struct.error, zlib.error):
             self.leave_out(what, "damaged or unreadable")
 
 
-def with_totals(texts: dict[str, list[str]]) -> dict[str, list[str]]:
-    """For the formats that give a track and the number of tracks as one value, ``3/12``."""
+def join_totals(texts: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Join a track or disc number and its total into one value, such as ``3/12``."""
     joined = dict(texts)
     for key in ("track", "disc"):
         parts = texts.get(key, []) + texts.get(f"{key}total", [])
@@ -184,17 +185,17 @@ def with_totals(texts: dict[str, list[str]]) -> dict[str, list[str]]:
 
 
 def split_values(text: str) -> list[str]:
-    """ID3 and APEv2 put a null between the values of a field."""
-    return text.rstrip("\0").split("\0", MOST_ITEMS)
+    """Split a field's values at the nulls that ID3 and APEv2 put between them."""
+    return text.rstrip("\0").split("\0", MAX_ITEMS)
 
 
-def decoded(content: bytes) -> str:
-    """UTF-8, with any other bytes kept for `legible`."""
+def decode_utf8(content: bytes) -> str:
+    """Decode UTF-8, keeping invalid bytes as surrogates for `clean_text`."""
     return content.decode(errors="surrogateescape")
 
 
-def legible(text: str) -> str:
-    """Text that was not UTF-8, read as Windows writes it in western languages."""
+def clean_text(text: str) -> str:
+    """Remove nulls, and decode text that was not valid UTF-8 again as Windows-1252."""
     try:
         text.encode()
     except UnicodeEncodeError:

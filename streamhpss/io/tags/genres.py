@@ -28,7 +28,7 @@ GENRES = _NAMES.split("|")
 
 
 def genre_names(text: str) -> list[str]:
-    """The genres in a value of ID3's, such as ``Rock``, ``17`` or ``(17)(4)Eurodisco``."""
+    """The genres in an ID3 value such as ``Rock``, ``17`` or ``(17)(4)Eurodisco``."""
     if re.fullmatch("[0-9]{1,3}", text) and int(text) < len(GENRES):
         return [GENRES[int(text)]]
     match = re.fullmatch(r"((?:\([0-9]{1,3}\)){1,20})(.*)", text)

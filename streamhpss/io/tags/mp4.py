@@ -1,4 +1,4 @@
-"""The item list of iTunes, the tag of M4A files."""
+"""Reading and writing iTunes items, the tags of M4A files."""
 
 import io
 import re
@@ -8,15 +8,20 @@ from typing import BinaryIO
 
 from streamhpss.io.boxes import box, boxes
 from streamhpss.io.tags import mp4_chapters
-from streamhpss.io.tags.fields import Kind, Original, Tags, decoded, with_totals
+from streamhpss.io.tags.fields import ItemKind, RawItem, Tags, decode_utf8, join_totals
 from streamhpss.io.tags.genres import GENRES
-from streamhpss.io.tags.names import FIELDS, STAMP, is_untrue, names_of
+from streamhpss.io.tags.names import FIELDS, STAMP, is_stale, names_of
 from streamhpss.io.tags.pictures import FRONT_COVER, Picture, front_first
 
-_BINARY, _TEXT, _UTF16, _INTEGER, _UNSIGNED = 0, 1, 2, 21, 22
-_PICTURES = {"image/jpeg": 13, "image/png": 14, "image/bmp": 27}
+# The types of a data box.
+_BINARY = 0
+_TEXT = 1
+_UTF16 = 2
+_INTEGER = 21
+_UNSIGNED = 22
+_PICTURE_TYPES = {"image/jpeg": 13, "image/png": 14, "image/bmp": 27}
 _FREE_FORM = b"----"
-_KEYS = {names.mp4: key for key, names in FIELDS.items() if names.mp4} | {
+_FIELD_KEYS = {names.mp4: key for key, names in FIELDS.items() if names.mp4} | {
     "gnre": "genre",
     "©too": "encoder",
     "©enc": "encoder",
@@ -27,8 +32,8 @@ _KEYS = {names.mp4: key for key, names in FIELDS.items() if names.mp4} | {
     "stik": "MEDIA_TYPE",
     "rtng": "ITUNESADVISORY",
 }
-# Five digits could pass the 16 bits that these items have.
-_NUMBERS = {
+# These items have 16 bits, which five digits could overflow.
+_NUMERIC_ITEMS = {
     "trkn": "([0-9]{1,4})(?:/([0-9]{1,4}))?",
     "disk": "([0-9]{1,4})(?:/([0-9]{1,4}))?",
     "tmpo": r"[0-9]{1,4}(\.[0-9]+)?",
@@ -37,8 +42,9 @@ _NUMBERS = {
 
 
 def _item_list(file: BinaryIO) -> tuple[int, int]:
-    """Where the items are. Those that have numbers for names (``keys``) are left to FFmpeg."""
-    start, end = 0, file.seek(0, 2)
+    """The byte range of the item list. A list with a ``keys`` box is left for FFmpeg to read."""
+    start = 0
+    end = file.seek(0, io.SEEK_END)
     for wanted in (b"moov", b"udta", b"meta", b"ilst"):
         found = (entry for entry in boxes(file, start, end) if entry[0] in (wanted, b"keys"))
         name, start, end = next(found, (b"", 0, 0))
@@ -51,9 +57,9 @@ def _item_list(file: BinaryIO) -> tuple[int, int]:
 
 
 def _value(name: bytes, kind: int, content: bytes) -> str | None:
-    """None for binary data."""
+    """The content of a data box as text, or None if it is binary."""
     if kind in (_TEXT, _UTF16):
-        return decoded(content) if kind == _TEXT else content.decode("utf-16-be", "replace")
+        return decode_utf8(content) if kind == _TEXT else content.decode("utf-16-be", "replace")
     if name in (b"trkn", b"disk"):
         number, total = struct.unpack_from(">2xHH", content)
         return f"{number}/{total}" if total else str(number or "")
@@ -63,13 +69,13 @@ def _value(name: bytes, kind: int, content: bytes) -> str | None:
     return str(int.from_bytes(content)) if is_number and len(content) <= 8 else None
 
 
-def _take(name: bytes, content: bytes, tags: Tags) -> None:
-    key = _KEYS.get(name.decode("latin-1"), name.decode("latin-1").removeprefix("©"))
+def _read_item(name: bytes, content: bytes, tags: Tags) -> None:
+    key = _FIELD_KEYS.get(name.decode("latin-1"), name.decode("latin-1").removeprefix("©"))
     data = []
     end = 0
     for part, start, end in tags.limited(boxes(io.BytesIO(content), 0, len(content))):
         if part == b"name" and name == _FREE_FORM:
-            key = decoded(content[start + 4 : end])
+            key = decode_utf8(content[start + 4 : end])
         elif part == b"data":
             data.append((struct.unpack_from(">I4x", content, start)[0], content[start + 8 : end]))
     if end != len(content):
@@ -78,11 +84,11 @@ def _take(name: bytes, content: bytes, tags: Tags) -> None:
         # MP4 gives no roles; players take the first picture for the front cover.
         for _, image in data:
             tags.pictures.append(Picture.of(image, 0 if tags.pictures else FRONT_COVER))
-    elif not is_untrue(key):
+    elif not is_stale(key):
         values = [_value(name, *entry) for entry in data]
-        unique = f"the MP4 item {key}" if None in values else ""
+        untranslatable = f"the MP4 item {key}" if None in values else ""
         fields = [(key, value) for value in values if value]
-        tags.add(fields, Original(Kind.MP4_ITEM, name, content, unique))
+        tags.add(fields, RawItem(ItemKind.MP4_ITEM, name, content, untranslatable))
 
 
 def read(file: BinaryIO, tags: Tags) -> None:
@@ -93,7 +99,7 @@ def read(file: BinaryIO, tags: Tags) -> None:
         file.seek(start)
         with tags.parsing(what):
             if content := tags.load(file, end - start, what):
-                _take(name, content, tags)
+                _read_item(name, content, tags)
     if last - end >= 8:
         raise ValueError
 
@@ -112,10 +118,10 @@ def _number_data(name: str, match: re.Match[str]) -> bytes:
 
 
 def _items(key: str, texts: list[str]) -> Iterator[bytes]:
-    """The field's standard item, and a free-form one for what that cannot hold."""
+    """The field's standard item, and a free-form item for any value that is not valid there."""
     name = names_of(key).mp4
-    if name in _NUMBERS:
-        if match := re.fullmatch(_NUMBERS[name], texts[0].strip()):
+    if name in _NUMERIC_ITEMS:
+        if match := re.fullmatch(_NUMERIC_ITEMS[name], texts[0].strip()):
             yield box(name.encode(), _number_data(name, match))
             if name != "tmpo" or float(match[0]).is_integer():
                 texts = texts[1:]
@@ -133,15 +139,15 @@ def _items(key: str, texts: list[str]) -> Iterator[bytes]:
 def _meta(tags: Tags) -> bytes:
     covers = []
     for picture in front_first(tags.pictures):
-        if picture.mime in _PICTURES:
-            covers.append(_data(_PICTURES[picture.mime], picture.content))
+        if picture.mime in _PICTURE_TYPES:
+            covers.append(_data(_PICTURE_TYPES[picture.mime], picture.content))
         else:
             tags.leave_out(picture.label, "m4a holds only JPEG, PNG and BMP")
-    copied = tags.own(Kind.MP4_ITEM)
+    copied = tags.raw_items_of(ItemKind.MP4_ITEM)
     items = [box(item.name, item.content) for item in copied]
     items += [box(b"covr", *covers)] if covers else []
-    texts = with_totals(tags.texts_beyond(copied))
-    # The stamp goes last, since it is looked for near a file's ends.
+    texts = join_totals(tags.texts_not_in(copied))
+    # The stamp goes last, because `read_stamp` searches only the start and the end of a file.
     for key in sorted(texts, key=lambda key: key == STAMP):
         items += _items(key, texts[key])
     handler = box(b"hdlr", bytes(8), b"mdirappl", bytes(9))
@@ -149,8 +155,8 @@ def _meta(tags: Tags) -> bytes:
 
 
 def retag(file: BinaryIO, tags: Tags) -> None:
-    """Replace the tags of a file of one track whose index is at its end, as FFmpeg writes it."""
-    name, start, end = list(boxes(file, 0, file.seek(0, 2)))[-1]
+    """Replace the tags of a one-track file whose moov box comes last, as FFmpeg writes it."""
+    name, start, end = list(boxes(file, 0, file.seek(0, io.SEEK_END)))[-1]
     assert name == b"moov"
     parts = {}
     for name, first, last in boxes(file, start, end):

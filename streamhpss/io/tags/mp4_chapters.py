@@ -1,7 +1,7 @@
 """Writing chapters into an M4A file.
 
-Apple's players read them from a track of text, and some others only from Nero's list, so there are
-both. av can write them only from version 16, and then moves the first chapter to the start.
+Apple's players read chapters from a text track, and some others only from Nero's list, so both are
+written. av can write chapters only from version 16 on, and even then moves the first to the start.
 """
 
 import itertools
@@ -15,12 +15,12 @@ _TRACK_ID = 2
 # The track counts milliseconds, and Nero's list tenths of a microsecond.
 _TIMESCALE = 1000
 _NERO_TICKS = 10_000
-_MOST_IN_NERO_LIST = 255
-_LONGEST_NERO_TITLE = 255
-_LONGEST_TITLE = 2**16 - 1
-_IDENTITY = struct.pack(">9I", 1 << 16, 0, 0, 0, 1 << 16, 0, 0, 0, 1 << 30)
+_MAX_NERO_CHAPTERS = 255
+_MAX_NERO_TITLE_BYTES = 255
+_MAX_TITLE_BYTES = 2**16 - 1
+_IDENTITY_MATRIX = struct.pack(">9I", 1 << 16, 0, 0, 0, 1 << 16, 0, 0, 0, 1 << 30)
 _VERSION_1 = 1 << 24
-_IN_MOVIE = 2
+_TRACK_IN_MOVIE = 2
 _NO_LANGUAGE = 0x55C4
 _IS_UTF8 = box(b"encd", struct.pack(">I", 0x100))
 
@@ -30,9 +30,9 @@ def _shortened(title: str, size: int) -> bytes:
 
 
 def add(file: BinaryIO, header: bytes, audio_track: bytes, tags: Tags) -> tuple[bytes, bytes]:
-    """Write the titles at the file's position. Gives the boxes for moov, and the one for udta.
+    """Write the chapter titles at the file's position. Returns the boxes for moov and for udta.
 
-    ``header`` and ``audio_track`` are the contents of the file's mvhd and trak.
+    ``header`` and ``audio_track`` are the contents of the file's mvhd and trak boxes.
     """
     scale, duration = struct.unpack_from(">20xIQ" if header[0] else ">12xII", header)
     end = duration * _TIMESCALE // scale
@@ -41,14 +41,14 @@ def add(file: BinaryIO, header: bytes, audio_track: bytes, tags: Tags) -> tuple[
         start = round(chapter.start * _TIMESCALE)
         if start >= end or start in titles:
             what = f"the chapter at {chapter.start:.3f} s"
-            tags.leave_out(what, "m4a holds no chapter of no length, or past the end")
+            tags.leave_out(what, "m4a cannot hold a chapter of zero length, or past the end")
         else:
             titles[start] = chapter.title
-        if len(chapter.title.encode()) > _LONGEST_TITLE:
-            tags.leave_out("the end of a chapter's title", "m4a holds 64 KiB of it")
+        if len(chapter.title.encode()) > _MAX_TITLE_BYTES:
+            tags.leave_out("the end of a chapter's title", "m4a holds titles of at most 64 KiB")
     if not titles:
         return box(b"mvhd", header) + box(b"trak", audio_track), b""
-    texts = [_shortened(title, _LONGEST_TITLE) for title in titles.values()]
+    texts = [_shortened(title, _MAX_TITLE_BYTES) for title in titles.values()]
     samples = [len(text).to_bytes(2) + text + _IS_UTF8 for text in texts]
     table = _sample_table([*titles, end], samples, file.tell() + 8)
     file.write(box(b"mdat", *samples))
@@ -57,19 +57,19 @@ def add(file: BinaryIO, header: bytes, audio_track: bytes, tags: Tags) -> tuple[
         + box(b"trak", audio_track, box(b"tref", box(b"chap", _TRACK_ID.to_bytes(4))))
         + _text_track(min(titles), end, scale, table)
     )
-    return movie, _nero_list(titles) if len(titles) <= _MOST_IN_NERO_LIST else b""
+    return movie, _nero_list(titles) if len(titles) <= _MAX_NERO_CHAPTERS else b""
 
 
 def _nero_list(titles: dict[int, str]) -> bytes:
     entries = []
     for start, title in titles.items():
-        text = _shortened(title, _LONGEST_NERO_TITLE)
+        text = _shortened(title, _MAX_NERO_TITLE_BYTES)
         entries.append(struct.pack(">QB", start * _NERO_TICKS, len(text)) + text)
     return box(b"chpl", struct.pack(">I4xB", _VERSION_1, len(entries)), *entries)
 
 
 def _sample_table(times: list[int], samples: list[bytes], offset: int) -> bytes:
-    """For samples that lie in one chunk, at ``offset`` in the file."""
+    """The stbl box for samples that lie in one chunk, at ``offset`` in the file."""
     count = len(samples)
     lengths = (struct.pack(">II", 1, end - start) for start, end in itertools.pairwise(times))
     # QuickTime's description of text, with no font, colour or box.
@@ -87,24 +87,28 @@ def _sample_table(times: list[int], samples: list[bytes], offset: int) -> bytes:
 def _text_track(start: int, end: int, movie_scale: int, sample_table: bytes) -> bytes:
     delay = round(start * movie_scale / _TIMESCALE)
     duration = round(end * movie_scale / _TIMESCALE)
-    # An edit whose media time is -1 is empty, and puts off the first chapter.
+    # An edit whose media time is -1 is empty, and delays the first chapter.
     edits = [(delay, -1)] * bool(delay) + [(duration - delay, 0)]
+    # Each edit is a duration, a media time, and a playback rate of 1 in 16.16 fixed point.
     edit_list = b"".join(struct.pack(">QqI", *edit, 1 << 16) for edit in edits)
-    header = struct.pack(">I16xI4xQ16x", _VERSION_1 | _IN_MOVIE, _TRACK_ID, duration)
+    header = struct.pack(">I16xI4xQ16x", _VERSION_1 | _TRACK_IN_MOVIE, _TRACK_ID, duration)
+    # The gmin box has QuickTime's usual graphics mode and colour.
     media_header = box(
         b"gmhd",
         box(b"gmin", struct.pack(">4x4H4x", 0x40, 0x8000, 0x8000, 0x8000)),
-        box(b"text", _IDENTITY),
+        box(b"text", _IDENTITY_MATRIX),
     )
-    in_this_file = box(b"dinf", box(b"dref", struct.pack(">4xI", 1), box(b"url ", (1).to_bytes(4))))
+    data_reference = box(
+        b"dinf", box(b"dref", struct.pack(">4xI", 1), box(b"url ", (1).to_bytes(4)))
+    )
     return box(
         b"trak",
-        box(b"tkhd", header, _IDENTITY, bytes(8)),
+        box(b"tkhd", header, _IDENTITY_MATRIX, bytes(8)),
         box(b"edts", box(b"elst", struct.pack(">II", _VERSION_1, len(edits)), edit_list)),
         box(
             b"mdia",
             box(b"mdhd", struct.pack(">12xIIH2x", _TIMESCALE, end - start, _NO_LANGUAGE)),
             box(b"hdlr", bytes(8), b"text", bytes(13)),
-            box(b"minf", media_header, in_this_file, sample_table),
+            box(b"minf", media_header, data_reference, sample_table),
         ),
     )

@@ -1,4 +1,4 @@
-"""Each format's name for each field, and the fields that new audio makes false."""
+"""Each format's name for each field, and which fields would be wrong for the new audio."""
 
 import re
 from typing import NamedTuple
@@ -65,8 +65,8 @@ FIELDS = {
     "composersort": Names("COMPOSERSORT", "TSOC", "soco"),
     "cuesheet": Names("CUESHEET"),
 }
-# The names of APEv2, ASF, Matroska and FFmpeg, as `_bare` leaves them.
-_OTHER_NAMES = {
+# Other names that APEv2, ASF, Matroska and FFmpeg use, normalised.
+_ALIASES = {
     "album": "albumtitle",
     "track": "partnumber",
     "tracktotal": "totaltracks totalparts",
@@ -89,14 +89,14 @@ _OTHER_NAMES = {
     "albumartistsort": "sortalbumartist albumartistsortorder",
     "composersort": "sortcomposer composersortorder",
 }
-_KEYS = {
+_KEYS_BY_NAME = {
     **{names.vorbis.lower(): key for key, names in FIELDS.items()},
-    # FFmpeg uses a frame's name in any format where it knows no other. TEXT is also just a word.
+    # FFmpeg falls back on ID3 frame names in any format. TEXT is left out, as an ordinary word.
     **{names.id3.lower(): key for key, names in FIELDS.items() if names.id3 not in ("", "TEXT")},
-    **{name: key for key, names in _OTHER_NAMES.items() for name in names.split()},
+    **{name: key for key, names in _ALIASES.items() for name in names.split()},
     **{key: key for key in FIELDS},
 }
-_UNTRUE = re.compile(
+_STALE = re.compile(
     # Levels.
     r"replaygain.*|r128.*|mp3gain.*|itunnorm|.*loudness.*|maxtruepeak.*|(album)?dynamicrange"
     r"|serato(autogain|autotags|overview)|autgain|relvol|peakvalue|averagelevel|wmadrc.*"
@@ -112,20 +112,20 @@ _UNTRUE = re.compile(
 )
 
 
-def _bare(name: str) -> str:
+def _normalised(name: str) -> str:
     return re.sub("[ _-]", "", name.lower().removeprefix("wm/"))
 
 
-def is_untrue(name: str) -> bool:
-    """Whether the field describes the old audio or the old file."""
-    return bool(_UNTRUE.fullmatch(_bare(name)))
+def is_stale(name: str) -> bool:
+    """Whether a field describes the old audio or the old file, and so must not be copied."""
+    return bool(_STALE.fullmatch(_normalised(name)))
 
 
-def field_of(name: str) -> str:
+def field_key(name: str) -> str:
     """The key in `FIELDS` for a name from any format, or else the name."""
     if name.lower().startswith("lyrics-"):
         return "lyrics"
-    return _KEYS.get(_bare(name), name)
+    return _KEYS_BY_NAME.get(_normalised(name), name)
 
 
 def names_of(key: str) -> Names:

@@ -5,7 +5,7 @@ import struct
 from typing import NamedTuple
 
 FRONT_COVER = 3
-# APEv2's words for the roles that ID3 numbers.
+# ID3's picture types, by the names that APEv2 gives them.
 ROLES = (
     *("other", "icon", "other icon", "front", "back", "leaflet", "media", "lead artist", "artist"),
     *("conductor", "band", "composer", "lyricist", "recording location", "during recording"),
@@ -20,11 +20,11 @@ _SIGNATURES = {
     "image/webp": rb"RIFF....WEBP",
 }
 _JPEG_FRAME_MARKERS = (0xC0, 0xC1, 0xC2)
-_MOST_JPEG_SEGMENTS = 1000
+_MAX_JPEG_SEGMENTS = 1000
 
 
 class Picture(NamedTuple):
-    """``role`` is an index into `ROLES`. ``shape`` is FLAC's width, height, depth and colours."""
+    """``role`` is an index into `ROLES`. ``shape`` is width, height, bit depth and palette size."""
 
     mime: str
     role: int
@@ -34,11 +34,11 @@ class Picture(NamedTuple):
 
     @classmethod
     def of(cls, content: bytes, role: int, description: str = "", mime: str = "") -> "Picture":
-        """The content decides the type, since tags often give none or a wrong one."""
+        """Detect the MIME type from the content, because tags often give none or a wrong one."""
         stated = mime if re.fullmatch("[!-~]+", mime) else "image/"
         found = (name for name, start in _SIGNATURES.items() if re.match(start, content, re.DOTALL))
         mime = next(found, stated)
-        width, height = _size(content, mime)
+        width, height = _dimensions(content, mime)
         shape = (width, height, 24 if width else 0, 0)
         return cls(mime, role if role < len(ROLES) else 0, content, description, shape)
 
@@ -47,12 +47,12 @@ class Picture(NamedTuple):
         return f"a picture of {len(self.content) / 1e6:.1f} MB ({self.mime})"
 
 
-def _size(content: bytes, mime: str) -> tuple[int, int]:
-    """Width and height, or the zeros that FLAC takes for unknown."""
+def _dimensions(content: bytes, mime: str) -> tuple[int, int]:
+    """Width and height, or zeros, which mean unknown in FLAC."""
     if mime == "image/png" and len(content) >= 24:
         return struct.unpack_from(">II", content, 16)
     at = 2
-    for _ in range(_MOST_JPEG_SEGMENTS if mime == "image/jpeg" else 0):
+    for _ in range(_MAX_JPEG_SEGMENTS if mime == "image/jpeg" else 0):
         if at + 9 > len(content):
             break
         marker, length, height, width = struct.unpack_from(">xBHxHH", content, at)
@@ -63,5 +63,5 @@ def _size(content: bytes, mime: str) -> tuple[int, int]:
 
 
 def front_first(pictures: list[Picture]) -> list[Picture]:
-    """Many players show only the first picture."""
+    """Put the front cover first, because many players show only the first picture."""
     return sorted(pictures, key=lambda picture: picture.role != FRONT_COVER)

@@ -1,12 +1,12 @@
-"""Tags at the end of a pipe, where they cannot be looked for beforehand."""
+"""Removing the tags at the end of a pipe, where we cannot seek to look for them first."""
 
 import io
 import re
 from typing import Any
 
-from streamhpss.io.tags.fields import MOST_BYTES
-from streamhpss.io.tags.trailing import ID3V2_REACH, audio_end
-from streamhpss.io.unnamed import Unnamed
+from streamhpss.io.tags.fields import MAX_BYTES
+from streamhpss.io.tags.trailing import ID3V2_SEARCH_BYTES, audio_end
+from streamhpss.io.unnamed import UnnamedFile
 
 _APE_START = b"APETAGEX"
 _APE_HEADER_BYTES = 32
@@ -15,53 +15,54 @@ _APE_HEADER = re.compile(_APE_START + rb"\xd0\x07\0\0(....).{7}[\xa0\xe0]\0{8}",
 _READ_BYTES = 2**15
 
 
-class TaggedPipe(Unnamed):
-    """Hides tags from the decoder, which can take a cover for sound.
+class TaggedPipe(UnnamedFile):
+    """Hides trailing tags from the decoder, which could mistake a cover picture for audio.
 
-    An APEv2 tag is known by its header. Other kinds are known only by the pipe's end, so one that
-    spans two reads gets through, and `ends_with_tags` tells of it afterwards.
+    An APEv2 tag is recognised by its header. Other kinds can be recognised only at the end of the
+    pipe, so one that spans two reads does reach the decoder. `ends_with_tags` reports that
+    afterwards.
     """
 
     def __init__(self, pipe: Any) -> None:
         super().__init__(pipe, seekable=False)
-        self._ahead = b""
+        self._buffer = b""
         self._tail = bytearray()
 
     def read(self, size: int = -1) -> bytes:
-        if not self._ahead:
-            piece = self._next_piece()
+        if not self._buffer:
+            piece = self._read_without_ape()
             self._tail += piece
-            del self._tail[:-ID3V2_REACH]
-            self._ahead = self._without_last_tags(piece)
-        content = self._ahead[:size] if size >= 0 else self._ahead
-        self._ahead = self._ahead[len(content) :]
+            del self._tail[:-ID3V2_SEARCH_BYTES]
+            self._buffer = self._without_last_tags(piece)
+        content = self._buffer[:size] if size >= 0 else self._buffer
+        self._buffer = self._buffer[len(content) :]
         return content
 
-    def _next_piece(self) -> bytes:
+    def _read_without_ape(self) -> bytes:
         piece = super().read(_READ_BYTES)
-        # A read can end in the middle of a header.
-        # Waiting after a single A would hold up live audio too often.
+        # If the read may have ended inside an APEv2 header, read the remainder. A final "A" alone
+        # does not count, because waiting for more would too often stall live audio.
         if any(piece.endswith(_APE_START[:size]) for size in range(2, len(_APE_START))) or (
             _APE_START in piece[-_APE_HEADER_BYTES:]
         ):
             piece += self._file.read(_APE_HEADER_BYTES)
         while header := _APE_HEADER.search(piece):
             end = header.end() + int.from_bytes(header[1], "little")
-            left = end - len(piece)
-            while left > 0 and (skipped := super().read(min(left, _READ_BYTES))):
-                left -= len(skipped)
+            remaining = end - len(piece)
+            while remaining > 0 and (skipped := super().read(min(remaining, _READ_BYTES))):
+                remaining -= len(skipped)
             piece = piece[: header.start()] + piece[end:] or super().read(_READ_BYTES)
         return piece
 
     def _without_last_tags(self, piece: bytes) -> bytes:
-        """FFmpeg 7 loses the last frame of a FLAC stream if anything follows it."""
-        # The zero stands for the audio, where the piece is all tags.
+        """Cut tags off the last read. FFmpeg 7 drops a FLAC's last frame if anything follows it."""
+        # `audio_end` expects some audio before the tags, so give it one byte.
         end = audio_end(io.BytesIO(b"\0" + piece), 0, 1 + len(piece)) - 1
         return piece[:end] if end < len(piece) and not self._file.peek(1) else piece
 
     def ends_with_tags(self) -> bool:
-        """The decoder may have given up before their end, so this reads on."""
-        left = MOST_BYTES
-        while left > 0 and (content := self.read(left)):
-            left -= len(content)
+        """Whether the pipe ends with tags. It reads to the end, where the decoder may not have."""
+        remaining = MAX_BYTES
+        while remaining > 0 and (content := self.read(remaining)):
+            remaining -= len(content)
         return audio_end(io.BytesIO(self._tail), 0, len(self._tail)) < len(self._tail)

@@ -8,22 +8,27 @@ import struct
 from typing import BinaryIO
 
 from streamhpss.io import ogg
-from streamhpss.io.speakers import USUAL
-from streamhpss.io.tags.fields import Kind, Tags
+from streamhpss.io.speakers import DEFAULT_LAYOUTS
+from streamhpss.io.tags.fields import ItemKind, Tags
 from streamhpss.io.tags.names import names_of
 from streamhpss.io.tags.pictures import Picture
 
 # The kinds of FLAC's metadata blocks, and the flag of the last one.
-STREAM_INFO, PADDING, APPLICATION, COMMENT, CUE_SHEET, PICTURE = 0, 1, 2, 4, 5, 6
-LAST = 0x80
+STREAM_INFO = 0
+PADDING = 1
+APPLICATION = 2
+COMMENT = 4
+CUE_SHEET = 5
+PICTURE = 6
+LAST_BLOCK = 0x80
 CHAPTER = re.compile(r"CHAPTER([0-9]{2,5})(.*)", re.IGNORECASE)
-NOT_IN_NAMES = re.compile("[^ -<>-}]")
-_LARGEST_BLOCK = 2**24 - 1
+INVALID_IN_NAME = re.compile("[^ -<>-}]")
+_MAX_BLOCK_BYTES = 2**24 - 1
 _TOO_LARGE = "flac holds at most 16 MiB in a block"
-_MOST_CHAPTERS = 999
+_MAX_CHAPTERS = 999
 
 
-def _picture(picture: Picture) -> bytes:
+def _picture_block(picture: Picture) -> bytes:
     head = picture.role.to_bytes(4)
     for text in (picture.mime.encode(), picture.description.encode()):
         head += len(text).to_bytes(4) + text
@@ -31,10 +36,10 @@ def _picture(picture: Picture) -> bytes:
 
 
 def _chapter_lines(tags: Tags) -> list[str]:
-    if len(tags.chapters) > _MOST_CHAPTERS:
-        tags.leave_out(f"the chapters after the {_MOST_CHAPTERS}th", "Vorbis comments hold no more")
+    if len(tags.chapters) > _MAX_CHAPTERS:
+        tags.leave_out(f"the chapters after the {_MAX_CHAPTERS}th", "Vorbis comments hold no more")
     lines = []
-    for number, chapter in enumerate(tags.chapters[:_MOST_CHAPTERS], 1):
+    for number, chapter in enumerate(tags.chapters[:_MAX_CHAPTERS], 1):
         minutes, milliseconds = divmod(round(1000 * chapter.start), 60_000)
         time = f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
         lines.append(f"CHAPTER{number:03}={time}")
@@ -44,11 +49,11 @@ def _chapter_lines(tags: Tags) -> list[str]:
 
 
 def _comments(tags: Tags, with_chapters: bool) -> list[bytes]:
-    copied = tags.own(Kind.VORBIS_COMMENT)
+    copied = tags.raw_items_of(ItemKind.VORBIS_COMMENT)
     lines = []
-    for key, texts in tags.texts_beyond(copied).items():
-        name = NOT_IN_NAMES.sub("_", names_of(key).vorbis).upper() or "_"
-        if NOT_IN_NAMES.search(key):
+    for key, texts in tags.texts_not_in(copied).items():
+        name = INVALID_IN_NAME.sub("_", names_of(key).vorbis).upper() or "_"
+        if INVALID_IN_NAME.search(key):
             tags.leave_out(f"letters of the name {key}", "Vorbis comments have plain ASCII names")
         lines += [f"{name}={text}" for text in texts]
     if with_chapters and not any(CHAPTER.match(comment.name.decode()) for comment in copied):
@@ -56,15 +61,15 @@ def _comments(tags: Tags, with_chapters: bool) -> list[bytes]:
     return [line.encode() for line in lines] + [c.name + b"=" + c.content for c in copied]
 
 
-def _packed(comments: list[bytes]) -> bytes:
+def _comment_block(comments: list[bytes]) -> bytes:
     sized = (part for line in comments for part in (len(line).to_bytes(4, "little"), line))
     # The name of the vendor comes first, and is left empty.
     return b"".join([bytes(4), len(comments).to_bytes(4, "little"), *sized])
 
 
-def _fitting_a_block(comments: list[bytes], tags: Tags) -> list[bytes]:
-    """Without the longest comments, if they are too much for FLAC."""
-    excess = 8 + sum(4 + len(line) for line in comments) - _LARGEST_BLOCK
+def _drop_until_fitting(comments: list[bytes], tags: Tags) -> list[bytes]:
+    """Drop the longest comments until the others fit in one FLAC block."""
+    excess = 8 + sum(4 + len(line) for line in comments) - _MAX_BLOCK_BYTES
     dropped = set()
     for line in sorted(comments, key=len, reverse=True):
         if excess > 0:
@@ -75,30 +80,32 @@ def _fitting_a_block(comments: list[bytes], tags: Tags) -> list[bytes]:
 
 
 def copy_flac(source: BinaryIO, target: BinaryIO, tags: Tags, speakers: int) -> None:
-    """Copy a file with new tags."""
+    """Copy a FLAC file, with new tags."""
     target.write(source.read(4))
     blocks = []
     kind = 0
-    while kind < LAST:
+    while kind < LAST_BLOCK:
         kind = source.read(1)[0]
         content = source.read(int.from_bytes(source.read(3)))
-        if kind % LAST not in (PADDING, COMMENT):
-            blocks.append((kind % LAST, content))
-    has_cue_sheet = tags.has(Kind.FLAC_BLOCK, bytes([CUE_SHEET])) or any(
-        comment.name.upper() == b"CUESHEET" for comment in tags.own(Kind.VORBIS_COMMENT)
+        if kind % LAST_BLOCK not in (PADDING, COMMENT):
+            blocks.append((kind % LAST_BLOCK, content))
+    has_cue_sheet = tags.has_raw_item(ItemKind.FLAC_BLOCK, bytes([CUE_SHEET])) or any(
+        comment.name.upper() == b"CUESHEET"
+        for comment in tags.raw_items_of(ItemKind.VORBIS_COMMENT)
     )
     comments = _comments(tags, with_chapters=not has_cue_sheet)
-    if speakers and speakers not in (USUAL[count] for count in (1, 2, 3, 4, 7, 8)):
+    # Five and six channels always get a mask, as their surrounds could be side or back speakers.
+    if speakers and speakers not in (DEFAULT_LAYOUTS[count] for count in (1, 2, 3, 4, 7, 8)):
         comments.append(b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK=0x%04X" % speakers)
-    blocks.append((COMMENT, _packed(_fitting_a_block(comments, tags))))
-    blocks += [(block.name[0], block.content) for block in tags.own(Kind.FLAC_BLOCK)]
+    blocks.append((COMMENT, _comment_block(_drop_until_fitting(comments, tags))))
+    blocks += [(block.name[0], block.content) for block in tags.raw_items_of(ItemKind.FLAC_BLOCK)]
     for picture in tags.pictures:
-        if len(content := _picture(picture)) <= _LARGEST_BLOCK:
+        if len(content := _picture_block(picture)) <= _MAX_BLOCK_BYTES:
             blocks.append((PICTURE, content))
         else:
             tags.leave_out(picture.label, _TOO_LARGE)
     for number, (kind, content) in enumerate(blocks, 1):
-        flag = LAST if number == len(blocks) else 0
+        flag = LAST_BLOCK if number == len(blocks) else 0
         target.write(bytes([kind + flag]) + len(content).to_bytes(3) + content)
     shutil.copyfileobj(source, target)
 
@@ -107,15 +114,17 @@ def copy_ogg(source: BinaryIO, target: BinaryIO, tags: Tags) -> None:
     """Copy a Vorbis or Opus file with new tags."""
     pages = ogg.pages(source)
     first = next(pages)
-    pictures = [b"METADATA_BLOCK_PICTURE=" + base64.b64encode(_picture(p)) for p in tags.pictures]
-    comments = _packed(_comments(tags, with_chapters=True) + pictures)
+    pictures = [
+        b"METADATA_BLOCK_PICTURE=" + base64.b64encode(_picture_block(p)) for p in tags.pictures
+    ]
+    comments = _comment_block(_comments(tags, with_chapters=True) + pictures)
     # The last of the headers ends its page, so the audio's pages can be copied whole.
-    old = ogg.packets(pages)
-    next(old)
+    old_packets = ogg.packets(pages)
+    next(old_packets)  # the old comments
     if first.content.startswith(b"OpusHead"):
         packets = [b"OpusTags" + comments]
     else:
-        packets = [b"\3vorbis" + comments + b"\1", next(old)]
+        packets = [b"\3vorbis" + comments + b"\1", next(old_packets)]
     headers = (page for packet in packets for page in ogg.header_pages(packet, first.serial))
     for number, page in enumerate(itertools.chain([first], headers, pages)):
         target.write(page.encoded(number))

@@ -10,21 +10,22 @@ from contextlib import nullcontext, suppress
 from typing import BinaryIO
 
 from streamhpss.io import ogg
+from streamhpss.io.chunks import BIG_ENDIAN, LITTLE_ENDIAN
 from streamhpss.io.formats import FORMATS
 from streamhpss.io.tags import vorbis
 from streamhpss.io.tags.fields import (
-    MOST_BYTES,
+    MAX_BYTES,
     TOO_LARGE,
     Chapter,
-    Kind,
-    Original,
+    ItemKind,
+    RawItem,
     Tags,
-    decoded,
-    legible,
+    clean_text,
+    decode_utf8,
 )
 from streamhpss.io.tags.pictures import FRONT_COVER, Picture
 
-# How each codec's first packet begins, and the bytes before the comments in its second.
+# The start of each codec's first packet, and the offset of the comments in its second packet.
 _OGG_CODECS = {b"\1vorbis": 7, b"OpusHead": 8, b"Speex": 0, b"\x7fFLAC": 0}
 _TIME = re.compile(r"([0-9]{1,3}):([0-9]{1,2}):([0-9]{1,2}(?:\.[0-9]*)?)")
 # The headers of the WAV, AIFF or Wave64 file that a FLAC was made from.
@@ -35,48 +36,50 @@ _CUE_CATALOGUE_BYTES = 128
 _CUE_HEADER_BYTES = 396
 
 
-def _sized(source: BinaryIO, order: str) -> bytes:
+def _read_length_prefixed(source: BinaryIO, order: str) -> bytes:
     (size,) = struct.unpack(f"{order}I", source.read(4))
     if len(content := source.read(size)) < size:
         raise EOFError
     return content
 
 
-def _picture(block: bytes) -> Picture:
+def _parse_picture(block: bytes) -> Picture:
     source = io.BytesIO(block)
     role = int.from_bytes(source.read(4))
-    mime = decoded(_sized(source, ">"))
-    description = legible(decoded(_sized(source, ">")))
+    mime = decode_utf8(_read_length_prefixed(source, BIG_ENDIAN))
+    description = clean_text(decode_utf8(_read_length_prefixed(source, BIG_ENDIAN)))
     shape = struct.unpack(">4I", source.read(16))
-    return Picture.of(_sized(source, ">"), role, description, mime)._replace(shape=shape)
+    return Picture.of(_read_length_prefixed(source, BIG_ENDIAN), role, description, mime)._replace(
+        shape=shape
+    )
 
 
 def _read_comments(packet: bytes, start: int, tags: Tags) -> None:
     source = io.BytesIO(packet)
     source.seek(start)
-    _sized(source, "<")
+    _read_length_prefixed(source, LITTLE_ENDIAN)  # the vendor's name
     (count,) = struct.unpack("<I", source.read(4))
     # FFmpeg writes the comment as DESCRIPTION.
     has_comment = re.search(rb"\0comment=", packet, re.IGNORECASE)
     starts = dict[int, float]()
     titles = dict[int, str]()
     for _ in tags.limited(itertools.repeat(None, count)):
-        label, equals, content = _sized(source, "<").partition(b"=")
-        name = legible(decoded(label))
-        if not tags.has_room(len(label) + len(content), name):
+        label, equals, content = _read_length_prefixed(source, LITTLE_ENDIAN).partition(b"=")
+        name = clean_text(decode_utf8(label))
+        if not tags.reserve(len(label) + len(content), name):
             continue
-        comment = Original(Kind.VORBIS_COMMENT, label, content)
+        comment = RawItem(ItemKind.VORBIS_COMMENT, label, content)
         with tags.parsing(name):
             if not equals or not name:
                 raise ValueError
             if name.upper() == "METADATA_BLOCK_PICTURE":
-                tags.pictures.append(_picture(base64.b64decode(content)))
+                tags.pictures.append(_parse_picture(base64.b64decode(content)))
             elif name.upper() == "COVERART":
                 tags.pictures.append(Picture.of(base64.b64decode(content), FRONT_COVER))
-            elif vorbis.NOT_IN_NAMES.search(decoded(label)):
-                tags.add([(name, decoded(content))])
+            elif vorbis.INVALID_IN_NAME.search(decode_utf8(label)):
+                tags.add([(name, decode_utf8(content))])
             elif chapter := vorbis.CHAPTER.fullmatch(name):
-                text = legible(decoded(content))
+                text = clean_text(decode_utf8(content))
                 if chapter[2].upper() == "NAME":
                     titles[int(chapter[1])] = text
                 elif not chapter[2] and (time := _TIME.fullmatch(text.strip())):
@@ -84,11 +87,11 @@ def _read_comments(packet: bytes, start: int, tags: Tags) -> None:
                         3600 * int(time[1]) + 60 * int(time[2]) + float(time[3])
                     )
                 else:
-                    comment = comment._replace(unique=name)
+                    comment = comment._replace(untranslatable=name)
                 tags.add([], comment._replace(content=text.encode()))
             elif name.upper() != "COVERARTMIME":
                 key = "comment" if name.upper() == "DESCRIPTION" and not has_comment else name
-                tags.add([(key, decoded(content))], comment)
+                tags.add([(key, decode_utf8(content))], comment)
     if starts:
         tags.chapters = [Chapter(time, titles.get(number, "")) for number, time in starts.items()]
 
@@ -107,8 +110,8 @@ def _read_cue_sheet(block: bytes, rate: int, tags: Tags) -> None:
         chapters += [Chapter((offset + at) / rate) for at, number in indexes if number == 1][:1]
     tags.chapters = tags.chapters or chapters
     details = "the cue sheet's ISRCs, catalogue number and indexes" if has_details else ""
-    if rate <= FORMATS["flac"].top_rate:
-        tags.add([], Original(Kind.FLAC_BLOCK, bytes([vorbis.CUE_SHEET]), block, details))
+    if rate <= FORMATS["flac"].max_rate:
+        tags.add([], RawItem(ItemKind.FLAC_BLOCK, bytes([vorbis.CUE_SHEET]), block, details))
     elif details:
         tags.leave_out(details, "the cue sheet counts samples, and flac is written at a lower rate")
 
@@ -117,53 +120,54 @@ def _read_blocks(blocks: Iterator[tuple[int, bytes]], tags: Tags) -> None:
     rate = 0
     for kind, block in tags.limited(blocks):
         if kind == vorbis.STREAM_INFO:
+            # The rate has 20 bits.
             rate = int.from_bytes(block[10:13]) >> 4
         elif kind == vorbis.COMMENT:
             with tags.parsing("some Vorbis comments"):
-                _read_comments(block, 0, tags)
-        elif kind == vorbis.PICTURE and tags.has_room(len(block), "a picture"):
+                _read_comments(block, start=0, tags=tags)
+        elif kind == vorbis.PICTURE and tags.reserve(len(block), "a picture"):
             with tags.parsing("a picture"):
-                tags.pictures.append(_picture(block))
+                tags.pictures.append(_parse_picture(block))
         elif kind == vorbis.CUE_SHEET:
             with tags.parsing("the cue sheet"):
                 _read_cue_sheet(block, rate, tags)
         elif kind == vorbis.APPLICATION and not block.startswith(_FOREIGN_HEADERS):
             what = f"the FLAC block {block[:4].decode('latin-1')}"
-            if len(block) >= 4 and tags.has_room(len(block), what):
-                tags.add([], Original(Kind.FLAC_BLOCK, bytes([kind]), block, what))
+            if len(block) >= 4 and tags.reserve(len(block), what):
+                tags.add([], RawItem(ItemKind.FLAC_BLOCK, bytes([kind]), block, what))
 
 
 def _flac_blocks(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
     kind = 0
-    while kind < vorbis.LAST:
+    while kind < vorbis.LAST_BLOCK:
         kind = file.read(1)[0]
-        yield kind % vorbis.LAST, file.read(int.from_bytes(file.read(3)))
+        yield kind % vorbis.LAST_BLOCK, file.read(int.from_bytes(file.read(3)))
 
 
 def read_flac(file: BinaryIO, tags: Tags) -> None:
-    """From the position of the four letters that begin the stream."""
+    """Read the metadata blocks. The file must be positioned at the marker ``fLaC``."""
     file.read(4)
     _read_blocks(_flac_blocks(file), tags)
 
 
 def read_ogg(file: BinaryIO, tags: Tags) -> None:
-    """The tags of the first stream of audio."""
+    """Read the tags of the first audio stream."""
     pages = ogg.pages(file)
-    beginnings = itertools.takewhile(lambda page: page.flags & ogg.BEGINS, pages)
-    first = next((p for p in beginnings if p.content.startswith(tuple(_OGG_CODECS))), None)
+    first_pages = itertools.takewhile(lambda page: page.flags & ogg.FIRST_PAGE, pages)
+    first = next((p for p in first_pages if p.content.startswith(tuple(_OGG_CODECS))), None)
     if first is None:
         return
-    packets = ogg.packets((p for p in pages if p.serial == first.serial), most_bytes=MOST_BYTES + 1)
+    packets = ogg.packets((p for p in pages if p.serial == first.serial), max_bytes=MAX_BYTES + 1)
     if first.content.startswith(b"\x7fFLAC"):
-        # Each packet before the audio is a block. The first has 13 bytes of Ogg's own in front.
+        # Each packet before the audio is a metadata block. The first has a 13-byte prefix.
         later = itertools.takewhile(lambda packet: packet[:1] != b"\xff", packets)
         blocks = itertools.chain([first.content[13:]], later)
-        _read_blocks(((block[0] % vorbis.LAST, block[4:]) for block in blocks), tags)
+        _read_blocks(((block[0] % vorbis.LAST_BLOCK, block[4:]) for block in blocks), tags)
     else:
         start = next(size for codec, size in _OGG_CODECS.items() if first.content.startswith(codec))
         packet = next(packets, b"")
         # A packet that was cut at the limit ends in the middle of a comment, but is not damaged.
-        with suppress(EOFError, struct.error) if len(packet) > MOST_BYTES else nullcontext():
+        with suppress(EOFError, struct.error) if len(packet) > MAX_BYTES else nullcontext():
             _read_comments(packet, start, tags)
-        if len(packet) > MOST_BYTES:
+        if len(packet) > MAX_BYTES:
             tags.leave_out("the last Vorbis comments", TOO_LARGE)

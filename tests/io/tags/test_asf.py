@@ -29,9 +29,9 @@ FIELDS = {
 def test_attributes_become_the_standard_frames(cli, tmp_path):
     cover = struct.pack("<BI", 3, len(picture())) + "image/png\0Front\0".encode("utf-16-le")
     others = {"WM/Track": [2], "WM/Lyrics": ["la"], "WM/Picture": [cover + picture()]}
-    untrue = {"IsVBR": [False], "PeakValue": [30_000], "WMFSDKVersion": ["12"]}
+    stale = {"IsVBR": [False], "PeakValue": [30_000], "WMFSDKVersion": ["12"]}
     texts = {name: values for name, (_, values) in FIELDS.items()}
-    path = with_fields(plain_file(tmp_path, "wma"), texts | others | untrue)
+    path = with_fields(plain_file(tmp_path, "wma"), texts | others | stale)
     tags = mutagen.File(render_quietly(cli, path, "mp3")).tags
     assert tags.pop("APIC:Front").data == picture()
     assert tags.pop("USLT::XXX").text == "la"
@@ -42,6 +42,6 @@ def test_attributes_become_the_standard_frames(cli, tmp_path):
     }
 
 
-def test_a_binary_attribute_is_named_as_left_out(cli, tmp_path):
+def test_a_binary_attribute_is_left_out_with_a_warning(cli, tmp_path):
     path = with_fields(plain_file(tmp_path, "wma"), {"WM/MCDI": asf.ASFByteArrayAttribute(b"toc")})
     assert "left out WM/MCDI" in render(cli, path, "mp3")[1][0]

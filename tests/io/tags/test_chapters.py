@@ -61,7 +61,8 @@ def by_ffmpeg(folder, name, words="", chapters=CHAPTERS):
 
 def with_cue_points(folder):
     path = plain_file(folder, "wav")
-    points, labels = b"", b""
+    points = b""
+    labels = b""
     for number, (start, title) in enumerate(CHAPTERS, 1):
         points += struct.pack("<II4s8xI", number, 0, b"data", round(start * RATE))
         label = number.to_bytes(4, "little") + title.encode() + b"\0"
@@ -133,7 +134,7 @@ def test_chapters_keep_their_times_and_titles(cli, tmp_path, source, target):
     assert not reader.warnings
 
 
-def test_a_film_whose_tags_are_not_utf8_is_read_as_windows_wrote_it(cli, tmp_path):
+def test_tags_that_are_not_utf8_are_read_as_windows_1252(cli, tmp_path):
     path = by_ffmpeg(
         tmp_path, "song.mka", "-f lavfi -i sine=d=1 -metadata title=Caf#", [(0, "Th#")]
     )
@@ -158,7 +159,7 @@ def test_an_m4a_has_both_kinds_of_chapter_and_the_first_may_start_late(cli, tmp_
     assert chapters_of(output) == late
 
 
-def test_chapters_follow_a_sound_track_that_starts_late(cli, tmp_path):
+def test_chapters_follow_an_audio_track_that_starts_late(cli, tmp_path):
     words = "-f lavfi -i color=s=32x32:d=1 -itsoffset 0.25 -f lavfi -i sine=d=0.75 -c:a flac"
     path = by_ffmpeg(tmp_path, "film.mkv", words, [(0, "Titles"), (0.5, "Story")])
     assert chapters_of(render_quietly(cli, path, "mp3")) == [(0, "Titles"), (0.25, "Story")]
@@ -181,7 +182,7 @@ def test_a_cue_sheet_that_counts_samples_is_not_copied_to_another_rate(cli, tmp_
     assert chapters_of(output) == [(0, ""), (0.2, "")]
 
 
-def test_id3_chapters_keep_all_but_their_place_in_bytes(cli, tmp_path):
+def test_id3_chapters_keep_all_but_their_byte_offsets(cli, tmp_path):
     subframes = [id3.TIT2(text="One"), id3.APIC(mime="image/png", data=picture())]
     frames = [
         id3.CHAP("a", 0, 100, 417, 2000, sub_frames=subframes),
@@ -233,7 +234,7 @@ def test_a_chapters_title_keeps_all_its_lines(cli, tmp_path):
     assert chapters_of(render_quietly(cli, source, "mp3")) == [(0, "One\nand more"), (0.2, "Two")]
 
 
-def test_tags_that_ffmpeg_fails_to_read_are_named_as_left_out(cli, tmp_path, monkeypatch):
+def test_tags_that_ffmpeg_fails_to_read_are_left_out_with_a_warning(cli, tmp_path, monkeypatch):
     def fail(*_):
         raise av.InvalidDataError(1, "Invalid data")
 

@@ -1,4 +1,4 @@
-"""A stem looks like its song in a player. mutagen writes the inputs and reads the results."""
+"""A stem has its song's tags and cover. mutagen writes the inputs and reads the results."""
 
 import base64
 import io
@@ -41,6 +41,7 @@ COVER = _picture.getvalue()
 
 
 def column_of(name):
+    """Which column of `FIELDS` has the names for this format."""
     return 3 if name == "m4a" else 2 if name in ("flac", "ogg", "opus") else 1
 
 
@@ -64,7 +65,9 @@ def tagged(folder, name):
         else:
             file[item] = [value.encode() if item[0] == "-" else value]
     picture = flac.Picture()
-    picture.data, picture.type, picture.mime = COVER, 3, "image/png"
+    picture.data = COVER
+    picture.type = 3
+    picture.mime = "image/png"
     if name == "flac":
         file.add_picture(picture)
     elif name in ("ogg", "opus"):
@@ -77,7 +80,7 @@ def tagged(folder, name):
     return path
 
 
-def shown(value):
+def first_value(value):
     first = value[0][0] if isinstance(value[0], tuple) else value[0]
     return first.decode() if isinstance(first, bytes) else str(first)
 
@@ -96,7 +99,7 @@ def test_every_tag_and_the_cover_carry_over_but_not_the_loudness(cli, tmp_path, 
     words = tagged(tmp_path, source), "--drums", "mute", "--method", "median", "--format", target
     file = mutagen.File(cli("render", *words).out.strip())
     tags = {key.lower(): value for key, value in file.tags.items()}
-    assert [shown(tags[row[column_of(target)].lower()]) for row in FIELDS] == [
+    assert [first_value(tags[row[column_of(target)].lower()]) for row in FIELDS] == [
         row[0] for row in FIELDS
     ]
     assert cover_of(file, target) == COVER
@@ -113,14 +116,14 @@ def with_chunks(path, *chunks):
     path.write_bytes(b"RIFF" + struct.pack("<I", len(body)) + body)
 
 
-def test_a_title_as_windows_writes_it_is_not_garbled(cli, song):
+def test_a_title_in_windows_1252_is_not_garbled(cli, song):
     with_chunks(song, chunk(b"LIST", b"INFO" + chunk(b"INAM", "Café\0".encode("cp1252"))))
     stem = cli("render", song, "--format", "flac", "--method", "median").out.split()[0]
     assert mutagen.File(stem)["title"] == ["Café"]
 
 
 @pytest.mark.parametrize("depth", ["float", "16"])
-def test_a_stem_lands_in_its_place_in_a_daw(cli, song, depth):
+def test_a_stem_keeps_the_chunks_that_position_it_in_a_daw(cli, song, depth):
     chunks = [
         chunk(b"bext", (bytes(338) + struct.pack("<Q", 158_760_000)).ljust(602, b"\0")),
         chunk(b"cue ", struct.pack("<III4sIII", 1, 1, 999, b"data", 0, 0, 999)),
@@ -135,7 +138,8 @@ def test_a_stem_lands_in_its_place_in_a_daw(cli, song, depth):
 
 
 def test_a_broadcast_wavs_loudness_is_marked_as_unknown(cli, song):
-    version, loudness = struct.pack("<H", 2), struct.pack("<5h", -2300, 700, -100, -1800, -2000)
+    version = struct.pack("<H", 2)
+    loudness = struct.pack("<5h", -2300, 700, -100, -1800, -2000)
     with_chunks(
         song, chunk(b"bext", (bytes(346) + version + bytes(64) + loudness).ljust(602, b"\0"))
     )

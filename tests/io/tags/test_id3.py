@@ -1,4 +1,4 @@
-"""ID3 is copied as it is where it can be, and is valid where it is written anew."""
+"""ID3 frames are copied unchanged where possible, and are valid where they are rewritten."""
 
 import zlib
 
@@ -26,7 +26,7 @@ KEPT = [
     id3.ETCO(format=2, events=[(3, 100)]),
     id3.APIC(mime="image/png", type=8, desc="on stage", data=picture(), encoding=3),
 ]
-UNTRUE = [
+STALE = [
     id3.TLEN(text="300"),
     id3.TSSE(text="LAME"),
     id3.RVA2(desc="track", channel=1, gain=-3, peak=0.5),
@@ -58,15 +58,15 @@ def raw_frame(name, content, flags=0):
 @pytest.mark.parametrize(
     ("source", "target"), [("mp3", "mp3"), ("aiff", "aiff"), ("wav", "wav"), ("mp3", "aiff")]
 )
-def test_frames_that_still_hold_are_copied_as_they_are(cli, tmp_path, source, target):
-    path = with_id3(plain_file(tmp_path, source), *KEPT, *UNTRUE)
+def test_frames_that_are_still_valid_are_copied_unchanged(cli, tmp_path, source, target):
+    path = with_id3(plain_file(tmp_path, source), *KEPT, *STALE)
     copied = frames_of(render_quietly(cli, path, target))
     assert {key: repr(frame) for key, frame in copied.items()} == {
         frame.HashKey: repr(frames_of(path)[frame.HashKey]) for frame in KEPT
     }
 
 
-def test_credits_and_values_reach_other_formats_and_the_rest_is_named(cli, tmp_path):
+def test_credits_and_values_are_converted_and_other_frames_get_a_warning(cli, tmp_path):
     output, warnings = render(cli, with_id3(plain_file(tmp_path, "mp3"), *KEPT), "flac")
     file = mutagen.File(output)
     assert file["performer"] == ["G (guitar)", "D (drums)"]

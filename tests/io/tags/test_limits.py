@@ -13,7 +13,7 @@ from media import picture, plain_file, render, render_quietly, with_fields, with
 from streamhpss.io.opening import open_audio
 from streamhpss.io.tags import chunked, mp4, vorbis
 from streamhpss.io.tags import id3 as id3_writing
-from streamhpss.io.tags.fields import MOST_BYTES, MOST_ITEMS
+from streamhpss.io.tags.fields import MAX_BYTES, MAX_ITEMS
 from streamhpss.io.tags.reading import read_tags
 
 LYRICS = "la 水 " * 24_000
@@ -41,27 +41,27 @@ def test_a_cover_of_18_mb_is_kept_where_it_fits(cli, tmp_path, name):
     assert open_audio(output).read().any()
 
 
-def test_what_is_too_large_for_flac_is_named(cli, tmp_path):
+def test_what_is_too_large_for_flac_is_left_out_with_a_warning(cli, tmp_path):
     path = with_id3(with_cover(tmp_path, 18_000_000), id3.USLT(text="a" * 2**24))
     output, (warning,) = render(cli, path, "flac")
     assert "left out LYRICS, a picture of 18.0 MB" in warning
     assert mutagen.File(output)["title"] == ["Title"]
 
 
-def test_a_picture_past_the_limit_is_not_read_and_the_rest_is(tmp_path):
-    path = with_cover(tmp_path, MOST_BYTES + 1)
+def test_a_picture_past_the_limit_is_skipped_and_the_other_tags_are_read(tmp_path):
+    path = with_cover(tmp_path, MAX_BYTES + 1)
     tracemalloc.start()
     tags = read_tags(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < MOST_BYTES / 8
+    assert peak < MAX_BYTES / 8
     assert tags.texts == {"title": ["Title"]}
     assert tags.warnings() == ["left out a picture: at most 64 MiB of tags are read"]
 
 
-@pytest.mark.parametrize("stated", [100, MOST_BYTES + 10])
+@pytest.mark.parametrize("stated", [100, MAX_BYTES + 10])
 def test_a_frame_is_not_inflated_past_the_limit(tmp_path, stated):
-    packed = stated.to_bytes(4) + zlib.compress(b"\0" + b"a" * (MOST_BYTES + 9), 1)
+    packed = stated.to_bytes(4) + zlib.compress(b"\0" + b"a" * (MAX_BYTES + 9), 1)
     body = b"TIT2" + len(packed).to_bytes(4) + b"\0\x80" + packed + b"TPE1\0\0\0\2\0\0\0A"
     size = bytes(len(body) >> shift & 127 for shift in (21, 14, 7, 0))
     path = plain_file(tmp_path, "mp3")
@@ -71,8 +71,8 @@ def test_a_frame_is_not_inflated_past_the_limit(tmp_path, stated):
     assert "TIT2" in tags.warnings()[0]
 
 
-def test_endless_values_are_cut_off_with_a_warning(cli, tmp_path):
-    values = [str(number) for number in range(2 * MOST_ITEMS)]
+def test_too_many_values_are_cut_off_with_a_warning(cli, tmp_path):
+    values = [str(number) for number in range(2 * MAX_ITEMS)]
     output, (warning,) = render(
         cli, with_fields(plain_file(tmp_path, "wv"), {"No": values}), "flac"
     )
@@ -89,7 +89,7 @@ def test_a_huge_name_is_not_repeated_for_each_value(cli, tmp_path):
     assert output.stat().st_size < 100_000
 
 
-def test_a_damaged_frame_is_named_and_those_before_it_are_kept(cli, tmp_path):
+def test_a_damaged_frame_gets_a_warning_and_those_before_it_are_kept(cli, tmp_path):
     path = with_id3(plain_file(tmp_path, "mp3"), id3.TIT2(text="Title"), id3.TALB(text="Album"))
     path.write_bytes(path.read_bytes().replace(b"TALB\0\0", b"TALB\x7f\x7f"))
     output, (warning,) = render(cli, path, "flac")

@@ -1,4 +1,4 @@
-"""MP4 items and Vorbis comments are copied as they are, and are valid where written anew."""
+"""MP4 items and Vorbis comments are copied unchanged, and are valid where they are rewritten."""
 
 import base64
 
@@ -9,7 +9,7 @@ from mutagen import flac, id3, mp4
 from media import ffmpeg_file, picture, plain_file, render, render_quietly, with_fields, with_id3
 from signals import mix
 
-FREE = "----:com.apple.iTunes:"
+FREE_FORM = "----:com.apple.iTunes:"
 ITEMS = {
     "pgap": True,
     "stik": [2],
@@ -35,16 +35,18 @@ COMMENTS = [
 
 
 def items_of(path):
-    return {key: value for key, value in mutagen.File(path).items() if key != f"{FREE}STREAMHPSS"}
+    return {
+        key: value for key, value in mutagen.File(path).items() if key != f"{FREE_FORM}STREAMHPSS"
+    }
 
 
-def test_mp4_items_that_still_hold_are_copied_as_they_are(cli, tmp_path):
-    untrue = {f"{FREE}iTunSMPB": [b" 00000000 00000840"], f"{FREE}iTunNORM": [b" 00000A"]}
-    path = with_fields(plain_file(tmp_path, "m4a"), ITEMS | untrue)
+def test_mp4_items_that_are_still_valid_are_copied_unchanged(cli, tmp_path):
+    stale = {f"{FREE_FORM}iTunSMPB": [b" 00000000 00000840"], f"{FREE_FORM}iTunNORM": [b" 00000A"]}
+    path = with_fields(plain_file(tmp_path, "m4a"), ITEMS | stale)
     assert items_of(render_quietly(cli, path, "m4a")) == ITEMS
 
 
-def test_mp4_items_reach_other_formats_and_the_rest_is_named(cli, tmp_path):
+def test_mp4_items_are_converted_and_binary_ones_get_a_warning(cli, tmp_path):
     output, (warning,) = render(cli, with_fields(plain_file(tmp_path, "m4a"), ITEMS), "flac")
     file = mutagen.File(output)
     assert (file["artist"], file["work"], file["tracktotal"]) == (["One", "Two"], ["Work"], ["12"])
@@ -52,14 +54,14 @@ def test_mp4_items_reach_other_formats_and_the_rest_is_named(cli, tmp_path):
     assert "left out the MP4 item blob" in warning
 
 
-def test_a_value_that_is_no_number_stays_out_of_mp4s_numbers(cli, tmp_path):
+def test_a_value_that_does_not_fit_a_numeric_mp4_item_becomes_free_form(cli, tmp_path):
     fields = {"TRACKNUMBER": "A1", "BPM": "120.7", "DISCNUMBER": "70000", "MOOD": "calm"}
     path = with_fields(plain_file(tmp_path, "flac"), fields)
-    free = {FREE + name: [text.encode()] for name, text in fields.items()}
+    free = {FREE_FORM + name: [text.encode()] for name, text in fields.items()}
     assert items_of(render_quietly(cli, path, "m4a")) == free | {"tmpo": [121]}
 
 
-def test_a_picture_that_mp4_cannot_hold_is_named(cli, tmp_path):
+def test_a_picture_that_mp4_cannot_hold_is_left_out_with_a_warning(cli, tmp_path):
     path = with_id3(plain_file(tmp_path, "mp3"), id3.APIC(mime="image/gif", data=b"GIF89a"))
     output, (warning,) = render(cli, path, "m4a")
     assert "image/gif" in warning
@@ -69,7 +71,7 @@ def test_a_picture_that_mp4_cannot_hold_is_named(cli, tmp_path):
 @pytest.mark.parametrize(
     ("source", "target"), [("flac", "flac"), ("ogg", "ogg"), ("opus", "flac"), ("oga", "opus")]
 )
-def test_vorbis_comments_that_still_hold_are_copied_as_they_are(cli, tmp_path, source, target):
+def test_vorbis_comments_that_are_still_valid_are_copied_unchanged(cli, tmp_path, source, target):
     if source == "oga":
         path = ffmpeg_file(tmp_path / "song.oga", mix(0.3), "ogg", "flac")
     else:
@@ -82,7 +84,11 @@ def test_vorbis_comments_that_still_hold_are_copied_as_they_are(cli, tmp_path, s
 
 def test_a_picture_keeps_its_role_and_description(cli, tmp_path):
     back = flac.Picture()
-    back.data, back.type, back.mime, back.desc, back.depth = picture(), 4, "image/png", "Rück", 32
+    back.data = picture()
+    back.type = 4
+    back.mime = "image/png"
+    back.desc = "Rück"
+    back.depth = 32
     encoded = base64.b64encode(back.write()).decode()
     path = with_fields(plain_file(tmp_path, "ogg"), {"METADATA_BLOCK_PICTURE": encoded})
     assert mutagen.File(render_quietly(cli, path, "flac")).pictures[0].write() == back.write()

@@ -50,7 +50,8 @@ def id3v2_tag():
     return file.getvalue()
 
 
-APE, ID3V2 = ape_tag(), id3v2_tag()
+APE = ape_tag()
+ID3V2 = id3v2_tag()
 LYRICS3 = b"LYRICSBEGINLYR00002la000021LYRICS200"
 ENDINGS = {
     "APE": APE,
@@ -124,7 +125,7 @@ def test_ape_values_and_covers_are_kept_and_id3v1_only_fills_gaps(cli, tmp_path,
     assert [(p.type, p.data) for p in file.pictures] == [(3, COVER), (4, picture())]
 
 
-def test_id3v2_overrules_an_ape_tag_with_a_warning(cli, tmp_path):
+def test_id3v2_overrides_an_ape_tag_with_a_warning(cli, tmp_path):
     path = append(with_id3(plain_file(tmp_path, "mp3"), id3.TIT2(text="Newer")), APE)
     output, (warning,) = render(cli, path, "mp3")
     tags = mutagen.File(output).tags

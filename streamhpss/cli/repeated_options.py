@@ -1,4 +1,4 @@
-"""Warning of an option that is given again, where click keeps only its last value."""
+"""Warnings for an option that is given twice, since click silently keeps only the last value."""
 
 import copy
 
@@ -8,10 +8,10 @@ from streamhpss.cli.terminal import say
 
 
 def warn_overridden(name: str) -> None:
-    say(f"warning: {name} is given more than once, and only the last value counts")
+    say(f"warning: {name} is given more than once; the last value is used")
 
 
-def warn_of_repeats(command: click.Command, arguments: list[str]) -> None:
+def warn_of_repeated_options(command: click.Command, arguments: list[str]) -> None:
     """Parse the arguments as if every option could be repeated, and see which were."""
     options = [option for option in command.params if isinstance(option, click.Option)]
     repeatable = [copy.copy(option) for option in options]
@@ -25,4 +25,4 @@ def warn_of_repeats(command: click.Command, arguments: list[str]) -> None:
         if not option.multiple and len(set(values.get(option.name or "", ()))) > 1:
             warn_overridden("/".join(option.opts))
     if isinstance(command, click.Group) and others and others[0] in command.commands:
-        warn_of_repeats(command.commands[others[0]], others[1:])
+        warn_of_repeated_options(command.commands[others[0]], others[1:])
