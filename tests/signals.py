@@ -13,13 +13,13 @@ COMMAND = [sys.executable, "-m", "streamhpss"]
 
 
 @functools.cache
-def _piece(rate):
+def _demo_stems(rate):
     return [soxr.resample(part, RATE, rate) for part in demo.piece()]
 
 
 def stems(seconds, rate=RATE):
     """The true drums and rest of the demo, in stereo, repeated as needed."""
-    return [np.resize(part, (int(seconds * rate), 2)) for part in _piece(rate)]
+    return [np.resize(part, (int(seconds * rate), 2)) for part in _demo_stems(rate)]
 
 
 def mix(seconds, rate=RATE):
@@ -35,7 +35,7 @@ def tone(hertz, seconds, rate=RATE):
 
 
 def level(audio, reference):
-    """dB of one against the other."""
+    """The energy of ``audio`` relative to that of ``reference``, in dB."""
     return 10 * np.log10(
         (np.sum(np.square(audio, dtype=float)) + 1e-300) / np.sum(np.square(reference, dtype=float))
     )

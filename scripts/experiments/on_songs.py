@@ -14,14 +14,16 @@ from streamhpss.evaluate.metrics import sdr
 from streamhpss.parameters import DEFAULTS
 from streamhpss.presets import load_preset
 
-# The papers' large ranks are slow, so their experiments hear only each song's start.
-_SECONDS, _ITERATIONS = 8, 100
-# `learn` writes a lower one into its presets.
-_USUAL_GUARD = {"sparsity": DEFAULTS["sparsity"]}
+# The papers' large ranks are slow, so their experiments use only the start of each song.
+_SECONDS = 8
+_ITERATIONS = 100
+# `learn` writes a lower sparsity into its presets. This restores the default.
+_DEFAULT_SPARSITY = {"sparsity": DEFAULTS["sparsity"]}
 
 
 def kam(arguments: Namespace) -> None:
-    clips, rounds = load_clips(arguments.songs, _SECONDS), (1, 2, 3, 5, 10)
+    clips = load_clips(arguments.songs, _SECONDS)
+    rounds = (1, 2, 3, 5, 10)
     score = partial(mean_score, clips, method="kam", **KAM_SETTINGS)
     table(
         ["iterations", *rounds],
@@ -42,7 +44,11 @@ def spnmf(arguments: Namespace) -> None:
 
     def dictionary(name: str, options: str) -> list:
         path = learn(arguments.drums, arguments.scratch / f"{name}.yaml", *options.split())
-        return [name, mean_score(clips, preset=path, **paper), ours(preset=path, **_USUAL_GUARD)]
+        return [
+            name,
+            mean_score(clips, preset=path, **paper),
+            ours(preset=path, **_DEFAULT_SPARSITY),
+        ]
 
     columns = ["`paper` settings", "our defaults"]
     table(["divergence", *columns], (both(n, divergence=n) for n in ("euclidean", "kl", "is")))
@@ -87,15 +93,17 @@ def own_kit(arguments: Namespace) -> None:
     """Learn from the first half of each song's drums, and separate the second half of its mix."""
     halves = []
     for number, clip in enumerate(load_clips(arguments.songs)):
-        middle, path = len(clip.drums) // 2, arguments.scratch / f"{number}.wav"
+        middle = len(clip.drums) // 2
+        path = arguments.scratch / f"{number}.wav"
         soundfile.write(path, clip.drums[:middle], clip.rate, "FLOAT")
         halves.append((clip.part(middle, None), learn(path, path.with_suffix(".yaml"))))
 
     def row(name: str, **mode: object) -> list:
-        options, clips = {"method": arguments.method, **mode}, [clip for clip, _ in halves]
+        options = {"method": arguments.method, **mode}
+        clips = [clip for clip, _ in halves]
         own = (
             np.mean([clip.score(preset=preset, **options, **extra) for clip, preset in halves])
-            for extra in ({}, _USUAL_GUARD)
+            for extra in ({}, _DEFAULT_SPARSITY)
         )
         return [name, mean_score(clips, **options), mean_score(clips, adapt=0.5, **options), *own]
 
@@ -105,18 +113,23 @@ def own_kit(arguments: Namespace) -> None:
 
 def drift(arguments: Namespace) -> None:
     """One minute of the songs, sixty times over through one Processor."""
-    clips, rate = load_clips(arguments.songs), 44_100
-    share = -(-60 * rate // len(clips))
+    clips = load_clips(arguments.songs)
+    rate = 44_100
+    samples_per_song = -(-60 * rate // len(clips))
     drums, rest = (
         np.concatenate(
-            [soxr.resample(vars(c)[stem].mean(axis=1), c.rate, rate)[:share] for c in clips]
+            [
+                soxr.resample(vars(c)[stem].mean(axis=1), c.rate, rate)[:samples_per_song]
+                for c in clips
+            ]
         )
         for stem in ("drums", "rest")
     )
-    # With whole hops in a lap its frames always fall alike, which else moves the score by 0.1 dB.
+    # With a whole number of hops in the loop, its frames fall alike in every pass. Otherwise the
+    # score would vary by 0.1 dB.
     length = len(drums) - len(drums) % stream_grid(rate, "normal").hop
     drums, rest = drums[:length], rest[:length]
     processor = Processor(rate, 1, method=arguments.method)
-    laps = (processor.split(drums + rest).percussive[processor.latency :] for _ in range(60))
-    scores = [sdr(drums[: len(lap)], lap) for lap in laps]
+    passes = (processor.split(drums + rest).percussive[processor.latency :] for _ in range(60))
+    scores = [sdr(drums[: len(output)], output) for output in passes]
     table(["minute", 1, 2, 30, 60], [[f"`{arguments.method}`", *np.take(scores, [0, 1, 29, 59])]])

@@ -10,7 +10,8 @@ import numpy as np
 from experiments import KAM_SETTINGS, Clip, load_clips, table
 from streamhpss import separate
 
-_SECONDS, _ROUNDS = 5, (1, 2, 3, 5, 10)
+_SECONDS = 5
+_ROUNDS = (1, 2, 3, 5, 10)
 _MEASURES = {"OPS": "overall", "TPS": "target", "IPS": "interference", "APS": "artifact"}
 _HEADING = [f"{stem} {name}" for stem in ("drums", "rest") for name in _MEASURES]
 
@@ -21,7 +22,8 @@ def peass(clip: Clip, drums: np.ndarray) -> list[float]:
         from peass import predict_perceptual_evaluation_scores as predict
     except ImportError:
         raise SystemExit("this needs PEASS: .venv/bin/pip install python-peass") from None
-    sources, found = [clip.drums.astype(float), clip.rest.astype(float)], []
+    sources = [clip.drums.astype(float), clip.rest.astype(float)]
+    found = []
     for estimate in (drums, clip.drums + clip.rest - drums):
         scores = predict(sources, estimate.astype(float), sampling_frequency_hz=clip.rate)
         found += [getattr(scores, f"{name}_perceptual_score") for name in _MEASURES.values()]
@@ -49,7 +51,8 @@ def _stereo_clips(arguments: Namespace) -> list[Clip]:
 
 
 def kam(arguments: Namespace) -> None:
-    clips, kam = _stereo_clips(arguments), partial(_ours, method="kam", **KAM_SETTINGS)
+    clips = _stereo_clips(arguments)
+    kam = partial(_ours, method="kam", **KAM_SETTINGS)
     rows = (
         _row(clips, f"{count}, {words}", partial(kam, kam_iterations=count, spatial=spatial))
         for words, spatial in (("spatial", True), ("identity", False))

@@ -17,21 +17,31 @@ from streamhpss.training.studio.scores import Note
 from streamhpss.training.studio.sound import RATE, Rng
 from streamhpss.training.studio.soundfont import font
 
-_PIECES, _SECONDS, _RATE, _ITERATIONS = 10, 30, 22_050, 100
-_KEYS, _MIDDLE_C = np.arange(21, 109), 60
+_PIECES = 10
+_SECONDS = 30
+_RATE = 22_050
+_ITERATIONS = 100
+_KEYS = np.arange(21, 109)
+_MIDDLE_C = 60
 _TRANSFORM = ShortTimeFFT(get_window("hann", 4096), 1024, _RATE)
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10))
-# The degrees that a chord may lead to, and the left hand's figures as chord tones from the root.
+# The scale degrees that may follow each chord, and the left hand's patterns as chord tones.
 _LEADS_TO = {0: (1, 3, 4, 5), 1: (4,), 3: (0, 1, 4), 4: (0, 0, 5), 5: (1, 3)}
 _FIGURES = ((0, 2, 1, 2), (0, 2, 3, 2), (0, 1, 2, 3), (0, 3, 0, 3))
 # How long before and after a note's own time the score lets it sound.
-_EARLY, _LATE = 0.1, 0.4
+_EARLY = 0.1
+_LATE = 0.4
 
 
 def compose(rng: Rng) -> list[Note]:
     """Broken chords over a held bass, and a tune that rests on their tones, in seconds."""
-    beat, tonic, scale = rng.uniform(0.4, 0.8), int(rng.integers(36, 46)), _SCALES[rng.integers(2)]
-    figure, notes, degree, tune = _FIGURES[rng.integers(4)], [], 0, 18
+    beat = rng.uniform(0.4, 0.8)
+    tonic = int(rng.integers(36, 46))
+    scale = _SCALES[rng.integers(2)]
+    figure = _FIGURES[rng.integers(4)]
+    notes = []
+    degree = 0
+    tune = 18
 
     def play(start: float, beats: float, step: int, velocity: int) -> None:
         pitch = tonic + 12 * (step // 7) + scale[step % 7]
@@ -55,7 +65,8 @@ def compose(rng: Rng) -> list[Note]:
 
 def _templates() -> np.ndarray:
     """For each key, a quarter tone or two bins around its partials, falling 12 dB an octave."""
-    hertz, spacing = _TRANSFORM.f[:, None], _TRANSFORM.delta_f
+    hertz = _TRANSFORM.f[:, None]
+    spacing = _TRANSFORM.delta_f
     fundamentals = 440 * 2 ** ((_KEYS - 69) / 12)
     numbers = np.maximum(np.rint(hertz / fundamentals), 1)
     partials = numbers * fundamentals
@@ -75,11 +86,10 @@ def scores_of(notes: list[Note]) -> list[float]:
     halves = ([n for n in notes if (n.pitch >= _MIDDLE_C) == is_high] for is_high in (False, True))
     played = [font("fluid").play(half, _SECONDS, 0) for half in halves]
     sources = np.array([soxr.resample(sound, RATE, _RATE) for sound in played])
-    spectrogram, bss = _TRANSFORM.stft(sources.sum(axis=0)), BssEval(list(sources[..., None]))
-    v, roll = (
-        np.abs(spectrogram).astype(np.float32),
-        _piano_roll(notes, _TRANSFORM.t(sources.shape[1])),
-    )
+    spectrogram = _TRANSFORM.stft(sources.sum(axis=0))
+    bss = BssEval(list(sources[..., None]))
+    v = np.abs(spectrogram).astype(np.float32)
+    roll = _piano_roll(notes, _TRANSFORM.t(sources.shape[1]))
     options = {"iterations": _ITERATIONS, "tolerance": 0}
 
     def score(fit: Factors) -> float:

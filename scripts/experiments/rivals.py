@@ -10,7 +10,9 @@ from experiments import Clip, load_clips, table
 from streamhpss import factorization, separate
 from streamhpss.evaluate.metrics import BssEval
 
-_SECONDS, _RANK, _FREE_RANK = 8, 16, 5
+_SECONDS = 8
+_RANK = 16
+_FREE_RANK = 5
 # The paper's frames: 1024 samples at 44.1 kHz, with half of each shared.
 _FRAMES = {"frame_length": 1024 / 44_100, "overlap": 2}
 _ONO = {"frame_length": 0.064, "overlap": 2, "diffusion_alpha": 0.3, "power": np.inf}
@@ -21,13 +23,15 @@ def _by_method(clip: Clip, **options: object) -> np.ndarray:
 
 
 def _by_spnmf(clip: Clip, by_oracle: bool) -> np.ndarray:
-    """The free components are the drums; or else those that the true stems say are."""
+    """The drums are the unconstrained components or, ``by_oracle``, those that the true stems
+    pick."""
     transform = ShortTimeFFT(get_window("hann", 1024), 512, clip.rate)
     drums, rest = (transform.stft(stem[:, 0]) for stem in (clip.drums, clip.rest))
     v = np.abs(drums + rest).astype(np.float32)
     fit = factorization.spnmf_2015(v, _RANK - _FREE_RANK, _FREE_RANK, tolerance=0).factors
     powers = np.maximum(fit.basis.T[..., None] * fit.activations[:, None], 1e-12) ** 2
-    masks, is_drum = powers / powers.sum(axis=0), np.arange(_RANK) >= _RANK - _FREE_RANK
+    masks = powers / powers.sum(axis=0)
+    is_drum = np.arange(_RANK) >= _RANK - _FREE_RANK
     if by_oracle:
         is_drum = np.tensordot(masks, np.abs(drums) ** 2 - np.abs(rest) ** 2, 2) > 0
     found = transform.istft(masks[is_drum].sum(axis=0) * (drums + rest), k1=len(clip.drums))

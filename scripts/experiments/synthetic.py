@@ -1,4 +1,4 @@
-"""The two experiments on made-up signals."""
+"""The two experiments on synthetic signals."""
 
 import itertools
 from collections import Counter
@@ -35,8 +35,10 @@ def table_one(
     """For each model, (source, SDR SIR SAR), in the median over random starts."""
     sources = _signal_2015(count, slope, noise)
     transform = ShortTimeFFT(get_window("hann", 512), 256, 4000)
-    spectrogram, bss = transform.stft(sources.sum(axis=0)), BssEval(list(sources[..., None]))
-    v, options = np.abs(spectrogram), {"iterations": 500, "tolerance": 0}
+    spectrogram = transform.stft(sources.sum(axis=0))
+    bss = BssEval(list(sources[..., None]))
+    v = np.abs(spectrogram)
+    options = {"iterations": 500, "tolerance": 0}
     models = {
         "NMF": lambda seed: factorization.nmf(v, 3, divergence="euclidean", seed=seed, **options),
         "PNMF": lambda seed: factorization.pnmf(v, 3, divergence="euclidean", seed=seed, **options),
@@ -60,7 +62,8 @@ def three_tones(starts: int = 20) -> dict[str, tuple[float, float]]:
     """Ewert's example. For each model: the weakest partial against the strongest of its template,
     and the lowest activation in the mixed seconds against that of the tone alone. Both should be 1.
     """
-    rate, size = 8000, 512
+    rate = 8000
+    size = 512
     time = np.arange(rate) / rate
     # 1000 Hz and 750 Hz all but cancel in the mixes, while 500 Hz adds up.
     phases = {(500, 2): 0.92 * np.pi, (750, 1): 0.92 * np.pi}
@@ -78,7 +81,8 @@ def three_tones(starts: int = 20) -> dict[str, tuple[float, float]]:
 
     def measure(fit: Factors) -> tuple[float, float]:
         by_second = fit.activations.reshape(3, 5, -1).mean(axis=2)
-        evenness, loudness = [], []
+        evenness = []
+        loudness = []
         for second, (hertz, mixes) in enumerate({250: [3, 4], 500: [3], 750: [4]}.items()):
             template = (by_second[:, second] * fit.basis.sum(axis=0)).argmax()
             partials = fit.basis[[n * hertz * size // rate for n in range(1, 5)], template]

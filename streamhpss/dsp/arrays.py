@@ -13,5 +13,8 @@ Integers = NDArray[np.integer[Any]]
 
 
 def for_kernels(array: NDArray[Any], dtype: Any = None) -> NDArray[Any]:
-    """The array, or a copy if it is strided or read-only, which would need another compilation."""
+    """The array as kernels take it: contiguous, aligned and writable.
+
+    Any other array is copied, since each layout would need its own compiled kernel.
+    """
     return np.require(array, dtype, ["C", "A", "W"])

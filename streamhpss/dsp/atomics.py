@@ -1,7 +1,7 @@
-"""Reads and writes of whole numbers that another thread, or process, shares without a lock.
+"""Atomic int64 loads and swaps, for sharing values between threads or processes without a lock.
 
-What one side wrote before `exchange`, the other sees after `observe` or `exchange`,
-on processors that reorder memory too.
+They have acquire and release ordering: whatever one side wrote before an `exchange` is visible to
+the other after its `observe` or `exchange`.
 """
 
 from typing import Any
@@ -13,7 +13,7 @@ from streamhpss.dsp.arrays import Integers
 from streamhpss.dsp.jit import kernel
 
 
-def _place(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _element_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, values[0])
     return builder.gep(array.data, [values[1]])
 
@@ -21,7 +21,9 @@ def _place(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @intrinsic
 def _acquire(_typing: Any, array: Any, _index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load_atomic(_place(context, builder, signature, values), "acquire", 8)
+        return builder.load_atomic(
+            _element_pointer(context, builder, signature, values), "acquire", 8
+        )
 
     return types.int64(array, types.intp), generate
 
@@ -29,19 +31,19 @@ def _acquire(_typing: Any, array: Any, _index: Any) -> Any:
 @intrinsic
 def _swap(_typing: Any, array: Any, _index: Any, _value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = _place(context, builder, signature, values)
-        return builder.atomic_rmw("xchg", place, values[2], "acq_rel")
+        pointer = _element_pointer(context, builder, signature, values)
+        return builder.atomic_rmw("xchg", pointer, values[2], "acq_rel")
 
     return types.int64(array, types.intp, types.int64), generate
 
 
 @kernel
 def observe(numbers: Integers, index: int) -> int:
-    """``numbers[index]`` of an int64 array."""
+    """Atomically load ``numbers[index]`` of an int64 array."""
     return _acquire(numbers, index)
 
 
 @kernel
 def exchange(numbers: Integers, index: int, value: int) -> int:
-    """Set ``numbers[index]``, and give what it was."""
+    """Atomically set ``numbers[index]``, and return its old value."""
     return _swap(numbers, index, value)

@@ -17,19 +17,28 @@ def _digest(path: Path) -> bytes:
 
 
 def source_stamp(file: Path = Path(__file__)) -> str:
-    """A hash of all the source that can end up in the kernels of a file, or else of the engine."""
-    own = PACKAGE / file.relative_to(PACKAGE).parts[0] if file.is_relative_to(PACKAGE) else file
-    paths = {own, *(PACKAGE / part for part in _SHARED_PARTS)}
+    """A hash of all the source that can be compiled into the kernels of ``file``.
+
+    The default covers the engine's kernels.
+    """
+    package_part = (
+        PACKAGE / file.relative_to(PACKAGE).parts[0] if file.is_relative_to(PACKAGE) else file
+    )
+    paths = {package_part, *(PACKAGE / part for part in _SHARED_PARTS)}
     return hashlib.sha256(b"".join(map(_digest, sorted(paths)))).hexdigest()
 
 
 def with_checksum(content: bytes, identity: str) -> bytes:
-    """The checksum also covers ``identity``, so that whole content in the wrong place fails."""
+    """``content`` with a checksum in front.
+
+    The checksum also covers ``identity``, so intact content that was stored for something else
+    fails.
+    """
     return _checksum(content, identity) + content
 
 
 def verified(stored: bytes, identity: str) -> bytes | None:
-    """What `with_checksum` was given with this identity; None if it is anything else."""
+    """The content that `with_checksum` stored under this identity, or None if the check fails."""
     content = stored[_CHECKSUM_BYTES:]
     return content if stored[:_CHECKSUM_BYTES] == _checksum(content, identity) else None
 

@@ -1,4 +1,4 @@
-"""Holding frames back, so that a stream can look ahead."""
+"""A delay line for frames, with which a stream looks ahead."""
 
 from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.jit import inlined
@@ -6,14 +6,15 @@ from streamhpss.dsp.state import State, zeros
 
 
 class FrameDelay(State):
-    """The last ``steps + 1`` frames of a shape; zeros at first."""
+    """A ring buffer of the last ``steps + 1`` frames, each of ``shape``. It starts as zeros."""
 
     def __init__(self, steps: int, *shape: int) -> None:
-        self.frames, self.slot = zeros(steps + 1, *shape), 0
+        self.frames = zeros(steps + 1, *shape)
+        self.slot = 0
 
     @inlined
     def advance(self) -> Floats:
-        """Drop the oldest frame, and give the buffer for the newest."""
+        """Drop the oldest frame, and return the buffer to write the newest into."""
         self.slot = (self.slot + 1) % len(self.frames)
         return self.frames[self.slot]
 

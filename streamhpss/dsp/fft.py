@@ -1,7 +1,7 @@
-"""Fast Fourier transforms for kernels, of sizes with the factors 2, 3 and 5.
+"""Fast Fourier transforms for kernels, of sizes whose only factors are 2, 3 and 5.
 
-Complex numbers are kept as two rows, real and imaginary. Exchanging those rows before and after a
-transform gives its inverse.
+Complex numbers are stored as two rows, real and imaginary. Swapping those rows before and after a
+transform gives the inverse transform.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from streamhpss.dsp.simd import (
     Vector,
     evens,
     load,
-    load_one,
+    load_broadcast,
     odds,
     reverse,
     splat,
@@ -24,112 +24,140 @@ from streamhpss.dsp.simd import (
 )
 from streamhpss.dsp.state import State, aligned, zeros
 
-_SIN_THIRD = 3**0.5 / 2
+# sin(2π/3), for the radix-3 butterfly.
+_SIN_120 = 3**0.5 / 2
 
 
-def _roots(exponents: np.ndarray, size: int) -> Floats:
-    """The real and imaginary parts of powers of the first root of unity."""
+def _twiddles(exponents: np.ndarray, size: int) -> Floats:
+    """The twiddle factors ``exp(-2πi * exponents / size)``, as real and imaginary rows."""
     angles = -2 * np.pi * exponents / size
     return aligned(np.array([np.cos(angles), np.sin(angles)]), np.float32)
 
 
 @inlined
-def _put_turned(
+def _store_twiddled(
     re: Floats, im: Floats, at: int, a: Vector, b: Vector, cos: Vector, sin: Vector
 ) -> None:
+    """Store ``(a + ib) * (cos + i sin)``."""
     store(re, at, a * cos - b * sin)
     store(im, at, a * sin + b * cos)
 
 
 class ColumnFft(State):
-    """Stockham's transform down each column of ``size`` rows, of at least a vector each."""
+    """A Stockham FFT down each column of a matrix of ``size`` rows, at least a vector wide."""
 
     def __init__(self, size: int) -> None:
-        radices, left = [], size
+        radices = []
+        remaining = size
         for radix in (4, 2, 3, 5):
-            while left % radix == 0:
+            while remaining % radix == 0:
                 radices.append(radix)
-                left //= radix
-        assert left == 1, f"{size} has a factor above 5"
-        self.size, self.radices = size, np.array(radices, np.int64)
-        self.cos, self.sin = map(aligned, _roots(np.arange(size), size))
+                remaining //= radix
+        assert remaining == 1, f"{size} has a factor above 5"
+        self.size = size
+        self.radices = np.array(radices, np.int64)
+        self.cos, self.sin = map(aligned, _twiddles(np.arange(size), size))
 
     @kernel
     def run(self, work: Floats, source: int, width: int) -> int:
-        """Transform one half of (2, 2, samples) ``work``, and say which half holds the result."""
-        cos, sin, size, step = self.cos, self.sin, self.size, 1
-        for number in range(len(self.radices)):
+        """Transform ``work[source]``, and return the index of the buffer that holds the result.
+
+        ``work`` is (2 buffers, real and imaginary, size * width). Each pass reads one buffer and
+        writes the other.
+        """
+        cos = self.cos
+        sin = self.sin
+        size = self.size
+        step = 1
+        for stage in range(len(self.radices)):
             re = work[source, 0]
             im = work[source, 1]
             out_re = work[1 - source, 0]
             out_im = work[1 - source, 1]
-            radix, span = self.radices[number], step * width
+            radix = self.radices[stage]
+            span = step * width
             count = size // (step * radix)
-            apart = count * span
+            input_stride = count * span
+            # Only the loop for this pass's radix runs; the other two have no iterations.
             for row in range(count if radix == 4 else 0):
-                turn = row * step
-                cos1, sin1 = load_one(cos, turn), load_one(sin, turn)
-                cos2, sin2 = load_one(cos, 2 * turn), load_one(sin, 2 * turn)
-                cos3, sin3 = load_one(cos, 3 * turn), load_one(sin, 3 * turn)
+                twiddle = row * step
+                cos1, sin1 = load_broadcast(cos, twiddle), load_broadcast(sin, twiddle)
+                cos2, sin2 = load_broadcast(cos, 2 * twiddle), load_broadcast(sin, 2 * twiddle)
+                cos3, sin3 = load_broadcast(cos, 3 * twiddle), load_broadcast(sin, 3 * twiddle)
                 for start in range(0, span, LANES):
                     at = row * span + min(start, span - LANES)
-                    to = at + 3 * row * span
-                    a, c = load(re, at), load(re, at + 2 * apart)
-                    b, d = load(re, at + apart), load(re, at + 3 * apart)
+                    out_at = at + 3 * row * span
+                    a, c = load(re, at), load(re, at + 2 * input_stride)
+                    b, d = load(re, at + input_stride), load(re, at + 3 * input_stride)
                     even_re, odd_re, low_re, high_re = a + c, b + d, a - c, b - d
-                    a, c = load(im, at), load(im, at + 2 * apart)
-                    b, d = load(im, at + apart), load(im, at + 3 * apart)
+                    a, c = load(im, at), load(im, at + 2 * input_stride)
+                    b, d = load(im, at + input_stride), load(im, at + 3 * input_stride)
                     even_im, odd_im, low_im, high_im = a + c, b + d, a - c, b - d
-                    store(out_re, to, even_re + odd_re)
-                    store(out_im, to, even_im + odd_im)
+                    store(out_re, out_at, even_re + odd_re)
+                    store(out_im, out_at, even_im + odd_im)
                     a, b = low_re + high_im, low_im - high_re
-                    _put_turned(out_re, out_im, to + span, a, b, cos1, sin1)
+                    _store_twiddled(out_re, out_im, out_at + span, a, b, cos1, sin1)
                     a, b = even_re - odd_re, even_im - odd_im
-                    _put_turned(out_re, out_im, to + 2 * span, a, b, cos2, sin2)
+                    _store_twiddled(out_re, out_im, out_at + 2 * span, a, b, cos2, sin2)
                     a, b = low_re - high_im, low_im + high_re
-                    _put_turned(out_re, out_im, to + 3 * span, a, b, cos3, sin3)
+                    _store_twiddled(out_re, out_im, out_at + 3 * span, a, b, cos3, sin3)
             for row in range(count if radix == 3 else 0):
-                turn = row * step
-                cos1, sin1 = load_one(cos, turn), load_one(sin, turn)
-                cos2, sin2 = load_one(cos, 2 * turn), load_one(sin, 2 * turn)
+                twiddle = row * step
+                cos1, sin1 = load_broadcast(cos, twiddle), load_broadcast(sin, twiddle)
+                cos2, sin2 = load_broadcast(cos, 2 * twiddle), load_broadcast(sin, 2 * twiddle)
                 for start in range(0, span, LANES):
                     at = row * span + min(start, span - LANES)
-                    to = at + 2 * row * span
-                    a, b, c = load(re, at), load(re, at + apart), load(re, at + 2 * apart)
-                    store(out_re, to, a + b + c)
-                    low_re, high_re = a - (b + c) * 0.5, (b - c) * _SIN_THIRD
-                    a, b, c = load(im, at), load(im, at + apart), load(im, at + 2 * apart)
-                    store(out_im, to, a + b + c)
-                    low_im, high_im = a - (b + c) * 0.5, (b - c) * _SIN_THIRD
+                    out_at = at + 2 * row * span
+                    a, b, c = (
+                        load(re, at),
+                        load(re, at + input_stride),
+                        load(re, at + 2 * input_stride),
+                    )
+                    store(out_re, out_at, a + b + c)
+                    low_re, high_re = a - (b + c) * 0.5, (b - c) * _SIN_120
+                    a, b, c = (
+                        load(im, at),
+                        load(im, at + input_stride),
+                        load(im, at + 2 * input_stride),
+                    )
+                    store(out_im, out_at, a + b + c)
+                    low_im, high_im = a - (b + c) * 0.5, (b - c) * _SIN_120
                     a, b = low_re + high_im, low_im - high_re
-                    _put_turned(out_re, out_im, to + span, a, b, cos1, sin1)
+                    _store_twiddled(out_re, out_im, out_at + span, a, b, cos1, sin1)
                     a, b = low_re - high_im, low_im + high_re
-                    _put_turned(out_re, out_im, to + 2 * span, a, b, cos2, sin2)
-            # Two comes at most once, and five is rare: plain sums do for them.
+                    _store_twiddled(out_re, out_im, out_at + 2 * span, a, b, cos2, sin2)
+            # Radix 2 occurs at most once and radix 5 is rare, so a direct DFT is fast enough.
             for row in range(count if radix in (2, 5) else 0):
                 for output in range(radix):
-                    first, to = row * step * output, (radix * row + output) * span
+                    first = row * step * output
+                    out_at = (radix * row + output) * span
                     for start in range(0, span, LANES):
-                        column, root = min(start, span - LANES), first
+                        column = min(start, span - LANES)
+                        root = first
                         sum_re = sum_im = splat(0)
                         for term in range(radix):
-                            at = row * span + term * apart + column
+                            at = row * span + term * input_stride + column
                             a, b = load(re, at), load(im, at)
-                            c, s = load_one(cos, root), load_one(sin, root)
+                            c, s = load_broadcast(cos, root), load_broadcast(sin, root)
                             sum_re, sum_im = sum_re + a * c - b * s, sum_im + a * s + b * c
                             root += output * count * step
                             root -= size * (root >= size)
-                        store(out_re, to + column, sum_re)
-                        store(out_im, to + column, sum_im)
-            step, source = step * radix, 1 - source
+                        store(out_re, out_at + column, sum_re)
+                        store(out_im, out_at + column, sum_im)
+            step = step * radix
+            source = 1 - source
         return source
 
 
 @inlined
 def transpose(block: Floats) -> None:
-    """Transpose the first of two (LANES, LANES) blocks, by four perfect shuffles."""
-    for turn in range(4):
-        source, target = turn % 2 * LANES**2, (1 - turn % 2) * LANES**2
+    """Transpose ``block[0]`` of (2, LANES, LANES) by four perfect shuffles.
+
+    ``block[1]`` is scratch.
+    """
+    for shuffle in range(4):
+        source = shuffle % 2 * LANES**2
+        target = (1 - shuffle % 2) * LANES**2
         for row in range(LANES // 2):
             a, b = load(block, source + row * LANES), load(block, source + (row + 8) * LANES)
             store(block, target + 2 * row * LANES, zip_low(a, b))
@@ -137,32 +165,40 @@ def transpose(block: Floats) -> None:
 
 
 class RealFft(State):
-    """The orthonormal transform of one frame of an even ``size``, at least 32.
+    """The orthonormal FFT of one real frame. ``size`` is even and at least 32.
 
-    Pairs of samples count as complex numbers, which are laid in rows of up to a vector. The
-    columns are transformed, turned, transposed and transformed again.
+    Pairs of samples are packed into complex numbers, for a complex FFT of half the size. That uses
+    the four-step algorithm on a matrix up to a vector wide: transform the columns, multiply by
+    twiddle factors, transpose, and transform the columns again.
     """
 
     def __init__(self, size: int) -> None:
         half = size // 2
         lanes = max(n for n in range(1, LANES + 1) if half % n == 0 and half // n >= LANES)
         rows = half // lanes
-        self.down, self.across = ColumnFft(rows), ColumnFft(lanes)
-        self.between = _roots(np.outer(np.arange(rows), np.arange(LANES)), half)
-        self.unpairing = _roots(np.arange(half + 1), size)
-        self.work, self.blocks = zeros(2, 2, (rows + 1) * LANES), zeros(2, 2, LANES, LANES)
+        self.first_fft = ColumnFft(rows)
+        self.second_fft = ColumnFft(lanes)
+        self.step_twiddles = _twiddles(np.outer(np.arange(rows), np.arange(LANES)), half)
+        self.real_twiddles = _twiddles(np.arange(half + 1), size)
+        self.work = zeros(2, 2, (rows + 1) * LANES)
+        self.blocks = zeros(2, 2, LANES, LANES)
         self.samples = zeros(size)
-        self.half, self.scale = half, np.float32(size**-0.5)
+        self.half = half
+        self.scale = np.float32(size**-0.5)
 
     @staticmethod
-    def takes(size: int) -> bool:
+    def supports(size: int) -> bool:
         return size >= 2 * LANES and size % 2 == 0 and is_fast(size)
 
     @kernel
     def transform(self) -> int:
-        """The complex transform of ``work[0]``; say which half of ``work`` holds it."""
-        work, blocks, between = self.work, self.blocks, self.between
-        rows, lanes, source = self.down.size, self.across.size, 0
+        """The complex FFT of ``work[0]``. Returns the index of the buffer that holds the result."""
+        work = self.work
+        blocks = self.blocks
+        step_twiddles = self.step_twiddles
+        rows = self.first_fft.size
+        lanes = self.second_fft.size
+        source = 0
         plane = work.shape[2]
         if lanes < LANES:
             for part in range(2):
@@ -170,26 +206,29 @@ class RealFft(State):
                     short_row = load(work, part * plane + row * lanes)
                     store(work, (2 + part) * plane + row * LANES, short_row)
             source = 1
-        source = self.down.run(work, source, LANES)
+        source = self.first_fft.run(work, source, LANES)
         for start in range(0, rows, LANES):
             first = min(start, rows - LANES)
             for row in range(LANES):
                 at = (first + row) * LANES
                 re = load(work, 2 * source * plane + at)
                 im = load(work, (2 * source + 1) * plane + at)
-                cos, sin = load(between, at), load(between, rows * LANES + at)
-                _put_turned(blocks[0], blocks[1], row * LANES, re, im, cos, sin)
+                cos, sin = load(step_twiddles, at), load(step_twiddles, rows * LANES + at)
+                _store_twiddled(blocks[0], blocks[1], row * LANES, re, im, cos, sin)
             for part in range(2):
-                block, target = blocks[part], (2 - 2 * source + part) * plane + first
+                block = blocks[part]
+                target = (2 - 2 * source + part) * plane + first
                 transpose(block)
                 for lane in range(lanes):
                     store(work, target + lane * rows, load(block, lane * LANES))
-        return self.across.run(work, 1 - source, rows)
+        return self.second_fft.run(work, 1 - source, rows)
 
     @kernel
     def forward(self, samples: Floats, window: Floats, spectrum: Spectra) -> None:
-        """The spectrum of ``samples`` times ``window``."""
-        half, work, unpairing = self.half, self.work, self.unpairing
+        """Fill ``spectrum`` with the FFT of ``samples * window``."""
+        half = self.half
+        work = self.work
+        real_twiddles = self.real_twiddles
         for start in range(0, half, LANES):
             at = 2 * min(start, half - LANES)
             a = load(samples, at) * load(window, at)
@@ -197,13 +236,17 @@ class RealFft(State):
             store(work, at // 2, evens(a, b))
             store(work, work.shape[2] + at // 2, odds(a, b))
         result = self.transform()
-        re, im, scale = work[result, 0], work[result, 1], splat(self.scale / 2)
+        re = work[result, 0]
+        im = work[result, 1]
+        scale = splat(self.scale / 2)
         re[half], im[half] = re[0], im[0]
         for start in range(0, half + 1, LANES):
             k = min(start, half + 1 - LANES)
-            a, b, mirror = load(re, k), load(im, k), half + 1 - LANES - k
+            a = load(re, k)
+            b = load(im, k)
+            mirror = half + 1 - LANES - k
             c, d = reverse(load(re, mirror)), reverse(load(im, mirror))
-            cos, sin = load(unpairing, k), load(unpairing, half + 1 + k)
+            cos, sin = load(real_twiddles, k), load(real_twiddles, half + 1 + k)
             real = (a + c + (b + d) * cos + (a - c) * sin) * scale
             imaginary = (b - d + (b + d) * sin - (a - c) * cos) * scale
             store(spectrum, 2 * k, zip_low(real, imaginary))
@@ -211,19 +254,30 @@ class RealFft(State):
 
     @kernel
     def add_inverse(self, spectrum: Spectra, window: Floats, out: Floats) -> None:
-        """Add the end of a spectrum's samples, as much as ``window`` covers, to ``out``'s start."""
-        half, work, unpairing, samples = self.half, self.work, self.unpairing, self.samples
-        re, im, scale = work[0, 1], work[0, 0], splat(self.scale)
+        """Overlap-add: add the windowed inverse FFT of ``spectrum`` to the start of ``out``.
+
+        A window shorter than the frame takes the frame's last samples. The whole frame stays in
+        ``self.samples``.
+        """
+        half = self.half
+        work = self.work
+        real_twiddles = self.real_twiddles
+        samples = self.samples
+        re = work[0, 1]
+        im = work[0, 0]
+        scale = splat(self.scale)
         for start in range(0, half, LANES):
             k = min(start, half - LANES)
             low, high = load(spectrum, 2 * k), load(spectrum, 2 * k + LANES)
-            a, b, mirror = evens(low, high), odds(low, high), 2 * (half + 1 - LANES - k)
+            a = evens(low, high)
+            b = odds(low, high)
+            mirror = 2 * (half + 1 - LANES - k)
             low, high = load(spectrum, mirror), load(spectrum, mirror + LANES)
             c, d = reverse(evens(low, high)), reverse(odds(low, high))
-            cos, sin = load(unpairing, k), load(unpairing, half + 1 + k)
+            cos, sin = load(real_twiddles, k), load(real_twiddles, half + 1 + k)
             store(re, k, (a + c - (b + d) * cos + (a - c) * sin) * scale)
             store(im, k, (b - d + (b + d) * sin + (a - c) * cos) * scale)
-        # The two end bins of a real signal are real, whatever a filter has made of them.
+        # The DC and Nyquist bins of a real signal are real, so any imaginary part is ignored.
         first, last = spectrum[0].real, spectrum[half].real
         re[0], im[0] = (first + last) * self.scale, (first - last) * self.scale
         result = self.transform()
@@ -232,6 +286,6 @@ class RealFft(State):
             n = min(start, half - LANES)
             store(samples, 2 * n, zip_low(load(re, n), load(im, n)))
             store(samples, 2 * n + LANES, zip_high(load(re, n), load(im, n)))
-        heard = samples[len(samples) - len(window) :]
+        tail = samples[len(samples) - len(window) :]
         for n in range(len(window)):
-            out[n] += heard[n] * window[n]
+            out[n] += tail[n] * window[n]

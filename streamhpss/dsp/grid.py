@@ -1,22 +1,25 @@
-"""The time-frequency grid: where seconds and hertz become frames and bins."""
+"""The STFT's sizes, and conversions from seconds and hertz to frames and bins."""
 
 from dataclasses import dataclass
 
 # How many hops of each latency mode make one hop of the normal mode, about 12 ms.
 HOPS_PER_NORMAL_HOP = {"lowest": 4, "low": 2, "normal": 1, "high": 1}
-# Without look-ahead the delay is two hops, so these longest hops give 6, 12 and 24 ms.
-_LOWEST_HOP_MS, _LOW_HOP_MS = 3, 6
+# The longest hops allowed. Without look-ahead the delay is two hops, so these give 6 and 12 ms. The
+# normal mode doubles the low mode's hop, and gives 24 ms.
+_LOWEST_HOP_MS = 3
+_LOW_HOP_MS = 6
 _NORMAL_OVERLAP = 4
-# With the 48 ms window, these frames bring the high-latency mode to 240 ms.
+# With a window of 48 ms, this look-ahead gives the high-latency mode its delay of 240 ms.
 LOOKAHEAD_FRAMES = 16
 
 
 @dataclass(frozen=True)
 class Grid:
-    """An STFT's shape.
+    """The sizes of an STFT, in samples, at a sample rate.
 
-    ``synthesis_size`` is how much of a frame's end is heard. It equals ``fft_size`` for symmetric
-    windows. ``lookahead`` is how many later frames a stream has seen when it splits one.
+    ``synthesis_size`` is the length of the synthesis window, which covers the end of a frame. It
+    equals ``fft_size`` for symmetric windows. ``lookahead`` is how many later frames a stream has
+    seen when it splits a frame.
     """
 
     rate: int
@@ -48,7 +51,10 @@ class Grid:
         return next(mode for mode, count in HOPS_PER_NORMAL_HOP.items() if count == hops)
 
     def narrowed(self, fft_size: int) -> "Grid":
-        """The same frames and bins at the rate that a transform of ``fft_size`` points covers."""
+        """The grid of the same signal, downsampled so that a frame has ``fft_size`` samples.
+
+        The frame times and the bin spacing stay the same.
+        """
         sizes = self.rate, self.fft_size, self.hop, self.synthesis_size
         rate, size, hop, synthesis_size = (n * fft_size // self.fft_size for n in sizes)
         return Grid(rate, size, hop, synthesis_size, self.lookahead)
@@ -70,16 +76,17 @@ def stream_grid(rate: int, latency: str) -> Grid:
         hop *= 2
     fft_size = _NORMAL_OVERLAP * HOPS_PER_NORMAL_HOP[latency] * hop
     if latency == "high":
-        return Grid(rate, fft_size, hop, fft_size, LOOKAHEAD_FRAMES)
-    return Grid(rate, fft_size, hop, 2 * hop)
+        return Grid(rate, fft_size, hop, synthesis_size=fft_size, lookahead=LOOKAHEAD_FRAMES)
+    return Grid(rate, fft_size, hop, synthesis_size=2 * hop)
 
 
 def whole_grid(rate: int, frame_length: float, overlap: int) -> Grid:
     """A symmetric grid whose window is the fast FFT size nearest to ``frame_length`` seconds."""
+    # Sizes are multiples of 16, from 32 on, which `RealFft` supports.
     wanted = max(frame_length * rate / 16, 2)
     sizes = (n for n in range(int(wanted / 2), int(wanted * 2)) if is_fast(n))
     fft_size = 16 * min(sizes, key=lambda n: abs(n - wanted))
-    return Grid(rate, fft_size, fft_size // overlap, fft_size)
+    return Grid(rate, fft_size, hop=fft_size // overlap, synthesis_size=fft_size)
 
 
 def _nearest_odd(count: float) -> int:

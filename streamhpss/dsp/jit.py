@@ -1,8 +1,8 @@
-"""How kernels are compiled: once, free of the GIL, and unable to allocate.
+"""How kernels are compiled: once, without the GIL, and unable to allocate.
 
-Left to itself, numba optimises a function and makes machine code of it again for every level of
-its callers, which takes minutes for the engine. Here a kernel that another one calls is only
-translated. The optimiser runs once, over all that the outermost kernel reaches.
+By default numba optimises a function and generates machine code for it again at every level of its
+callers, which takes minutes for the engine. Here a kernel that another one calls is only lowered to
+LLVM IR. The optimiser runs once, over everything that the outermost kernel calls.
 """
 
 import functools
@@ -29,7 +29,8 @@ _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False}
 def optimise(module: Any, machine: Any) -> None:
     """Run LLVM's optimiser for a target machine."""
     options = llvm.create_pipeline_tuning_options(speed_level=2)
-    options.loop_vectorization, options.slp_vectorization = True, False
+    options.loop_vectorization = True
+    options.slp_vectorization = False
     # The hot loops are unrolled by hand. For the others it would only double the time to compile.
     options.loop_unrolling = options.loop_interleaving = False
     builder = llvm.create_pass_builder(machine, options)
@@ -37,6 +38,8 @@ def optimise(module: Any, machine: Any) -> None:
 
 
 class _Library(codegen.JITCodeLibrary):
+    """A code library that optimises once, after linking."""
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -44,8 +47,8 @@ class _Library(codegen.JITCodeLibrary):
         optimise(self._final_module, self._codegen._tm)
 
 
-class _Translation(_Library):
-    """Code that is only ever linked into other code."""
+class _CalleeLibrary(_Library):
+    """Unoptimised LLVM IR, which is only ever linked into other code."""
 
     def _optimize_final_module(self) -> None:
         pass
@@ -56,19 +59,23 @@ class _Translation(_Library):
 
 @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
 class _TypingWithViews(typed_passes.NopythonTypeInference):
-    """Without its runtime, numba would not let a piece return a view of a state's array."""
+    """Type inference that lets a callee return a view of a state's array.
+
+    numba refuses that while its runtime is off, so the runtime is on for this pass alone.
+    """
 
     _name = "streamhpss_typing"
 
     def run_pass(self, state: Any) -> Any:
-        context, state.targetctx = state.targetctx, state.targetctx.subtarget(enable_nrt=True)
+        context = state.targetctx
+        state.targetctx = state.targetctx.subtarget(enable_nrt=True)
         try:
             return super().run_pass(state)
         finally:
             state.targetctx = context
 
 
-class _PieceCompiler(compiler.Compiler):
+class _CalleeCompiler(compiler.Compiler):
     def define_pipelines(self) -> Any:
         (manager,) = super().define_pipelines()
         swaps = {typed_passes.NopythonTypeInference: _TypingWithViews}
@@ -86,53 +93,64 @@ class _KernelCompiler(compiler.Compiler):
         return super().define_pipelines()
 
 
-class Piece:
-    """A function as kernels call it."""
+class Callee:
+    """A function that kernels can call. It is lowered to LLVM IR once for each signature."""
 
     def __init__(self, function: Callable[..., Any], inline: bool) -> None:
-        self._function, self._inline, piece = function, inline, self
-        self.translate = functools.cache(self._translate)
+        self._function = function
+        self._inline = inline
+        callee = self
+        self.lower = functools.cache(self._lower)
 
         class Call(templates.AbstractTemplate):
-            key, this = function, None
+            key = function
+            this = None
 
             def generic(self, arguments: Any, _options: Any) -> Any:
                 kinds = tuple(map(types.unliteral, arguments))
                 given = kinds if self.this is None else (self.this, *kinds)
-                result = piece.translate(given).signature.return_type
+                result = callee.lower(given).signature.return_type
                 return templates.signature(result, *kinds, recvr=self.this)
 
         @lower_builtin(function, types.VarArg(types.Any))
         def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            translated = piece.translate(tuple(signature.args))
-            context.add_linking_libs([translated.library])
-            callee = translated.fndesc
-            return context.call_internal_no_propagate(builder, callee, signature, values)[1]
+            lowered = callee.lower(tuple(signature.args))
+            context.add_linking_libs([lowered.library])
+            descriptor = lowered.fndesc
+            return context.call_internal_no_propagate(builder, descriptor, signature, values)[1]
 
-        self.template, self.piece, self._numba_type_ = Call, self, types.Function(Call)
+        self.template = Call
+        self.piece = self
+        self._numba_type_ = types.Function(Call)
 
     def module(self, *kinds: Any) -> tuple[Any, str]:
-        """Unoptimised LLVM code of the function and all that it calls, and its symbol there."""
-        translated = self.translate(kinds)
-        with numba.core.compiler_lock.global_compiler_lock:
-            translated.library._ensure_finalized()
-            return translated.library._final_module.clone(), translated.fndesc.llvm_func_name
+        """The unoptimised LLVM module of the function and all that it calls, and its symbol name.
 
-    def _translate(self, kinds: tuple[Any, ...]) -> Any:
-        flags, target = compiler.Flags(), registry.cpu_target
+        ``kinds`` are the numba types of the arguments.
+        """
+        lowered = self.lower(kinds)
+        with numba.core.compiler_lock.global_compiler_lock:
+            lowered.library._ensure_finalized()
+            return lowered.library._final_module.clone(), lowered.fndesc.llvm_func_name
+
+    def _lower(self, kinds: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        target = registry.cpu_target
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        flags.nrt, flags.error_model, flags.forceinline = False, "numpy", self._inline
+        flags.nrt = False
+        flags.error_model = "numpy"
+        flags.forceinline = self._inline
         flags.fastmath = FastMathOptions(_FAST_MATH)
         contexts = target.typing_context, target.target_context
-        library = _Translation(contexts[1].codegen(), self._function.__qualname__)
+        library = _CalleeLibrary(contexts[1].codegen(), self._function.__qualname__)
         with numba.core.compiler_lock.global_compiler_lock:
             return compiler.compile_extra(
-                *contexts, self._function, kinds, None, flags, {}, library, _PieceCompiler
+                *contexts, self._function, kinds, None, flags, {}, library, _CalleeCompiler
             )
 
 
 class _Kernel(registry.CPUDispatcher):
-    piece: Piece
+    piece: Callee
 
     @property
     def _numba_type_(self) -> Any:
@@ -146,19 +164,19 @@ def kernel(function: Function) -> Function:
     """
     options = _OPTIONS | {"nopython": True, "nogil": True, "no_cfunc_wrapper": True}
     compiled = _Kernel(function, targetoptions=options, pipeline_class=_KernelCompiler)
-    compiled.piece = Piece(function, inline=False)
+    compiled.piece = Callee(function, inline=False)
     return cast(Function, cached(compiled, function))
 
 
 def inlined(function: Function) -> Function:
-    """A part of a kernel that melts into its callers, and that Python cannot call."""
-    return cast(Function, Piece(function, inline=True))
+    """A helper for kernels. It is inlined into its callers, and Python cannot call it."""
+    return cast(Function, Callee(function, inline=True))
 
 
 def c_function(function: Callable[..., Any], result: Any, *arguments: Any) -> Any:
-    """A kernel with C's calling convention for these numba types.
+    """Compile a function with C's calling convention, for these numba types.
 
-    Keep it while its ``address`` is in use.
+    Keep a reference to the result while its ``address`` is in use.
     """
     compiled = ccallback.CFunc(function, (arguments, result), {}, dict(_OPTIONS), _KernelCompiler)
     cached(compiled, function).compile()

@@ -1,4 +1,4 @@
-"""Keeping compiled kernels on disk, in such a way that a stale or damaged one can never run."""
+"""The disk cache of compiled kernels. It never runs a stale or damaged one."""
 
 import functools
 import hashlib
@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 
 @functools.cache
-def _say_once(level: int, message: str) -> None:
+def _log_once(level: int, message: str) -> None:
     _log.log(level, message)
 
 
@@ -47,11 +47,11 @@ def _folders() -> list[Path]:
 
 
 class _KernelCache(caching.NullCache):
-    """A file for each version of a kernel, named after its source and its signature.
+    """One file for each compiled kernel, named after its source and its signature.
 
-    numba's own cache watches only the kernel's file and not those of what the kernel calls. Two
-    processes that write its index at once can leave it pointing to the wrong code, and it runs
-    whatever a file holds.
+    numba's own cache does not do: it misses changes to the files of the kernel's callees, it runs a
+    damaged file unchecked, and two processes that write its index at once can leave it pointing to
+    the wrong code.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -63,13 +63,13 @@ class _KernelCache(caching.NullCache):
         self._current_prefix = f"{self._prefix}{_short_hash(self._build)}-"
 
     def _entry(self, signature: Any, codegen: Any) -> tuple[str, str]:
-        """A file's name, and all that its code depends on, the processor's features included."""
+        """The cache file's name, and all that its code depends on, CPU features included."""
         identity = ascii((self._kernel, self._build, signature, codegen.magic_tuple()))
         return f"{self._current_prefix}{_short_hash(identity, 12)}.nbc", identity
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         name, identity = self._entry(signature, context.codegen())
-        news = logging.INFO, "compiling kernels for this machine; this happens only once"
+        log_entry = logging.INFO, "compiling kernels for this machine; this happens only once"
         for folder in _folders():
             try:
                 content = verified((folder / name).read_bytes(), identity)
@@ -77,14 +77,14 @@ class _KernelCache(caching.NullCache):
                 continue
             if content is not None:
                 return compiler.CompileResult._rebuild(context, *pickle.loads(content))
-            news = logging.WARNING, f"{folder}: a cached kernel is damaged; compiling it again"
-        _say_once(*news)
+            log_entry = logging.WARNING, f"{folder}: a cached kernel is damaged; compiling it again"
+        _log_once(*log_entry)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        # Such code holds addresses of this process.
+        # Code with dynamic globals holds addresses that are valid only in this process.
         if compiled.library.has_dynamic_globals:
-            _say_once(logging.WARNING, f"the kernel {self._kernel[1]} cannot be cached")
+            _log_once(logging.WARNING, f"the kernel {self._kernel[1]} cannot be cached")
             return
         name, identity = self._entry(signature, compiled.codegen)
         content = with_checksum(serialize.dumps(compiled._reduce()), identity)
@@ -96,7 +96,7 @@ class _KernelCache(caching.NullCache):
                 failures.append(f"{folder} ({error.strerror})")
             else:
                 return
-        _say_once(
+        _log_once(
             logging.WARNING,
             f"compiled kernels cannot be kept in {' or '.join(failures)}, so every run compiles "
             "them; make room, or set NUMBA_CACHE_DIR to another folder",
@@ -109,8 +109,8 @@ class _KernelCache(caching.NullCache):
             if not other.name.startswith(self._current_prefix):
                 with suppress(OSError):
                     other.unlink()
-        with replacing(path) as draft:
-            draft.write_bytes(content)
+        with replacing(path) as temporary:
+            temporary.write_bytes(content)
 
 
 def cached(dispatcher: Any, function: Callable[..., Any]) -> Any:
@@ -119,7 +119,7 @@ def cached(dispatcher: Any, function: Callable[..., Any]) -> Any:
     try:
         dispatcher._cache = _KernelCache(function)
     except OSError as error:
-        _say_once(
+        _log_once(
             logging.WARNING, f"kernels are not cached without their source: {describe(error)}"
         )
     return dispatcher

@@ -1,4 +1,4 @@
-"""From spectra to magnitudes, and from two estimates back to stems."""
+"""Magnitudes from spectra, and soft masks from the magnitude estimates of two sources."""
 
 from typing import Any
 
@@ -8,57 +8,65 @@ from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.simd import LANES, load, log, maximum, minimum, sigmoid, store
 
-# Far below any signal: it only turns 0/0 into an even split.
-TINY = 1e-30
-HARDEST = 1e9
+# Far below any signal level. It turns 0/0 into an even split.
+EPSILON = 1e-30
+# Stands in for an infinite mask exponent, which gives a binary mask.
+MAX_POWER = 1e9
 
 
 @kernel
 def link_frame(spectrum: Spectra, magnitudes: Floats) -> None:
-    """The root mean square over a frame's channels, in which opposite phases do not cancel.
+    """The RMS magnitude over the channels of a (channels, bins) frame, so phases cannot cancel.
 
-    ``magnitudes`` may be shorter than the frame, or longer and then end in zeros.
+    ``magnitudes`` may be shorter than the frame, or longer and then ends in zeros.
     """
     channels, bins = spectrum.shape
-    share = np.float32(1 / channels)
+    weight = np.float32(1 / channels)
     magnitudes[:] = 0
     for channel in range(channels):
         for k in range(min(bins, len(magnitudes))):
             value = spectrum[channel, k]
             magnitudes[k] += value.real * value.real + value.imag * value.imag
     for k in range(len(magnitudes)):
-        magnitudes[k] = np.sqrt(magnitudes[k] * share)
+        magnitudes[k] = np.sqrt(magnitudes[k] * weight)
 
 
 @kernel
 def link_channels(spectra: Spectra, magnitudes: Floats) -> None:
-    """`link_frame` of each frame."""
+    """`link_frame` for each frame: (frames, channels, bins) to (frames, bins)."""
     for frame in range(len(spectra)):
         link_frame(spectra[frame], magnitudes[frame])
 
 
 @inlined
-def share_of(own: Any, other: Any, power: float, margin: float) -> Any:
-    """own**power / (own**power + (margin * other)**power) of vectors, finite for every power."""
-    ratio = minimum(maximum((other + TINY) / (own + TINY), 1e-9), 1e9) * margin
+def _soft_mask(own: Any, other: Any, power: float, margin: float) -> Any:
+    """The soft mask ``own**power / (own**power + (margin * other)**power)``, on SIMD vectors.
+
+    It is finite for every power.
+    """
+    ratio = minimum(maximum((other + EPSILON) / (own + EPSILON), 1e-9), 1e9) * margin
     if power == 2:
         return 1.0 / (1.0 + ratio * ratio)
-    return sigmoid(log(ratio) * -min(power, HARDEST))
+    return sigmoid(log(ratio) * -min(power, MAX_POWER))
 
 
 @kernel
 def soft_masks(
     harmonic: Floats, percussive: Floats, power: float, margin: float, masks: Floats
 ) -> None:
-    """The percussive mask and, if ``masks`` holds two, the residual's."""
+    """Fill ``masks[0]`` with the percussive mask and, if present, ``masks[1]`` with the residual's.
+
+    The two estimates are magnitudes of any one shape, which each mask has too.
+    """
     size = harmonic.size
     for start in range(0, size, LANES):
         at = min(start, size - LANES)
-        tones, drums = load(harmonic, at), load(percussive, at)
-        mask = share_of(drums, tones, power, margin)
+        tones = load(harmonic, at)
+        drums = load(percussive, at)
+        mask = _soft_mask(drums, tones, power, margin)
         store(masks, at, mask)
         if len(masks) > 1:
-            store(masks, size + at, 1.0 - mask - share_of(tones, drums, power, margin))
+            store(masks, size + at, 1.0 - mask - _soft_mask(tones, drums, power, margin))
 
 
 @inlined
@@ -82,7 +90,10 @@ def apply_masks(spectra: Spectra, masks: Floats, stems: Spectra) -> None:
 def exact_masks(
     own: Floats, other: Floats, power: Any, margin: Any, tiny: Any, tie: Any, out: Floats
 ) -> None:
-    """librosa's ``softmask`` of flat arrays, in their own precision. ``tie`` is for 0 against 0."""
+    """librosa's ``softmask`` of flat arrays, in their own precision.
+
+    Where both inputs are below ``tiny``, the mask is ``tie``.
+    """
     if np.isinf(power):
         for n in range(len(out)):
             out[n] = own[n] > other[n] * margin

@@ -1,4 +1,4 @@
-"""Rows and small matrix products for kernels, which stay in registers and start no thread."""
+"""Row copies and small matrix products for kernels, which can neither allocate nor call BLAS."""
 
 from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.jit import inlined, kernel
@@ -7,14 +7,17 @@ from streamhpss.dsp.simd import LANES, load, splat, store, total
 
 @inlined
 def copy(source: Floats, target: Floats) -> None:
-    """Fill one row from the start of another. A kernel's slice assignment would allocate."""
+    """Fill ``target`` from the start of ``source``.
+
+    A slice assignment in a kernel would allocate.
+    """
     for n in range(len(target)):
         target[n] = source[n]
 
 
 @inlined
 def shift(row: Floats, count: int) -> None:
-    """Drop a row's first ``count`` values, which divides its length, and end it in zeros."""
+    """Shift a row left by ``count``, which must divide its length, and fill its end with zeros."""
     for start in range(0, len(row) - count, count):
         copy(row[start + count :], row[start : start + count])
     row[len(row) - count :] = 0
@@ -22,12 +25,16 @@ def shift(row: Floats, count: int) -> None:
 
 @kernel
 def project(basis: Floats, vector: Floats, out: Floats) -> None:
-    """``out = basis @ vector``. The basis is a multiple of four rows of whole vectors."""
+    """``out = basis @ vector``.
+
+    The basis has a multiple of 4 rows, and a multiple of `LANES` columns.
+    """
     count, width = basis.shape
     for row in range(0, count, 4):
         a = b = c = d = splat(0)
         for column in range(0, width, LANES):
-            x, at = load(vector, column), row * width + column
+            x = load(vector, column)
+            at = row * width + column
             a += x * load(basis, at)
             b += x * load(basis, at + width)
             c += x * load(basis, at + 2 * width)
@@ -45,6 +52,6 @@ def combine(basis: Floats, weights: Floats, out: Floats) -> None:
         a, b, c, d = weights[row], weights[row + 1], weights[row + 2], weights[row + 3]
         for column in range(0, width, LANES):
             at = row * width + column
-            first = load(out, column) + a * load(basis, at) + b * load(basis, at + width)
-            first += c * load(basis, at + 2 * width)
-            store(out, column, first + d * load(basis, at + 3 * width))
+            partial_sum = load(out, column) + a * load(basis, at) + b * load(basis, at + width)
+            partial_sum += c * load(basis, at + 2 * width)
+            store(out, column, partial_sum + d * load(basis, at + 3 * width))

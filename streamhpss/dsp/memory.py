@@ -6,10 +6,10 @@ from contextvars import ContextVar
 
 from streamhpss.errors import StreamhpssError
 
-# An engine holds its method twice, and up to five times once `set` has changed it often.
+# In bytes. An engine holds two copies of its method, and up to five after changes with `set`.
 STATE_LIMIT = 512 * 2**20
 SECTION_LIMIT = 2 * 2**30
-_REMEDY = "choose smaller kernels, ranks or iteration counts, a lower rate or fewer channels"
+_ADVICE = "choose smaller kernels, ranks or iteration counts, a lower rate or fewer channels"
 
 # What is being built in this thread, and how many bytes it may still take.
 _budget: ContextVar[tuple[str, int] | None] = ContextVar("budget", default=None)
@@ -17,7 +17,10 @@ _budget: ContextVar[tuple[str, int] | None] = ContextVar("budget", default=None)
 
 @contextmanager
 def limiting_state(what: str) -> Iterator[None]:
-    """Refuse the array that would take what is built in this block past `STATE_LIMIT`."""
+    """Within this block, raise at the allocation that would pass `STATE_LIMIT`.
+
+    ``what`` is the subject of the error message.
+    """
     token = _budget.set((what, STATE_LIMIT))
     try:
         yield
@@ -32,7 +35,7 @@ def reserve(size: int) -> None:
     what, left = budget
     if size > left:
         raise StreamhpssError(
-            f"{what} needs more memory than the limit of {STATE_LIMIT >> 20} MiB; {_REMEDY}"
+            f"{what} needs more memory than the limit of {STATE_LIMIT >> 20} MiB; {_ADVICE}"
         )
     _budget.set((what, left - size))
 
@@ -41,5 +44,5 @@ def check_section(what: str, size: int) -> None:
     if size > SECTION_LIMIT:
         raise StreamhpssError(
             f"{what} needs more memory for a section than the limit of "
-            f"{SECTION_LIMIT / 2**30:g} GiB; {_REMEDY}"
+            f"{SECTION_LIMIT / 2**30:g} GiB; {_ADVICE}"
         )

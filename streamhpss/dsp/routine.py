@@ -1,4 +1,4 @@
-"""Calling a kernel by its address, so that the caller need not be compiled for each callee."""
+"""Calling a kernel through a function pointer, so that one compiled caller serves any callee."""
 
 import functools
 from typing import Any
@@ -15,8 +15,10 @@ from streamhpss.dsp.state import Opaque, State, view_of
 @intrinsic
 def _call(_typing: Any, address: Any, state: Any, argument: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
-        unread = cgutils.alloca_once(builder, cgutils.voidptr_t)
-        arguments = [unread, unread, *values[1:]]
+        # numba's calling convention starts with pointers for a result and an error. Both are
+        # unused.
+        unused = cgutils.alloca_once(builder, cgutils.voidptr_t)
+        arguments = [unused, unused, *values[1:]]
         kind = ir.FunctionType(ir.IntType(32), [value.type for value in arguments])
         builder.call(builder.inttoptr(values[0], kind.as_pointer()), arguments)
 
@@ -25,21 +27,28 @@ def _call(_typing: Any, address: Any, state: Any, argument: Any) -> Any:
 
 @functools.cache
 def _address_of(kernel: Any, kinds: tuple[Any, ...]) -> int:
-    """Cached, since asking numba means waiting for whatever any other thread is compiling."""
+    """The address of a kernel's machine code for these argument types.
+
+    It is cached because numba's lookup waits for whatever any other thread is compiling.
+    """
     kernel.compile(kinds)
     compiled = kernel.overloads[kinds]
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 
 class Routine(State):
-    """A state with one of its kernels, which takes one other state, of the kind of ``argument``.
+    """A bound method that kernels call by address: ``owner.method(argument)``.
 
-    All routines are of one kind. ``address`` is the only pointer that any state holds: it is
-    looked up again after unpickling, and the plug-in fills it in when it loads.
+    The method is a kernel, and takes one state of the same type as ``argument``. All routines have
+    the same numba type, whatever they call.
+
+    ``address`` is the only pointer that any state holds. It is looked up again after unpickling,
+    and the plug-in fills it in when it loads.
     """
 
     def __init__(self, owner: State, method: str, argument: State) -> None:
-        self._method, self._argument = method, argument._numba_type_
+        self._method = method
+        self._argument = argument._numba_type_
         self.owner = Opaque(owner)
         self.address = _address_of(*self.target)
 
@@ -49,7 +58,7 @@ class Routine(State):
 
     @property
     def target(self) -> tuple[Any, tuple[Any, ...]]:
-        """The kernel and the kinds of its arguments.
+        """The kernel and the numba types of its arguments.
 
         In C it is ``int f(void **result, void **error, void *state, void *argument)``.
         """
@@ -63,8 +72,7 @@ class Routine(State):
 
 @intrinsic
 def call_c(_typing: Any, _address: Any, _first: Any, _second: Any) -> Any:
-    """Call the C function at an address with two whole numbers or addresses, which it may
-    ignore."""
+    """Call the C function at an address with two integers or pointers, which it may ignore."""
 
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
         kind = ir.FunctionType(ir.IntType(32), [value.type for value in values[1:]])
@@ -75,7 +83,7 @@ def call_c(_typing: Any, _address: Any, _first: Any, _second: Any) -> Any:
 
 @intrinsic
 def frames_at(_typing: Any, pointer: Any, _count: Any, _width: Any) -> Any:
-    """The (count, width) array that a C pointer leads to."""
+    """View the memory at a C pointer as a (count, width) array."""
     kind = types.Array(pointer.dtype, 2, "C")
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:

@@ -7,40 +7,43 @@ from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import inlined
 from streamhpss.dsp.state import State
 
-# After this much silence a new song begins, of which the last one says nothing.
-PAUSE_SECONDS = 1.0
+# Digital silence longer than this ends a song, and the methods reset their state.
+SONG_GAP_SECONDS = 1.0
 
 
-def passages(is_silent: np.ndarray, pause: int) -> list[slice]:
-    """The stretches of sound that more than ``pause`` silent frames, or samples, lie between."""
+def split_at_gaps(is_silent: np.ndarray, max_gap: int) -> list[slice]:
+    """Slices of the sound between gaps of more than ``max_gap`` silent frames, or samples.
+
+    Silence at either end is left out.
+    """
     edges = np.flatnonzero(np.diff(is_silent, prepend=True, append=True))
     starts, ends = edges[::2], edges[1::2]
-    is_pause = starts[1:] - ends[:-1] > pause
-    return list(
-        map(slice, [*starts[:1], *starts[1:][is_pause]], [*ends[:-1][is_pause], *ends[-1:]])
-    )
+    is_gap = starts[1:] - ends[:-1] > max_gap
+    return list(map(slice, [*starts[:1], *starts[1:][is_gap]], [*ends[:-1][is_gap], *ends[-1:]]))
 
 
-class Pause(State):
-    """Notices digital silence that is long enough to end a song, or that no song came before.
+class SilenceDetector(State):
+    """Detects the gap between two songs in a stream.
 
-    With ``in_song``, the silence at a stream's start must last as long as any other.
+    Any silence at the start of a stream counts as a gap. With ``in_song``, it must last
+    `SONG_GAP_SECONDS` like any other.
     """
 
     def __init__(self, grid: Grid, in_song: bool = False) -> None:
-        self.longest = grid.frames_in(PAUSE_SECONDS)
-        self.silent = 0 if in_song else self.longest + 1
+        self.max_gap = grid.frames_in(SONG_GAP_SECONDS)
+        self.silent_frames = 0 if in_song else self.max_gap + 1
 
     @inlined
-    def hear(self, spectrum: Spectra) -> bool:
-        self.silent += 1
+    def update(self, spectrum: Spectra) -> bool:
+        """Take the next (channels, bins) frame, and return whether it lies in a gap."""
+        self.silent_frames += 1
         for channel in range(len(spectrum)):
             for k in range(spectrum.shape[1]):
                 if spectrum[channel, k] != 0:
-                    self.silent = 0
+                    self.silent_frames = 0
                     return False
-        return self.silent > self.longest
+        return self.silent_frames > self.max_gap
 
     @inlined
-    def has_just_begun(self) -> bool:
-        return self.silent == self.longest + 1
+    def gap_just_began(self) -> bool:
+        return self.silent_frames == self.max_gap + 1

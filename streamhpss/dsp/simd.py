@@ -1,8 +1,8 @@
-"""Vectors of sixteen numbers for kernels, which LLVM lowers to AVX-512, AVX2, SSE or NEON.
+"""SIMD vectors of sixteen numbers for kernels, which LLVM lowers to AVX-512, AVX2, SSE or NEON.
 
-The auto-vectoriser gives up on loops that update an array in place or hold several running
-vectors in registers, and those are the hot ones. Vectors take ``+ - * /`` with each other and with
-numbers. `load` and `store` index a C-contiguous array as if it were flat, and check no bounds.
+The auto-vectoriser gives up on loops that update an array in place or keep several accumulators in
+registers, and those are the hot ones. Vectors support ``+ - * /`` with each other and with scalars.
+`load` and `store` index a C-contiguous array as if it were flat, and check no bounds.
 """
 
 import operator
@@ -24,6 +24,11 @@ _INT32 = ir.IntType(32)
 _INTEGERS = ir.VectorType(_INT32, LANES)
 # An instruction with no flags of its own would get the kernel's, which allow reordering.
 _FLAGS = ("contract",)
+_LN_2 = 0.69314718
+_LOG2_E = 1.44269504
+_MANTISSA_BITS = 23
+# A float32 of this size has no bits left for a fraction.
+_ROUNDER = 1.5 * 2**_MANTISSA_BITS
 
 
 def padded(count: int) -> int:
@@ -45,7 +50,10 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _vector_in(array: Any) -> _Vector:
-    """Complex arrays count as their parts in turn, and integers are read as float32."""
+    """The vector type that an array loads as.
+
+    Complex arrays load as interleaved real and imaginary parts, and integers as float32.
+    """
     dtype = getattr(array.dtype, "underlying_float", array.dtype)
     return _Vector(dtype if isinstance(dtype, types.Float) else types.float32)
 
@@ -55,15 +63,15 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, lanes: int
     element = context.get_value_type(getattr(array.dtype, "underlying_float", array.dtype))
     data = context.make_array(array)(context, builder, values[0]).data
     index = context.cast(builder, values[1], signature.args[1], types.intp)
-    place = builder.gep(builder.bitcast(data, element.as_pointer()), [index])
-    return builder.bitcast(place, ir.VectorType(element, lanes).as_pointer())
+    pointer = builder.gep(builder.bitcast(data, element.as_pointer()), [index])
+    return builder.bitcast(pointer, ir.VectorType(element, lanes).as_pointer())
 
 
 def _shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
     return builder.shuffle_vector(a, b, _INTEGERS(list(order)))
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: _Vector) -> Any:
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: _Vector) -> Any:
     if isinstance(kind, _Vector):
         return value
     empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
@@ -72,12 +80,12 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: _Vector) 
 
 
 def _lanewise(build: Callable[..., Any], *kinds: Any) -> Any:
-    """Typing and code of an operation whose operands are vectors or numbers."""
+    """The numba signature and code generator of an elementwise operation on vectors or scalars."""
     vector = next((kind for kind in kinds if isinstance(kind, _Vector)), _Vector(types.float32))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
-        return build(builder, *(_spread(context, builder, *pair, vector) for pair in pairs))
+        return build(builder, *(_broadcast(context, builder, *pair, vector) for pair in pairs))
 
     return vector(*kinds), generate
 
@@ -88,18 +96,18 @@ def load(_typing: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value = builder.load(_address(context, builder, signature, values), align=2)
-        is_whole = isinstance(array.dtype, types.Integer)
-        return builder.sitofp(value, context.get_value_type(vector)) if is_whole else value
+        is_integer = isinstance(array.dtype, types.Integer)
+        return builder.sitofp(value, context.get_value_type(vector)) if is_integer else value
 
     return (vector(array, index), generate) if array.layout == "C" else None
 
 
 @intrinsic
 def load_two(_typing: Any, array: Any, index: Any) -> Any:
-    """Two vectors: of floats one after the other, and of 16-bit integers lane by lane in turn.
+    """Load two vectors, from 32 successive floats or from 16 interleaved pairs of int16.
 
-    Each pair of those is read as one word, which saves widening them. So they come out 2**16 times
-    as large, and the second is off by less than one step.
+    Each int16 pair is read as one 32-bit word, which saves widening them. So both come out 2**16
+    times as large, and the second is off by less than one quantisation step.
     """
     vector = _vector_in(array)
     pair = types.UniTuple(vector, 2)
@@ -118,8 +126,8 @@ def load_two(_typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def load_one(_typing: Any, array: Any, index: Any) -> Any:
-    """One element in every lane."""
+def load_broadcast(_typing: Any, array: Any, index: Any) -> Any:
+    """Load one element into every lane."""
     vector = _vector_in(array)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -132,7 +140,7 @@ def load_one(_typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(_typing: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = _spread(context, builder, values[2], value, _vector_in(array))
+        vector = _broadcast(context, builder, values[2], value, _vector_in(array))
         builder.store(vector, _address(context, builder, signature, values), align=4)
 
     return (types.void(array, index, value), generate) if array.layout == "C" else None
@@ -145,7 +153,10 @@ def splat(_typing: Any, number: Any) -> Any:
 
 
 def _shuffler(order: list[int]) -> Any:
-    """An operation that picks lanes of two vectors, the second's counted from 16."""
+    """Make an intrinsic that picks the lanes in ``order`` from two vectors.
+
+    Lanes 16 to 31 are those of the second vector.
+    """
 
     @intrinsic
     def shuffle(_typing: Any, a: Any, b: Any) -> Any:
@@ -154,7 +165,8 @@ def _shuffler(order: list[int]) -> Any:
     return shuffle
 
 
-# Every other lane of a followed by b, and the reverse: their first or last halves, in turn.
+# `evens` and `odds` deinterleave two vectors. `zip_low` and `zip_high` interleave their first and
+# their second halves.
 evens, odds = (_shuffler(list(range(first, 2 * LANES, 2))) for first in (0, 1))
 zip_low, zip_high = (
     _shuffler([first + lane // 2 + lane % 2 * LANES for lane in range(LANES)])
@@ -169,28 +181,30 @@ def reverse(_typing: Any, vector: Any) -> Any:
 
 @intrinsic
 def where_less(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """``np.where(a < b, then, otherwise)``."""
+
     def build(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
     return _lanewise(build, a, b, then, otherwise)
 
 
-def _least(builder: Any, a: Any, b: Any) -> Any:
+def _min(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
-def _greatest(builder: Any, a: Any, b: Any) -> Any:
+def _max(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
 @intrinsic
 def minimum(_typing: Any, a: Any, b: Any) -> Any:
-    return _lanewise(_least, a, b)
+    return _lanewise(_min, a, b)
 
 
 @intrinsic
 def maximum(_typing: Any, a: Any, b: Any) -> Any:
-    return _lanewise(_greatest, a, b)
+    return _lanewise(_max, a, b)
 
 
 @intrinsic
@@ -218,8 +232,9 @@ def _reduction(combine: Callable[..., Any]) -> Any:
     return reduce
 
 
-# The sum of the lanes, and the largest.
-total, largest = _reduction(lambda builder, a, b: builder.fadd(a, b)), _reduction(_greatest)
+# Horizontal reductions: the sum of the lanes, and their maximum.
+total = _reduction(lambda builder, a, b: builder.fadd(a, b))
+largest = _reduction(_max)
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
@@ -229,8 +244,8 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
     @templates.infer_global(operation)
     class Operator(templates.AbstractTemplate):
         def generic(self, kinds: Any, _options: Any) -> Any:
-            ours = len(kinds) == 2 and any(isinstance(kind, _Vector) for kind in kinds)
-            return typed(*kinds)[0] if ours else None
+            has_vector = len(kinds) == 2 and any(isinstance(kind, _Vector) for kind in kinds)
+            return typed(*kinds)[0] if has_vector else None
 
     @lower_builtin(operation, _Vector, _Vector)
     @lower_builtin(operation, _Vector, types.Number)
@@ -258,27 +273,30 @@ def _polynomial(builder: Any, x: Any, *coefficients: float) -> Any:
 
 
 def _log(builder: Any, x: Any) -> Any:
-    # x = 2**exponent * mantissa, with the mantissa between the roots of 1/2 and 2.
-    bits, shift = builder.bitcast(x, _INTEGERS), _INTEGERS([23] * LANES)
+    # x = 2**exponent * mantissa, with the mantissa between √½ (0x3F3504F3 in float32) and √2. Then
+    # log(mantissa) = 2 artanh(s), by its series.
+    bits = builder.bitcast(x, _INTEGERS)
+    shift = _INTEGERS([_MANTISSA_BITS] * LANES)
     exponent = builder.ashr(builder.sub(bits, _INTEGERS([0x3F3504F3] * LANES)), shift)
     mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), x.type)
     one = _constant(x, 1)
     s = builder.fdiv(builder.fsub(mantissa, one), builder.fadd(mantissa, one))
     series = _polynomial(builder, builder.fmul(s, s), 2 / 7, 2 / 5, 2 / 3, 2)
-    octaves = builder.fmul(builder.sitofp(exponent, x.type), _constant(x, 0.69314718))
-    return builder.fadd(builder.fmul(s, series, flags=_FLAGS), octaves, flags=_FLAGS)
+    exponent_term = builder.fmul(builder.sitofp(exponent, x.type), _constant(x, _LN_2))
+    return builder.fadd(builder.fmul(s, series, flags=_FLAGS), exponent_term, flags=_FLAGS)
 
 
 def _exp(builder: Any, x: Any) -> Any:
-    x = _least(builder, _greatest(builder, x, _constant(x, -40)), _constant(x, 40))
-    # Adding 1.5 * 2**23 rounds to a whole number, and leaves it in the lowest bits.
-    shifted = _polynomial(builder, x, 1.44269504, 12582912)
-    whole = builder.fsub(shifted, _constant(x, 12582912), flags=_FLAGS)
-    rest = builder.fsub(
-        x, builder.fmul(whole, _constant(x, 0.69314718), flags=_FLAGS), flags=_FLAGS
+    x = _min(builder, _max(builder, x, _constant(x, -40)), _constant(x, 40))
+    # e**x = 2**whole * e**remainder. Adding `_ROUNDER` to x / ln 2 rounds it to a whole number, and
+    # leaves that in the lowest bits, from where it is shifted into the exponent.
+    shifted = _polynomial(builder, x, _LOG2_E, _ROUNDER)
+    whole = builder.fsub(shifted, _constant(x, _ROUNDER), flags=_FLAGS)
+    remainder = builder.fsub(
+        x, builder.fmul(whole, _constant(x, _LN_2), flags=_FLAGS), flags=_FLAGS
     )
-    series = _polynomial(builder, rest, 1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2, 1, 1)
-    exponent = builder.shl(builder.bitcast(shifted, _INTEGERS), _INTEGERS([23] * LANES))
+    series = _polynomial(builder, remainder, 1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2, 1, 1)
+    exponent = builder.shl(builder.bitcast(shifted, _INTEGERS), _INTEGERS([_MANTISSA_BITS] * LANES))
     return builder.bitcast(builder.add(builder.bitcast(series, _INTEGERS), exponent), x.type)
 
 

@@ -1,9 +1,9 @@
 """Objects that Python builds and kernels run, whose members have the same names on both sides.
 
-A state's public members are numbers, C-contiguous arrays, other states, and lists of states of
-one kind. They are laid out in a header of 64-bit slots, and a kernel is given only the header's
-address. The header locates an array or a child by its distance from itself and holds no pointer,
-so `Flat` can move a whole tree of states into one buffer that runs at any address.
+A state's public members are numbers, C-contiguous arrays, other states, and lists of states of one
+type. They are laid out in a header of 64-bit slots, and a kernel is given only the header's
+address. The header holds no pointers: it locates an array or a child state by its byte offset from
+the header. So `Flat` can copy a whole tree of states into one buffer that runs at any address.
 """
 
 import functools
@@ -31,22 +31,24 @@ _SLOT = ir.IntType(64)
 _NUMBERS = (bool, int, float, np.float32)
 
 
-class _Sealing(ABCMeta):
+class _StateMeta(ABCMeta):
+    """Builds a state's header once its ``__init__`` has returned."""
+
     def __call__(cls, *arguments: Any, **options: Any) -> Any:
         state = super().__call__(*arguments, **options)
-        state._seal()
+        state._build_header()
         return state
 
 
-class State(metaclass=_Sealing):
-    """Set members in ``__init__``; names that begin with an underscore are Python's alone.
+class State(metaclass=_StateMeta):
+    """Set members in ``__init__``. Kernels cannot see names that begin with an underscore.
 
-    Afterwards a number may be set from either side, and a child replaced by another of its kind.
-    Arrays keep their memory, which no two members may share unless they are the same array.
-    Methods marked `kernel` or `inlined` can be called from kernels. A state can be pickled.
+    Afterwards Python or a kernel may set a number, and Python may replace a child by another of the
+    same type. Arrays keep their memory, which no two members may share unless they are the same
+    array. Methods marked `kernel` or `inlined` can be called from kernels. A state can be pickled.
     """
 
-    def _seal(self) -> None:
+    def _build_header(self) -> None:
         members = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         kind = _state_type(type(self), tuple((name, _type_of(v)) for name, v in members.items()))
         header = np.zeros(max(kind.slots, 1), np.int64)
@@ -87,12 +89,12 @@ class State(metaclass=_Sealing):
 
     def __setstate__(self, members: dict[str, Any]) -> None:
         for name, value in members.items():
-            misplaced = isinstance(value, np.ndarray) and value.ctypes.data % CACHE_LINE
-            vars(self)[name] = aligned(value) if misplaced and value.flags.writeable else value
-        self._seal()
+            misaligned = isinstance(value, np.ndarray) and value.ctypes.data % CACHE_LINE
+            vars(self)[name] = aligned(value) if misaligned and value.flags.writeable else value
+        self._build_header()
 
     def _links(self) -> Iterator[tuple[int, Any]]:
-        """Each slot that holds a distance, with the array or state that lies there."""
+        """Each slot that holds an offset, with the array or state that it leads to."""
         for name, (slot, kind) in self._numba_type_.members.items():
             if isinstance(kind, types.Array | _Header):
                 yield slot, vars(self)[name]
@@ -102,7 +104,7 @@ Member = TypeVar("Member", bound=State)
 
 
 class States(Generic[Member]):
-    """At least one state, all of one kind. Kernels may index it and take its length."""
+    """A list of one or more states of one type. Kernels may index it and take its length."""
 
     def __init__(self, states: Iterable[Member]) -> None:
         self._states = list(states)
@@ -120,7 +122,8 @@ class States(Generic[Member]):
 
     def __setitem__(self, index: int, state: Member) -> None:
         assert state._numba_type_ == self._numba_type_.item
-        self._header[1 + index], self._states[index] = state._address - self._address, state
+        self._header[1 + index] = state._address - self._address
+        self._states[index] = state
 
     def __reduce__(self) -> tuple[Any, ...]:
         return States, (self._states,)
@@ -130,10 +133,11 @@ class States(Generic[Member]):
 
 
 class Opaque:
-    """A state of any kind, which a kernel can only pass on."""
+    """A type-erased state: a kernel can pass it on, but not look inside."""
 
     def __init__(self, state: State) -> None:
-        self.state, self._numba_type_ = state, _state_type(Opaque, ())
+        self.state = state
+        self._numba_type_ = _state_type(Opaque, ())
 
     @property
     def _address(self) -> int:
@@ -141,7 +145,7 @@ class Opaque:
 
 
 def zeros(*shape: int, dtype: Any = np.float32) -> Any:
-    """An array that starts on a cache line, so that no vector straddles two.
+    """A zeroed array, aligned to a cache line so that no SIMD vector straddles two.
 
     It counts towards the memory limit of the method that is being built.
     """
@@ -160,11 +164,13 @@ def aligned(values: np.ndarray, dtype: Any = None) -> Any:
 
 
 class Flat:
-    """A tree of states laid out for one buffer of ``size`` bytes, with the root at its start.
+    """The layout of a tree of states in one buffer of ``size`` bytes, with the root at its start.
 
-    ``pieces`` are each header and array, and ``states`` each state, with their places. Read-only
-    arrays stay outside, for all buffers to share: ``constants`` has each with the places of its
-    owner's header and of the slot that is to hold the distance between the two.
+    - ``pieces`` has (offset, array) for each header and each writable array.
+    - ``states`` has (offset, state) for each state.
+    - ``constants`` has the read-only arrays, which stay outside so that all buffers can share them.
+      Each is (offset of the owner's header, offset of the slot, array). Whoever loads the buffer
+      writes the distance from the header to the array into that slot.
     """
 
     def __init__(self, root: State) -> None:
@@ -172,35 +178,36 @@ class Flat:
         self.pieces: list[tuple[int, np.ndarray]] = []
         self.states: list[tuple[int, State]] = []
         self.constants: list[tuple[int, int, np.ndarray]] = []
-        self._places: dict[int, int] = {}
+        self._offsets: dict[int, int] = {}
         self._place(root)
 
-    def _place(self, thing: Any) -> int:
-        thing = thing.state if isinstance(thing, Opaque) else thing
-        if id(thing) in self._places:
-            return self._places[id(thing)]
-        is_array = isinstance(thing, np.ndarray)
-        piece = thing if is_array else thing._header.copy()
-        here = self._places[id(thing)] = self.size
-        self.pieces.append((here, piece))
-        self.size += piece.nbytes + -piece.nbytes % CACHE_LINE
-        if isinstance(thing, State):
-            self.states.append((here, thing))
-        for slot, linked in () if is_array else thing._links():
+    def _place(self, item: Any) -> int:
+        """Lay out an array or a state with all that it holds, and return its offset."""
+        item = item.state if isinstance(item, Opaque) else item
+        if id(item) in self._offsets:
+            return self._offsets[id(item)]
+        is_array = isinstance(item, np.ndarray)
+        content = item if is_array else item._header.copy()
+        offset = self._offsets[id(item)] = self.size
+        self.pieces.append((offset, content))
+        self.size += content.nbytes + -content.nbytes % CACHE_LINE
+        if isinstance(item, State):
+            self.states.append((offset, item))
+        for slot, linked in () if is_array else item._links():
             if isinstance(linked, np.ndarray) and not linked.flags.writeable:
-                self.constants.append((here, here + slot * piece.itemsize, linked))
-                piece[slot] = 0
+                self.constants.append((offset, offset + slot * content.itemsize, linked))
+                content[slot] = 0
             else:
-                piece[slot] = self._place(linked) - here
-        return here
+                content[slot] = self._place(linked) - offset
+        return offset
 
 
 def offset_of(state: State, name: str) -> int:
-    """How many bytes into its header a member lies."""
+    """The byte offset of a member in its state's header."""
     return state._numba_type_.members[name][0] * state._header.itemsize
 
 
-# The rest teaches numba the layout.
+# The rest of this file tells numba how to compile access to a header.
 
 
 class _Header(types.Type):
@@ -209,11 +216,14 @@ class _Header(types.Type):
 
 class _StateType(_Header):
     def __init__(self, owner: tuple[str, str], members: tuple[tuple[str, Any], ...]) -> None:
-        self.owner, self.slots, self.members = owner, 0, {}
+        self.owner = owner
+        self.slots = 0
+        self.members = {}
         for name, kind in members:
             self.members[name] = self.slots, kind
             self.slots += 1 + getattr(kind, "ndim", 0)
-        # The name is the type's identity. Spelt out, it would make symbols of many kilobytes.
+        # numba identifies a type by its name. Listing the members there would make symbols of many
+        # kilobytes, so the name holds their hash.
         digest = hashlib.sha256(repr((owner, [(n, str(kind)) for n, kind in members])).encode())
         super().__init__(f"{owner[1]}_{digest.hexdigest()[:12]}")
 
@@ -260,13 +270,14 @@ def _unbox(_kind: _Header, state: Any, c: Any) -> Any:
 
 
 def _follow(builder: Any, header: Any, slot: Any, target: Any) -> Any:
-    distance = builder.load(builder.gep(header, [slot]))
-    there = builder.gep(builder.bitcast(header, cgutils.voidptr_t), [distance])
-    return builder.bitcast(there, target.as_pointer())
+    """Generate the pointer that the offset in a header's slot leads to."""
+    offset = builder.load(builder.gep(header, [slot]))
+    address = builder.gep(builder.bitcast(header, cgutils.voidptr_t), [offset])
+    return builder.bitcast(address, target.as_pointer())
 
 
 def view_of(context: Any, builder: Any, kind: types.Array, data: Any, shape: Any) -> Any:
-    """The code for a C-contiguous array that owns no memory."""
+    """Generate a C-contiguous array that views ``data`` and owns no memory."""
     strides = [_SLOT(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
@@ -278,8 +289,8 @@ def view_of(context: Any, builder: Any, kind: types.Array, data: Any, shape: Any
 
 
 def _number_at(context: Any, builder: Any, header: Any, slot: int, kind: Any) -> Any:
-    place = builder.gep(header, [_SLOT(slot)])
-    return builder.bitcast(place, context.get_data_type(kind).as_pointer())
+    pointer = builder.gep(header, [_SLOT(slot)])
+    return builder.bitcast(pointer, context.get_data_type(kind).as_pointer())
 
 
 @templates.infer_getattr

@@ -10,16 +10,20 @@ from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.windows import hann, window_pair
 
-# NumPy transforms what `RealFft` cannot, this many frames at a time, which fit in the cache.
+# Where `RealFft` cannot be used, NumPy transforms this many frames at a time, to stay in cache.
 _BATCH = 32
-# Analysis ignores what lies outside this range, so that squares stay normal float32 numbers.
-_QUIETEST, _LOUDEST = 1e-15, 1e15
+# Analysis treats sample magnitudes outside this range as zero, so that their squares neither
+# overflow nor go denormal in float32.
+_MIN_SAMPLE = 1e-15
+_MAX_SAMPLE = 1e15
+# The most frames that `FrameCutter` yields at a time.
+_CUTTER_BATCH = 128
 
 
 @inlined
 def sanitised(sample: float) -> float:
-    """A sample fit for analysis: zero in place of NaN, infinity and the absurd."""
-    return sample if _QUIETEST < abs(sample) < _LOUDEST else 0
+    """The sample, or zero if it is NaN, infinite, or too large or small to analyse."""
+    return sample if _MIN_SAMPLE < abs(sample) < _MAX_SAMPLE else 0
 
 
 @kernel
@@ -55,17 +59,18 @@ def _synthesise(fft: RealFft, spectra: Spectra, window: Floats, hop: int, planes
 @kernel
 def overlap_add(frames: Floats, window: Floats, hop: int, plane: Floats) -> None:
     for frame in range(len(frames)):
-        source, target = frames[frame], plane[frame * hop :]
+        source = frames[frame]
+        target = plane[frame * hop :]
         for n in range(len(window)):
             target[n] += source[n] * window[n]
 
 
 def analyse(planes: Floats, window: Floats, hop: int) -> Spectra:
-    """The spectra of every whole frame of (channels, samples), in float32 or float64."""
+    """The STFT of float32 or float64 (channels, samples), unpadded, as (frames, channels, bins)."""
     size = len(window)
     count = 1 + (planes.shape[1] - size) // hop
     spectra = np.empty((count, len(planes), size // 2 + 1), np.result_type(planes, np.complex64))
-    if planes.dtype == np.float32 and RealFft.takes(size):
+    if planes.dtype == np.float32 and RealFft.supports(size):
         _analyse(RealFft(size), np.ascontiguousarray(planes), window, hop, spectra)
         return spectra
     frames = np.lib.stride_tricks.sliding_window_view(planes, size, axis=1)[:, ::hop].swapaxes(0, 1)
@@ -77,27 +82,31 @@ def analyse(planes: Floats, window: Floats, hop: int) -> Spectra:
 
 
 class FrameCutter:
-    """Gives the spectra of the frames that each block completes. The first is centred on zero."""
+    """An incremental STFT of a signal that comes in blocks. Frame 0 is centred on sample 0."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid, self._window = grid, window_pair(grid)[0]
-        self._held: Floats | None = None
+        self._grid = grid
+        self._window = window_pair(grid)[0]
+        self._pending: Floats | None = None
 
     def spectra(self, block: Floats) -> Iterator[Spectra]:
-        """Take (samples, channels), and give batches of a bounded size."""
-        size, hop = self._grid.fft_size, self._grid.hop
-        if self._held is None:
-            self._held = np.zeros((block.shape[1], size // 2), np.float32)
-        for start in range(0, len(block), 128 * hop):
-            planes = np.hstack([self._held, block[start : start + 128 * hop].T], dtype=np.float32)
+        """Take a (samples, channels) block, and yield the frames that it completes, in batches."""
+        size = self._grid.fft_size
+        hop = self._grid.hop
+        if self._pending is None:
+            self._pending = np.zeros((block.shape[1], size // 2), np.float32)
+        for start in range(0, len(block), _CUTTER_BATCH * hop):
+            planes = np.hstack(
+                [self._pending, block[start : start + _CUTTER_BATCH * hop].T], dtype=np.float32
+            )
             count = max(1 + (planes.shape[1] - size) // hop, 0)
-            self._held = planes[:, count * hop :]
+            self._pending = planes[:, count * hop :]
             if count:
                 yield analyse(planes, self._window, hop)
 
 
 def _window_sums(squares: Floats, hop: int, count: int) -> Floats:
-    """The sum of the squared windows of ``count`` frames over each sample, or one for zero."""
+    """The overlap-added squared window of ``count`` frames, with ones in place of zeros."""
     sums = np.zeros((count - 1) * hop + len(squares), squares.dtype)
     overlap_add(np.ones((count, len(squares)), squares.dtype), squares, hop, sums)
     sums[sums <= np.finfo(sums.dtype).tiny] = 1
@@ -105,18 +114,18 @@ def _window_sums(squares: Floats, hop: int, count: int) -> Floats:
 
 
 def synthesise(spectra: Spectra, window: Floats, hop: int) -> Floats:
-    """The least-squares inverse of `analyse`."""
+    """The least-squares inverse of `analyse`, as (channels, samples)."""
     count, channels, _ = spectra.shape
     size = len(window)
     planes = np.zeros((channels, (count - 1) * hop + size), window.dtype)
-    if window.dtype == np.float32 and RealFft.takes(size):
+    if window.dtype == np.float32 and RealFft.supports(size):
         _synthesise(RealFft(size), np.ascontiguousarray(spectra), window, hop, planes)
     else:
         for first in range(0, count, _BATCH):
             for channel, plane in enumerate(planes):
                 frames = np.fft.irfft(spectra[first : first + _BATCH, channel], size, norm="ortho")
                 overlap_add(frames, window, hop, plane[first * hop :])
-    # Between the two ends the sums repeat with the hop, so a few frames tell them all.
+    # Away from the two ends the window sum is periodic in the hop, so a few frames give all of it.
     end = -(-size // hop)
     sums = _window_sums(window**2, hop, min(count, 2 * end + 1))
     middle = max(count - 2 * end - 1, 0) * hop
@@ -128,9 +137,10 @@ def synthesise(spectra: Spectra, window: Floats, hop: int) -> Floats:
 
 
 def stft(audio: Floats, grid: Grid, to_silence: bool = False) -> Spectra:
-    """Spectra of (samples, channels), with frame ``t`` centred on sample ``t * hop``.
+    """The STFT of (samples, channels), with frame ``t`` centred on sample ``t * hop``.
 
-    They end with the last centre in the signal or, ``to_silence``, the last frame that touches it.
+    The last frame is the last one centred in the signal or, with ``to_silence``, the last one that
+    overlaps it.
     """
     # Below fourfold overlap, the last samples would lie only under the far end of one window.
     extra = grid.fft_size // 2 if to_silence else grid.hop * (4 * grid.hop > grid.fft_size)
@@ -140,7 +150,7 @@ def stft(audio: Floats, grid: Grid, to_silence: bool = False) -> Spectra:
 
 
 def istft(spectra: Spectra, grid: Grid, audio: Floats) -> Floats:
-    """The inverse of `stft`: fill C-contiguous (samples, channels) ``audio``, and give it back."""
+    """The inverse of `stft`. Fills and returns ``audio``, a C-contiguous (samples, channels)."""
     planes = synthesise(spectra, hann(grid.fft_size).astype(np.float32), grid.hop)
     _interleave(planes, grid.fft_size // 2, audio)
     return audio

@@ -1,4 +1,4 @@
-"""How loud each frequency sounds."""
+"""Frequency weighting for loudness."""
 
 import numpy as np
 
@@ -6,7 +6,10 @@ from streamhpss.dsp.arrays import Floats
 
 
 def a_weighting(hertz: Floats) -> Floats:
-    """The gain of the A curve of IEC 61672, which is one at 1 kHz."""
+    """The linear gain of the A-weighting curve, which is one at 1 kHz.
+
+    The four pole frequencies and the 2 dB of make-up gain are those of IEC 61672.
+    """
     square = np.square(hertz, dtype=float)
     poles = (
         (square + 20.6**2)

@@ -1,4 +1,4 @@
-"""Analysis and synthesis windows whose products overlap to exactly one."""
+"""Pairs of analysis and synthesis windows that give perfect reconstruction."""
 
 import numpy as np
 
@@ -14,10 +14,11 @@ def hann(size: int) -> Floats:
 def window_pair(grid: Grid) -> tuple[Floats, Floats]:
     """The analysis window, and the synthesis window for a frame's last ``synthesis_size`` samples.
 
-    The asymmetric pair (Mauler and Martin 2007) resolves the bass as its long analysis window
-    does, and delays only as much as its short synthesis window.
+    In the asymmetric pair (Mauler and Martin 2007), the long analysis window sets the frequency
+    resolution, and the short synthesis window sets the delay.
     """
-    size, hop = grid.fft_size, grid.hop
+    size = grid.fft_size
+    hop = grid.hop
     if grid.synthesis_size == size:
         analysis = hann(size)
         phases = np.arange(size) % hop

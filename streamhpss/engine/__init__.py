@@ -1,1 +1,1 @@
-"""The block engine behind `Processor`, and the sectioned one behind `separate`."""
+"""The block engine behind `Processor`, and the whole-signal engine behind `separate`."""

@@ -1,4 +1,4 @@
-"""The block engine: the one path of `Processor`, streamed renders, live sound and the plug-in."""
+"""The block engine, which `Processor`, streamed renders, live sound and the plug-in all run."""
 
 import copy
 
@@ -20,25 +20,33 @@ from streamhpss.parameters import LATENCIES, check_format, choose
 
 
 class Piece(State):
-    """Up to a hop of sound on its way through the engine, as (tracks, frames, channels).
+    """A sub-block: the part of a caller's block that lies within one hop.
 
-    ``controls`` holds the live parameters. Unless ``with_residual``, the harmonic track includes
-    the residual.
+    ``tracks`` is (tracks, frames, channels), with the rows that `mixer` names, and ``count`` of its
+    frames are in use. ``room`` is the number of frames left in this hop. ``controls`` holds the
+    live parameters. Unless ``with_residual``, the harmonic track includes the residual.
     """
 
     def __init__(self, grid: Grid, channels: int, controls: Floats) -> None:
         self.tracks = zeros(MIX + 1, grid.hop, channels, dtype=np.float64)
-        self.count, self.with_residual, self.controls = 0, False, controls
+        self.count = 0
+        self.with_residual = False
+        self.controls = controls
         self.room = grid.hop
 
     @inlined
-    def begin(self, left: int) -> int:
-        """How many of ``left`` frames to put in the dry track: a piece ends where a hop does."""
-        self.count = min(self.room, left)
+    def begin(self, remaining: int) -> int:
+        """Start the next sub-block of a block with ``remaining`` frames, and return its length.
+
+        The caller then writes that many frames into the dry track.
+        """
+        self.count = min(self.room, remaining)
         return self.count
 
 
 class _SignalFlow(State):
+    """The chain that each sub-block goes through: STFT, separation, inverse STFT and mixer."""
+
     def __init__(self, grid: Grid, channels: int, changeover: Changeover) -> None:
         self.reblocker = Reblocker(grid, channels)
         self.changeover = changeover
@@ -46,23 +54,26 @@ class _SignalFlow(State):
 
     @kernel
     def run(self, piece: Piece) -> None:
-        reblocker, frame, controls = self.reblocker, self.changeover.frame, piece.controls
-        reblocker.take(piece.tracks, piece.count)
+        reblocker = self.reblocker
+        frame = self.changeover.frame
+        controls = piece.controls
+        reblocker.write_input(piece.tracks, piece.count)
         if reblocker.room() == 0:
             frame.advance()
             reblocker.analyse(frame.spectra[frame.newest])
             self.changeover.split(controls[POWER], controls[MARGIN])
             reblocker.synthesise(frame.stems())
-        reblocker.give(piece.tracks, piece.count, piece.with_residual)
+        reblocker.read_stems(piece.tracks, piece.count, piece.with_residual)
         piece.room = reblocker.room()
         self.mixer.aim(controls)
         self.mixer.mix(piece.tracks, piece.count)
 
 
 class BlockEngine(State):
-    """One thread calls `run`, a single compiled call that neither allocates nor waits.
+    """Separates and remixes a stream.
 
-    One other thread at a time may call `apply`.
+    One thread calls `run`, a single compiled call that neither allocates nor waits. One other
+    thread at a time may call `apply`.
     """
 
     def __init__(
@@ -71,18 +82,20 @@ class BlockEngine(State):
         channels: int,
         settings: Settings,
         latency: str,
-        unused: Pipeline | None = None,
+        prototype: Pipeline | None = None,
     ) -> None:
         self._latency = choose("latency", latency, LATENCIES)
         self.rate, self.channels = check_format(rate, channels)
-        grid, self._settings = self.grid, settings
+        grid = self.grid
+        self._settings = settings
         self.piece = Piece(grid, self.channels, controls_of(settings))
         frame = Frame(grid, self.channels)
-        # A pipeline that is never run, so that `fresh` need read no file.
-        self._unused = unused or self._pipeline(settings, frame)
-        self._changeover = Changeover(grid, frame, copy.deepcopy(self._unused))
+        # A pipeline in its initial state. Only copies of it run, so `fresh` need read no file.
+        self._prototype = prototype or self._pipeline(settings, frame)
+        self._changeover = Changeover(grid, frame, copy.deepcopy(self._prototype))
         flow = _SignalFlow(grid, self.channels, self._changeover)
-        self.flow, self.reblocker = Routine(flow, "run", self.piece), flow.reblocker
+        self.flow = Routine(flow, "run", self.piece)
+        self.reblocker = flow.reblocker
 
     @property
     def grid(self) -> Grid:
@@ -94,30 +107,34 @@ class BlockEngine(State):
 
     @property
     def has_residual(self) -> bool:
-        """There is a margin, or the residual of one that was just taken away still fades."""
+        """Whether the margin is above 1, or was so lately and its residual is still fading out."""
         margin = max(self.piece.controls[MARGIN], self._changeover.frame.margin)
         return bool(margin > 1 or self.reblocker.tails[1].any())
 
     @property
     def preset_name(self) -> str:
         method = self._changeover.slots[self._changeover.playing].stages[0].owner.state
-        return method.heard_preset or self._settings.preset.name
+        return method.picked_preset or self._settings.preset.name
 
     def fresh(self) -> "BlockEngine":
-        """An engine with these settings that has heard nothing."""
-        return BlockEngine(self.rate, self.channels, self._settings, self._latency, self._unused)
+        """A new engine with these settings, in its initial state."""
+        return BlockEngine(self.rate, self.channels, self._settings, self._latency, self._prototype)
 
     def apply(self, settings: Settings) -> None:
-        """Glide to new live values. For any others, build here what `run` crossfades to."""
+        """Take new settings. Live parameters glide to their new values.
+
+        If any other has changed, a new pipeline is built in the calling thread, and `run`
+        crossfades to it.
+        """
         if not settings.same_structure(self._settings):
             self.change_over(settings)
         self._settings = settings
         self.piece.controls[:] = controls_of(settings)
 
     def change_over(self, settings: Settings) -> None:
-        """`apply`, for a caller that sets the controls itself."""
-        self._unused = self._pipeline(settings, self._changeover.frame)
-        self._changeover.offer(copy.deepcopy(self._unused))
+        """Build a pipeline for `run` to crossfade to. The caller sets the live parameters."""
+        self._prototype = self._pipeline(settings, self._changeover.frame)
+        self._changeover.offer(copy.deepcopy(self._prototype))
         self._settings = settings
 
     def _pipeline(self, settings: Settings, frame: Frame) -> Pipeline:
@@ -128,9 +145,12 @@ class BlockEngine(State):
 
     @kernel
     def run(self, block: Floats, out: Floats, first_track: int, with_residual: bool) -> None:
-        """Put a (frames, channels) block's tracks from ``first_track`` on into ``out``, which is
-        (tracks, frames, channels). Both may be float32 or float64."""
-        tracks, start = self.piece.tracks, 0
+        """Process a (frames, channels) block into ``out``, which is (tracks, frames, channels).
+
+        ``out`` gets the tracks from ``first_track`` on. Either array may be float32 or float64.
+        """
+        tracks = self.piece.tracks
+        start = 0
         self.piece.with_residual = with_residual
         while start < len(block):
             count = self.piece.begin(len(block) - start)

@@ -1,4 +1,4 @@
-"""From the faders to two gains, and moving those without a click."""
+"""The mixer: it turns the faders into two gains, and glides those so that they do not click."""
 
 import numpy as np
 
@@ -11,12 +11,17 @@ from streamhpss.parameters import LIVE_PARAMETERS
 GLIDE_SECONDS = 0.02
 # The rows of a block's tracks.
 DRY, HARMONIC, PERCUSSIVE, RESIDUAL, MIX = range(5)
-# The places of the live parameters among the controls.
-_place = LIVE_PARAMETERS.index
-_HARMONIC_DB, _PERCUSSIVE_DB = _place("harmonic_db"), _place("percussive_db")
-_HARMONIC_MUTE, _PERCUSSIVE_MUTE = _place("harmonic_mute"), _place("percussive_mute")
-OUTPUT_DB, _BALANCE, _BYPASS = _place("output_db"), _place("balance"), _place("bypass")
-POWER, MARGIN = _place("power"), _place("margin")
+# The index of each live parameter in the array of controls.
+_index = LIVE_PARAMETERS.index
+_HARMONIC_DB = _index("harmonic_db")
+_PERCUSSIVE_DB = _index("percussive_db")
+_HARMONIC_MUTE = _index("harmonic_mute")
+_PERCUSSIVE_MUTE = _index("percussive_mute")
+OUTPUT_DB = _index("output_db")
+_BALANCE = _index("balance")
+_BYPASS = _index("bypass")
+POWER = _index("power")
+MARGIN = _index("margin")
 
 
 def controls_of(settings: Settings) -> Floats:
@@ -25,55 +30,63 @@ def controls_of(settings: Settings) -> Floats:
 
 
 @inlined
-def _gain(decibels: float, lean: float, mute: float) -> float:
-    return 0.0 if mute else 10 ** (decibels / 20) * min(1 + lean, 1)
+def _gain(decibels: float, balance: float, mute: float) -> float:
+    """``balance`` runs from -1 (silent) to 0 and above (no attenuation)."""
+    return 0.0 if mute else 10 ** (decibels / 20) * min(1 + balance, 1)
 
 
 @kernel
 def fader_gains(controls: Floats) -> tuple[float, float]:
-    """The gain of everything but the drums, and that of the drums."""
+    """The linear gains of the rest and of the drums."""
     if controls[_BYPASS]:
         return 1.0, 1.0
-    output, balance = controls[OUTPUT_DB], controls[_BALANCE]
+    output = controls[OUTPUT_DB]
+    balance = controls[_BALANCE]
     rest = _gain(controls[_HARMONIC_DB] + output, -balance, controls[_HARMONIC_MUTE])
     return rest, _gain(controls[_PERCUSSIVE_DB] + output, balance, controls[_PERCUSSIVE_MUTE])
 
 
 class Mixer(State):
-    """Starts at the first gains that it is given."""
+    """Mixes the stems under the faders. The first gains apply at once, and later ones glide."""
 
     def __init__(self, rate: int) -> None:
-        self.length = self.done = round(GLIDE_SECONDS * rate)
+        self.glide_length = self.glide_position = round(GLIDE_SECONDS * rate)
         self.has_run = False
-        self.rest = self.drums = self.first_rest = self.first_drums = 0.0
+        self.target_rest = self.target_drums = self.start_rest = self.start_drums = 0.0
 
     @inlined
     def gains_now(self) -> tuple[float, float]:
-        x = min(self.done / self.length, 1.0)
-        left = 1 - x * x * (3 - 2 * x)
-        if left == 0:
-            return self.rest, self.drums
-        rest = self.rest + (self.first_rest - self.rest) * left
-        drums = self.drums + (self.first_drums - self.drums) * left
+        """The gains of the rest and the drums at this point of the glide, which is a smoothstep."""
+        x = min(self.glide_position / self.glide_length, 1.0)
+        remaining = 1 - x * x * (3 - 2 * x)
+        if remaining == 0:
+            return self.target_rest, self.target_drums
+        rest = self.target_rest + (self.start_rest - self.target_rest) * remaining
+        drums = self.target_drums + (self.start_drums - self.target_drums) * remaining
         return rest, drums
 
     @kernel
     def aim(self, controls: Floats) -> None:
-        """Glide from here to what the controls say."""
+        """Set the target gains from the controls, and start a glide if they have changed."""
         rest, drums = fader_gains(controls)
-        if self.has_run and (rest != self.rest or drums != self.drums):
-            self.first_rest, self.first_drums = self.gains_now()
-            self.done = 0
-        self.rest, self.drums = rest, drums
+        if self.has_run and (rest != self.target_rest or drums != self.target_drums):
+            self.start_rest, self.start_drums = self.gains_now()
+            self.glide_position = 0
+        self.target_rest, self.target_drums = rest, drums
 
     @kernel
     def mix(self, tracks: Floats, count: int) -> None:
-        """Fill the mix of the first ``count`` frames of (tracks, frames, channels)."""
+        """Fill the first ``count`` frames of the mix track.
+
+        ``tracks`` is (tracks, frames, channels).
+        """
         for n in range(count):
             rest, drums = self.gains_now()
-            self.done, self.has_run = self.done + 1, True
+            self.glide_position = self.glide_position + 1
+            self.has_run = True
             for channel in range(tracks.shape[2]):
-                # In this form, equal gains leave no trace of the separation.
+                # Written this way, equal gains give the scaled input exactly, whatever the
+                # separation.
                 mixed = tracks[DRY, n, channel] * rest
                 if drums != rest:
                     mixed += tracks[PERCUSSIVE, n, channel] * (drums - rest)

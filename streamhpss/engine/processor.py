@@ -1,4 +1,4 @@
-"""The public face of the block engine."""
+"""`Processor`, the public interface of the block engine."""
 
 import copy
 import pickle
@@ -36,7 +36,7 @@ class Processor:
     preset : str or path, optional
         A preset's name or file, or ``"auto"``. By default ``"universal"``.
     latency : {"lowest", "low", "normal", "high"}
-        A delay of at most 12, 24 or 250 ms. A longer one separates better.
+        A delay of at most 6, 12, 24 or 250 ms. A longer one separates better.
     **options
         Any parameters of docs/parameters.md.
 
@@ -75,23 +75,23 @@ class Processor:
         self._engine = engine
         self._channels = engine.channels
         # Kernels check no bounds, so only one thread at a time may run or read the engine's state.
-        self._running = threading.RLock()
+        self._run_lock = threading.RLock()
         # Locks are not fair, so a loop of blocks could starve a copy. Each block stops here first.
-        self._copying = threading.RLock()
+        self._copy_lock = threading.RLock()
         # Held while a method is built. Blocks never wait for it.
-        self._setting = threading.Lock()
-        # Empty blocks load the kernels, which the audio thread then never has to.
+        self._settings_lock = threading.Lock()
+        # Empty blocks compile or load the kernels now, so that the audio thread never has to.
         for dtype in (np.float32, np.float64):
             self.process(np.zeros((0, self._channels), dtype))
 
     def _snapshot(self) -> BlockEngine:
-        with self._setting, self._copying, self._running:
+        with self._settings_lock, self._copy_lock, self._run_lock:
             return copy.deepcopy(self._engine)
 
     def __copy__(self) -> Self:
-        twin = object.__new__(type(self))
-        twin._start(self._snapshot())
-        return twin
+        duplicate = object.__new__(type(self))
+        duplicate._start(self._snapshot())
+        return duplicate
 
     def __deepcopy__(self, _memo: dict[int, object]) -> Self:
         return self.__copy__()
@@ -137,7 +137,7 @@ class Processor:
         """
         if "latency" in options:
             raise StreamhpssError("a Processor keeps its latency; make a new one for another")
-        with self._setting:
+        with self._settings_lock:
             settings = self._engine.settings.changed(preset, **options)
             if not settings.same_structure(self._engine.settings):
                 check_settings(settings, streaming=True)
@@ -146,16 +146,16 @@ class Processor:
             self._engine.apply(settings)
 
     def reset(self) -> None:
-        """Forget all that was heard, and keep the settings."""
-        with self._setting:
+        """Clear all state that came from the audio, and keep the settings."""
+        with self._settings_lock:
             self._engine = self._engine.fresh()
 
     def _run(self, block: ArrayLike, as_stems: bool) -> Floats:
         frames, shape = as_frames(block, self._channels)
         frames = for_kernels(frames)
-        with self._copying:
+        with self._copy_lock:
             pass
-        with self._running:
+        with self._run_lock:
             # `reset` may put another engine in its place at any time.
             engine = self._engine
             with_residual = as_stems and engine.has_residual

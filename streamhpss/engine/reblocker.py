@@ -1,4 +1,4 @@
-"""Between blocks of any size and STFT frames, with the input delayed to match."""
+"""Buffering between blocks of any size and STFT frames, with the input delayed to match."""
 
 import numpy as np
 
@@ -14,26 +14,35 @@ from streamhpss.engine.mixer import DRY, HARMONIC, PERCUSSIVE, RESIDUAL
 
 
 class Reblocker(State):
-    """`take` up to `room` frames; if none is left, `analyse` and `synthesise`; then `give`."""
+    """The streaming STFT and its inverse.
+
+    For each sub-block, call `write_input` with up to `room` frames. If that completes the hop, call
+    `analyse` and `synthesise`. Then call `read_stems`.
+    """
 
     def __init__(self, grid: Grid, channels: int) -> None:
-        self.fft, self.hop = RealFft(grid.fft_size), grid.hop
+        self.fft = RealFft(grid.fft_size)
+        self.hop = grid.hop
         self.analysis, self.synthesis = window_pair(grid)
         self.history = zeros(channels, grid.fft_size)
         # float64, so that input of either precision comes back bit for bit.
         self.delay_line = zeros(grid.latency, channels, dtype=np.float64)
-        # For each stem: the hop that has been finished before, then the frames being added up.
+        # The overlap-add buffers of the drums and the residual. Each holds the last finished hop,
+        # and then the frames that are still being summed.
         self.tails = zeros(2, channels, grid.hop + grid.synthesis_size)
         self.filled = self.delay_slot = 0
 
     @inlined
     def room(self) -> int:
+        """The frames left until the hop is complete."""
         return self.hop - self.filled
 
     @kernel
-    def take(self, tracks: Floats, count: int) -> None:
-        """Swap the new input in the dry track for the delayed one, and keep it for analysis."""
-        history, line, slot = self.history, self.delay_line, self.delay_slot
+    def write_input(self, tracks: Floats, count: int) -> None:
+        """Store the dry track's new input for analysis, and replace it by the delayed input."""
+        history = self.history
+        line = self.delay_line
+        slot = self.delay_slot
         first = history.shape[1] - self.room()
         for n in range(count):
             for channel in range(len(history)):
@@ -42,10 +51,12 @@ class Reblocker(State):
                 line[slot, channel] = sample if np.isfinite(sample) else 0
                 history[channel, first + n] = sanitised(sample)
             slot = slot + 1 if slot + 1 < len(line) else 0
-        self.filled, self.delay_slot = self.filled + count, slot
+        self.filled = self.filled + count
+        self.delay_slot = slot
 
     @kernel
     def analyse(self, spectrum: Spectra) -> None:
+        """Fill a (channels, bins) spectrum from the latest input, and start a new hop."""
         for channel in range(len(spectrum)):
             self.fft.forward(self.history[channel], self.analysis, spectrum[channel])
             shift(self.history[channel], self.hop)
@@ -53,6 +64,7 @@ class Reblocker(State):
 
     @kernel
     def synthesise(self, stems: Spectra) -> None:
+        """Overlap-add one frame of the stems, (1 or 2, channels, bins)."""
         for stem in range(2):
             for channel in range(stems.shape[1]):
                 tail = self.tails[stem, channel]
@@ -61,9 +73,10 @@ class Reblocker(State):
                     self.fft.add_inverse(stems[stem, channel], self.synthesis, tail[self.hop :])
 
     @kernel
-    def give(self, tracks: Floats, count: int, with_residual: bool) -> None:
-        """Fill the stems that go with the ``count`` frames last taken."""
-        tails, first = self.tails, self.hop + self.filled - count + 1
+    def read_stems(self, tracks: Floats, count: int, with_residual: bool) -> None:
+        """Fill the stems' tracks for the ``count`` frames that were last written."""
+        tails = self.tails
+        first = self.hop + self.filled - count + 1
         for n in range(count):
             for channel in range(tracks.shape[2]):
                 drums = tails[0, channel, first + n]

@@ -17,16 +17,21 @@ from streamhpss.methods.base import WholeMethod
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-# Above this many samples a second, over all channels, sections get shorter to bound the memory.
+# Above this many samples a second, over all channels, sections get shorter to bound the memory. The
+# repeats stage needs long sections, so with it the threshold is higher by the factor.
 _FULL_LENGTH_RATE = 2 * 48_000
-# A last section may be this much longer than the others, so that none is a scrap.
-_STRETCH = 1.25
-# Results are passed on in this many frames, so that their later copies are small.
-_PIECE = 2**15
+_REPEATS_FACTOR = 3
+# The last section may be this much longer than the others, which avoids a very short one.
+_LAST_SECTION_FACTOR = 1.25
+# Results are yielded in blocks of this many frames, so that any later copies are small.
+_OUTPUT_BLOCK = 2**15
 
 
 class Section(NamedTuple):
-    """``audio[start:end]`` is the section's own; what lies around it is context."""
+    """``audio`` is (samples, channels).
+
+    The section proper is ``[start:end]``; the rest is context.
+    """
 
     audio: Floats
     start: int
@@ -34,19 +39,23 @@ class Section(NamedTuple):
     is_last: bool
 
     def own_frames(self, hop: int) -> slice:
+        """The STFT frames of the section proper."""
         return slice(self.start // hop, None if self.is_last else self.end // hop)
 
 
 def _joined(blocks: list[Floats]) -> Floats:
-    """One block is not copied: it may be a whole signal."""
+    """Concatenate blocks. A single block is not copied, since it may be a whole signal."""
     return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Lengths in samples. They are whole hops, so that every section has the same frames.
+    """How a signal is cut into sections.
 
-    The layout depends on nothing but the method and the format, so neither does the result.
+    Each section has ``length`` samples, with ``before`` and ``after`` samples of context, and
+    overlaps the next by ``crossfade``. All are whole hops, so every section's frames lie on the
+    same grid. The layout depends only on the method and the format, so block sizes and threads
+    cannot change the result.
     """
 
     length: int
@@ -59,71 +68,75 @@ class Layout:
         grid = method.grid
         before = method.context + method.run_up
         shortest = 2 * (before + method.crossfade)
-        # Repeats need length, so for them it gives way later.
-        fullest = _FULL_LENGTH_RATE * (3 if method.settings["repeats"] else 1)
-        length = max(method.section * min(fullest / (grid.rate * channels), 1), shortest)
+        max_rate = _FULL_LENGTH_RATE * (_REPEATS_FACTOR if method.settings["repeats"] else 1)
+        length = max(method.section * min(max_rate / (grid.rate * channels), 1), shortest)
         seconds = length, before, method.context, method.crossfade
         return cls(*(int(np.ceil(part * grid.rate / grid.hop)) * grid.hop for part in seconds))
 
     @cached_property
     def fade_out(self) -> Floats:
-        """The share of a section's overhang in the start of the next, (crossfade, 1)."""
+        """The gains of a section where it overlaps the start of the next, (crossfade, 1)."""
         return fades.fade_out(self.crossfade)
 
     @property
-    def _longest_last(self) -> float:
-        return max(self.length + self.crossfade + self.after, _STRETCH * self.length)
+    def max_last_length(self) -> float:
+        return max(self.length + self.crossfade + self.after, _LAST_SECTION_FACTOR * self.length)
 
     def number_at(self, frame: int, total: int) -> int:
-        """Which section holds a frame of a signal of about ``total`` frames."""
-        last = max(math.ceil((total - self._longest_last) / self.length), 0)
+        """The index of the section that holds ``frame``, in a signal of about ``total`` frames."""
+        last = max(math.ceil((total - self.max_last_length) / self.length), 0)
         return min(frame // self.length, last)
 
     def cut(self, blocks: Iterable[Floats], start: int = 0) -> Iterator[Section]:
-        """The first section's own sound begins ``start`` frames into the blocks."""
-        held, count = list[Floats](), 0
+        """Cut (frames, channels) blocks into sections.
+
+        The first ``start`` frames are only context.
+        """
+        pending = list[Floats]()
+        count = 0
         reach = self.length + self.crossfade + self.after
         for block in blocks:
-            held.append(block)
+            pending.append(block)
             count += len(block)
-            while count > start + self._longest_last:
-                audio = _joined(held)
+            while count > start + self.max_last_length:
+                audio = _joined(pending)
                 dropped = max(start + self.length - self.before, 0)
-                held = [audio[dropped:]]
+                pending = [audio[dropped:]]
                 yield Section(audio[: start + reach], start, start + self.length, False)
                 count = count - dropped
                 start = start + self.length - dropped
         if count > start:
-            audio = _joined(held)
-            held.clear()
+            audio = _joined(pending)
+            pending.clear()
             yield Section(audio, start, count, True)
 
     def join(self, results: Iterable[tuple[Section, Floats]]) -> Iterator[tuple[Floats, Floats]]:
-        """From each section's (stems, samples, channels) to its own input and stems, in pieces.
+        """Crossfade the sections' results, each (stems, samples, channels), into one signal.
 
-        Nothing keeps a section alive while the next is waited for.
+        Yields blocks of the input with the matching blocks of the stems. No reference to a section
+        is kept while the next is awaited, so its memory can be freed.
         """
-        overhang = None
+        overlap = None
         for section, stems in results:
             own = stems[:, section.start : section.end]
-            if overhang is not None:
-                fades.crossfade(overhang, own, self.fade_out)
-            overhang = stems[:, section.end : section.end + self.crossfade].copy()
+            if overlap is not None:
+                fades.crossfade(overlap, own, self.fade_out)
+            overlap = stems[:, section.end : section.end + self.crossfade].copy()
             dry = section.audio[section.start : section.end]
-            for at in range(0, len(dry), _PIECE):
-                yield dry[at : at + _PIECE].copy(), own[:, at : at + _PIECE].copy()
+            for at in range(0, len(dry), _OUTPUT_BLOCK):
+                yield dry[at : at + _OUTPUT_BLOCK].copy(), own[:, at : at + _OUTPUT_BLOCK].copy()
             del section, stems, dry, own
 
 
-def in_order(
-    work: Callable[[Item], Result], items: Iterable[Item], threads: int
+def ordered_map(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> Iterator[Result]:
-    """`map` on several threads, with no more items in hand than keep them busy."""
+    """`map` on several threads. It takes only as many items ahead as keep them busy."""
     if threads == 1:
-        yield from map(work, items)
+        yield from map(function, items)
         return
     with ThreadPoolExecutor(threads) as pool:
-        submitted = (pool.submit(work, item) for item in items)
+        submitted = (pool.submit(function, item) for item in items)
         running = deque(itertools.islice(submitted, threads))
         try:
             while running:

@@ -74,7 +74,8 @@ def separate(
     latency = choose("latency", latency, LATENCIES)
     separation = Separation(rate, frames.shape[1], settings, latency if streaming else None)
     warn_of_ignored(settings, options, bool(streaming))
-    out, done = np.empty((2 + (settings["margin"] > 1), *frames.shape), frames.dtype), 0
+    out = np.empty((2 + (settings["margin"] > 1), *frames.shape), frames.dtype)
+    done = 0
     for stems in separation.run(lambda: [frames]):
         for track, stem in zip(out, named(stems).values(), strict=True):
             track[done : done + len(stem)] = stem
@@ -85,16 +86,16 @@ def separate(
 
 
 class Separation:
-    """One signal's separation: streamed at ``latency``, or whole if that is None.
+    """The separation of one signal: streamed at ``latency``, or whole if that is None.
 
     Wrong settings are refused here, before any audio is read. A whole signal that would pass the
-    memory limit is refused as soon as it proves long enough, before any of it is separated.
+    memory limit is refused as soon as enough of it has been read to tell, before any is separated.
     """
 
     def __init__(self, rate: int, channels: int, settings: Settings, latency: str | None) -> None:
         rate, channels = check_format(rate, channels)
         self._method = None if latency else whole_method(rate, channels, settings)
-        self._worker: BlockEngine | WholeEngine = (
+        self._engine: BlockEngine | WholeEngine = (
             BlockEngine(rate, channels, settings, latency)
             if latency
             else WholeEngine(rate, channels, settings)
@@ -102,21 +103,21 @@ class Separation:
 
     @property
     def passes(self) -> int:
-        """How often `run` reads a long source."""
-        return 1 if isinstance(self._worker, BlockEngine) else self._worker.passes
+        """How many times `run` reads a long source."""
+        return 1 if isinstance(self._engine, BlockEngine) else self._engine.passes
 
     @property
     def preset_name(self) -> str:
         """After `run`, the preset that ``auto`` picked."""
-        return self._worker.preset_name
+        return self._engine.preset_name
 
     def run(self, source: Source, threads: int = 1) -> Iterator[Stems]:
-        """Stems in blocks, in line with the input. The samples do not depend on ``threads``."""
-        if isinstance(self._worker, BlockEngine):
-            return _streamed(self._worker, source())
-        layout = self._worker.layout
-        longest = int(layout.before + layout._longest_last)
-        return self._worker.run(lambda: self._within_memory(source(), longest), threads)
+        """Yield the stems in blocks, aligned with the input. They do not depend on ``threads``."""
+        if isinstance(self._engine, BlockEngine):
+            return _streamed(self._engine, source())
+        layout = self._engine.layout
+        longest = int(layout.before + layout.max_last_length)
+        return self._engine.run(lambda: self._within_memory(source(), longest), threads)
 
     def _within_memory(self, blocks: Iterable[Floats], longest_section: int) -> Iterator[Floats]:
         assert self._method
@@ -128,10 +129,12 @@ class Separation:
 
 
 def _streamed(engine: BlockEngine, blocks: Iterable[Floats]) -> Iterator[Stems]:
-    early, residual = engine.grid.latency, engine.has_residual
-    for block in chain(blocks, [np.zeros((early, engine.channels), np.float32)]):
+    """Run the block engine, and compensate for its delay."""
+    to_skip = engine.grid.latency
+    residual = engine.has_residual
+    for block in chain(blocks, [np.zeros((to_skip, engine.channels), np.float32)]):
         out = np.empty((2 + residual, *block.shape), block.dtype)
         engine.run(for_kernels(block), out, HARMONIC, residual)
-        if len(block) > early:
-            yield Stems(*out[:, early:])
-        early = max(early - len(block), 0)
+        if len(block) > to_skip:
+            yield Stems(*out[:, to_skip:])
+        to_skip = max(to_skip - len(block), 0)

@@ -1,4 +1,4 @@
-"""What a separation gives, and the check of what it takes."""
+"""`Stems`, the result of a separation, and the check of the audio that goes in."""
 
 from dataclasses import dataclass
 
@@ -30,13 +30,14 @@ class Stems:
 
 
 def named(stems: Stems) -> dict[str, Floats]:
+    """The stems that are present, by name."""
     return {name: audio for name, audio in vars(stems).items() if audio is not None}
 
 
 def as_frames(audio: ArrayLike, channels: int | None = None) -> tuple[Floats, tuple[int, ...]]:
-    """Audio as float (frames, channels), and the shape that it came in.
+    """Check audio, and return it as float (frames, channels) with the shape that it came in.
 
-    float64 stays so. All else becomes float32, at the same values.
+    float64 stays float64. Any other type becomes float32, without scaling.
     """
     try:
         array = np.asarray(audio)
@@ -50,12 +51,12 @@ def as_frames(audio: ArrayLike, channels: int | None = None) -> tuple[Floats, tu
             f"audio must have the shape (frames,) or (frames, channels), not {shape}"
         )
     frames = array if array.ndim == 2 else array[:, None]
-    have = frames.shape[1]
-    if have != channels and (channels or have > MAX_CHANNELS):
+    found = frames.shape[1]
+    if found != channels and (channels or found > MAX_CHANNELS):
         wanted = f"the processor has {channels}" if channels else f"the limit is {MAX_CHANNELS}"
-        swapped = array.ndim == 2 and (shape[0] == channels if channels else shape[0] < have)
+        swapped = array.ndim == 2 and (shape[0] == channels if channels else shape[0] < found)
         raise StreamhpssError(
-            f"audio of shape {shape} has {have} channel{'' if have == 1 else 's'} and {wanted}; "
+            f"audio of shape {shape} has {found} channel{'' if found == 1 else 's'} and {wanted}; "
             + ("transpose it to (frames, channels)" if swapped else "pass (frames, channels)")
         )
     return frames.astype(np.float64 if array.dtype == np.float64 else np.float32, copy=False), shape

@@ -9,19 +9,22 @@ from streamhpss.dsp.arrays import Floats, for_kernels
 from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.stft import istft, stft
 from streamhpss.engine.repeats import WholeRepeats
-from streamhpss.engine.sections import Layout, Section, in_order
+from streamhpss.engine.sections import Layout, Section, ordered_map
 from streamhpss.engine.stems import Stems
 from streamhpss.methods import whole_method
 from streamhpss.methods.settings import Settings
 from streamhpss.methods.spnmf.auto_preset import best_dictionary
 
-# Gives a signal's (frames, channels) blocks from its start, each time that it is called.
+# Returns a signal's (frames, channels) blocks from the start, each time that it is called.
 Source = Callable[[], Iterable[Floats]]
 
 
 @kernel
 def _remainder(dry: Floats, stems: Floats, harmonic: Floats) -> None:
-    """What is left of flat ``dry`` without (stems, samples). NaN and infinity count as silence."""
+    """``harmonic = dry - stems.sum(axis=0)``, on flat samples.
+
+    NaN and infinity count as silence.
+    """
     for n in range(len(dry)):
         harmonic[n] = dry[n] if abs(dry[n]) < np.inf else 0
     for stem in range(len(stems)):
@@ -30,16 +33,17 @@ def _remainder(dry: Floats, stems: Floats, harmonic: Floats) -> None:
 
 
 class WholeEngine:
-    """`split` may run on several threads."""
+    """Separates a signal section by section. `split` may run on several threads at once."""
 
     def __init__(self, rate: int, channels: int, settings: Settings) -> None:
         self._rate, self._channels = rate, channels
-        self._use(settings)
+        self._build_method(settings)
         self.layout = Layout.of(self._method, channels)
-        self.passes = 1 + self._method.surveys + bool(settings.preset.listen_for)
+        self.passes = 1 + self._method.statistics_passes + bool(settings.preset.listen_for)
 
-    def _use(self, settings: Settings) -> None:
-        self._settings, self._method = settings, whole_method(self._rate, self._channels, settings)
+    def _build_method(self, settings: Settings) -> None:
+        self._settings = settings
+        self._method = whole_method(self._rate, self._channels, settings)
         self._repeats = WholeRepeats(self._rate, settings) if settings["repeats"] else None
 
     @property
@@ -47,7 +51,7 @@ class WholeEngine:
         return self._settings.preset.name
 
     def listen(self, sections: Iterable[Section]) -> None:
-        """If the preset picks among others by ear, let it pick."""
+        """If the preset has candidates, as ``auto`` does, pick the one that suits the signal."""
         grid = self._method.grid
         candidates = self._settings.preset.listen_for
         if not candidates:
@@ -56,14 +60,15 @@ class WholeEngine:
         index = self._method.pick_preset(spectra)
         if index is None:
             index = best_dictionary(grid, candidates, spectra)
-        self._use(self._settings.after_picking(candidates[index]))
+        self._build_method(self._settings.with_picked_preset(candidates[index]))
 
     def split(self, audio: Floats) -> Floats:
         """The percussive stem and, with a margin, the residual: (1 or 2, samples, channels)."""
-        method, count = self._method, 1 + (self._settings["margin"] > 1)
+        method = self._method
+        count = 1 + (self._settings["margin"] > 1)
         spectra = method.spectra_of(audio)
-        reuse = method.in_place and count == 1
-        split = spectra[None] if reuse else np.empty((count, *spectra.shape), np.complex64)
+        in_place = method.in_place and count == 1
+        split = spectra[None] if in_place else np.empty((count, *spectra.shape), np.complex64)
         method.split(spectra, split)
         del spectra
         stems = np.empty((count, *audio.shape), np.float32)
@@ -75,13 +80,15 @@ class WholeEngine:
         return stems
 
     def run(self, source: Source, threads: int) -> Iterator[Stems]:
+        """Yield the stems in blocks. ``source`` is read up to ``passes`` times."""
         layout = self.layout
         if self._settings.preset.listen_for:
             self.listen(layout.cut(source()))
-        method, sections = self._method, layout.cut(source())
+        method = self._method
+        sections = layout.cut(source())
 
-        def survey(section: Section) -> np.ndarray:
-            return method.survey(
+        def statistics(section: Section) -> np.ndarray:
+            return method.statistics(
                 method.spectra_of(section.audio), section.own_frames(method.grid.hop)
             )
 
@@ -89,12 +96,14 @@ class WholeEngine:
             return
         # The list goes through `iter`, or the chain would keep the first section to the end.
         remaining: Iterable[Section] = chain(iter([first]), sections)
-        # A method can survey a lone section as it splits it.
-        for _ in range(0 if first.is_last else method.surveys):
-            method.conclude(np.asarray(sum(in_order(survey, remaining, threads))))
+        # With only one section, the method gathers its statistics while it splits.
+        for _ in range(0 if first.is_last else method.statistics_passes):
+            method.finish_pass(np.asarray(sum(ordered_map(statistics, remaining, threads))))
             remaining = layout.cut(source())
         del first
-        results = in_order(lambda section: (section, self.split(section.audio)), remaining, threads)
+        results = ordered_map(
+            lambda section: (section, self.split(section.audio)), remaining, threads
+        )
         for dry, stems in layout.join(results):
             harmonic = np.empty(dry.shape, dry.dtype)
             _remainder(for_kernels(dry).ravel(), stems.reshape(len(stems), -1), harmonic.ravel())

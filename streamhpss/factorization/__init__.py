@@ -1,8 +1,9 @@
 """The NMF family on plain matrices.
 
-Every function takes a non-negative matrix V, for a spectrogram (bins, frames), and lowers a
-divergence by multiplicative updates from a seeded start. It stops after ``iterations`` updates,
-or once one changes the cost by less than the share ``tolerance``. float32 stays float32.
+Every function takes a non-negative matrix V, which for a spectrogram is (bins, frames). It
+minimises a divergence by multiplicative updates from a seeded random start. It stops after
+``iterations`` updates, or once an update changes the cost by less than the fraction ``tolerance``.
+float32 stays float32.
 
 >>> import numpy as np
 >>> fit = nmf(np.outer([1.0, 2.0], [3.0, 1.0, 2.0]), 1)

@@ -7,8 +7,8 @@ from streamhpss.factorization.core import (
     Problem,
     beta_of,
     cost,
-    descend,
-    halves,
+    divergence_gradient,
+    iterate,
     matrix,
     number_of,
     rank_of,
@@ -31,30 +31,38 @@ def nmpcf(
 ) -> Layers:
     """Partial co-factorisation: ``V ≈ W A + D H`` and ``Y ≈ D B``, sharing D (Kim et al. 2011).
 
-    Y, ``drum_data``, is a spectrogram of drums alone. It is brought to the data's mean, and
-    counts ``drum_weight`` times as much as the data, however few its frames.
+    Y, ``drum_data``, is a (bins, any frames) spectrogram of drums alone. It is scaled to the data's
+    mean, and its cost counts ``drum_weight`` times as much as the data's, however few its frames.
     """
-    harmonic_rank, drum_rank = rank_of(harmonic_rank), rank_of(drum_rank)
-    problem, beta = Problem(data, seed), beta_of(divergence)
-    solo = Problem(matrix("drum_data", drum_data, problem.bins).astype(problem.data.dtype), seed)
-    v, y = problem.data, solo.data
-    weight = number_of("drum_weight", drum_weight) * problem.frames / solo.frames
-    # A draw of its own, so that no start depends on how many empty bins a high rate adds.
-    basis = Problem(v[:, :1], seed).start("basis", None, problem.bins, harmonic_rank + drum_rank)
+    harmonic_rank = rank_of(harmonic_rank)
+    drum_rank = rank_of(drum_rank)
+    problem = Problem(data, seed)
+    beta = beta_of(divergence)
+    drum_problem = Problem(
+        matrix("drum_data", drum_data, problem.bins).astype(problem.data.dtype), seed
+    )
+    v, y = problem.data, drum_problem.data
+    weight = number_of("drum_weight", drum_weight) * problem.frames / drum_problem.frames
+    # The basis has its own random generator. Otherwise the activations' start would depend on how
+    # many empty bins a high sample rate adds.
+    basis = Problem(v[:, :1], seed).initial("basis", None, problem.bins, harmonic_rank + drum_rank)
     w, d = basis[:, :harmonic_rank], basis[:, harmonic_rank:]
-    h, b = problem.activations(basis), solo.activations(d)
+    h = problem.activations(basis)
+    b = drum_problem.activations(d)
     model = basis @ h
 
     def step() -> float:
         nonlocal model
-        update(h, activation_gradient(halves(v, model, beta), basis))
-        update(b, activation_gradient(halves(y, d @ b, beta), d))
-        gradient = basis_gradient(halves(v, basis @ h, beta), h)
-        for half, extra in zip(gradient, basis_gradient(halves(y, d @ b, beta), b), strict=True):
-            half[:, harmonic_rank:] += weight * extra
+        update(h, activation_gradient(divergence_gradient(v, model, beta), basis))
+        update(b, activation_gradient(divergence_gradient(y, d @ b, beta), d))
+        gradient = basis_gradient(divergence_gradient(v, basis @ h, beta), h)
+        for side, extra in zip(
+            gradient, basis_gradient(divergence_gradient(y, d @ b, beta), b), strict=True
+        ):
+            side[:, harmonic_rank:] += weight * extra
         update(basis, gradient)
         model = basis @ h
         return cost(v, model, beta) + weight * cost(y, d @ b, beta)
 
-    costs = descend(step, iterations, tolerance)
+    costs = iterate(step, iterations, tolerance)
     return problem.layers((w, h[:harmonic_rank]), (d, h[harmonic_rank:]), costs, beta)

@@ -15,10 +15,12 @@ from streamhpss.parameters import PARAMETERS, is_between
 BETAS = {"euclidean": 2, "kl": 1, "is": 0}
 # Data are scaled to a mean of one, so these are relative. They keep updates from sticking at
 # zero, logarithms finite and products clear of the denormal range.
-DATA_FLOOR, FACTOR_FLOOR = 1e-6, 1e-9
+DATA_FLOOR = 1e-6
+FACTOR_FLOOR = 1e-9
 
-# A gradient is `push - pull`, both non-negative. The pair is always (pull, push).
-Halves = tuple[Floats, Floats]
+# A gradient as (negative part, positive part). Both are non-negative, and the gradient is `positive
+# - negative`. A multiplicative update multiplies a factor by `negative / positive`.
+Gradient = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,7 @@ def number_of(name: str, value: Any, low: float = 0.0, high: float = sys.float_i
 
 
 def cost(data: Floats, model: Floats, beta: int, weights: Floats | None = None) -> float:
+    """The β-divergence, summed over all entries."""
     if beta == 2:
         terms = 0.5 * (data - model) ** 2
     else:
@@ -92,16 +95,18 @@ def cost(data: Floats, model: Floats, beta: int, weights: Floats | None = None) 
     return float((terms if weights is None else weights * terms).sum())
 
 
-def halves(data: Floats, model: Floats, beta: int, weights: Floats | None = None) -> Halves:
+def divergence_gradient(
+    data: Floats, model: Floats, beta: int, weights: Floats | None = None
+) -> Gradient:
     """The gradient with respect to the model: ``model**(β-1) - data * model**(β-2)``."""
     if beta == 2:
-        pull, push = data, model
+        negative, positive = data, model
     elif beta == 1:
-        pull, push = data / model, np.ones_like(model)
+        negative, positive = data / model, np.ones_like(model)
     else:
-        push = 1 / model
-        pull = data * push * push
-    return (pull, push) if weights is None else (weights * pull, weights * push)
+        positive = 1 / model
+        negative = data * positive * positive
+    return (negative, positive) if weights is None else (weights * negative, weights * positive)
 
 
 def divergence(data: ArrayLike, model: ArrayLike, kind: str = "kl") -> float:
@@ -112,16 +117,16 @@ def divergence(data: ArrayLike, model: ArrayLike, kind: str = "kl") -> float:
     return cost(np.maximum(first, tiny), np.maximum(second, tiny), beta_of(kind))
 
 
-def update(factor: Floats, gradient: Halves, exponent: float = 1.0) -> None:
+def update(factor: Floats, gradient: Gradient, exponent: float = 1.0) -> None:
     """One multiplicative step, in place. A factor that enters the model twice needs exponent ½."""
-    pull, push = gradient
-    ratio = pull / np.maximum(push, 1e-30)
+    negative, positive = gradient
+    ratio = negative / np.maximum(positive, 1e-30)
     factor *= ratio if exponent == 1 else ratio**exponent
     np.maximum(factor, FACTOR_FLOOR, out=factor)
 
 
-def descend(step: Callable[[], float], iterations: int, tolerance: float) -> Floats:
-    """Call ``step``, which updates and gives a cost, until the stopping rule holds."""
+def iterate(step: Callable[[], float], iterations: int, tolerance: float) -> Floats:
+    """Call ``step``, which updates and returns the cost, until it converges. Returns all costs."""
     iterations = int(PARAMETERS["iterations"].parse(iterations))
     tolerance = float(PARAMETERS["tolerance"].parse(tolerance))
     costs = [step()]
@@ -153,7 +158,7 @@ def matrix(
 
 
 class Problem:
-    """The data, checked and scaled to a mean of one, with the seeded source of starting values."""
+    """The data, checked and scaled to a mean of one, and the source of initial values."""
 
     def __init__(self, data: ArrayLike, seed: int, order: Literal["C", "F"] = "C") -> None:
         checked = matrix("the data", data)
@@ -168,8 +173,8 @@ class Problem:
         except (TypeError, ValueError):
             raise StreamhpssError(f"seed takes a whole number from 0, not {quoted(seed)}") from None
 
-    def start(self, name: str, given: ArrayLike | None, rows: int, columns: int | None) -> Floats:
-        """A copy of what the caller gave, or random values whose columns sum to one."""
+    def initial(self, name: str, given: ArrayLike | None, rows: int, columns: int | None) -> Floats:
+        """A copy of ``given`` or, if that is None, random values whose columns sum to one."""
         if given is not None:
             values = matrix(name, given, rows, columns)
         else:
@@ -182,7 +187,7 @@ class Problem:
     ) -> Floats:
         if given is None or rank is not None:
             rank = rank_of(rank)
-        return self.start(name, given, self.bins, rank)
+        return self.initial(name, given, self.bins, rank)
 
     def projective_basis(self, rank: int | None, given: ArrayLike | None = None) -> Floats:
         """A basis scaled so that its projection of the data has the data's sum."""
@@ -192,13 +197,19 @@ class Problem:
 
     def activations(self, basis: Floats, given: ArrayLike | None = None) -> Floats:
         """Activations that give each frame about its own sum."""
-        values = self.start("activations", given, basis.shape[1], self.frames)
+        values = self.initial("activations", given, basis.shape[1], self.frames)
         if given is not None:
             return np.maximum(values / self.scale, FACTOR_FLOOR)
         return values * self.data.sum(axis=0) / basis.sum(axis=0)[:, None]
 
-    def layers(self, harmonic: Halves, drums: Halves, costs: Floats, beta: int) -> Layers:
-        """Two (basis, activations) pairs, back at the data's own scale."""
+    def layers(
+        self,
+        harmonic: tuple[Floats, Floats],
+        drums: tuple[Floats, Floats],
+        costs: Floats,
+        beta: int,
+    ) -> Layers:
+        """The result from two (basis, activations) pairs, back at the data's own scale."""
         scale = self.scale
         return Layers(
             harmonic[0], harmonic[1] * scale, drums[0], drums[1] * scale, costs * scale**beta

@@ -16,25 +16,26 @@ from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.simd import LANES, load, log, splat, store
 from streamhpss.errors import StreamhpssError
 from streamhpss.factorization.core import (
-    Halves,
+    Gradient,
     Layers,
     Problem,
     beta_of,
     cost,
-    descend,
-    halves,
+    divergence_gradient,
+    iterate,
     matrix,
     update,
 )
 from streamhpss.parameters import PARAMETERS
 
-# Frames that are worked on at once, so that they and their model stay in the cache.
+# Frames are processed in tiles of this many, so that they and their model stay in the cache.
 _TILE = 48
 
 
 @kernel
 def _divide_float32(data: Floats, model: Floats) -> float:
-    whole, sums = len(data) - len(data) % LANES, splat(0)
+    whole = len(data) - len(data) % LANES
+    sums = splat(0)
     for at in range(0, whole, LANES):
         ratio = load(data, at) / load(model, at)
         store(model, at, ratio)
@@ -47,14 +48,14 @@ def _divide_float32(data: Floats, model: Floats) -> float:
 
 
 def _divide(data: Floats, model: Floats) -> float:
-    """Turn the model into ``data / model``, and give KL's term ``Σ data log(data / model)``."""
+    """Overwrite ``model`` with ``data / model``, and return ``Σ data log(data / model)``."""
     if data.dtype == np.float32:
         return _divide_float32(data.ravel(), model.ravel())
     return float(np.vdot(data, np.log(np.divide(data, model, out=model))))
 
 
 class Model:
-    """The factors, and their gradients. Everything is held transposed: a frame to a row."""
+    """The factors and their gradients. All matrices are stored transposed, a frame to a row."""
 
     def __init__(
         self,
@@ -70,70 +71,82 @@ class Model:
         )
         self._beta = beta
         self._weights = None if weights is None else np.ascontiguousarray(weights.T, data.dtype)
-        # Plain KL's `push` is all ones, so its products are sums that need no matrix.
-        self._shortcut = beta == 1 and weights is None
+        # Under unweighted KL the gradient's positive part is all ones, so its products are just
+        # sums.
+        self._is_plain_kl = beta == 1 and weights is None
         self._bin_sums = self.v.sum(axis=0, dtype=np.float64)
         self._scratch = np.empty((_TILE, self.v.shape[1]), data.dtype)
 
     def _tiles(self) -> Iterator[tuple[slice, Floats, Callable[[], Floats]]]:
-        """Each tile's frames, its ``WᵀV``, and a function for its model under the present H."""
-        columns, both = np.ascontiguousarray(self.w.T), np.vstack([self.w, self.d])
+        """Yield each tile's frames, its ``WᵀV``, and a function that computes its model."""
+        columns = np.ascontiguousarray(self.w.T)
+        both = np.vstack([self.w, self.d])
 
-        def model(frames: slice, code: Floats) -> Floats:
-            weights = np.concatenate([code, self.h[frames]], axis=1)
-            return np.matmul(weights, both, out=self._scratch[: len(code)])
+        def model(frames: slice, projection: Floats) -> Floats:
+            weights = np.concatenate([projection, self.h[frames]], axis=1)
+            return np.matmul(weights, both, out=self._scratch[: len(projection)])
 
         for start in range(0, len(self.v), _TILE):
             frames = slice(start, start + _TILE)
-            code = self.v[frames] @ columns
-            yield frames, code, partial(model, frames, code)
+            projection = self.v[frames] @ columns
+            yield frames, projection, partial(model, frames, projection)
 
     def _weights_of(self, frames: slice) -> Floats | None:
         return None if self._weights is None else self._weights[frames]
 
-    def drum_basis_gradient(self) -> Halves:
+    def drum_basis_gradient(self) -> Gradient:
         gradient = np.zeros((2, *self.d.shape), self.d.dtype)
-        for frames, _, model_now in self._tiles():
-            pair = halves(self.v[frames], model_now(), self._beta, self._weights_of(frames))
-            gradient += [self.h[frames].T @ half for half in pair]
+        for frames, _, current_model in self._tiles():
+            pair = divergence_gradient(
+                self.v[frames], current_model(), self._beta, self._weights_of(frames)
+            )
+            gradient += [self.h[frames].T @ side for side in pair]
         return gradient[0], gradient[1]
 
-    def sweep(self, sparsity: float, move: bool = True) -> tuple[Halves, Halves, float]:
-        """One pass over the data gives both gradients and the cost. With ``move``, H steps too."""
-        of_h = np.empty((2, *self.h.shape), self.h.dtype)
-        of_w = np.zeros((2, *self.w.shape), self.w.dtype)
-        w_columns, d_columns = np.ascontiguousarray(self.w.T), np.ascontiguousarray(self.d.T)
-        w_sums, d_sums, total = self.w.sum(axis=1), self.d.sum(axis=1), 0.0
-        for frames, code, model_now in self._tiles():
-            v, weights, model = self.v[frames], self._weights_of(frames), model_now()
-            if self._shortcut:
-                of_h[0, frames] = np.divide(v, model, out=model) @ d_columns
-                of_h[1, frames] = d_sums
+    def sweep(self, sparsity: float, update_h: bool = True) -> tuple[Gradient, Gradient, float]:
+        """The gradients of H and W, and the cost, from one pass over the data.
+
+        With ``update_h``, each tile of H is updated before it adds to W's gradient and to the cost.
+        """
+        h_gradient = np.empty((2, *self.h.shape), self.h.dtype)
+        w_gradient = np.zeros((2, *self.w.shape), self.w.dtype)
+        w_columns = np.ascontiguousarray(self.w.T)
+        d_columns = np.ascontiguousarray(self.d.T)
+        w_sums = self.w.sum(axis=1)
+        d_sums = self.d.sum(axis=1)
+        total = 0.0
+        for frames, projection, current_model in self._tiles():
+            v = self.v[frames]
+            weights = self._weights_of(frames)
+            model = current_model()
+            if self._is_plain_kl:
+                h_gradient[0, frames] = np.divide(v, model, out=model) @ d_columns
+                h_gradient[1, frames] = d_sums
             else:
-                of_h[:, frames] = [
-                    half @ d_columns for half in halves(v, model, self._beta, weights)
+                h_gradient[:, frames] = [
+                    side @ d_columns for side in divergence_gradient(v, model, self._beta, weights)
                 ]
-            of_h[1, frames] *= 1 + sparsity
-            if move:
-                update(self.h[frames], (of_h[0, frames], of_h[1, frames]))
-            model = model_now()
-            if self._shortcut:
+            h_gradient[1, frames] *= 1 + sparsity
+            if update_h:
+                update(self.h[frames], (h_gradient[0, frames], h_gradient[1, frames]))
+            model = current_model()
+            if self._is_plain_kl:
                 total += _divide(v, model)
-                needed: tuple[Floats, ...] = (model,)
+                model_gradient: tuple[Floats, ...] = (model,)
             else:
-                needed = halves(v, model, self._beta, weights)
+                model_gradient = divergence_gradient(v, model, self._beta, weights)
                 total += cost(v, model, self._beta, weights)
-            for side, half in zip(of_w, needed, strict=False):
-                side += code.T @ half
-                side += (half @ w_columns).T @ v
+            for w_side, side in zip(w_gradient, model_gradient, strict=False):
+                w_side += projection.T @ side
+                w_side += (side @ w_columns).T @ v
         drum_sum = float(self.h.sum(axis=0, dtype=np.float64) @ d_sums)
-        if self._shortcut:
-            code_sums = self.w @ self._bin_sums
-            of_w[1] = code_sums[:, None] + np.outer(w_sums, self._bin_sums)
-            total += float(code_sums @ w_sums + drum_sum - self._bin_sums.sum())
+        if self._is_plain_kl:
+            projection_sums = self.w @ self._bin_sums
+            w_gradient[1] = projection_sums[:, None] + np.outer(w_sums, self._bin_sums)
+            total += float(projection_sums @ w_sums + drum_sum - self._bin_sums.sum())
         if self._beta == 1:
             total += sparsity * drum_sum
-        return (of_h[0], of_h[1]), (of_w[0], of_w[1]), total
+        return (h_gradient[0], h_gradient[1]), (w_gradient[0], w_gradient[1]), total
 
 
 def spnmf(
@@ -162,7 +175,8 @@ def spnmf(
     """
     if (dictionary is None) == (drum_rank is None):
         raise StreamhpssError("spnmf takes either drum_rank or dictionary")
-    problem, beta = Problem(data, seed, "F"), beta_of(divergence)
+    problem = Problem(data, seed, "F")
+    beta = beta_of(divergence)
     sparsity = float(PARAMETERS["sparsity"].parse(sparsity))
     adapt = 1.0 if dictionary is None else float(PARAMETERS["adapt"].parse(adapt))
     w = problem.projective_basis(harmonic_rank, harmonic_basis)
@@ -178,8 +192,8 @@ def spnmf(
             model.d = adapt * model.d / growth[:, None] + (1 - adapt) * original
             model.h *= growth
         _, gradient, total = model.sweep(sparsity)
-        update(model.w, gradient, 0.5)
+        update(model.w, gradient, exponent=0.5)
         return total
 
-    costs = descend(step, iterations, tolerance)
+    costs = iterate(step, iterations, tolerance)
     return problem.layers((model.w.T, model.w @ model.v.T), (model.d.T, model.h.T), costs, beta)

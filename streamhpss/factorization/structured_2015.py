@@ -1,28 +1,29 @@
-"""The first SPNMF (Laroche et al. 2015), whose projective layer sees what the drums leave."""
+"""The first SPNMF (Laroche et al. 2015), whose projective layer models the data less the drums."""
 
 from numpy.typing import ArrayLike
 
 from streamhpss.dsp.arrays import Floats
-from streamhpss.factorization.core import Halves, Layers, Problem, cost, descend, update
+from streamhpss.factorization.core import Gradient, Layers, Problem, cost, iterate, update
 from streamhpss.factorization.plain import activation_gradient, basis_gradient, projective_gradient
 
 
-def _error_halves(v: Floats, w: Floats, drums: Floats) -> Halves:
+def _error_gradient(v: Floats, w: Floats, drums: Floats) -> Gradient:
     """``G = Ṽ - V`` as a difference of non-negative terms."""
     return v + w @ (w.T @ drums), drums + w @ (w.T @ v)
 
 
-def harmonic_gradient(v: Floats, w: Floats, drums: Floats) -> Halves:
+def harmonic_gradient(v: Floats, w: Floats, drums: Floats) -> Gradient:
     """``∇W = G RᵀW + R GᵀW``, with ``R = V - DH``."""
-    error = _error_halves(v, w, drums)
-    with_data, with_drums = projective_gradient(error, v, w), projective_gradient(error, drums, w)
+    error = _error_gradient(v, w, drums)
+    with_data = projective_gradient(error, v, w)
+    with_drums = projective_gradient(error, drums, w)
     return with_data[0] + with_drums[1], with_data[1] + with_drums[0]
 
 
-def drum_gradient(v: Floats, w: Floats, drums: Floats) -> Halves:
+def drum_gradient(v: Floats, w: Floats, drums: Floats) -> Gradient:
     """The gradient with respect to ``DH``: ``G - W WᵀG``."""
-    pull, push = _error_halves(v, w, drums)
-    return pull + w @ (w.T @ push), push + w @ (w.T @ pull)
+    negative, positive = _error_gradient(v, w, drums)
+    return negative + w @ (w.T @ positive), positive + w @ (w.T @ negative)
 
 
 def spnmf_2015(
@@ -48,7 +49,7 @@ def spnmf_2015(
         update(w, harmonic_gradient(v, w, d @ h))
         update(d, basis_gradient(drum_gradient(v, w, d @ h), h))
         update(h, activation_gradient(drum_gradient(v, w, d @ h), d))
-        return cost(v, w @ (w.T @ (v - d @ h)) + d @ h, 2)
+        return cost(v, w @ (w.T @ (v - d @ h)) + d @ h, beta=2)
 
-    costs = descend(step, iterations, tolerance)
-    return problem.layers((w, w.T @ (v - d @ h)), (d, h), costs, 2)
+    costs = iterate(step, iterations, tolerance)
+    return problem.layers((w, w.T @ (v - d @ h)), (d, h), costs, beta=2)

@@ -1,4 +1,4 @@
-"""Less weight where partials cancel (Ewert, Plumbley and Sandler 2014)."""
+"""Weighted NMF, which discounts bins where partials cancel (Ewert, Plumbley and Sandler 2014)."""
 
 import math
 
@@ -10,7 +10,7 @@ from streamhpss.errors import StreamhpssError, quoted
 from streamhpss.factorization.core import Factors, matrix, number_of
 from streamhpss.factorization.plain import nmf
 
-_LEAST_SHARE = 1e-3
+_MIN_DOMINANCE = 1e-3
 
 
 def cancellation_weights(
@@ -21,10 +21,11 @@ def cancellation_weights(
     floor_db: float = -40.0,
     exponent: float = 1.5,
 ) -> Floats:
-    """Weights from 0 to 1 that are low where ``fit`` has components overlap and expects too much.
+    """Weights from 0 to 1, shaped like the data, that are low where partials seem to cancel.
 
-    The keywords are the paper's b₁, b₂ and C: by how much the model must exceed the data, how far
-    below their peak the data still count, and how sharply overlap lowers a weight.
+    That is where several components of ``fit`` overlap and their sum exceeds the data. The keywords
+    are the paper's b₁, b₂ and C: by how much the model must exceed the data, how far below their
+    peak the data still count, and how sharply overlap lowers a weight.
     """
     if not isinstance(fit, Factors):
         raise StreamhpssError(f"fit takes the Factors that nmf gives, not {quoted(fit)}")
@@ -36,9 +37,9 @@ def cancellation_weights(
     largest = np.zeros_like(model)
     for template, activation in zip(fit.basis.T, fit.activations, strict=True):
         np.maximum(largest, np.outer(activation, template).T, out=largest)
-    alone = np.clip(2 * largest / np.maximum(model, 1e-30) - 1, _LEAST_SHARE, 1)
-    suspect = (model - v >= shortfall) & (v >= v.max() * 10 ** (floor_db / 20))
-    return np.where(suspect, alone**exponent, 1)
+    dominance = np.clip(2 * largest / np.maximum(model, 1e-30) - 1, _MIN_DOMINANCE, 1)
+    may_cancel = (model - v >= shortfall) & (v >= v.max() * 10 ** (floor_db / 20))
+    return np.where(may_cancel, dominance**exponent, 1)
 
 
 def weighted_nmf(

@@ -1,4 +1,7 @@
-"""A file a method, behind the interface in `base`. The registry is ``parameters.METHODS``."""
+"""The separation methods: one module each, with the interface of `base`.
+
+The registry of their names is ``parameters.METHODS``.
+"""
 
 import warnings
 from collections.abc import Iterable
@@ -27,8 +30,8 @@ def check_settings(settings: Settings, streaming: bool) -> None:
     for name in filter(settings.__getitem__, _WHOLE_SIGNAL_SWITCHES):
         if streaming:
             raise StreamhpssError(f"{name} needs the whole signal; turn it off for a stream")
-        if method not in (able := PARAMETERS[name].methods):
-            raise StreamhpssError(f"{name} is an option of {' and '.join(able)}; choose one")
+        if method not in (supported := PARAMETERS[name].methods):
+            raise StreamhpssError(f"{name} is an option of {' and '.join(supported)}; choose one")
     if settings.preset.weights:
         import_module(f"{__name__}.learned.weights").weights_of(settings.preset)
 
@@ -36,7 +39,10 @@ def check_settings(settings: Settings, streaming: bool) -> None:
 def ignored_parameters(
     settings: Settings, names: Iterable[str], streaming: bool | None
 ) -> list[str]:
-    """A line for each of these parameters that has no effect. None leaves the mode open."""
+    """A message for each of these parameters that has no effect.
+
+    If ``streaming`` is None, only those that have none in either mode are reported.
+    """
     method = settings["method"]
     with_blind = PARAMETERS["blind"].methods
     lines = []
@@ -53,7 +59,7 @@ def ignored_parameters(
 
 
 def warn_of_ignored(settings: Settings, names: Iterable[str], streaming: bool) -> None:
-    """For a public function to call: the warning points to the line that called that."""
+    """Warn of each ignored parameter, at the line that called this function's caller."""
     for line in ignored_parameters(settings, names, streaming):
         warnings.warn(line, stacklevel=3)
 

@@ -1,8 +1,8 @@
-"""The interface of a method: spectra in, the stems' spectra out.
+"""The interface of a method: the mix's spectra in, the stems' spectra out.
 
 A method's module holds a class `Whole` and, if it streams, a class `Stream`. Neither knows of
-blocks or files. Both give the percussive stem and, with a margin, the residual; the
-engine gets the harmonic stem by subtraction.
+blocks or files. Both produce the percussive stem and, with a margin, the residual. The engine gets
+the harmonic stem by subtraction.
 """
 
 from abc import ABC, abstractmethod
@@ -25,38 +25,40 @@ _FACTOR_COPIES = 8
 
 
 def workload(settings: Settings, rate: int, channels: int) -> str:
-    """The subject of a message about memory."""
+    """The subject of a memory error's message: the method and the audio format."""
     plural = "" if channels == 1 else "s"
     return f"{settings['method']} with these settings, on {channels} channel{plural} at {rate} Hz,"
 
 
 class Frame(State):
-    """What a stream is handed at each hop.
+    """A stream method's input and output at each hop.
 
-    ``spectra`` is a ring of (channels, bins) frames. The stream hears the one at ``newest`` and
-    splits the one at ``due``, which is the grid's look-ahead older, into `stems`.
+    ``spectra`` is a ring buffer of (channels, bins) frames. The method reads the frame at
+    ``newest``, and splits the one at ``oldest`` into `stems`. That one is ``grid.lookahead`` frames
+    earlier, so without look-ahead the two are the same.
     """
 
     def __init__(self, grid: Grid, channels: int) -> None:
         self.spectra = zeros(grid.lookahead + 1, channels, grid.bins, dtype=np.complex64)
-        self.newest, self.due = grid.lookahead, 0
+        self.newest = grid.lookahead
+        self.oldest = 0
         self.power, self.margin = 2.0, 1.0
-        self.both_stems = zeros(2, channels, grid.bins, dtype=np.complex64)
+        self.stem_spectra = zeros(2, channels, grid.bins, dtype=np.complex64)
 
     @kernel
     def advance(self) -> None:
         """Make room for a new frame at ``newest``."""
         self.newest = (self.newest + 1) % len(self.spectra)
-        self.due = (self.due + 1) % len(self.spectra)
+        self.oldest = (self.oldest + 1) % len(self.spectra)
 
     @inlined
     def stems(self) -> Spectra:
         """The percussive stem and, with a margin, the residual: (1 or 2, channels, bins)."""
-        return self.both_stems[: 1 + (self.margin > 1)]
+        return self.stem_spectra[: 1 + (self.margin > 1)]
 
 
 class StreamMethod(State):
-    """Splits one frame at a time, in a kernel. Its members are all that it remembers."""
+    """Splits one frame at a time, in a kernel. Its members are all of its state."""
 
     def __init__(self, grid: Grid, channels: int, settings: Settings) -> None:
         pass
@@ -66,29 +68,29 @@ class StreamMethod(State):
         """A `kernel` that fills the frame's stems."""
 
     @property
-    def heard_preset(self) -> str | None:
-        """The preset that listening has picked, where the method picks one."""
+    def picked_preset(self) -> str | None:
+        """The name of the candidate that ``auto`` has picked, or None if the method picks none."""
         return None
 
 
 class WholeMethod(ABC):
-    """Splits a stretch of signal at once. `split` may run on several threads.
+    """Splits one section of a signal at a time. `split` may run on several threads at once.
 
     A long signal comes in sections of ``section`` seconds. Each has ``context`` seconds more on
-    both sides and ``run_up`` more before that, whose result is dropped, and shares ``crossfade``
-    seconds with the next.
+    both sides and ``run_up`` more before that, whose result is dropped, and overlaps the next by
+    ``crossfade`` seconds.
     """
 
     section = 30.0
     context = 1.0
     run_up = 0.0
     crossfade = 2.0
-    # Passes over all sections that must come before any is split.
-    surveys = 0
-    # Whether `split` may be given a lone stem that is the spectra themselves, to save memory.
+    # How many passes over all sections must gather `statistics` before any is split.
+    statistics_passes = 0
+    # Whether `split` may write a single stem over its input spectra, to save memory.
     in_place = False
-    # The most float32 (frames, bins) arrays that `split` holds beside its arguments: for all
-    # channels together, and for each.
+    # For the memory estimate: the most float32 (frames, bins) arrays that `split` holds beside its
+    # arguments, for all channels together and for each channel.
     shared_arrays = 8
     channel_arrays = 0
 
@@ -97,7 +99,7 @@ class WholeMethod(ABC):
         self.grid = whole_grid(rate, settings["frame_length"], settings["overlap"])
 
     def spectra_of(self, audio: Floats) -> Spectra:
-        """(samples, channels) as `split` and `survey` take them."""
+        """The STFT of (samples, channels), as `split` and `statistics` take it."""
         self.check_memory(*audio.shape)
         return stft(audio, self.grid)
 
@@ -123,21 +125,25 @@ class WholeMethod(ABC):
 
     @abstractmethod
     def split(self, spectra: Spectra, stems: Spectra) -> None:
-        """Fill ``stems``, (1 or 2, frames, channels, bins)."""
+        """Split (frames, channels, bins) ``spectra`` into one or two ``stems`` of that shape."""
 
     def pick_preset(self, sections: Iterable[Spectra]) -> int | None:
-        """The index of the candidate that suits a signal, for a preset that listens.
+        """For a preset with candidates, such as ``auto``: the index of the one that suits a signal.
 
-        None leaves ``sections`` unread, and the choice to the candidates' dictionaries.
+        A method that returns None must leave ``sections`` unread. The engine then picks the
+        candidate whose dictionary fits best.
         """
         return None
 
-    def survey(self, spectra: Spectra, own: slice) -> np.ndarray:
-        """What the frames ``own`` of a section add to the sum that this pass takes."""
+    def statistics(self, spectra: Spectra, own: slice) -> np.ndarray:
+        """This pass's statistics of the frames ``own`` of a section.
+
+        They are summed over sections.
+        """
         raise NotImplementedError
 
-    def conclude(self, total: np.ndarray) -> None:
-        """End a pass, given the sum of `survey` over all sections."""
+    def finish_pass(self, total: np.ndarray) -> None:
+        """End a pass, given the sum of `statistics` over all sections."""
         raise NotImplementedError
 
 
@@ -145,13 +151,18 @@ class MaskStream(StreamMethod):
     """A stream that gives every channel the same mask, which keeps the stereo image."""
 
     def __init__(self, grid: Grid, channels: int, settings: Settings) -> None:
-        self.magnitudes, self.harmonic, self.percussive = (zeros(grid.bins) for _ in range(3))
+        self.magnitudes = zeros(grid.bins)
+        self.harmonic = zeros(grid.bins)
+        self.percussive = zeros(grid.bins)
         self.masks = zeros(2, grid.bins)
 
     @abstractmethod
     def estimate(self, magnitudes: Floats, harmonic: Floats, percussive: Floats) -> None:
-        """A `kernel` that takes the newest frame's (bins,) magnitudes, and fills those of the two
-        stems for the frame ``grid.lookahead`` before it. Only their ratio counts."""
+        """A `kernel` that takes the newest frame's magnitudes and fills the two estimates.
+
+        All three are (bins,). The estimates are for the frame ``grid.lookahead`` before the newest,
+        and only their ratio matters.
+        """
 
     @kernel
     def split(self, frame: Frame) -> None:
@@ -162,11 +173,9 @@ class MaskStream(StreamMethod):
 
 @inlined
 def mask_frame(frame: Frame, harmonic: Floats, percussive: Floats, masks: Floats) -> None:
-    """Fill the stems from two estimates of the frame that is due.
-
-    ``masks`` is (2, bins) of room.
-    """
-    stems, spectrum = frame.stems(), frame.spectra[frame.due]
+    """Fill the stems by masking the oldest frame. ``masks`` is (2, bins) of scratch space."""
+    stems = frame.stems()
+    spectrum = frame.spectra[frame.oldest]
     soft_masks(harmonic, percussive, frame.power, frame.margin, masks[: len(stems)])
     for stem in range(len(stems)):
         for channel in range(len(spectrum)):
@@ -174,13 +183,13 @@ def mask_frame(frame: Frame, harmonic: Floats, percussive: Floats, masks: Floats
 
 
 class MaskWhole(WholeMethod):
-    """The whole-signal twin of `MaskStream`."""
+    """The whole-signal counterpart of `MaskStream`."""
 
     in_place = True
 
     @abstractmethod
     def estimate(self, spectra: Spectra, magnitudes: Floats) -> tuple[Floats, Floats]:
-        """Harmonic and percussive magnitudes, (frames, bins). Only their ratio counts."""
+        """The harmonic and percussive magnitudes, (frames, bins). Only their ratio matters."""
 
     def split(self, spectra: Spectra, stems: Spectra) -> None:
         magnitudes = np.empty((len(spectra), self.grid.bins), np.float32)

@@ -1,6 +1,7 @@
 """Complementary diffusion (Ono et al. 2008): tones spread along time, and hits along frequency.
 
-The compressed spectrogram W is shared out as H + P. Only H is kept, since P is W - H.
+The compressed spectrogram W is split into a harmonic part H and a percussive part P. Only W
+(``mix``) and H (``tones``) are stored, since P is W - H.
 """
 
 import math
@@ -10,7 +11,7 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.dsp.grid import HOPS_PER_NORMAL_HOP, Grid
 from streamhpss.dsp.jit import inlined, kernel
-from streamhpss.dsp.masks import TINY
+from streamhpss.dsp.masks import EPSILON
 from streamhpss.dsp.simd import (
     LANES,
     exp,
@@ -27,28 +28,33 @@ from streamhpss.dsp.state import State, States, zeros
 from streamhpss.methods.base import MaskStream, MaskWhole
 from streamhpss.methods.settings import Settings
 
-# How much of a stream's block has been heard already. More costs time and gains little.
+# How far a stream's block reaches into the past. More costs time and gains little.
 _PAST_SECONDS = 0.03
 
 
 class Diffusion(State):
-    """W and H of a ring of frames, in which each new frame takes the place of the oldest.
+    """W and H for a ring buffer of frames.
 
-    A row has a spare vector at each end, so that every bin has neighbours and stays aligned.
+    Each row is padded by a SIMD vector at both ends, so that every bin has neighbours and stays
+    aligned.
     """
 
     def __init__(self, frames: int, bins: int, alpha: float, gamma: float) -> None:
-        self.bins, width = bins, LANES + padded(bins) + LANES
+        self.bins = bins
+        width = LANES + padded(bins) + LANES
         self.mix = zeros(frames, width)
-        # A step reads one side and writes the other; H is on `side`.
-        self.tones, self.side = zeros(2, frames, width), 0
+        # H is double-buffered: a step reads the buffer `side`, and writes the other.
+        self.tones = zeros(2, frames, width)
+        self.side = 0
         self.oldest = 0
         # The cost's curvature is at most 4, so a quarter of its gradient never overshoots.
-        self.along_time, self.along_frequency = alpha / 4, (1 - alpha) / 4
+        self.along_time = alpha / 4
+        self.along_frequency = (1 - alpha) / 4
         self.gamma = gamma
 
     @inlined
     def slot(self, frame: int) -> int:
+        """The row that holds a frame, which is counted from the oldest."""
         slot = self.oldest + frame
         return slot if slot < len(self.mix) else slot - len(self.mix)
 
@@ -60,13 +66,14 @@ class Diffusion(State):
 
     @kernel
     def push(self, magnitudes: Floats) -> None:
-        """Take a new frame, half of which starts as harmonic."""
-        mix, tones = self.mix[self.oldest], self.tones[self.side, self.oldest]
+        """Replace the oldest frame by new (bins,) magnitudes. Half of it starts as harmonic."""
+        mix = self.mix[self.oldest]
+        tones = self.tones[self.side, self.oldest]
         for start in range(0, self.bins, LANES):
             at = min(start, self.bins - LANES)
             magnitude = load(magnitudes, at)
             # Squaring afterwards doubles the range of levels that `exp` covers.
-            root = where_less(magnitude, TINY, 0.0, exp(log(magnitude) * self.gamma))
+            root = where_less(magnitude, EPSILON, 0.0, exp(log(magnitude) * self.gamma))
             store(mix, LANES + at, root * root)
             store(tones, LANES + at, root * root * 0.5)
         self.repeat_edges(mix)
@@ -77,8 +84,9 @@ class Diffusion(State):
     def run(self, steps: int) -> None:
         """Update every frame ``steps`` times.
 
-        A step needs only the step before it of a frame and its two neighbours. So the steps
-        follow each other through the frames, one frame apart, while those are still in the cache.
+        A frame's step needs only the previous step of that frame and its two neighbours. So the
+        steps run as a wavefront, each one frame behind the last, while those frames are still in
+        the cache.
         """
         frames = len(self.mix)
         for front in range(frames + steps - 1):
@@ -90,31 +98,37 @@ class Diffusion(State):
     def update(self, frame: int, side: int) -> None:
         """One step of one frame. The oldest and the newest are their own neighbours in time."""
         slot = self.slot(frame)
-        mix, now, out = self.mix[slot], self.tones[side, slot], self.tones[1 - side, slot]
+        mix = self.mix[slot]
+        now = self.tones[side, slot]
+        out = self.tones[1 - side, slot]
         before = self.tones[side, self.slot(max(frame - 1, 0))]
         after = self.tones[side, self.slot(min(frame + 1, len(self.mix) - 1))]
-        along_time, along_frequency = splat(self.along_time), splat(self.along_frequency)
+        along_time = splat(self.along_time)
+        along_frequency = splat(self.along_frequency)
         for at in range(LANES, LANES + self.bins, LANES):
-            whole, tone = load(mix, at), load(now, at)
+            mix_value = load(mix, at)
+            tone = load(now, at)
             below = load(mix, at - 1) - load(now, at - 1)
             above = load(mix, at + 1) - load(now, at + 1)
             over_time = load(before, at) + load(after, at) - 2.0 * tone
-            over_frequency = below + above - 2.0 * (whole - tone)
+            over_frequency = below + above - 2.0 * (mix_value - tone)
             moved = tone + along_time * over_time - along_frequency * over_frequency
-            store(out, at, minimum(maximum(moved, 0.0), whole))
+            store(out, at, minimum(maximum(moved, 0.0), mix_value))
         self.repeat_edges(out)
 
     @kernel
     def read(self, frame: int, harmonic: Floats, percussive: Floats) -> None:
-        """Fill H and P of a frame, counted from the oldest, as magnitudes over the mix's."""
+        """Fill H and P of a frame, counted from the oldest, as magnitudes relative to the mix's."""
         slot = self.slot(frame)
-        mix, tones, exponent = self.mix[slot], self.tones[self.side, slot], 0.5 / self.gamma
+        mix = self.mix[slot]
+        tones = self.tones[self.side, slot]
+        exponent = 0.5 / self.gamma
         for start in range(0, self.bins, LANES):
             at = min(start, self.bins - LANES)
-            whole = load(mix, LANES + at)
-            share = where_less(0.0, whole, load(tones, LANES + at) / whole, 0.5)
-            store(harmonic, at, exp(log(maximum(share, TINY)) * exponent))
-            store(percussive, at, exp(log(maximum(1.0 - share, TINY)) * exponent))
+            mix_value = load(mix, LANES + at)
+            share = where_less(0.0, mix_value, load(tones, LANES + at) / mix_value, 0.5)
+            store(harmonic, at, exp(log(maximum(share, EPSILON)) * exponent))
+            store(percussive, at, exp(log(maximum(1.0 - share, EPSILON)) * exponent))
 
     @kernel
     def push_all(self, magnitudes: Floats) -> None:
@@ -132,7 +146,7 @@ def _diffusion(frames: int, grid: Grid, settings: Settings) -> Diffusion:
 
 
 class Whole(MaskWhole):
-    """Each step reaches one frame further, so that much context makes sections exact."""
+    """Each step spreads by one frame, so with that much context the sections are exact."""
 
     crossfade = 0.0
 
@@ -152,7 +166,7 @@ class Whole(MaskWhole):
 
 
 class Stream(MaskStream):
-    """A block of the recent past and the look-ahead slides along, and diffuses at every hop.
+    """A sliding block of the recent past and the look-ahead, which diffuses at every hop.
 
     At the lowest latency, neighbouring frames are too alike to tell a hit from a tone. So several
     blocks take the frames in turn, and each holds frames that lie one normal hop apart.
@@ -160,18 +174,18 @@ class Stream(MaskStream):
 
     def __init__(self, grid: Grid, channels: int, settings: Settings) -> None:
         super().__init__(grid, channels, settings)
-        turns = HOPS_PER_NORMAL_HOP[grid.mode] if grid.mode == "lowest" else 1
-        self.due = grid.frames_in(_PAST_SECONDS / turns)
-        frames = self.due + 1 + grid.lookahead
-        self.blocks = States(_diffusion(frames, grid, settings) for _ in range(turns))
-        self.turn = 0
-        # A frame's steps are spread over the hops for which it waits.
+        block_count = HOPS_PER_NORMAL_HOP[grid.mode] if grid.mode == "lowest" else 1
+        self.output_frame = grid.frames_in(_PAST_SECONDS / block_count)
+        frames = self.output_frame + 1 + grid.lookahead
+        self.blocks = States(_diffusion(frames, grid, settings) for _ in range(block_count))
+        self.next_block = 0
+        # A frame's steps are spread over the hops that it spends in the look-ahead.
         self.steps = math.ceil(settings["diffusion_iterations"] / (grid.lookahead + 1))
 
     @kernel
     def estimate(self, magnitudes: Floats, harmonic: Floats, percussive: Floats) -> None:
-        block = self.blocks[self.turn]
-        self.turn = (self.turn + 1) % len(self.blocks)
+        block = self.blocks[self.next_block]
+        self.next_block = (self.next_block + 1) % len(self.blocks)
         block.push(magnitudes)
         block.run(self.steps)
-        block.read(self.due, harmonic, percussive)
+        block.read(self.output_frame, harmonic, percussive)

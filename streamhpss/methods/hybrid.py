@@ -1,17 +1,18 @@
-"""Median filtering and SPNMF together: a sound is a drum as far as both say so."""
+"""Median filtering and SPNMF together: the drums' mask is the product of their two masks."""
 
 import numpy as np
 
 from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import kernel
-from streamhpss.dsp.masks import TINY
+from streamhpss.dsp.masks import EPSILON
 from streamhpss.dsp.state import zeros
 from streamhpss.methods import spnmf
 from streamhpss.methods.median_filters import StreamMedians, whole_medians
 from streamhpss.methods.settings import Settings
 
-# A kick is narrow in frequency, so the medians take it for a tone. Below here they have no say.
+# A kick is narrow in frequency, so the medians take it for a tone. Below this frequency their mask
+# fades to one.
 _CROSSOVER_HZ = 200.0
 
 
@@ -24,12 +25,23 @@ def _median_weights(grid: Grid) -> Floats:
 def _multiply_masks(
     weights: Floats, median_tones: Floats, median_drums: Floats, tones: Floats, drums: Floats
 ) -> None:
-    """Change a frame's ``tones`` and ``drums`` so that their mask is the product of both masks."""
-    one, tiny, most = np.float32(1), np.float32(TINY), np.float32(1e9)
+    """Change SPNMF's (bins,) ``tones`` and ``drums`` so that their mask is the product of both.
+
+    With the tone-to-drum ratios a and b, the masks are 1 / (1 + a²) and 1 / (1 + b²). Their product
+    is the mask of the ratio √(a² + b² (1 + a²)).
+    """
+    one = np.float32(1)
+    tiny = np.float32(EPSILON)
+    max_ratio = np.float32(1e9)
     for k in range(len(weights)):
-        first = weights[k] * min((median_tones[k] + tiny) / (median_drums[k] + tiny), most)
-        second = min((tones[k] + tiny) / (drums[k] + tiny), most)
-        tones[k] = np.sqrt(first * first + second * second * (one + first * first))
+        median_ratio = weights[k] * min(
+            (median_tones[k] + tiny) / (median_drums[k] + tiny), max_ratio
+        )
+        spnmf_ratio = min((tones[k] + tiny) / (drums[k] + tiny), max_ratio)
+        tones[k] = np.sqrt(
+            median_ratio * median_ratio
+            + spnmf_ratio * spnmf_ratio * (one + median_ratio * median_ratio)
+        )
         drums[k] = one
 
 
@@ -48,7 +60,8 @@ class Stream(spnmf.Stream):
         super().__init__(grid, channels, settings)
         self.medians = StreamMedians(grid, settings, grid.lookahead)
         self.weights = _median_weights(grid)
-        self.median_tones, self.median_drums = zeros(grid.bins), zeros(grid.bins)
+        self.median_tones = zeros(grid.bins)
+        self.median_drums = zeros(grid.bins)
 
     @kernel
     def estimate(self, magnitudes: Floats, harmonic: Floats, percussive: Floats) -> None:

@@ -9,13 +9,14 @@ from streamhpss.methods.settings import Settings
 
 
 class Whole(MaskWhole):
-    """With half a kernel of context, sections give exactly what one piece would."""
+    """With half a kernel of context, sections give exactly the result of the uncut signal."""
 
     crossfade = 0.0
 
     def __init__(self, rate: int, channels: int, settings: Settings) -> None:
         super().__init__(rate, channels, settings)
         self.context = settings["harmonic_kernel"] / 2 + 2 * settings["frame_length"]
+        # Long enough that the context adds only a twelfth to the work.
         self.section = 24 * self.context
 
     def estimate(self, spectra: Spectra, magnitudes: Floats) -> tuple[Floats, Floats]:

@@ -13,7 +13,11 @@ PresetName = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Settings:
-    """Checked and picklable. ``settings["margin"]`` is an option, the preset's or the default."""
+    """Checked and picklable settings.
+
+    ``settings["margin"]`` is the caller's option if there is one, else the preset's value, else the
+    default.
+    """
 
     preset: Preset
     options: Mapping[str, Value]
@@ -35,9 +39,10 @@ class Settings:
         return {name: self[name] for name in names}
 
     def changed(self, preset: PresetName | None = None, /, **options: object) -> Self:
-        """These settings with other options, or on another preset.
+        """A copy with other options, or with another preset.
 
-        What a new preset names takes effect. Other options stand, and other faders stay put.
+        The parameters that a new preset names override earlier options. All other options are kept,
+        and so are the values of the faders that the old preset set.
         """
         checked = _checked(options)
         if preset is None:
@@ -51,10 +56,10 @@ class Settings:
         }
         return replace(self, preset=chosen, options=kept | checked)
 
-    def after_picking(self, chosen: Preset) -> Self:
-        """These settings once a preset that listens has picked one of its candidates.
+    def with_picked_preset(self, chosen: Preset) -> Self:
+        """A copy for when a preset such as ``auto`` has picked one of its candidates.
 
-        The candidate gives its dictionary, and its genre unless these settings name one.
+        It takes the candidate's dictionary, and its genre unless these settings name one.
         """
         preset = self.preset
         genre = {name: value for name, value in chosen.parameters.items() if name == "genre"}
@@ -68,7 +73,7 @@ class Settings:
         return replace(self, preset=picked)
 
     def same_structure(self, other: "Settings") -> bool:
-        """Whether a method built from these can go on under ``other``."""
+        """Whether ``other`` differs only in live parameters, so that no method need be rebuilt."""
         return self.preset is other.preset and all(
             self[name] == other[name] for name, entry in PARAMETERS.items() if not entry.live
         )

@@ -1,4 +1,4 @@
-"""Reading an ``.npz`` from a stranger: numbers only, and never more than a stated size."""
+"""Reading an untrusted ``.npz`` file: numbers only, and never more than a stated size."""
 
 import io
 import math
@@ -17,8 +17,8 @@ MAX_UNPACKED_BYTES = 64 * 2**20
 VERSION = 1
 _MAX_ARRAYS = 1024
 # Weights are saved as float16. Far larger ones would overflow in the networks, and give NaN.
-_LARGEST_WEIGHT = float(np.finfo(np.float16).max)
-_DAMAGE = (
+_MAX_WEIGHT = float(np.finfo(np.float16).max)
+_DAMAGE_ERRORS = (
     zipfile.BadZipFile,
     zlib.error,
     ValueError,
@@ -32,7 +32,10 @@ _DAMAGE = (
 
 
 def read_archive(path: Path, newest: int = VERSION, kind: str = WEIGHTS) -> dict[str, np.ndarray]:
-    """A file's arrays as finite float32, less its ``version``, which may be up to ``newest``."""
+    """A file's arrays as finite float32, without ``version``, which may be up to ``newest``.
+
+    ``kind`` is the kind of file that is expected, from `kinds`.
+    """
     if not path.is_file():
         raise StreamhpssError(f"{path}: no such file")
     refuse_other_kind(path, kind)
@@ -41,7 +44,7 @@ def read_archive(path: Path, newest: int = VERSION, kind: str = WEIGHTS) -> dict
             arrays = _unpack(zipfile.ZipFile(file))
         except StreamhpssError as error:
             raise StreamhpssError(f"{path}: {error}") from None
-        except _DAMAGE as error:
+        except _DAMAGE_ERRORS as error:
             raise StreamhpssError(
                 f"{path}: damaged, or not an .npz file ({quoted(str(error))})"
             ) from None
@@ -53,7 +56,7 @@ def read_archive(path: Path, newest: int = VERSION, kind: str = WEIGHTS) -> dict
             f"{path}: its version is {version:g} and this streamhpss reads {newest}; upgrade"
         )
     for name, values in arrays.items():
-        if kind == WEIGHTS and np.abs(values).max(initial=0) > _LARGEST_WEIGHT:
+        if kind == WEIGHTS and np.abs(values).max(initial=0) > _MAX_WEIGHT:
             raise StreamhpssError(
                 f"{path}: damaged: {quoted(name)} holds values too large for weights"
             )
@@ -75,13 +78,13 @@ def _unpack(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
             content = io.BytesIO(packed.read(member.file_size))
         old_header = npy.read_magic(content) == (1, 0)
         read_header = npy.read_array_header_1_0 if old_header else npy.read_array_header_2_0
-        shape, by_column, dtype = read_header(content)
+        shape, fortran_order, dtype = read_header(content)
         if dtype.kind not in "fiu":
             raise StreamhpssError(f"{quoted(name)} holds something other than real numbers")
         if math.prod(shape) * dtype.itemsize != member.file_size - content.tell():
             raise StreamhpssError(f"{quoted(name)} is damaged: its size is not what it claims")
         values = np.frombuffer(content.read(), dtype).reshape(
-            shape, order="F" if by_column else "C"
+            shape, order="F" if fortran_order else "C"
         )
         with np.errstate(over="ignore"):
             arrays[name] = values.astype(np.float32)

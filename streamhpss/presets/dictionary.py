@@ -1,4 +1,4 @@
-"""Spectral templates, which can be laid onto any rate and FFT size."""
+"""Dictionaries of spectral templates, which can be resampled to any rate and FFT size."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +15,8 @@ from streamhpss.presets.kinds import DICTIONARY
 
 MAX_RANK = int(PARAMETERS["drum_rank"].high)
 _MAX_FFT_SIZE = 2**16
-# Of a template's mean. No bin is out of a template's reach, even above the rate it was made at.
+# Every bin of a template is at least this share of its mean, even above the Nyquist frequency that
+# it was made at. Multiplicative updates could not explain a bin where it is zero.
 _FLOOR = 1e-4
 
 
@@ -42,7 +43,8 @@ class Dictionary:
         for name, low, high in (("rate", MIN_RATE, MAX_RATE), ("fft_size", 16, _MAX_FFT_SIZE)):
             if arrays[name].size != 1 or not low <= arrays[name].item() <= high:
                 raise StreamhpssError(f"{path}: '{name}' must be one number from {low} to {high}")
-        rate, fft_size = int(arrays["rate"].item()), int(arrays["fft_size"].item())
+        rate = int(arrays["rate"].item())
+        fft_size = int(arrays["fft_size"].item())
         templates = {n: arrays[n] for n in ("drums", "harmonic", "examples") if n in arrays}
         bins = fft_size // 2 + 1
         for name, values in templates.items():
@@ -58,17 +60,17 @@ class Dictionary:
 
     def write(self, path: Path) -> None:
         arrays = {name: value for name, value in vars(self).items() if value is not None}
-        with replacing(path) as draft, draft.open("wb") as file:
+        with replacing(path) as temporary, temporary.open("wb") as file:
             np.savez_compressed(file, version=VERSION, **arrays)
 
     def drums_on(self, spacing: float, bins: int) -> Floats:
         """The drum templates on ``bins`` bins ``spacing`` hertz apart, each summing to one."""
-        templates = self._laid_on(self.drums[:, self.drums.any(axis=0)], spacing, bins)
+        templates = self._resampled(self.drums[:, self.drums.any(axis=0)], spacing, bins)
         return (templates / templates.sum(axis=0)).astype(np.float32)
 
     def examples_on(self, spacing: float, bins: int) -> Floats:
         """Drum-only frames; the templates themselves where the file holds no others."""
-        examples = self._laid_on(
+        examples = self._resampled(
             self.drums if self.examples is None else self.examples, spacing, bins
         )
         return (examples / examples.max()).astype(np.float32)
@@ -76,22 +78,22 @@ class Dictionary:
     def harmonic_on(self, spacing: float, bins: int, rank: int) -> Floats:
         """The starting W_H at any rank, scaled so that ``W Wᵀ`` keeps a spectrum's sum."""
         assert self.harmonic is not None
-        templates = self._laid_on(self.harmonic, spacing, bins)
-        have = templates.shape[1]
+        templates = self._resampled(self.harmonic, spacing, bins)
+        stored_rank = templates.shape[1]
         basis = np.zeros((bins, rank))
-        for column in range(max(have, rank)):
-            basis[:, column % rank] += templates[:, column % have]
-        if rank > have:
+        for column in range(max(stored_rank, rank)):
+            basis[:, column % rank] += templates[:, column % stored_rank]
+        if rank > stored_rank:
             # Equal columns would get equal updates and stay equal.
             basis *= np.random.default_rng(0).uniform(0.5, 1.5, basis.shape)
         spectrum = basis.sum(axis=1)
         gain = basis.sum(axis=0) @ (spectrum @ basis) / spectrum.sum()
         return (basis / np.sqrt(gain)).astype(np.float32)
 
-    def _laid_on(self, templates: Floats, spacing: float, bins: int) -> Floats:
-        """Each new bin gets the part of the old ones that it covers."""
+    def _resampled(self, templates: Floats, spacing: float, bins: int) -> Floats:
+        """Resample (old bins, rank) templates. Each new bin sums what it covers of the old."""
         old_edges = (np.arange(len(templates) + 1) - 0.5) * self.rate / self.fft_size
         new_edges = (np.arange(bins + 1) - 0.5) * spacing
         sums = np.cumsum(np.pad(templates, ((1, 0), (0, 0))), axis=0, dtype=np.float64)
-        laid = np.diff([np.interp(new_edges, old_edges, column) for column in sums.T]).T
-        return np.maximum(laid, _FLOOR * sums[-1] * spacing / old_edges[-1])
+        resampled = np.diff([np.interp(new_edges, old_edges, column) for column in sums.T]).T
+        return np.maximum(resampled, _FLOOR * sums[-1] * spacing / old_edges[-1])

@@ -1,7 +1,7 @@
-"""YAML as people type and save it, read into text, lists and mappings that know their line.
+"""Reading YAML leniently, into text, lists and mappings that carry their line number.
 
-Only the parser's events are used, so no tag builds an object and no word turns into a date or a
-truth value behind the schema's back.
+Only the parser's events are used. So no tag can build an object, and no word is silently turned
+into a date or a boolean.
 """
 
 import codecs
@@ -18,25 +18,31 @@ import yaml
 
 from streamhpss.errors import StreamhpssError, quoted
 
-MAX_BYTES, MAX_DEPTH, MAX_VALUES = 256 * 1024, 8, 4096
+MAX_BYTES = 256 * 1024
+MAX_DEPTH = 8
+MAX_VALUES = 4096
 
 _log = logging.getLogger(__name__)
 Result = TypeVar("Result")
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PLAIN_TAGS = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|map|seq)")
-_WORD_PROCESSOR = str.maketrans(
+# Special spaces and invisible characters that word processors and old editors leave in a file.
+_CHARACTER_FIXES = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\u3000": " ", "\u200b": None, "\ufeff": None, "\x1a": None}
 )
 
 
 @dataclass(frozen=True)
 class Node:
-    """A value, and where it stands. Keys of mappings are in lower case, with underscores."""
+    """A value, with its file and line in ``place``. Mapping keys are lower case, with underscores.
+
+    ``size`` counts the values in it, with aliases expanded.
+    """
 
     value: "str | list[Node] | dict[str, Node]"
     place: str
@@ -46,7 +52,7 @@ class Node:
         return StreamhpssError(f"{self.place}: {message}")
 
     def parsed(self, parse: Callable[[str], Result], what: str) -> Result:
-        """``parse`` of a single value; a refusal gains the file and the line."""
+        """Apply ``parse`` to a single value, and add the file and the line to any error."""
         if not isinstance(self.value, str):
             raise self.error(f"{what} takes one value, not a list or a mapping")
         try:
@@ -80,7 +86,7 @@ def read_document(path: Path) -> Node:
 
 
 def _decode(path: Path, content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     if encoding is None and 0 in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     try:
@@ -95,7 +101,10 @@ def _decode(path: Path, content: bytes) -> str:
 
 
 def _decode_line(place: str, line: bytes) -> str:
-    """A file does not say its code page. Settings are ASCII, so a wrong guess changes none."""
+    """Decode as UTF-8, or else by a guessed code page.
+
+    Settings are ASCII, so only prose can suffer.
+    """
     try:
         return line.decode()
     except UnicodeDecodeError:
@@ -106,7 +115,8 @@ def _decode_line(place: str, line: bytes) -> str:
 
 
 def _tidy(path: Path, text: str) -> str:
-    lines = re.split(r"\r*\n|\r", text.translate(_WORD_PROCESSOR).rstrip("\0"))
+    """Normalise line ends and spaces, and add a missing space after a key's colon."""
+    lines = re.split(r"\r*\n|\r", text.translate(_CHARACTER_FIXES).rstrip("\0"))
     for number, line in enumerate(lines, 1):
         if re.match(r" *\t\s*[^\s#]", line):
             raise StreamhpssError(f"{path}, line {number}: indented with a tab; use spaces")
@@ -116,7 +126,9 @@ def _tidy(path: Path, text: str) -> str:
 
 class _Builder:
     def __init__(self, path: Path, events: Iterator[yaml.Event]) -> None:
-        self._path, self._anchors, self._count = path, dict[str, Node](), 0
+        self._path = path
+        self._anchors = dict[str, Node]()
+        self._count = 0
         self._events = (
             event for event in events if isinstance(event, yaml.NodeEvent | yaml.CollectionEndEvent)
         )

@@ -1,4 +1,4 @@
-"""Telling our kinds of file apart, so that one given in place of another is called by its name."""
+"""Recognising a file's kind, so that an error can say what was given in place of what."""
 
 import json
 import re
@@ -12,7 +12,7 @@ DICTIONARY = "a dictionary"
 WEIGHTS = "a weights file"
 AUDIO = "an audio file"
 
-_USES = {
+_ADVICE = {
     PRESET: "give it as the preset",
     DICTIONARY: "name it under 'dictionary:' in a preset",
     WEIGHTS: "name it under 'weights:' in a preset",
@@ -28,19 +28,22 @@ _JSON_KEYS = {
     "results": "a report of 'evaluate'",
     "xruns": "a report of 'live'",
 }
-_MOST_TEXT_BYTES = 2**22
+_MAX_TEXT_BYTES = 2**22
 
 
 def refuse_other_kind(path: Path, wanted: str) -> None:
-    """Raise if the file is plainly of another kind. One of no known kind is left to its reader."""
+    """Raise if the file is clearly of another kind.
+
+    An unknown kind is left to the file's reader.
+    """
     if (kind := _kind_of(path)) not in (None, wanted):
-        use = f"; {_USES[kind]}" if kind in _USES else ""
+        use = f"; {_ADVICE[kind]}" if kind in _ADVICE else ""
         raise StreamhpssError(f"{path}: this is {kind}, not {wanted}{use}")
 
 
 def _kind_of(path: Path) -> str | None:
     with path.open("rb") as file:
-        head = file.read(_MOST_TEXT_BYTES)
+        head = file.read(_MAX_TEXT_BYTES)
     if head.startswith(b"PK"):
         return _kind_of_archive(path)
     for kind, signature in _SIGNATURES.items():
@@ -68,6 +71,6 @@ def _kind_of_archive(path: Path) -> str | None:
         return "a checkpoint of 'train'"
     if any(name.endswith("bias.npy") for name in names):
         # `train` keeps each finished network by itself too, with no version.
-        is_whole = "version.npy" in names or "head_bias.npy" in names
-        return WEIGHTS if is_whole else "one network of a run of 'train'"
+        is_complete = "version.npy" in names or "head_bias.npy" in names
+        return WEIGHTS if is_complete else "one network of a run of 'train'"
     return None

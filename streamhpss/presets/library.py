@@ -37,7 +37,7 @@ def _key(name: str) -> str:
 
 
 def preset_files() -> dict[str, Path]:
-    """Every preset by name, shipped ones first. The user's own hides a shipped one of its name."""
+    """Every preset's file by name, shipped ones first. A user's overrides one of the same name."""
     return {
         _key(path.stem): path
         for folder in (shipped_folder(), user_folder() / "presets")
@@ -48,13 +48,14 @@ def preset_files() -> dict[str, Path]:
 
 def load_preset(name: str | os.PathLike[str]) -> Preset:
     """A preset by its name, in any letter case, or by its path."""
-    return _read(_find(name), may_listen=True)
+    return _read(_find(name), allow_candidates=True)
 
 
 def _find(name: object) -> Path:
     if not isinstance(name, str | os.PathLike):
         raise StreamhpssError(f"a preset is a name or a path, not {quoted(name)}")
-    known, text = preset_files(), os.fspath(name)
+    known = preset_files()
+    text = os.fspath(name)
     if isinstance(name, str) and _key(text) in known:
         return known[_key(text)]
     path = Path(os.path.expanduser(text))  # noqa: PTH111 - Path's own raises for "~nobody"
@@ -65,7 +66,8 @@ def _find(name: object) -> Path:
     raise StreamhpssError(f"unknown preset {quoted(text)}: {suggestion(text, known)}")
 
 
-def _beside(preset: Path, name: str) -> Path:
+def _file_beside(preset: Path, name: str) -> Path:
+    """The path of a file that a preset names, relative to the preset and in any letter case."""
     path = preset.parent / name.replace("\\", "/")
     if os.path.isfile(path):  # noqa: PTH113
         return path
@@ -76,15 +78,19 @@ def _beside(preset: Path, name: str) -> Path:
 
 
 def _dictionary(preset: Path, name: str) -> Dictionary:
-    """A file beside the preset or, given a bare name, a shipped dictionary."""
+    """Read a file beside the preset or, given a bare name, a shipped dictionary.
+
+    One that has no harmonic basis gets that of the default preset.
+    """
     shipped = {path.stem: path.with_suffix(".npz") for path in shipped_folder().glob("*.yaml")}
     is_shipped = _key(name) in shipped and shipped[_key(name)].exists()
-    dictionary = Dictionary.read(shipped[_key(name)] if is_shipped else _beside(preset, name))
+    dictionary = Dictionary.read(shipped[_key(name)] if is_shipped else _file_beside(preset, name))
     if dictionary.harmonic is not None:
         return dictionary
     default = Dictionary.read(shipped[DEFAULT_PRESET])
     assert default.harmonic is not None
-    spacing, rank = dictionary.rate / dictionary.fft_size, default.harmonic.shape[1]
+    spacing = dictionary.rate / dictionary.fft_size
+    rank = default.harmonic.shape[1]
     return replace(dictionary, harmonic=default.harmonic_on(spacing, len(dictionary.drums), rank))
 
 
@@ -107,18 +113,19 @@ def _candidates(path: Path, node: Node) -> tuple[Preset, ...]:
 
     def read(name: str) -> Preset:
         is_file = Path(name).suffix.lower() in SUFFIXES
-        found = _beside(path, name) if is_file else _find(name)
+        found = _file_beside(path, name) if is_file else _find(name)
         reference = str(found.resolve()) if is_file else name
-        return replace(_read(found, may_listen=False), reference=reference)
+        return replace(_read(found, allow_candidates=False), reference=reference)
 
     return tuple(item.parsed(read, "listen_for") for item in node.value)
 
 
-def _read(path: Path, may_listen: bool) -> Preset:
+def _read(path: Path, allow_candidates: bool) -> Preset:
     refuse_other_kind(path, PRESET)
     entries = read_document(path).mapping("a preset")
     check_version(path, entries)
-    parameters, found = {}, dict[str, Any]()
+    parameters = {}
+    found = dict[str, Any]()
     for key, node in entries.items():
         if key in PARAMETERS:
             parameters[key] = node.parsed(PARAMETERS[key].parse, key)
@@ -128,12 +135,12 @@ def _read(path: Path, may_listen: bool) -> Preset:
             found["dictionary_name"] = node.parsed(str.strip, key)
             found[key] = node.parsed(lambda name: _dictionary(path, name.strip()), key)
         elif key == "weights":
-            found[key] = node.parsed(lambda name: _beside(path, name.strip()).absolute(), key)
+            found[key] = node.parsed(lambda name: _file_beside(path, name.strip()).absolute(), key)
         elif key == "midi":
             found[key] = MidiMap.parse(node)
         elif key == "listen_for":
-            if not may_listen:
-                raise node.error("a preset that listens cannot be listened for")
+            if not allow_candidates:
+                raise node.error("a preset named under listen_for cannot have a listen_for itself")
             found[key] = _candidates(path, node)
         elif key != "version":
             raise node.error(f"unknown key {quoted(key)}: {suggestion(key, [*_KEYS, *PARAMETERS])}")

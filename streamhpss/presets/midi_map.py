@@ -1,4 +1,4 @@
-"""Which controller, note and program does what."""
+"""The mapping from MIDI controllers, notes and programs to parameters, actions and presets."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from streamhpss.parameters import LIVE_PARAMETERS, PARAMETERS, Parameter, choose
 from streamhpss.presets.document import Node
 
 SWITCHES = tuple(name for name in LIVE_PARAMETERS if PARAMETERS[name].is_switch)
-# What a press can do to the song that plays. Its speed also follows a knob.
+# The playback actions that a button can trigger. The playback speed can also follow a knob.
 ACTIONS = (
     *("pause", "restart", "mark_start", "mark_end", "clear_marks", "loop", "count_in"),
     *("slower", "faster", "next_song", "previous_song"),
@@ -17,9 +17,9 @@ ACTIONS = (
 SPEED = "speed"
 _SONG_CONTROLS = ("pause", "restart", "mark_start", "mark_end", SPEED, "next_song", "previous_song")
 _FIRST_SONG_CONTROL = 25
-_NUMBER = Parameter("a MIDI number", 0, "", 0, 127)
-_CHANNEL = Parameter("channel", 1, "", 1, 16)
-# The first pads of most controllers.
+_NUMBER = Parameter("a MIDI number", default=0, help="", low=0, high=127)
+_CHANNEL = Parameter("channel", default=1, help="", low=1, high=16)
+# The note of the first pad on most controllers.
 _FIRST_NOTE = 36
 _PROGRAMS = (
     "universal",
@@ -47,9 +47,10 @@ _SECTIONS = {
 
 @dataclass(frozen=True)
 class MidiMap:
-    """Controllers and notes name parameters, and programs presets; any may name one of `ACTIONS`.
+    """Maps from MIDI numbers to names.
 
-    No ``channel`` means all.
+    Controllers and notes name a parameter or one of `ACTIONS`, and programs name a preset. With no
+    ``channel``, all channels are used.
     """
 
     controls: dict[int, str] = field(default_factory=dict)

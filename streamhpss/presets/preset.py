@@ -19,7 +19,10 @@ VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class Preset:
-    """``listen_for`` holds the presets among whose dictionaries this one picks by ear."""
+    """A preset as it was read.
+
+    ``listen_for`` holds the candidates of one that, like ``auto``, picks another from the audio.
+    """
 
     name: str
     dictionary: Dictionary
@@ -29,12 +32,12 @@ class Preset:
     weights: Path | None = None
     listen_for: tuple["Preset", ...] = ()
     dictionary_name: str | None = None
-    # How a preset that listens for this one can name it from anywhere.
+    # For a candidate: the name or absolute path by which a saved preset can refer to it.
     reference: str = ""
 
 
 def preset_text(preset: Preset, dictionary_name: str | None = None) -> str:
-    """A preset as its file would hold it."""
+    """A preset as YAML."""
     content: dict[str, Any] = {
         "version": VERSION,
         "description": preset.description or None,
@@ -55,18 +58,18 @@ def unused_path(path: Path) -> Path:
 
 
 def save_preset(preset: Preset, path: Path) -> Path | None:
-    """Write a preset with its dictionary beside it, and destroy nothing.
+    """Write a preset with its dictionary beside it, without losing any existing file.
 
-    The dictionary gets an unused name. A file already at ``path`` is kept under another name,
-    which is returned, and still works.
+    The dictionary gets an unused name. A preset already at ``path`` is kept as a backup that still
+    loads, and the backup's path is returned.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     dictionary = unused_path(path.with_suffix(".npz"))
     backup = unused_path(path.with_suffix(".bak")) if path.exists() else None
     preset.dictionary.write(dictionary)
     try:
-        with replacing(path) as draft:
-            draft.write_text(preset_text(preset, dictionary.name), encoding="utf-8")
+        with replacing(path) as temporary:
+            temporary.write_text(preset_text(preset, dictionary.name), encoding="utf-8")
             if backup:
                 with replacing(backup) as copy:
                     shutil.copyfile(path, copy)

@@ -32,27 +32,28 @@ _PARTS: tuple[tuple[str, float, Range], ...] = (
 # The chance that a mix has no drums, and the same for the genres that often have none.
 _HAS_NO_DRUMS = 0.05
 _HAS_NO_DRUMS_IN = {"classical": 0.22, "singer-songwriter": 0.1, "jazz": 0.08}
-# The chance that the rest is a single player: with drums, and without.
+# The chance that the rest is a single instrument: in a mix with drums, and in one without.
 _IS_A_SOLO = (0.05, 0.45)
 # The chances that a mix...
 _HAS_ONLY_DRUMS = 0.035
 _IS_STEREO = 0.68
 _MIXES_GENRES = 0.35
 _HAS_TWO_DRUM_PARTS = 0.1
-# Without sparse arrangements, the network takes all for drums wherever nothing sustains.
+# Without sparse arrangements, the network learns that all is drums wherever nothing sustains.
 _IS_SPARSE = 0.1
-# The chances that a part...
+# The chances that a part comes from another song of the album, is a loose recording, is the song's
+# drum loop in place of its kit, gets a transient boost, or drops out for a while.
 _IS_BORROWED = 0.55
 _IS_LOOSE = 0.25
 _IS_THE_LOOP = 0.55
-_HAS_BOOSTED_ATTACKS = 0.15
+_HAS_TRANSIENT_BOOST = 0.15
 _DROPS_OUT = 0.1
-# A stem under this level is all but silent, and is not made louder.
-_QUIETEST = 3e-3
+# A stem under this RMS level is nearly silent, so it is not raised to full level.
+_MIN_RMS = 3e-3
 
 
 class Arrangement(NamedTuple):
-    """Mid and perhaps side. ``genre`` is None unless all stems come from songs of one."""
+    """Each sound is the mid and perhaps the side. ``genre`` is None unless all stems share one."""
 
     drums: Sound
     rest: Sound
@@ -60,8 +61,8 @@ class Arrangement(NamedTuple):
     is_sparse: bool
 
 
-class _Take:
-    """A place in a song, which all of a mix's stems share."""
+class _StemPicker:
+    """Draws the stems of one mix. All start at the same time in their songs, so they keep time."""
 
     def __init__(self, rng: Rng, library: Library, length: int, genre: str | None) -> None:
         self._rng = rng
@@ -71,25 +72,25 @@ class _Take:
         self._song, album = pick(rng, songs) if songs else (Song({}), [Song({})])
         mixes_genres = genre is None and rng.random() < _MIXES_GENRES
         self.genre = None if mixes_genres else self._song.genre
-        self._lenders = [song for song in album if mixes_genres or song.genre == self.genre]
+        self._other_songs = [song for song in album if mixes_genres or song.genre == self.genre]
         lengths = [stem.length for stems in self._song.stems.values() for stem in stems]
         self._start = int(rng.uniform(0, max(min(lengths, default=0) - length, 0)))
-        self.planes = 2 if rng.random() < _IS_STEREO else 1
+        self.channels = 2 if rng.random() < _IS_STEREO else 1
         self._used: list[Recording] = []
 
     def part(self, role: str) -> Sound | None:
-        """At a level of one, unless the stem is all but silent here."""
-        song = self._lender() if self._rng.random() < _IS_BORROWED else self._song
+        """An unused stem of this role at an RMS level of one, or None if there is none."""
+        song = self._other_song() if self._rng.random() < _IS_BORROWED else self._song
         stems = [stem for stem in song.stems.get(role, ()) if stem not in self._used]
         if (sound := self._loose_part(role, bool(stems))) is None:
             if not stems:
                 return None
             self._used.append(stem := pick(self._rng, stems))
             sound = self._read(stem)
-        return self._placed(sound, role)
+        return self._widened_and_normalised(sound, role)
 
     def drums(self, is_borrowed: bool = False) -> Sound | None:
-        song = self._lender() if is_borrowed else self._song
+        song = self._other_song() if is_borrowed else self._song
         pieces = song.stems.get("drums", [])
         if (sound := self._loose_part("drums", bool(pieces))) is None:
             if song.loop and self._rng.random() < _IS_THE_LOOP:
@@ -98,27 +99,27 @@ class _Take:
                 sound = self._kit(pieces)
             else:
                 return None
-        return self._placed(sound, "drums")
+        return self._widened_and_normalised(sound, "drums")
 
-    def _lender(self) -> Song:
-        return pick(self._rng, self._lenders)
+    def _other_song(self) -> Song:
+        return pick(self._rng, self._other_songs)
 
     def _read(self, stem: Recording) -> Sound:
-        return stem.read(self._start, self._length)[: self.planes]
+        return stem.read(self._start, self._length)[: self.channels]
 
     def _loose_part(self, role: str, song_has_one: bool) -> Sound | None:
         if not self._loose.get(role) or (song_has_one and self._rng.random() >= _IS_LOOSE):
             return None
         stem = pick(self._rng, self._loose[role])
-        return stem.read(int(self._rng.integers(stem.length)), self._length)[: self.planes]
+        return stem.read(int(self._rng.integers(stem.length)), self._length)[: self.channels]
 
     def _kit(self, pieces: list[Recording]) -> Sound:
-        """The pieces in a new balance. Now and then some are left out."""
+        """The sum of a kit's pieces at random levels. Sometimes a few are left out."""
         rng = self._rng
         if rng.random() < 0.12:
             pieces = [piece for piece in pieces if rng.random() < 0.6] or [pick(rng, pieces)]
-        planes = min(self.planes, 1 + any(piece.is_stereo for piece in pieces))
-        kit = np.zeros((planes, self._length), np.float32)
+        channels = min(self.channels, 1 + any(piece.is_stereo for piece in pieces))
+        kit = np.zeros((channels, self._length), np.float32)
         for piece in pieces:
             sound = self._read(piece)
             if piece.name == "kick":
@@ -127,17 +128,18 @@ class _Take:
             kit[: len(sound)] += sound
         return kit
 
-    def _placed(self, sound: Sound, role: str) -> Sound:
-        if len(sound) < self.planes:
+    def _widened_and_normalised(self, sound: Sound, role: str) -> Sound:
+        """Widen a mono sound if the mix is stereo, and normalise its level."""
+        if len(sound) < self.channels:
             sound = widened(self._rng, sound[0], role)
         # Left and right may swap.
-        signs = np.array([[1], [pick(self._rng, (-1, 1))]], np.float32)[: self.planes]
-        sound *= signs / np.float32(max(rms(sound), _QUIETEST))
+        signs = np.array([[1], [pick(self._rng, (-1, 1))]], np.float32)[: self.channels]
+        sound *= signs / np.float32(max(rms(sound), _MIN_RMS))
         return sound
 
 
 def _altered_kick(rng: Rng, kick: Sound) -> Sound:
-    """Mostly as it is; else without its click, or clipped."""
+    """Usually the kick as it is, but sometimes low-passed to remove its click, or clipped."""
     draw = rng.random()
     if draw < 0.07:
         return effects.cut(kick, log_uniform(rng, 110, 1000), "low")
@@ -149,7 +151,7 @@ def _altered_kick(rng: Rng, kick: Sound) -> Sound:
 
 
 def _envelope(shape: Sound, starts: list[int], length: int) -> Sound:
-    """``shape`` from each start on, the higher where two overlap, and zero elsewhere."""
+    """``shape`` at each of ``starts``: the maximum where two overlap, and zero elsewhere."""
     envelope = np.zeros(length, np.float32)
     for start in starts:
         span = envelope[start : start + len(shape)]
@@ -162,18 +164,18 @@ def _staccato(rng: Rng, part: Sound) -> Sound:
     hold = log_uniform(rng, 0.06, 0.3)
     shape = effects.fade_out(np.ones(RATE, np.float32), hold, hold / 2)
     shape[:64] *= np.linspace(0, 1, 64)
-    starts = [start for start in instruments.attacks(part[0]) if rng.random() < 0.7]
+    starts = [start for start in instruments.find_onsets(part[0]) if rng.random() < 0.7]
     short = part * _envelope(shape, starts, part.shape[1])
     return short / np.float32(rms(short)) if rms(short) > 0.05 else part
 
 
-def with_boosted_attacks(rng: Rng, part: Sound) -> Sound:
-    """With the first milliseconds of each note far louder, as from a transient shaper."""
+def with_transient_boost(rng: Rng, part: Sound) -> Sound:
+    """Boost the first milliseconds of each note, as a transient shaper does, at equal RMS."""
     time = times(0.1)
-    # An attack is found a little early, so the gain waits for it.
+    # Onsets are detected a little early, so the boost holds for 6 ms before it decays.
     shape = np.exp(-np.maximum(time - 0.006, 0) / log_uniform(rng, 0.002, 0.015))
     boost = (decibels(rng, 5, 15) - 1) * shape * np.minimum(time / 0.002, 1)
-    shaped = part * (1 + _envelope(boost, instruments.attacks(part[0]), part.shape[1]))
+    shaped = part * (1 + _envelope(boost, instruments.find_onsets(part[0]), part.shape[1]))
     return shaped * np.float32(rms(part) / max(rms(shaped), 1e-9))
 
 
@@ -189,7 +191,7 @@ def drop_out(rng: Rng, sound: Sound) -> None:
 
 
 def _players(rng: Rng, has_no_drums: bool, is_sparse: bool) -> list[tuple[str, float, Range]]:
-    """Those of `_PARTS` that play."""
+    """Draw which of `_PARTS` play in this mix."""
     if not has_no_drums and rng.random() < _HAS_ONLY_DRUMS:
         return []
     players = [part for part in _PARTS if rng.random() < part[1] * (0.6 if is_sparse else 1)]
@@ -198,23 +200,26 @@ def _players(rng: Rng, has_no_drums: bool, is_sparse: bool) -> list[tuple[str, f
 
 def arrange(rng: Rng, library: Library, length: int, genre: str | None = None) -> Arrangement:
     """``length`` samples of drums and rest, from songs of ``genre`` if one is given."""
-    take = _Take(rng, library, length, genre)
-    drums, rest = np.zeros((2, take.planes, length), np.float32)
+    picker = _StemPicker(rng, library, length, genre)
+    drums, rest = np.zeros((2, picker.channels, length), np.float32)
     is_sparse = rng.random() < _IS_SPARSE
-    has_no_drums = rng.random() < _HAS_NO_DRUMS_IN.get(take.genre or "", _HAS_NO_DRUMS)
-    if not has_no_drums and (part := take.drums()) is not None:
+    has_no_drums = rng.random() < _HAS_NO_DRUMS_IN.get(picker.genre or "", _HAS_NO_DRUMS)
+    if not has_no_drums and (part := picker.drums()) is not None:
         drums = part
-        if rng.random() < _HAS_TWO_DRUM_PARTS and (part := take.drums(True)) is not None:
+        if (
+            rng.random() < _HAS_TWO_DRUM_PARTS
+            and (part := picker.drums(is_borrowed=True)) is not None
+        ):
             drums += np.float32(decibels(rng, -14, -3)) * part
     for role, _, levels in _players(rng, has_no_drums, is_sparse):
-        if (part := take.part(role)) is None:
+        if (part := picker.part(role)) is None:
             continue
         if is_sparse and rng.random() < (0.5 if role == "bass" else 0.8):
             part = _staccato(rng, part)
-        if role == "other" and rng.random() < _HAS_BOOSTED_ATTACKS:
-            part = with_boosted_attacks(rng, part)
+        if role == "other" and rng.random() < _HAS_TRANSIENT_BOOST:
+            part = with_transient_boost(rng, part)
         if rng.random() < _DROPS_OUT:
             drop_out(rng, part)
         part *= np.float32(decibels(rng, *levels))
         rest += part
-    return Arrangement(drums, rest, take.genre, is_sparse)
+    return Arrangement(drums, rest, picker.genre, is_sparse)

@@ -38,18 +38,18 @@ _ALBUMS = (
     *((tempo, 3) for tempo in (100, 152)),
 )
 _SOURCE_FOLDERS = ("hits", "drums", "drum-midi", "instruments", "voice", "speech", "songs")
-_SILENT = 1e-5
+_SILENT_RMS = 1e-5
 
 
 class Song(NamedTuple):
-    """Stems as mid and side, and what its `DESCRIPTION` file says."""
+    """The stems by name, as mid and side, and the content of the song's `DESCRIPTION` file."""
 
     stems: dict[str, Sound]
     description: dict[str, Any]
 
 
-def made_up_song(material: Material, seed: int, genre: str, tempo: int, meter: int) -> Song:
-    """The pieces of a kit, a bass and two other parts, and perhaps a drum loop and a voice."""
+def render_song(material: Material, seed: int, genre: str, tempo: int, meter: int) -> Song:
+    """Render a kit's pieces, a bass, two other parts, and perhaps a drum loop and a voice."""
     session = Session(np.random.default_rng(seed), material, genre, tempo, meter)
     stems = play_kit(session)
     players = {"bass": play_bass, "other-1": play_accompaniment, "other-2": play_accompaniment}
@@ -74,23 +74,27 @@ def made_up_song(material: Material, seed: int, genre: str, tempo: int, meter: i
 
 
 def write_song(folder: Path, song: Song) -> None:
-    """The folder appears whole or not at all. Silent stems are left out.
+    """Write a song's folder atomically. Silent stems are left out.
 
-    Each stem is as loud as 16 bits allow, except that the pieces of the kit keep their balance.
+    Each stem is normalised to full scale in 16 bits, except that the pieces of the kit keep their
+    balance.
     """
-    draft = folder.with_name(f".{folder.name}")
-    draft.mkdir(parents=True, exist_ok=True)
-    stems = {name: left_right(stem) for name, stem in song.stems.items() if rms(stem) > _SILENT}
+    temporary = folder.with_name(f".{folder.name}")
+    temporary.mkdir(parents=True, exist_ok=True)
+    stems = {name: left_right(stem) for name, stem in song.stems.items() if rms(stem) > _SILENT_RMS}
     kit_peak = max((peak(stem) for name, stem in stems.items() if name in PIECES), default=0)
     for name, stem in stems.items():
         gain = 0.99 / (kit_peak if name in PIECES else peak(stem))
-        soundfile.write(draft / f"{name}.wav", (gain * stem).T, RATE)
-    (draft / DESCRIPTION).write_text(json.dumps(song.description))
-    draft.rename(folder)
+        soundfile.write(temporary / f"{name}.wav", (gain * stem).T, RATE)
+    (temporary / DESCRIPTION).write_text(json.dumps(song.description))
+    temporary.rename(folder)
 
 
-def _passages(song: Path) -> Iterator[Song]:
-    """A produced song in passages as long as the made-up ones, less the stems that rest there."""
+def _excerpts(song: Path) -> Iterator[Song]:
+    """Cut a produced song to the length of the rendered ones.
+
+    Each excerpt leaves out the stems that are nearly silent in it.
+    """
     stems = {path.stem: load_mid_side(path) for path in sorted(song.iterdir())}
     for start in range(0, min(stem.shape[1] for stem in stems.values()) - LENGTH, LENGTH):
         cut = {name: stem[:, start : start + LENGTH] for name, stem in stems.items()}
@@ -98,7 +102,10 @@ def _passages(song: Path) -> Iterator[Song]:
 
 
 def _genre(seed: int, tempo: int, meter: int, is_validation: bool) -> str:
-    """Validation has as many songs of each genre, so that each can be scored."""
+    """Draw a genre that suits the tempo.
+
+    Validation weighs all alike, so that each can be scored.
+    """
     weights = {
         name: 1 if is_validation else style.share
         for name, style in STYLES.items()
@@ -107,23 +114,24 @@ def _genre(seed: int, tempo: int, meter: int, is_validation: bool) -> str:
     return pick_weighted(np.random.default_rng([seed, 1]), weights)
 
 
-def _render_share(
-    sources: Path, corpus: Path, counts: dict[str, int], share: int, shares: int
+def _render_songs(
+    sources: Path, corpus: Path, counts: dict[str, int], worker: int, workers: int
 ) -> None:
+    """Render every ``workers``-th song that is missing, from the song ``worker`` on."""
     kits = None
     for split, count in counts.items():
         material = None
-        for number in range(share, count, shares):
+        for number in range(worker, count, workers):
             tempo, meter = _ALBUMS[number % len(_ALBUMS)]
             folder = corpus / split / f"{tempo}bpm-{meter}-4" / f"{number:04}"
             if folder.exists():
                 continue
-            # Loading takes a minute, which a corpus that is complete should not cost.
+            # Loading takes a minute, so it waits until a song is found missing.
             kits = kits or load_kits(sources / "hits")
             material = material or Material(sources, kits, split == "validation")
             seed = zlib.crc32(f"{split} {number}".encode())
             genre = _genre(seed, tempo, meter, split == "validation")
-            write_song(folder, made_up_song(material, seed, genre, tempo, meter))
+            write_song(folder, render_song(material, seed, genre, tempo, meter))
 
 
 def build_corpus(sources: Path, corpus: Path, songs: int, validation_songs: int) -> None:
@@ -132,14 +140,14 @@ def build_corpus(sources: Path, corpus: Path, songs: int, validation_songs: int)
         if not (sources / name).is_dir():
             raise StreamhpssError(f"{sources} has no folder '{name}'; see docs/sources.md")
     for song in sorted((sources / "songs").iterdir()):
-        for number, passage in enumerate(_passages(song)):
+        for number, excerpt in enumerate(_excerpts(song)):
             if not (folder := corpus / "train" / "produced" / f"{song.name}-{number:02}").exists():
-                write_song(folder, passage)
+                write_song(folder, excerpt)
     counts = {"validation": validation_songs, "train": songs}
-    shares = os.cpu_count() or 1
-    with ProcessPoolExecutor(shares, CONTEXT) as pool:
+    workers = os.cpu_count() or 1
+    with ProcessPoolExecutor(workers, CONTEXT) as pool:
         jobs = [
-            pool.submit(_render_share, sources, corpus, counts, n, shares) for n in range(shares)
+            pool.submit(_render_songs, sources, corpus, counts, n, workers) for n in range(workers)
         ]
         for job in jobs:
             job.result()

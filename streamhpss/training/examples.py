@@ -1,4 +1,4 @@
-"""From mixes to what a network is fed, a stretch of frames at a time."""
+"""Training examples for the mask networks: augmented mixes as features, in segments of frames."""
 
 import functools
 from collections.abc import Iterator
@@ -25,40 +25,42 @@ from streamhpss.methods.learned.features import (
     Features,
     pooled,
 )
-from streamhpss.methods.learned.masking import REACH
+from streamhpss.methods.learned.masking import FILTER_REACH
 from streamhpss.parameters import GENRES
 from streamhpss.presets import Dictionary, shipped_folder
 from streamhpss.training.library import Library
-from streamhpss.training.mishaps import offset, volume_changes
 from streamhpss.training.mixing import Mix, band_limit, mix
-from streamhpss.training.plain_signals import plain_signals
-from streamhpss.training.starts import from_an_attack
+from streamhpss.training.onset_alignment import onset_aligned
+from streamhpss.training.playback_faults import dc_offset, volume_changes
 from streamhpss.training.studio.sound import RATE, Rng, Sound, log_uniform, pick
+from streamhpss.training.synthetic_signals import synthetic_signals
 
 _SONG_SECONDS = 9
 # The chances that an example...
-_IS_A_PLAIN_SIGNAL = 0.055
-_STARTS_ON_AN_ATTACK = 0.3
+_IS_SYNTHETIC = 0.055
+_IS_ONSET_ALIGNED = 0.3
 _STARTS_A_STREAM = 0.4
 _ENDS_IN_SILENCE = 0.1
 _CHANGES_VOLUME = 0.12
-_HAS_AN_OFFSET = 0.06
+_HAS_DC_OFFSET = 0.06
+_HAS_EMPTY_BINS = 0.6
 _HAS_CODEC_HOLES = 0.1
 _HAS_ITS_OWN_DICTIONARY = 0.15
-# Of mixes in one genre: the share whose genre the network is told. Of all: the share for which it
-# is told one at random, so that a wrong preset does little harm.
-_TELLS_THE_GENRE = 0.55
-_TELLS_ANY_GENRE = 0.015
-# Of mixes that start on an attack: those whose only highs are the splash of the cut, which says
-# nothing of the sound.
+# The chance that the network is given a mix's true genre, if it has one. And the chance that it is
+# given a random one, so that a wrong preset does little harm.
+_GETS_TRUE_GENRE = 0.55
+_GETS_RANDOM_GENRE = 0.015
+# The chance that an onset-aligned mix is band-limited before it is cut. Its only highs are then the
+# click of the cut, which the network must learn to ignore.
 _IS_UPSAMPLED = 0.3
 
 
-class Stretch(NamedTuple):
-    """Some frames of a mix.
+class Segment(NamedTuple):
+    """Consecutive frames of one mix: the unit of truncated backpropagation through time.
 
-    ``bands``, ``bins`` and ``stereo`` go on for the grid's look-ahead. ``mixture`` has the frames
-    that the filter reaches on each side of those of ``drums``.
+    ``bands``, ``bins`` and ``stereo`` are the features, as `Features.extract` fills them, and run
+    on for the grid's look-ahead. ``drums`` is the target, (frames, channels, BINS + 1). ``mixture``
+    has more frames on both sides of those, for the complex filter.
     """
 
     bands: Floats
@@ -72,17 +74,17 @@ class Stretch(NamedTuple):
 class MixedSong(NamedTuple):
     """``genre`` is the true one, and ``given_genre`` the one that the network is told."""
 
-    stretches: Iterator[Stretch]
+    segments: Iterator[Segment]
     genre: str
     given_genre: str
 
 
 class Signals(NamedTuple):
-    """C-contiguous (channels, samples) each, and what happens to their spectra.
+    """A mix and its drums, each C-contiguous (channels, samples), and how to augment the spectra.
 
-    ``weights`` has a number for each frame, by which its error is multiplied. Bins from
-    ``first_empty_bin`` on are zero. From ``first_coded_bin`` on, so are those under ``hole_depth``
-    times the mean, as a lossy codec leaves them.
+    ``weights`` multiplies each frame's error. Bins from ``first_empty_bin`` on are zeroed. From
+    ``first_coded_bin`` on, so are those under ``hole_depth`` times the mean, as a lossy codec would
+    leave them.
     """
 
     drums: Sound
@@ -95,7 +97,7 @@ class Signals(NamedTuple):
 
 
 def _dictionary_of(rng: Rng, drums: Sound, frames: int, iterations: int) -> Floats:
-    """A pooled dictionary from about so many frames of mono drums."""
+    """Learn a pooled dictionary by NMF, from about ``frames`` frames of mono drums."""
     window = window_pair(stream_grid(RATE, "high"))[0]
     spectra = analyse(drums[None], window, max(len(drums) // frames, 1))
     magnitudes = pooled(np.abs(spectra[:, 0, :BINS]).T)
@@ -108,9 +110,9 @@ def _dictionary_of(rng: Rng, drums: Sound, frames: int, iterations: int) -> Floa
 
 
 class Examples:
-    """Endless new mixes of a library.
+    """An endless source of new mixes from a library.
 
-    Each comes with one of many dictionaries, so that the network comes to rely on none.
+    Each mix comes with one of many dictionaries, so that the network learns to depend on none.
     """
 
     def __init__(self, library: Library, seed: int) -> None:
@@ -125,14 +127,14 @@ class Examples:
             self._dictionaries.append(_dictionary_of(rng, drums, frames=500, iterations=40))
 
     def song(self, rng: Rng, grid: Grid, design: Design, frames: int) -> MixedSong:
-        """One mix in stretches of ``frames``."""
+        """One mix, in segments of ``frames`` frames."""
         count = max(round(_SONG_SECONDS * RATE / grid.hop / frames), 1) * frames
         length = (count + _frames_ahead(grid, design) - 1) * grid.hop + grid.fft_size
         signals, genre = self._signals(rng, grid, length)
         true_genre = genre if genre and signals.is_music else GENRES[0]
-        if rng.random() < _TELLS_ANY_GENRE:
+        if rng.random() < _GETS_RANDOM_GENRE:
             genre = pick(rng, GENRES)
-        elif genre is None or rng.random() >= _TELLS_THE_GENRE:
+        elif genre is None or rng.random() >= _GETS_TRUE_GENRE:
             genre = GENRES[0]
         if signals.is_music and rng.random() < _HAS_ITS_OWN_DICTIONARY and signals.drums.any():
             dictionary = _dictionary_of(rng, signals.drums[0], frames=96, iterations=15)
@@ -141,27 +143,28 @@ class Examples:
         basis = pick(rng, self._bases)
         adapt = pick(rng, (0, 0, 0, 0, 0.5))
         features = Features(grid, len(signals.drums), design, dictionary, basis, adapt)
-        return MixedSong(stretches(grid, design, features, signals, frames), true_genre, genre)
+        return MixedSong(segments(grid, design, features, signals, frames), true_genre, genre)
 
     def _music(self, rng: Rng, grid: Grid, length: int) -> tuple[Mix, int]:
-        """A mix, and the frequency at which its spectra may be cut off."""
+        """A mix, and the frequency in hertz above which its spectra may be zeroed."""
         highest = band_limit(rng)
-        if rng.random() >= _STARTS_ON_AN_ATTACK:
+        if rng.random() >= _IS_ONSET_ALIGNED:
             return mix(rng, self._library, length, highest), highest
         if is_upsampled := rng.random() < _IS_UPSAMPLED:
             highest = 100 * int(log_uniform(rng, 30, 80))
         drums, rest, genre = mix(rng, self._library, length + RATE, highest)
-        # A stream's first frame holds one hop of sound; after a pause, any part of one.
+        # A stream's first frame holds one hop of sound. After a gap it may hold any part of one.
         sounding = pick(rng, (grid.hop, int(rng.integers(grid.hop)) + 1))
-        drums, rest = from_an_attack(rng, drums, rest, grid.fft_size - sounding)
+        drums, rest = onset_aligned(rng, drums, rest, grid.fft_size - sounding)
         return Mix(drums, rest, genre), RATE // 2 if is_upsampled else highest
 
     def _signals(self, rng: Rng, grid: Grid, length: int) -> tuple[Signals, str | None]:
-        is_music = rng.random() >= _IS_A_PLAIN_SIGNAL
+        """A mix or a synthetic signal with its augmentations, and its genre if it has one."""
+        is_music = rng.random() >= _IS_SYNTHETIC
         (drums, rest, genre), highest = (
             self._music(rng, grid, length)
             if is_music
-            else (Mix(*plain_signals(rng, length), pick(rng, GENRES)), band_limit(rng))
+            else (Mix(*synthetic_signals(rng, length), pick(rng, GENRES)), band_limit(rng))
         )
         mixture = drums + rest
         signals = Signals(drums, mixture, is_music)
@@ -172,14 +175,14 @@ class Examples:
             # The errors of a quiet passage count as much as those of a loud one.
             windows = np.lib.stride_tricks.sliding_window_view(gain, grid.fft_size)[:: grid.hop]
             signals = signals._replace(weights=1 / np.maximum(windows[:, 0], windows[:, -1]))
-        if rng.random() < _HAS_AN_OFFSET:
-            mixture += offset(rng, mixture)
+        if rng.random() < _HAS_DC_OFFSET:
+            mixture += dc_offset(rng, mixture)
         start = grid.fft_size - grid.hop if rng.random() < _STARTS_A_STREAM else 0
         end = length - rng.integers(grid.fft_size, RATE) * (rng.random() < _ENDS_IN_SILENCE)
         for signal in (drums, mixture):
             signal[:, :start] = signal[:, end:] = 0
-        if rng.random() < 0.6:
-            # At a low sample rate the bins above are not merely quiet: they are not there.
+        if rng.random() < _HAS_EMPTY_BINS:
+            # At a low sample rate the bins above the Nyquist frequency are exactly zero.
             signals = signals._replace(first_empty_bin=int(1.05 * highest / grid.spacing))
         if is_music and rng.random() < _HAS_CODEC_HOLES:
             signals = signals._replace(
@@ -189,20 +192,23 @@ class Examples:
 
 
 @kernel
-def _describe(
+def _extract_features(
     features: Features, spectra: Spectra, bands: Floats, bins: Floats, stereo: Floats
 ) -> None:
     for frame in range(len(spectra)):
-        features.describe(spectra[frame], bands[frame], bins[frame], stereo[frame])
+        features.extract(spectra[frame], bands[frame], bins[frame], stereo[frame])
 
 
 def _frames_ahead(grid: Grid, design: Design) -> int:
-    """How far a stretch's features or its filter reach past its end."""
-    return max(grid.lookahead, REACH * design.stride(grid.mode))
+    """How many frames past a segment's end its features or its filter need."""
+    return max(grid.lookahead, FILTER_REACH * design.stride(grid.mode))
 
 
 class _Stft(State):
-    """`analyse`, which would plan its transform afresh for every stretch."""
+    """`analyse` with a reusable FFT plan.
+
+    `analyse` itself would make a new one for every segment.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self.fft = RealFft(grid.fft_size)
@@ -221,7 +227,7 @@ _stft_of = functools.cache(_Stft)
 
 
 def _spectra(grid: Grid, signals: Signals, first: int, count: int) -> tuple[Spectra, Spectra]:
-    """Of the mixture and the drums, for ``count`` frames from the frame ``first``."""
+    """The augmented spectra of the mixture and the drums, for ``count`` frames from ``first``."""
     assert (first + count - 1) * grid.hop + grid.fft_size <= signals.drums.shape[1]
     mixture, drums = np.empty((2, count, len(signals.drums), grid.bins), np.complex64)
     _stft_of(grid).run(signals.mixture, first, mixture)
@@ -230,32 +236,32 @@ def _spectra(grid: Grid, signals: Signals, first: int, count: int) -> tuple[Spec
         mixture[..., signals.first_empty_bin :] = drums[..., signals.first_empty_bin :] = 0
     if signals.first_coded_bin < BINS:
         coded = slice(signals.first_coded_bin, BINS)
-        sizes = np.abs(mixture[..., coded])
-        is_kept = sizes > signals.hole_depth * sizes.mean(axis=-1, keepdims=True)
+        magnitudes = np.abs(mixture[..., coded])
+        is_kept = magnitudes > signals.hole_depth * magnitudes.mean(axis=-1, keepdims=True)
         mixture[..., coded] *= is_kept
         drums[..., coded] *= is_kept
     return mixture, drums
 
 
-def stretches(
+def segments(
     grid: Grid, design: Design, features: Features, signals: Signals, frames: int
-) -> Iterator[Stretch]:
-    """Each stretch's arrays hold until the next is asked for."""
-    reach = REACH * design.stride(grid.mode)
+) -> Iterator[Segment]:
+    """Yield the segments of a mix. Each one's arrays are overwritten when the next is asked for."""
+    reach = FILTER_REACH * design.stride(grid.mode)
     ahead = _frames_ahead(grid, design)
     channels = len(signals.drums)
-    # Each of these holds `reach` frames before a stretch, the stretch, and `ahead` frames more.
-    held = reach + frames + ahead
-    bands = np.zeros((held, BANDS, BAND_FEATURES), np.float32)
-    bins = np.zeros((held, BIN_FEATURES, BINS), np.float32)
-    stereo = np.zeros((held, STEREO_VALUES), np.float32)
-    mixture, drums = np.zeros((2, held, channels, BINS + 1), np.complex64)
+    # Each of these holds `reach` frames before a segment, the segment, and `ahead` frames more.
+    buffered = reach + frames + ahead
+    bands = np.zeros((buffered, BANDS, BAND_FEATURES), np.float32)
+    bins = np.zeros((buffered, BIN_FEATURES, BINS), np.float32)
+    stereo = np.zeros((buffered, STEREO_VALUES), np.float32)
+    mixture, drums = np.zeros((2, buffered, channels, BINS + 1), np.complex64)
 
     def append(first: int, count: int) -> None:
         for array in (bands, bins, stereo, mixture, drums):
             array[: reach + ahead] = array[count:][: reach + ahead]
         new_mixture, new_drums = _spectra(grid, signals, first, count)
-        _describe(
+        _extract_features(
             features, new_mixture, bands[-count:].reshape(count, -1), bins[-count:], stereo[-count:]
         )
         for array, new in ((mixture, new_mixture), (drums, new_drums)):
@@ -268,7 +274,7 @@ def stretches(
     own = slice(reach, reach + frames + grid.lookahead)
     for start in range(0, total - ahead - frames + 1, frames):
         append(start + ahead, frames)
-        yield Stretch(
+        yield Segment(
             bands[own],
             bins[own],
             stereo[own],

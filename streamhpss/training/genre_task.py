@@ -1,4 +1,4 @@
-"""The task of the network that tells a song's genre, for the `auto` preset."""
+"""Training the genre classifier of the `auto` preset."""
 
 from collections.abc import Iterator
 
@@ -18,9 +18,10 @@ from streamhpss.training.task import Example, Loss, Task
 
 
 class GenreTask(Task[int]):
-    """The network is fed the features of ``stream``, the design of the stream's masks network.
+    """The classifier gets the same features as the stream's mask network, of design ``stream``.
 
-    The target is an index into `GENRES`, which is 0 for a mix of genres or a plain signal.
+    The target is an index into `GENRES`, which is 0 for a mix of genres or a synthetic signal. The
+    loss is the cross-entropy.
     """
 
     score_formats = ("cross-entropy {:.3f}", "accuracy {:.1%}")
@@ -40,8 +41,8 @@ class GenreTask(Task[int]):
         stride = HOPS_PER_NORMAL_HOP[mode]
         frames = self.recipe.batches[mode].frames * stride
         song = self._examples[validation].song(rng, stream_grid(RATE, mode), self._stream, frames)
-        for stretch in song.stretches:
-            yield Example(stretch.bands[:frames:stride], GENRES.index(song.genre))
+        for segment in song.segments:
+            yield Example(segment.bands[:frames:stride], GENRES.index(song.genre))
 
     def loss(self, mode: str, outputs: Floats, target: int) -> Loss:
         frames, bands, _ = outputs.shape

@@ -1,6 +1,7 @@
 """Growing a trained network into a larger one that starts out with the same outputs.
 
-New units get random inputs and no say in the old units, so that they can learn without doing harm.
+New units get random input weights, and zero weights into the old units. So they change nothing at
+first, but do get gradients.
 """
 
 from collections.abc import Mapping
@@ -9,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from streamhpss.dsp.arrays import Floats, Integers
-from streamhpss.methods.learned.designs import LATER, Design
+from streamhpss.methods.learned.designs import LOOKAHEAD_TAPS, Design
 from streamhpss.methods.learned.network import NetworkWeights
 
 _SIZES = ("encoder_width", "width", "narrow_cells", "wide_cells", "blocks")
@@ -18,18 +19,21 @@ _NEIGHBOURS = 3
 
 
 def design_to_grow_into(own: Design, wanted: Design) -> Design:
-    """``wanted``, but nowhere smaller than ``own``, and with its groups and frames per step."""
+    """``wanted``, but with no size below that of ``own``.
+
+    The groups and the frames per step cannot change, so they are ``own``'s.
+    """
     sizes = {name: max(getattr(own, name), getattr(wanted, name)) for name in _SIZES}
     return replace(wanted, groups=own.groups, frames_per_step=own.frames_per_step, **sizes)
 
 
-def _places(old: int, new: int, parts: int = 1) -> Integers:
-    """Where the old units lie along an axis of equal parts, each of which grows from old to new."""
+def _old_indices(old: int, new: int, parts: int = 1) -> Integers:
+    """The old units' indices on an axis of equal ``parts``, each grown from ``old`` to ``new``."""
     return (new * np.arange(parts)[:, None] + np.arange(old)).ravel()
 
 
 def _inserted(old: Floats, fresh: Floats, inputs: Integers, outputs: Integers) -> Floats:
-    """Weights (..., inputs, outputs) in which only the old inputs feed the old outputs."""
+    """``fresh`` (..., inputs, outputs) with ``old`` inserted. Only old inputs feed old outputs."""
     grown = fresh.copy()
     grown[..., outputs] = 0
     grown[..., inputs[:, None], outputs] = old
@@ -37,16 +41,18 @@ def _inserted(old: Floats, fresh: Floats, inputs: Integers, outputs: Integers) -
 
 
 def _extended(old: Floats, fresh: Floats, outputs: Integers) -> Floats:
+    """``fresh`` with ``old`` at these indices of its last axis."""
     grown = fresh.copy()
     grown[..., outputs] = old
     return grown
 
 
 class _Growth:
-    """The blocks all add to one running sum, which they read through a layer norm.
+    """Grows each layer. All blocks add to one residual stream, and read it through a layer norm.
 
-    New channels of that sum start as the mean of the old ones. The norm then makes them zero, and
-    makes the old ones larger by a constant factor, which the layers that read them take off again.
+    New channels of the residual stream start as the mean of the old ones. The norm then makes them
+    zero, and scales the old ones up by a constant factor. The layers that read the stream divide
+    that factor out again.
     """
 
     def __init__(
@@ -58,28 +64,32 @@ class _Growth:
         self._fresh = fresh
         self._norm_scale = np.float32((self._old.width / design.width) ** 0.5)
 
-    def _added_to_the_sum(self, old: Floats) -> Floats:
-        """Widen a last axis that holds one or more groups' channels."""
+    def _widen_residual(self, old: Floats) -> Floats:
+        """Widen a last axis of one or more groups' residual channels, by repeating their mean."""
         groups = old.reshape(*old.shape[:-1], -1, self._old.width)
         means = groups.mean(axis=-1, keepdims=True).repeat(self._new.width - self._old.width, -1)
         return np.concatenate([groups, means], axis=-1).reshape(*old.shape[:-1], -1)
 
-    def _writer(self, old: Floats, name: str, inputs: Integers) -> Floats:
+    def _grow_writer(self, old: Floats, name: str, inputs: Integers) -> Floats:
+        """Grow a layer that adds to the residual stream. Its new inputs get zero weights."""
         grown = np.zeros_like(self._fresh[name])
-        grown[..., inputs, :] = self._added_to_the_sum(old)
+        grown[..., inputs, :] = self._widen_residual(old)
         return grown
 
-    def _reader(self, old: Floats, fresh: Floats, groups: int, outputs: Integers) -> Floats:
-        """The new inputs keep their random weights, which is what sets them apart in training."""
-        inputs = _places(self._old.width, self._new.width, groups)
+    def _grow_reader(self, old: Floats, fresh: Floats, groups: int, outputs: Integers) -> Floats:
+        """Grow a layer that reads the residual stream.
+
+        Its new inputs keep their random weights, which breaks the symmetry of the new channels.
+        """
+        inputs = _old_indices(self._old.width, self._new.width, groups)
         grown = fresh.copy()
         grown[..., inputs[:, None], outputs] = self._norm_scale * old
         return grown
 
     def _cells(self, size: str, parts: int = 1) -> Integers:
-        """The old cells of one direction of an LSTM, in each of so many parts."""
+        """The indices of the old cells of one direction of an LSTM, in each of ``parts`` parts."""
         old, new = (getattr(design, size) // design.directions for design in (self._old, self._new))
-        return _places(old, new, parts)
+        return _old_indices(old, new, parts)
 
     def outer_layers(self) -> dict[str, Floats]:
         old = self._arrays
@@ -91,9 +101,9 @@ class _Growth:
         grown = {
             "encode": _extended(old["encode"], fresh["encode"], encoded),
             "encode.bias": _extended(old["encode.bias"][modes], fresh["encode.bias"], encoded),
-            "down": self._writer(old["down"], "down", encoded),
-            "down.bias": self._added_to_the_sum(old["down.bias"]),
-            "up": self._reader(old["up"], fresh["up"], 1, encoded),
+            "down": self._grow_writer(old["down"], "down", encoded),
+            "down.bias": self._widen_residual(old["down.bias"]),
+            "up": self._grow_reader(old["up"], fresh["up"], 1, encoded),
             "up.bias": _extended(old["up.bias"], fresh["up.bias"], encoded),
             "head": _inserted(
                 old["head"], fresh["head"], encoded, np.arange(old["head"].shape[-1])
@@ -103,40 +113,42 @@ class _Growth:
         if genres:
             grown["genre.bias"] = _extended(by_genre[genres], fresh["genre.bias"], encoded)
         if self._new.looks_ahead:
-            later = _places(self._old.width, self._new.width, len(LATER))
-            grown["ahead"] = self._writer(old["ahead"], "ahead", later)
+            later = _old_indices(self._old.width, self._new.width, len(LOOKAHEAD_TAPS))
+            grown["ahead"] = self._grow_writer(old["ahead"], "ahead", later)
         return grown
 
     def block(self, source: int, number: int) -> dict[str, Floats]:
         """The old block ``source``, grown, with the names of the new block ``number``."""
-        old = _of_block(self._arrays, source)
-        fresh = _of_block(self._fresh, number)
+        old = _block_arrays(self._arrays, source)
+        fresh = _block_arrays(self._fresh, number)
         directions = self._old.directions
         narrow_gates = self._cells("narrow_cells", _GATES)
         wide_gates = self._cells("wide_cells", _GATES)
         summary = self._cells("wide_cells", directions)
-        of_input, of_hidden = np.split(old["narrow"], [self._old.width], axis=1)
-        fresh_input, fresh_hidden = np.split(fresh["narrow"], [self._new.width], axis=1)
+        input_weights, recurrent_weights = np.split(old["narrow"], [self._old.width], axis=1)
+        fresh_input, fresh_recurrent = np.split(fresh["narrow"], [self._new.width], axis=1)
         narrow = [
-            self._reader(of_input, fresh_input, 1, narrow_gates),
-            _inserted(of_hidden, fresh_hidden, self._cells("narrow_cells"), narrow_gates),
+            self._grow_reader(input_weights, fresh_input, 1, narrow_gates),
+            _inserted(
+                recurrent_weights, fresh_recurrent, self._cells("narrow_cells"), narrow_gates
+            ),
         ]
         wide_inputs = np.concatenate([summary, self._new.wide_cells + self._cells("wide_cells")])
         neighbours = self._cells("narrow_cells", _NEIGHBOURS * directions)
         grown = {
             "narrow": np.concatenate(narrow, axis=1),
             "narrow.bias": _extended(old["narrow.bias"], fresh["narrow.bias"], narrow_gates),
-            "spread": self._writer(old["spread"], f"{number}.spread", neighbours),
-            "gather": self._reader(old["gather"], fresh["gather"], self._old.groups, summary),
+            "spread": self._grow_writer(old["spread"], f"{number}.spread", neighbours),
+            "gather": self._grow_reader(old["gather"], fresh["gather"], self._old.groups, summary),
             "gather.bias": _extended(old["gather.bias"], fresh["gather.bias"], summary),
             "wide": _inserted(old["wide"], fresh["wide"], wide_inputs, wide_gates),
             "wide.bias": _extended(old["wide.bias"], fresh["wide.bias"], wide_gates),
-            "scatter": self._writer(old["scatter"], f"{number}.scatter", summary),
+            "scatter": self._grow_writer(old["scatter"], f"{number}.scatter", summary),
         }
         return {f"{number}.{name}": array for name, array in grown.items()}
 
 
-def _of_block(arrays: Mapping[str, Floats], number: int) -> dict[str, Floats]:
+def _block_arrays(arrays: Mapping[str, Floats], number: int) -> dict[str, Floats]:
     prefix = f"{number}."
     return {name.removeprefix(prefix): x for name, x in arrays.items() if name.startswith(prefix)}
 
@@ -144,9 +156,10 @@ def _of_block(arrays: Mapping[str, Floats], number: int) -> dict[str, Floats]:
 def grown(
     weights: NetworkWeights, design: Design, fresh: Mapping[str, Floats]
 ) -> dict[str, Floats]:
-    """The arrays of a ``design`` from `design_to_grow_into`. ``fresh`` has random ones for it.
+    """The arrays for ``design``, which comes from `design_to_grow_into`.
 
-    New blocks are spread among the old ones. Each starts as a copy of the next, but adds nothing.
+    ``fresh`` has randomly initialised arrays of that design. New blocks are spread among the old
+    ones. Each starts as a copy of the next old block, with its output layers at zero.
     """
     growth = _Growth(weights, design, fresh)
     arrays = growth.outer_layers()

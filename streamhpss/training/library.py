@@ -1,4 +1,4 @@
-"""The audio to learn from, by role."""
+"""The training audio, sorted by role: drums, bass, vocals and other."""
 
 import json
 import logging
@@ -26,14 +26,14 @@ LOOP = "drum-loop"
 _FULL_SCALE = 32767
 
 
-def _plain_shape(path: Path) -> tuple[int, int] | None:
+def _native_shape(path: Path) -> tuple[int, int] | None:
     """The frames and channels of a 16-bit WAV file at the studio's rate, and else None."""
     try:
         info = soundfile.info(path)
     except soundfile.SoundFileError:
         return None
-    is_plain = (info.format, info.subtype, info.samplerate) == ("WAV", "PCM_16", RATE)
-    return (info.frames, info.channels) if is_plain else None
+    is_native = (info.format, info.subtype, info.samplerate) == ("WAV", "PCM_16", RATE)
+    return (info.frames, info.channels) if is_native else None
 
 
 def _decoded(path: Path) -> Sound:
@@ -53,7 +53,7 @@ class Recording:
         self._path = path
         self._samples = None
         self._peak = 1.0
-        if shape := _plain_shape(path):
+        if shape := _native_shape(path):
             self.length, channels = shape
         else:
             audio = _decoded(path)
@@ -63,7 +63,7 @@ class Recording:
         self.is_stereo = channels == 2
 
     def read(self, start: int, length: int) -> Sound:
-        """Mid and side from ``start``, going round at the end."""
+        """``length`` samples from ``start`` as mid and side, wrapping around at the end."""
         start %= self.length
         if self._samples is None:
             audio = soundfile.read(self._path, length, start, dtype="int16", always_2d=True)[0]
@@ -120,10 +120,11 @@ def _song(folder: Path) -> Song | None:
 
 
 class Library:
-    """Songs hold stems that keep time with each other; ``loose`` recordings keep none.
+    """The songs, whose stems keep time with each other, and ``loose`` recordings, which do not.
 
-    Each folder in one of ``albums`` is a song, whose files get their roles from `stems_by_role`.
-    ``songs`` pairs each with its album, whose songs lend each other stems.
+    Each folder inside one of ``albums`` is a song, whose files get their roles from
+    `stems_by_role`. ``songs`` pairs each song with all those of its album, with which it may swap
+    stems.
     """
 
     def __init__(self, albums: list[Path], loose: dict[str, list[Path]]) -> None:

@@ -1,11 +1,14 @@
-"""What training lowers, with its gradient: the error of the waveform that the engine would play.
+"""The loss of the mask networks, and its gradient.
 
-With asymmetric windows most of a frame is never heard, so an error taken on spectra would teach
-the wrong thing. The plain error is nearly all kick and bass, so two more terms look after snare
-and cymbals: the error as the ear weighs it, and the error of each band against the mix there.
+The error is measured on the waveform that the engine would play. With asymmetric windows most of a
+frame is never played, so an error on the spectra would train for the wrong thing.
 
-The gradient is written out, and a test checks it. Under torch's autograd each of the many steps
-from outputs to waveform would keep a tensor of all bins.
+The loss is a weighted sum of the logarithms of three error energies. The unweighted one is nearly
+all kick and bass. So two more look after snare and cymbals: the A-weighted error, and the error
+whitened by the mix's level in each band.
+
+The gradient is derived by hand, and a test checks it against finite differences. Under torch's
+autograd, each of the many steps from outputs to waveform would keep a tensor of all bins.
 """
 
 import numpy as np
@@ -23,33 +26,40 @@ from streamhpss.methods.learned.features import (
     BANDS,
     BINS,
     EDGES,
-    LEVEL,
     POLARITY,
+    PREDICTION_ERROR,
     SINGLE_BINS,
     STEREO_WIDTH,
-    SURPRISE,
-    TAILS,
+    TAIL_MASKS,
     TIME_MEDIAN,
 )
 from streamhpss.methods.learned.masking import (
+    FILTER_REACH,
     LOGIT,
     MEDIAN_AHEAD,
-    REACH,
+    PREDICTION_ERROR_AHEAD,
     SIDE_LOGIT,
-    SURPRISE_AHEAD,
     TAPS,
+    WEIGHTED_FEATURES,
     WEIGHTS,
     Masking,
-    later_ratio,
+    lookahead_ratio,
 )
-from streamhpss.training.examples import Stretch
+from streamhpss.training.examples import Segment
 from streamhpss.training.task import Loss
 
-# Errors this far under the drums, or under the mix, are as good as none.
-_UNDER_DRUMS, _UNDER_MUSIC, _UNDER_PLAIN_SIGNALS = 10**-2.0, 10**-2.8, 10**-5.0
-# The weights of the two other terms, and of a stretch that is not music.
-_A_WEIGHTED, _WHITENED, _PLAIN_SIGNAL = 0.5, 0.15, 0.3
+# Floors under the error, as shares of the drums' and of the mix's energy. Once the error is below
+# them, lowering it further gains little. Synthetic signals have a far lower floor than music.
+_DRUMS_FLOOR = 10**-2.0
+_MUSIC_FLOOR = 10**-2.8
+_SYNTHETIC_FLOOR = 10**-5.0
+# The weights of the A-weighted and the whitened term, and of a segment of a synthetic signal.
+_A_WEIGHTED = 0.5
+_WHITENED = 0.15
+_SYNTHETIC_WEIGHT = 0.3
 _WHITENED_EDGES = EDGES[::4]
+# A segment is scored only if the drums have this share of the mix's energy.
+_MIN_SCORED_DRUMS = 3e-3
 
 
 @inlined
@@ -58,26 +68,34 @@ def _add_powers(spectrum: Spectra, powers: Floats) -> None:
         powers[k] += spectrum[k].real * spectrum[k].real + spectrum[k].imag * spectrum[k].imag
 
 
-class _Playback(State):
-    """Plays a stretch at the rate that the network's bins cover, and backpropagates through it.
+class _Resynthesis(State):
+    """Resynthesises a segment's error, and backpropagates through that.
 
-    The error is measured in sine windows that overlap by half, which keep its energy.
+    It runs at the sample rate that the network's bins cover. The error's waveform is analysed again
+    in sine windows that overlap by half, which preserves its energy, so that each frequency can be
+    weighted. `forward` and `backward` take the arrays of a `Segment`.
     """
 
     def __init__(self, grid: Grid, stride: int, frames: int) -> None:
-        self.reach = REACH * stride
-        narrow, size = grid.narrowed(2 * BINS), 2 * BINS
-        self.masking, self.fft, self.hop = Masking(grid, stride), RealFft(size), narrow.hop
-        analysis, synthesis = window_pair(narrow)
+        self.reach = FILTER_REACH * stride
+        narrow_grid = grid.narrowed(2 * BINS)
+        size = 2 * BINS
+        self.masking = Masking(grid, stride)
+        self.fft = RealFft(size)
+        self.hop = narrow_grid.hop
+        analysis, synthesis = window_pair(narrow_grid)
         self.synthesis = np.pad(synthesis, (size - len(synthesis), 0))
         self.sine = np.sqrt(hann(size)).astype(np.float32)
-        self.energy_per_power = narrow.hop / float(np.sum(analysis**2))
-        windows = -(-((frames - 1) * narrow.hop + size) // BINS) + 1
+        self.energy_per_power = narrow_grid.hop / float(np.sum(analysis**2))
+        windows = -(-((frames - 1) * narrow_grid.hop + size) // BINS) + 1
         self.waveform = zeros(2, (windows + 1) * BINS)
         self.errors = zeros(2, windows, BINS + 1, dtype=np.complex64)
         self.frame = zeros(BINS + 1, dtype=np.complex64)
-        self.gradients, self.side_gradients = zeros(BINS), zeros(BINS)
-        self.error_powers, self.drum_powers, self.mix_powers = (zeros(BINS) for _ in range(3))
+        self.gradients = zeros(BINS)
+        self.side_gradients = zeros(BINS)
+        self.error_powers = zeros(BINS)
+        self.drum_powers = zeros(BINS)
+        self.mix_powers = zeros(BINS)
 
     @kernel
     def estimate(
@@ -89,12 +107,20 @@ class _Playback(State):
         frame: int,
         out: Spectra,
     ) -> None:
+        """Fill (1, channels, bins) ``out`` with one frame of the drums, as the engine would."""
         masking = self.masking
-        soon = frame + masking.looks_ahead * SURPRISE_AHEAD
+        soon = frame + masking.looks_ahead * PREDICTION_ERROR_AHEAD
         later = frame + masking.looks_ahead * MEDIAN_AHEAD
-        masking.weigh(outputs[frame], bins[frame], bins[soon], bins[later])
+        masking.decode(outputs[frame], bins[frame], bins[soon], bins[later])
+        power, margin = 2.0, 1.0
         masking.apply(
-            mixture[frame + self.reach], mixture, frame + self.reach, stereo[frame], 2.0, 1.0, out
+            mixture[frame + self.reach],
+            mixture,
+            frame + self.reach,
+            stereo[frame],
+            power,
+            margin,
+            out,
         )
 
     @kernel
@@ -108,17 +134,23 @@ class _Playback(State):
         masks: Floats,
         out: Spectra,
     ) -> None:
+        """Add each bin's energy to ``error_powers``, ``drum_powers`` and ``mix_powers``.
+
+        ``masks``, (frames, 2, BINS), keeps the mask and the side's mask for `backward`. ``out`` is
+        scratch space.
+        """
         for frame in range(len(outputs)):
             self.estimate(outputs, stereo, bins, mixture, frame, out)
             for k in range(BINS):
                 masks[frame, 0, k] = self.masking.mask[k]
                 masks[frame, 1, k] = self.masking.side_mask[k]
             for channel in range(drums.shape[1]):
-                error, truth = out[0, channel], drums[frame, channel]
+                error = out[0, channel]
+                target = drums[frame, channel]
                 for k in range(BINS):
-                    error[k] -= truth[k]
+                    error[k] -= target[k]
                 error[BINS] = 0
-                _add_powers(truth, self.drum_powers)
+                _add_powers(target, self.drum_powers)
                 _add_powers(mixture[frame + self.reach, channel], self.mix_powers)
                 self.fft.add_inverse(
                     error, self.synthesis, self.waveform[channel, BINS + frame * self.hop :]
@@ -140,122 +172,151 @@ class _Playback(State):
         masks: Floats,
         out: Floats,
     ) -> None:
-        """``weights`` are the loss's gradients along `error_powers`."""
+        """Fill ``out``, zeroed (frames, BANDS, OUTPUTS), with the gradient of the loss.
+
+        ``weights`` is twice the loss's gradient with respect to ``error_powers``.
+        """
         channels = mixture.shape[1]
-        back = self.frame
+        spectrum_gradient = self.frame
         gradients = self.gradients
         side_gradients = self.side_gradients
-        one, two = np.float32(1), np.float32(2)
+        one = np.float32(1)
+        two = np.float32(2)
+        # The gradient with respect to the error's waveform is that error, weighted by frequency.
         for channel in range(channels):
             self.waveform[channel, :] = 0
             for window in range(self.errors.shape[1]):
-                scale_bins(self.errors[channel, window], weights, back)
-                self.fft.add_inverse(back, self.sine, self.waveform[channel, window * BINS :])
+                scale_bins(self.errors[channel, window], weights, spectrum_gradient)
+                self.fft.add_inverse(
+                    spectrum_gradient, self.sine, self.waveform[channel, window * BINS :]
+                )
         for frame in range(len(outputs)):
             mask = masks[frame, 0]
-            width, polarity = stereo[frame, STEREO_WIDTH], stereo[frame, POLARITY]
+            width = stereo[frame, STEREO_WIDTH]
+            polarity = stereo[frame, POLARITY]
             gradients[:] = 0
             side_gradients[:] = 0
             for channel in range(channels):
+                # The adjoint of synthesis is analysis under the synthesis window.
                 self.fft.forward(
-                    self.waveform[channel, BINS + frame * self.hop :], self.synthesis, back
+                    self.waveform[channel, BINS + frame * self.hop :],
+                    self.synthesis,
+                    spectrum_gradient,
                 )
                 # Each bin but the first stands for a pair in the full spectrum.
-                back[0] /= 2
+                spectrum_gradient[0] /= 2
                 own = mixture[frame + self.reach, channel]
                 other = mixture[frame + self.reach, channels - 1 - channel]
                 for k in range(BINS):
-                    along = own[k].real * back[k].real + own[k].imag * back[k].imag
-                    gradients[k] += along
-                    across = other[k].real * back[k].real + other[k].imag * back[k].imag
-                    side_gradients[k] += along - polarity * across
+                    re, im = spectrum_gradient[k].real, spectrum_gradient[k].imag
+                    own_product = own[k].real * re + own[k].imag * im
+                    gradients[k] += own_product
+                    other_product = other[k].real * re + other[k].imag * im
+                    side_gradients[k] += own_product - polarity * other_product
                 self.filter_gradients(
                     outputs[frame], mixture, frame + self.reach, channel, mask, out[frame]
                 )
+            # From the two masks back through their sigmoids, to the logits.
             for k in range(BINS):
-                share, half = mask[k], width / two
-                side = min(max(share + masks[frame, 1, k] / (half + np.float32(1e-9)), 0), one)
-                along_side = side_gradients[k] * half
-                side_gradients[k] = along_side * side * (one - side)
-                gradients[k] = (gradients[k] - along_side) * share * (one - share) + side_gradients[
-                    k
-                ]
+                gain = mask[k]
+                half_width = width / two
+                side = min(max(gain + masks[frame, 1, k] / (half_width + np.float32(1e-9)), 0), one)
+                side_gradient = side_gradients[k] * half_width
+                side_gradients[k] = side_gradient * side * (one - side)
+                mid_gradient = (gradients[k] - side_gradient) * gain * (one - gain)
+                gradients[k] = mid_gradient + side_gradients[k]
             self.band_gradients(bins, frame, out[frame])
 
     @inlined
     def filter_gradients(
         self, outputs: Floats, mixture: Spectra, now: int, channel: int, mask: Floats, out: Floats
     ) -> None:
-        taps, turns, back = self.masking.taps, self.masking.turns, self.frame
+        """Add one channel's gradients for the complex filter's coefficients to ``out``.
+
+        The filter is faded by the mask, so this adds to the mask's gradient too.
+        """
+        taps = self.masking.taps
+        phase_shifts = self.masking.phase_shifts
+        spectrum_gradient = self.frame
         for tap in range(TAPS):
             tapped = mixture[now + taps[tap, 0], channel]
-            higher = taps[tap, 1]
+            bin_offset = taps[tap, 1]
             at = WEIGHTS + 2 * tap
-            for k in range(max(-higher, 0), SINGLE_BINS):
-                gradient = back[k] * (turns[tap, k] * tapped[k + higher]).conjugate()
-                doubt = 2 * mask[k] * (1 - mask[k])
-                out[k, at] += doubt * gradient.real
-                out[k, at + 1] += doubt * gradient.imag
-                along = gradient.real * outputs[k, at] + gradient.imag * outputs[k, at + 1]
-                self.gradients[k] += along * (2 - 4 * mask[k])
+            for k in range(max(-bin_offset, 0), SINGLE_BINS):
+                tap_input = phase_shifts[tap, k] * tapped[k + bin_offset]
+                gradient = spectrum_gradient[k] * tap_input.conjugate()
+                uncertainty = 2 * mask[k] * (1 - mask[k])
+                out[k, at] += uncertainty * gradient.real
+                out[k, at + 1] += uncertainty * gradient.imag
+                uncertainty_gradient = (
+                    gradient.real * outputs[k, at] + gradient.imag * outputs[k, at + 1]
+                )
+                self.gradients[k] += uncertainty_gradient * (2 - 4 * mask[k])
 
     @inlined
     def band_gradients(self, bins: Floats, frame: int, out: Floats) -> None:
-        ahead, edges, now = self.masking.looks_ahead, self.masking.edges, bins[frame]
-        soon, later = bins[frame + ahead * SURPRISE_AHEAD], bins[frame + ahead * MEDIAN_AHEAD]
+        """From the gradients of each bin's logits to those of each band's outputs."""
+        ahead = self.masking.looks_ahead
+        edges = self.masking.edges
+        now = bins[frame]
+        soon = bins[frame + ahead * PREDICTION_ERROR_AHEAD]
+        later = bins[frame + ahead * MEDIAN_AHEAD]
         for k in range(SINGLE_BINS):
             out[k, LOGIT], out[k, SIDE_LOGIT] = self.gradients[k], self.side_gradients[k]
         for band in range(SINGLE_BINS, BANDS):
-            for entry in range(WEIGHTS + LEVEL + 2 * ahead):
-                product, gradients = (
-                    splat(0),
-                    self.side_gradients if entry == SIDE_LOGIT else self.gradients,
-                )
+            for output in range(WEIGHTS + WEIGHTED_FEATURES + 2 * ahead):
+                product = splat(0)
+                gradients = self.side_gradients if output == SIDE_LOGIT else self.gradients
                 for start in range(edges[band], edges[band + 1], LANES):
                     k = min(start, edges[band + 1] - LANES)
-                    gradient = load(gradients, k) * load(TAILS, LANES + k - start)
-                    if entry == WEIGHTS + LEVEL:
-                        gradient *= later_ratio(now, later, TIME_MEDIAN, k)
-                    elif entry > WEIGHTS + LEVEL:
-                        gradient *= later_ratio(now, soon, SURPRISE, k)
-                    elif entry >= WEIGHTS:
-                        gradient *= load(now, (entry - WEIGHTS) * BINS + k)
+                    gradient = load(gradients, k) * load(TAIL_MASKS, LANES + k - start)
+                    if output == WEIGHTS + WEIGHTED_FEATURES:
+                        gradient *= lookahead_ratio(now, later, TIME_MEDIAN, k)
+                    elif output > WEIGHTS + WEIGHTED_FEATURES:
+                        gradient *= lookahead_ratio(now, soon, PREDICTION_ERROR, k)
+                    elif output >= WEIGHTS:
+                        gradient *= load(now, (output - WEIGHTS) * BINS + k)
                     product += gradient
-                out[band, entry] = total(product)
+                out[band, output] = total(product)
 
 
-class Objective:
-    """Measures stretches of ``frames`` frames on a grid."""
+class MaskLoss:
+    """The loss for segments of ``frames`` frames on a grid."""
 
     def __init__(self, grid: Grid, stride: int, frames: int) -> None:
-        self._playback = _Playback(grid, stride, frames)
+        self._resynthesis = _Resynthesis(grid, stride, frames)
         self._masks = zeros(frames, 2, BINS)
         self._a_weights = a_weighting(np.arange(BINS) * grid.spacing) ** 2
 
-    def __call__(self, outputs: Floats, stretch: Stretch) -> Loss:
+    def __call__(self, outputs: Floats, segment: Segment) -> Loss:
         """The loss of a network's (frames, BANDS, OUTPUTS) output."""
-        playback, (_, bins, stereo, mixture, truth, is_music) = self._playback, stretch
-        sums = playback.error_powers, playback.drum_powers, playback.mix_powers
-        for stale in (*sums, playback.waveform):
-            stale[:] = 0
+        resynthesis = self._resynthesis
+        _, bins, stereo, mixture, target, is_music = segment
+        sums = resynthesis.error_powers, resynthesis.drum_powers, resynthesis.mix_powers
+        for buffer in (*sums, resynthesis.waveform):
+            buffer[:] = 0
         estimate = np.empty_like(mixture[:1])
-        playback.forward(
-            outputs.reshape(len(outputs), -1), stereo, bins, mixture, truth, self._masks, estimate
+        resynthesis.forward(
+            outputs.reshape(len(outputs), -1), stereo, bins, mixture, target, self._masks, estimate
         )
-        # The error's windows overlap by half, and the others' by their hop.
-        errors, drums, mix = np.array(sums, float) * [[1], *[[playback.energy_per_power]] * 2]
+        # The error's windows preserve energy, and the STFT's need a factor. Bin 0 counts half,
+        # since each of the others stands for a pair in the full spectrum.
+        errors, drums, mix = np.array(sums, float) * [[1], *[[resynthesis.energy_per_power]] * 2]
         for powers in (errors, drums, mix):
             powers[0] /= 2
-        under_mix = _UNDER_MUSIC if is_music else _UNDER_PLAIN_SIGNALS
-        floored = errors + _UNDER_DRUMS * drums + under_mix * mix + 1e-9
+        mix_floor = _MUSIC_FLOOR if is_music else _SYNTHETIC_FLOOR
+        floored = errors + _DRUMS_FLOOR * drums + mix_floor * mix + 1e-9
         band_levels = np.add.reduceat(mix, _WHITENED_EDGES[:-1]) + 1e-5 * mix.sum() + 1e-6
         whitening = np.repeat(1 / band_levels, np.diff(_WHITENED_EDGES))
-        curves = np.array([np.ones(BINS), self._a_weights, whitening])
-        terms = np.array([1, _A_WEIGHTED, _WHITENED]) * (1 if is_music else _PLAIN_SIGNAL)
-        weights = np.append(2 * (terms / (curves @ floored)) @ curves, 0).astype(np.float32)
+        # One row of weights over the bins for each of the three terms.
+        weightings = np.array([np.ones(BINS), self._a_weights, whitening])
+        segment_weight = 1 if is_music else _SYNTHETIC_WEIGHT
+        term_weights = np.array([1, _A_WEIGHTED, _WHITENED]) * segment_weight
+        bin_weights = 2 * (term_weights / (weightings @ floored)) @ weightings
+        weights = np.append(bin_weights, 0).astype(np.float32)
         gradient = np.zeros_like(outputs)
-        playback.backward(weights, outputs, stereo, bins, mixture, self._masks, gradient)
+        resynthesis.backward(weights, outputs, stereo, bins, mixture, self._masks, gradient)
         scores = [np.nan, np.nan]
-        if is_music and drums.sum() > 3e-3 * mix.sum():
-            scores = list(10 * np.log10(curves[:2] @ drums / (curves[:2] @ errors + 1e-30)))
-        return Loss(terms @ np.log(curves @ floored), gradient, tuple(scores))
+        if is_music and drums.sum() > _MIN_SCORED_DRUMS * mix.sum():
+            scores = list(10 * np.log10(weightings[:2] @ drums / (weightings[:2] @ errors + 1e-30)))
+        return Loss(term_weights @ np.log(weightings @ floored), gradient, tuple(scores))

@@ -8,7 +8,7 @@ from scipy import signal
 
 from streamhpss.training.arrangement import arrange, drop_out
 from streamhpss.training.library import Library
-from streamhpss.training.stereo import imaged
+from streamhpss.training.stereo import with_stereo_image
 from streamhpss.training.studio import effects
 from streamhpss.training.studio.rooms import Room
 from streamhpss.training.studio.sound import (
@@ -35,7 +35,7 @@ _IS_CLIPPED = 0.1
 
 
 class Mix(NamedTuple):
-    """(channels, samples) each. ``genre`` is None unless the mix is of just one."""
+    """Each sound is (channels, samples). ``genre`` is None unless all stems share one."""
 
     drums: Sound
     rest: Sound
@@ -44,27 +44,32 @@ class Mix(NamedTuple):
 
 @functools.cache
 def _brick_wall(hertz: int) -> list[np.ndarray]:
-    return list(signal.ellip(8, 0.5, 90, hertz, fs=RATE, output="sos"))
+    """A steep elliptic low-pass, as second-order sections."""
+    return list(signal.ellip(N=8, rp=0.5, rs=90, Wn=hertz, fs=RATE, output="sos"))
 
 
 def band_limit(rng: Rng) -> int:
-    """Where a mix's spectrum ends, in hertz."""
+    """Draw a mix's highest frequency in hertz, as low sample rates and codecs limit it."""
     return pick(rng, (3700, 5200, 7400, 7600, 7800, 10_500, 14_000, 15_500, *[RATE // 2] * 20))
 
 
-def _drum_tone(rng: Rng) -> list[np.ndarray]:
+def _drum_eq(rng: Rng) -> list[np.ndarray]:
     return [
         effects.bell(rng.uniform(45, 80), rng.uniform(-5, 7), rng.uniform(0.7, 1.6)),
-        effects.bell(rng.uniform(7000, 15_000), rng.uniform(-6, 9), 0.5),
-        *effects.bells(rng, 1, 6),
+        effects.bell(rng.uniform(7000, 15_000), rng.uniform(-6, 9), q=0.5),
+        *effects.bells(rng, count=1, depth_db=6),
     ]
 
 
-def _rest_tone(rng: Rng) -> list[np.ndarray]:
+def _rest_eq(rng: Rng) -> list[np.ndarray]:
     # Engineers often clear the lowest octaves for the kick.
     if rng.random() < 0.45:
-        return effects.butterworth(rng.uniform(25, 85), "high") + effects.bells(rng, 2, 5)
-    return effects.bells(rng, 2, 5) + effects.bells(rng, 1, 6, highest=300)
+        return effects.butterworth(rng.uniform(25, 85), "high") + effects.bells(
+            rng, count=2, depth_db=5
+        )
+    return effects.bells(rng, count=2, depth_db=5) + effects.bells(
+        rng, count=1, depth_db=6, highest=300
+    )
 
 
 def _in_a_hall(rng: Rng, drums: Sound, rest: Sound) -> tuple[Sound, Sound]:
@@ -75,7 +80,10 @@ def _in_a_hall(rng: Rng, drums: Sound, rest: Sound) -> tuple[Sound, Sound]:
 
 
 def _master_gain(rng: Rng, mixture: Sound) -> Sound | None:
-    """What a compressor, a limiter and a clipper do to (channels, samples), as a gain."""
+    """The gain for each sample of a random compressor, limiter and clipper, or None for none.
+
+    Applied to the drums and the rest alike, it leaves them adding up to the mastered mix.
+    """
     is_compressed, is_limited, is_clipped = rng.random(3) < (
         _IS_COMPRESSED,
         _IS_LIMITED,
@@ -87,7 +95,9 @@ def _master_gain(rng: Rng, mixture: Sound) -> Sound | None:
     gain = effects.compressor_gain(rng, loudest) if is_compressed else np.ones_like(loudest)
     if is_limited:
         ceiling = rms(loudest * gain) * decibels(rng, 2, 11)
-        gain *= effects.gain_curve(loudest * gain, ceiling, 1.0, 5e-5, log_uniform(rng, 0.01, 0.2))
+        gain *= effects.gain_curve(
+            loudest * gain, ceiling, slope=1.0, attack=5e-5, release=log_uniform(rng, 0.01, 0.2)
+        )
     if not is_clipped:
         return gain
     limited = mixture * gain
@@ -98,22 +108,30 @@ def _master_gain(rng: Rng, mixture: Sound) -> Sound | None:
 def mix(
     rng: Rng, library: Library, length: int, highest: int = RATE // 2, genre: str | None = None
 ) -> Mix:
-    """``length`` samples with next to nothing above ``highest`` hertz, of ``genre`` if given."""
+    """A random mix of ``length`` samples, low-passed at ``highest`` hertz.
+
+    With a ``genre``, all its stems come from songs of that genre.
+    """
     speed = log_uniform(rng, *_TAPE_SPEEDS)
     drums, rest, genre, is_sparse = arrange(rng, library, int(length * speed) + 8, genre)
-    shared_tone = effects.bells(rng, 1, 6) + (_brick_wall(highest) if highest < RATE // 2 else [])
+    shared_eq = effects.bells(rng, count=1, depth_db=6) + (
+        _brick_wall(highest) if highest < RATE // 2 else []
+    )
 
-    def played(layer: Sound, tone: list[np.ndarray]) -> Sound:
+    def resampled_and_equalised(layer: Sound, eq: list[np.ndarray]) -> Sound:
         if not layer.any():
             return np.zeros((len(layer), length), np.float32)
-        planes = np.stack([effects.varispeed(plane, 0.0, speed, length) for plane in layer])
+        channels = np.stack(
+            [effects.varispeed(channel, start=0.0, speed=speed, length=length) for channel in layer]
+        )
+        # Negating the first filter's numerator inverts the layer's polarity.
         polarity = np.array([pick(rng, (-1, 1))] * 3 + [1] * 3)
-        return effects.filtered(planes, [tone[0] * polarity, *tone[1:], *shared_tone])
+        return effects.filtered(channels, [eq[0] * polarity, *eq[1:], *shared_eq])
 
-    drums = played(drums, _drum_tone(rng))
-    rest = played(rest, _rest_tone(rng))
+    drums = resampled_and_equalised(drums, _drum_eq(rng))
+    rest = resampled_and_equalised(rest, _rest_eq(rng))
     if len(drums) == 2:
-        drums, rest = imaged(rng, drums, rest)
+        drums, rest = with_stereo_image(rng, drums, rest)
     if drums.any() and rest.any():
         level = rng.triangular(*_DRUM_LEVELS) + (2 if is_sparse else 0)
         rest *= np.float32(rms(drums) / rms(rest) / 10 ** (level / 20))

@@ -1,7 +1,7 @@
-"""Muon (Jordan et al. 2024): momentum whose singular values are all brought near to one.
+"""The Muon optimiser (Jordan et al. 2024): momentum, orthogonalised before each step.
 
-torch's own always works in bfloat16, which many processors have to emulate, and takes no stacks of
-matrices.
+torch's own Muon always works in bfloat16, which many processors have to emulate, and it takes no
+stacks of matrices.
 """
 
 from collections.abc import Iterable
@@ -13,11 +13,15 @@ from torch import Tensor
 _MOMENTUM = 0.95
 _ITERATIONS = 5
 # The paper's polynomial, which each iteration applies to the singular values.
-_LINEAR, _CUBIC, _QUINTIC = 3.4445, -4.775, 2.0315
+_LINEAR = 3.4445
+_CUBIC = -4.775
+_QUINTIC = 2.0315
+# The typical RMS of one of Adam's updates.
+_ADAM_RMS = 0.2
 
 
 def _orthogonal(matrices: Tensor, in_bfloat16: bool) -> Tensor:
-    """Newton and Schulz's iteration, on the last two axes."""
+    """Bring the singular values of the last two axes near to one, by Newton-Schulz iteration."""
     is_tall = matrices.shape[-2] > matrices.shape[-1]
     x = matrices / (torch.linalg.matrix_norm(matrices, keepdim=True) + 1e-12)
     x = x.bfloat16() if in_bfloat16 else x
@@ -42,8 +46,8 @@ class Muon(torch.optim.Optimizer):
         for matrix in (matrix for matrix in group["params"] if matrix.grad is not None):
             if not self.state[matrix]:
                 self.state[matrix]["mean"] = torch.zeros_like(matrix)
-            mean = self.state[matrix]["mean"]
-            mean.lerp_(matrix.grad, 1 - _MOMENTUM)
-            direction = _orthogonal(matrix.grad.lerp(mean, _MOMENTUM), self._in_bfloat16)
+            momentum = self.state[matrix]["mean"]
+            momentum.lerp_(matrix.grad, 1 - _MOMENTUM)
+            direction = _orthogonal(matrix.grad.lerp(momentum, _MOMENTUM), self._in_bfloat16)
             matrix.mul_(1 - group["lr"] * group["weight_decay"])
-            matrix.sub_(direction, alpha=0.2 * group["lr"] * max(matrix.shape[-2:]) ** 0.5)
+            matrix.sub_(direction, alpha=_ADAM_RMS * group["lr"] * max(matrix.shape[-2:]) ** 0.5)

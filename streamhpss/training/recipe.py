@@ -13,7 +13,7 @@ from streamhpss.methods.learned.designs import INTERFACES, Design
 from streamhpss.parameters import LATENCIES, is_between
 
 SHIPPED_RECIPE = Path(__file__).with_name("recipe.yaml")
-# The range of each number in a recipe. One whose ends are whole must be whole.
+# The range of each number in a recipe. Where the bounds are integers, the value must be one.
 _RANGES = {
     "seed": (0, 2**32),
     "steps": (1, 10**9),
@@ -30,7 +30,7 @@ _RANGES = {
     "size": (1, 1024),
     "frames": (16, 8192),
 }
-# Stretches are whole numbers of a network's steps and of its strides.
+# A segment must be a whole number of a network's steps, and of its strides.
 _FRAME_MULTIPLE = 4
 
 
@@ -47,19 +47,22 @@ class Schedule:
     averaging_window: float
 
     def rate_at(self, step: int) -> float:
-        """It rises in a line, holds, and falls in a line to nearly nothing."""
+        """The learning rate: a linear warm-up, a constant, and a linear decay to nearly zero."""
         rising = step / max(self.warm_up * self.steps, 1)
         falling = (self.steps - step) / max(self.cool_down * self.steps, 1) + 0.005
         return self.learning_rate * min(rising, 1, falling)
 
     def averaging_window_at(self, step: int) -> float:
-        """How many steps the running mean of the weights spans."""
+        """The time constant, in steps, of the exponential moving average of the weights."""
         return max(min(step / 10, self.averaging_window * self.steps), 1)
 
 
 @dataclass(frozen=True)
 class Batch:
-    """``size`` stretches of ``frames`` frames. A latency mode gets ``turns`` such batches."""
+    """A batch of ``size`` segments of ``frames`` frames.
+
+    ``turns`` is how many such batches a latency mode has in each round of steps.
+    """
 
     turns: int
     size: int
@@ -95,7 +98,7 @@ class Recipe:
 
     @classmethod
     def read(cls, *paths: Path) -> Self:
-        """The shipped recipe, with whatever these files say in its place, each over the last."""
+        """The shipped recipe, overridden by each of these files in turn."""
         content = _load(SHIPPED_RECIPE)
         recipe = cls._parse(content)
         for path in paths:
@@ -110,12 +113,12 @@ class Recipe:
     def _parse(cls, content: Mapping[str, Any]) -> Self:
         _check_keys(content["networks"], INTERFACES, "networks")
         networks = {name: _network(name, content["networks"][name]) for name in INTERFACES}
-        schedule = _record(Schedule, content["schedule"], "schedule")
-        return _record(cls, content, "a recipe", schedule=schedule, networks=networks)
+        schedule = _parse_dataclass(Schedule, content["schedule"], "schedule")
+        return _parse_dataclass(cls, content, "a recipe", schedule=schedule, networks=networks)
 
     def write(self, path: Path) -> None:
-        with replacing(path) as draft:
-            draft.write_text(yaml.safe_dump(asdict(self), sort_keys=False))
+        with replacing(path) as temporary:
+            temporary.write_text(yaml.safe_dump(asdict(self), sort_keys=False))
 
     def schedule_of(self, network: str) -> Schedule:
         steps = round(self.networks[network].share_of_steps * self.schedule.steps)
@@ -132,10 +135,10 @@ def _load(path: Path) -> dict[str, Any]:
     return content
 
 
-def _merged(under: Any, over: Any) -> Any:
-    if not (isinstance(under, dict) and isinstance(over, dict)):
-        return over
-    return under | {key: _merged(under.get(key), value) for key, value in over.items()}
+def _merged(base: Any, override: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(override, dict)):
+        return override
+    return base | {key: _merged(base.get(key), value) for key, value in override.items()}
 
 
 def _check_keys(entries: object, known: Any, what: str) -> None:
@@ -160,8 +163,8 @@ def _number(name: str, value: Any) -> float:
     return type(low)(value)
 
 
-def _record(kind: Any, entries: Any, what: str, **parsed: Any) -> Any:
-    """A dataclass from the numbers among ``entries``, and from the other fields as ``parsed``."""
+def _parse_dataclass(kind: Any, entries: Any, what: str, **parsed: Any) -> Any:
+    """Build the dataclass ``kind`` from the numbers in ``entries`` and the fields in ``parsed``."""
     _check_keys(entries, kind.__dataclass_fields__, what)
     numbers = {key: _number(key, value) for key, value in entries.items() if key not in parsed}
     fields = [key for key in kind.__dataclass_fields__ if not hasattr(kind, key)]
@@ -176,9 +179,9 @@ def _network(name: str, entries: Any) -> NetworkRecipe:
     modes = LATENCIES if design.directions == 1 else ("high",)
     _check_keys(entries["batches"], modes, f"the batches of {name}")
     batches = {
-        mode: _record(Batch, batch, f"{name}'s batch at {mode} latency")
+        mode: _parse_dataclass(Batch, batch, f"{name}'s batch at {mode} latency")
         for mode, batch in entries["batches"].items()
     }
     if any(batch.frames % _FRAME_MULTIPLE for batch in batches.values()):
         raise StreamhpssError(f"the frames of {name} must be multiples of {_FRAME_MULTIPLE}")
-    return _record(NetworkRecipe, entries, name, design=design, batches=batches)
+    return _parse_dataclass(NetworkRecipe, entries, name, design=design, batches=batches)

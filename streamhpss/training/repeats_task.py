@@ -1,4 +1,7 @@
-"""The task of the networks that weigh the repeats: to correct what the stages before them left."""
+"""Training the networks that weigh the repeats stage's deltas.
+
+Each learns to correct the error that the networks before it leave.
+"""
 
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -16,7 +19,7 @@ from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.stft import analyse, istft, overlap_add
 from streamhpss.dsp.windows import window_pair
 from streamhpss.engine.repeats import stream, whole
-from streamhpss.engine.repeats.candidates import FEATURES, STEPS
+from streamhpss.engine.repeats.candidates import DELTAS, FEATURES
 from streamhpss.errors import StreamhpssError
 from streamhpss.methods.base import Frame
 from streamhpss.methods.learned.designs import OUTPUTS
@@ -28,28 +31,38 @@ from streamhpss.parameters import LATENCIES
 from streamhpss.training.library import Library
 from streamhpss.training.mixing import band_limit, mix
 from streamhpss.training.model import Model
-from streamhpss.training.plain_signals import plain_signals
 from streamhpss.training.recipe import NetworkRecipe, Schedule
-from streamhpss.training.studio.effects import never_alike
+from streamhpss.training.studio.effects import decorrelated
 from streamhpss.training.studio.sound import RATE, Rng, Sound, log_uniform
+from streamhpss.training.synthetic_signals import synthetic_signals
 from streamhpss.training.task import Example, Loss, Task
 
-_SECONDS, _PLAIN_SIGNALS, _VALIDATION_SONGS = 15, 0.05, 48
-# Without mixes in which nothing repeats, the networks take all that is unique for an error.
-_NO_REPEATS = 0.2
-# The odds that a whole mix is heard as separate clips, and their least and greatest seconds.
-# A clip has few repeats to offer, and they deserve less trust.
-_CUT_UP, _CLIP_SECONDS = 0.2, (0.3, 6.0)
+_MIX_SECONDS = 15
+_VALIDATION_SONGS = 48
+# The chance of a synthetic signal in place of music.
+_IS_SYNTHETIC = 0.05
+# The chance that the drums, the rest or both never repeat. Without such mixes, the networks learn
+# to treat every unique sound as an error.
+_HAS_NO_REPEATS = 0.2
+# The chance that a whole-signal mix is cut into clips that are separated alone, and the range of
+# their lengths. A short clip has few neighbours, so the networks must learn to rely less on them.
+_IS_CUT_INTO_CLIPS = 0.2
+_CLIP_SECONDS = (0.3, 6.0)
 _DECIMATION = round(RATE / whole.RATE)
-# Errors this far under the drums, or under the mix, are as good as none.
-_UNDER_DRUMS, _UNDER_MIX = 10**-2.2, 10**-3.5
+# Floors under the error, as shares of the drums' and of the mix's energy.
+_DRUMS_FLOOR = 10**-2.2
+_MIX_FLOOR = 10**-3.5
 
 
 class Correction(NamedTuple):
-    """(frames, STEPS, 2, bins) steps, the spectra that they should add up to, and the energy in a
-    frame of what they cannot change."""
+    """The target of the loss.
 
-    steps: Floats
+    ``deltas`` is (frames, DELTAS, 2, bins), and ``wanted`` has the spectra that their weighted sum
+    should equal: the true drums less the estimate. ``floor`` is the energy for each frame that is
+    added to the error.
+    """
+
+    deltas: Floats
     wanted: Spectra
     floor: float
 
@@ -63,36 +76,42 @@ def _first_stage(
     drums: Spectra,
     out: Spectra,
 ) -> None:
-    """Fill (frames, 3, bins) with both sources along the drums' axis, and then the true drums."""
-    late = len(mixture) - len(out)
+    """Run a stream's method over ``mixture``, and mix its result down as the stage would.
+
+    ``out`` is (frames, 3, bins): the estimated drums, the estimated rest, and the true ``drums``.
+    """
+    lookahead = len(mixture) - len(out)
     for number in range(len(mixture)):
         frame.advance()
         for channel in range(mixture.shape[1]):
             for k in range(mixture.shape[2]):
                 frame.spectra[frame.newest, channel, k] = mixture[number, channel, k]
         method.split(frame)
-        if number >= late:
-            projection.hear(frame.spectra[frame.due], frame.both_stems[0])
+        if number >= lookahead:
+            projection.update(frame.spectra[frame.oldest], frame.stem_spectra[0])
             for k in range(out.shape[2]):
-                truth = 0j
+                true_drums = 0j
                 for channel in range(mixture.shape[1]):
-                    truth += projection.axis[channel] * drums[number - late, channel, k]
-                out[number - late, 0, k] = projection.sources[0, k]
-                out[number - late, 1, k] = projection.sources[1, k]
-                out[number - late, 2, k] = truth
+                    true_drums += projection.axis[channel] * drums[number - lookahead, channel, k]
+                out[number - lookahead, 0, k] = projection.sources[0, k]
+                out[number - lookahead, 1, k] = projection.sources[1, k]
+                out[number - lookahead, 2, k] = true_drums
 
 
 @kernel
-def _describe(past: stream.PastRepeats, sources: Spectra, features: Floats, steps: Floats) -> None:
+def _extract_features(
+    past: stream.PastRepeats, sources: Spectra, features: Floats, deltas: Floats
+) -> None:
     for frame in range(len(sources)):
-        past.describe(sources[frame], features[frame], steps[frame])
+        past.extract(sources[frame], features[frame], deltas[frame])
 
 
 class RepeatsTask(Task[Correction]):
     """For ``stream_repeats``, ``first_repeats`` or ``later_repeats``.
 
-    ``earlier`` has the networks that run before it. Their work on each mix is kept in ``folder``,
-    at the stage's low rate, since it costs far more than a step of this training.
+    ``earlier`` has the trained networks that run before this one. Separating a mix with them costs
+    far more than a training step. So there is a fixed number of mixes, and each one's result is
+    cached in ``folder``, at the stage's low sample rate.
     """
 
     score_formats = ("gain {:.2f} dB",)
@@ -110,7 +129,8 @@ class RepeatsTask(Task[Correction]):
         self._libraries = libraries
         self._folder = folder
         self._seed = schedule.seed
-        self._songs = max(round(recipe.mixes_per_step * schedule.steps / len(recipe.batches)), 1)
+        mixes_per_mode = recipe.mixes_per_step * schedule.steps / len(recipe.batches)
+        self._mix_count = max(round(mixes_per_mode), 1)
         self._is_stream = recipe.design.directions == 1
         self._settings = Settings.resolve()
 
@@ -119,82 +139,97 @@ class RepeatsTask(Task[Correction]):
         return Model(design, torch.ones(design.bands, OUTPUTS), torch.zeros(design.bands, OUTPUTS))
 
     def song(self, rng: Rng, mode: str, validation: bool) -> Iterator[Example[Correction]]:
-        number = int(
-            rng.integers(min(_VALIDATION_SONGS, self._songs) if validation else self._songs)
-        )
-        cuts = _cuts(np.random.default_rng([self._seed, number])) if not validation else []
+        count = min(_VALIDATION_SONGS, self._mix_count) if validation else self._mix_count
+        number = int(rng.integers(count))
+        cuts = [] if validation else _clip_boundaries(np.random.default_rng([self._seed, number]))
         signals = self._signals(mode, validation, number, cuts)
         if self._is_stream:
-            spectra, (features, steps, wanted) = signals, self._stream_steps(mode, signals)
+            spectra = signals
+            features, deltas, wanted = self._stream_example(mode, signals)
         else:
             spectra = analyse(signals, whole.WINDOW, whole.HOP)
             clips = np.split(signals, [cut // _DECIMATION for cut in cuts], axis=1)
-            parts = zip(*map(self._whole_steps, clips), strict=True)
-            features, steps, wanted = map(np.concatenate, parts)
-        drums, rest, truth = (np.abs(spectra) ** 2).sum(axis=2).mean(axis=0)
-        floor = float(_UNDER_DRUMS * truth + _UNDER_MIX * (drums + rest) + 1e-20)
-        frames = min(self.recipe.batches[mode].frames, len(steps))
-        first = int(rng.integers(len(steps) % frames + 1))
-        for start in range(first, len(steps) - frames + 1, frames):
+            parts = zip(*map(self._whole_example, clips), strict=True)
+            features, deltas, wanted = map(np.concatenate, parts)
+        drums, rest, true_drums = (np.abs(spectra) ** 2).sum(axis=2).mean(axis=0)
+        floor = float(_DRUMS_FLOOR * true_drums + _MIX_FLOOR * (drums + rest) + 1e-20)
+        frames = min(self.recipe.batches[mode].frames, len(deltas))
+        first = int(rng.integers(len(deltas) % frames + 1))
+        for start in range(first, len(deltas) - frames + 1, frames):
             part = slice(start, start + frames)
-            yield Example(features[part], Correction(steps[part], wanted[part], floor))
+            yield Example(features[part], Correction(deltas[part], wanted[part], floor))
 
     def loss(self, mode: str, outputs: Floats, target: Correction) -> Loss:
-        """The log of the energy of the waveform's error, which is nearly all of drum SDR."""
+        """The logarithm of the energy of the waveform's error, after the correction.
+
+        The score is the gain in dB over no correction.
+        """
         grid = (
             stream_grid(RATE, mode).narrowed(stream.FRAME)
             if self._is_stream
-            else Grid(0, whole.FRAME, whole.HOP, whole.FRAME)
+            else Grid(rate=0, fft_size=whole.FRAME, hop=whole.HOP, synthesis_size=whole.FRAME)
         )
-        bins, (analysis, synthesis) = outputs.shape[1], window_pair(grid)
-        change = np.einsum("tks,tspk->tpk", outputs[..., :STEPS], target.steps)
-        before, after = -target.wanted, -target.wanted
+        bins = outputs.shape[1]
+        analysis, synthesis = window_pair(grid)
+        # t is the frame, k the bin, s the delta, and p the real or imaginary part.
+        change = np.einsum("tks,tspk->tpk", outputs[..., :DELTAS], target.deltas)
+        # The error's spectra, before and after the correction.
+        before = -target.wanted
+        after = -target.wanted
         after[:, :bins] += change[:, 0] + 1j * change[:, 1]
-        waveforms = [_played(spectra, grid, synthesis) for spectra in (before, after)]
+        waveforms = [_synthesised(spectra, grid, synthesis) for spectra in (before, after)]
         floor = target.floor * len(outputs) * 2 * grid.hop / float(analysis @ analysis)
-        old, new = (float(waveform @ waveform) + floor for waveform in waveforms)
+        old_energy, new_energy = (float(waveform @ waveform) + floor for waveform in waveforms)
+        # Backpropagate: the adjoint of synthesis is analysis under the synthesis window.
         adjoint = np.pad(synthesis, (grid.fft_size - len(synthesis), 0))
-        heard = analyse(waveforms[1][None], adjoint, grid.hop)[:, 0, :bins]
+        spectrum_gradient = analyse(waveforms[1][None], adjoint, grid.hop)[:, 0, :bins]
         # Each bin but the first stands for a pair in the full spectrum.
-        heard = heard * np.where(np.arange(bins), 4 / new, 2 / new).astype(np.float32)
+        scales = np.where(np.arange(bins), 4 / new_energy, 2 / new_energy).astype(np.float32)
+        spectrum_gradient = spectrum_gradient * scales
+        parts = np.stack([spectrum_gradient.real, spectrum_gradient.imag], axis=1)
         gradient = np.zeros_like(outputs)
-        gradient[..., :STEPS] = np.einsum(
-            "tpk,tspk->tks", np.stack([heard.real, heard.imag], axis=1), target.steps
-        )
-        return Loss(np.log(new), gradient, (10 * np.log10(old / new),))
+        gradient[..., :DELTAS] = np.einsum("tpk,tspk->tks", parts, target.deltas)
+        return Loss(np.log(new_energy), gradient, (10 * np.log10(old_energy / new_energy),))
 
-    def _stream_steps(self, mode: str, signals: Spectra) -> tuple[Floats, Floats, Spectra]:
+    def _stream_example(self, mode: str, signals: Spectra) -> tuple[Floats, Floats, Spectra]:
+        """A stream's features, deltas and wanted correction, from the spectra of `_signals`."""
         features = np.empty((len(signals), stream.BINS, FEATURES), np.float32)
-        steps = np.empty((len(signals), STEPS, 2, stream.BINS), np.float32)
-        _describe(
+        deltas = np.empty((len(signals), DELTAS, 2, stream.BINS), np.float32)
+        _extract_features(
             stream.PastRepeats(stream_grid(RATE, mode)),
             signals,
             features.reshape(len(signals), -1),
-            steps,
+            deltas,
         )
-        return features, steps, signals[:, 2] - signals[:, 0]
+        return features, deltas, signals[:, 2] - signals[:, 0]
 
-    def _whole_steps(self, signals: Floats) -> tuple[Floats, Floats, Spectra]:
+    def _whole_example(self, signals: Floats) -> tuple[Floats, Floats, Spectra]:
+        """The same for one clip of a whole signal, after the first round if that is trained."""
         stage = whole.Backfitting(signals[:2])
         stage.search()
         if "first_repeats" in self._earlier:
-            features, steps = stage.candidates()
-            stage.correct(run_whole(self._earlier["first_repeats"], features), steps)
+            features, deltas = stage.candidates()
+            stage.correct(run_whole(self._earlier["first_repeats"], features), deltas)
         return *stage.candidates(), stage.spectra_of(signals[2] - stage.drums)
 
     def _signals(self, mode: str, validation: bool, number: int, cuts: list[int]) -> np.ndarray:
-        """The first stage's drums and rest, and then the true drums, at a level of one."""
-        kind, split = mode if self._is_stream else "whole", "held-out" if validation else "train"
+        """The estimated drums and rest, and the true drums, of mix ``number``, cached on disk.
+
+        For a stream they are (frames, 3, bins) spectra, and else (3, samples). The estimates are
+        scaled to an RMS of one.
+        """
+        kind = mode if self._is_stream else "whole"
+        split = "held-out" if validation else "train"
         path = self._folder / f"{kind}-{split}-{number}.npz"
         if not path.exists():
             rng = np.random.default_rng([self._seed, validation, number, LATENCIES.index(mode)])
-            length = _SECONDS * RATE
-            is_music = validation or rng.random() >= _PLAIN_SIGNALS
+            length = _MIX_SECONDS * RATE
+            is_music = validation or rng.random() >= _IS_SYNTHETIC
             if is_music:
                 drums, rest, _ = mix(rng, self._libraries[validation], length, band_limit(rng))
-                drums, rest = _played_freely(rng, drums, rest)
+                drums, rest = _perhaps_decorrelated(rng, drums, rest)
             else:
-                drums, rest = plain_signals(rng, length)
+                drums, rest = synthetic_signals(rng, length)
             if self._is_stream:
                 signals: np.ndarray = self._streamed(mode, drums, drums + rest)
             else:
@@ -203,7 +238,7 @@ class RepeatsTask(Task[Correction]):
             sources = signals[:, :2] if self._is_stream else signals[:2]
             signals /= max(np.sqrt(np.mean(np.abs(sources) ** 2)), 1e-20)
             self._folder.mkdir(exist_ok=True)
-            with replacing(path) as draft, draft.open("wb") as file:
+            with replacing(path) as temporary, temporary.open("wb") as file:
                 np.savez(file, signals=np.ascontiguousarray(signals))
         try:
             # Unlike a bare array, an archive has a checksum.
@@ -213,7 +248,8 @@ class RepeatsTask(Task[Correction]):
             raise StreamhpssError(f"{path}: damaged; delete it, and it is made again") from None
 
     def _streamed(self, mode: str, drums: Floats, mixture: Floats) -> Spectra:
-        grid, channels = stream_grid(RATE, mode), len(drums)
+        grid = stream_grid(RATE, mode)
+        channels = len(drums)
         drum_spectra, spectra = (
             analyse(x, window_pair(grid)[0], grid.hop) for x in (drums, mixture)
         )
@@ -235,30 +271,34 @@ class RepeatsTask(Task[Correction]):
         spectra = method.spectra_of(mixture)
         method.split(spectra, spectra[None])
         found = istft(spectra, method.grid, np.empty_like(mixture))
-        axis, sources = whole.narrowed(mixture, found, RATE, self.recipe.design.normalises_input)
+        axis, sources = whole.downmix_and_resample(
+            mixture, found, RATE, self.recipe.design.normalises_input
+        )
         return np.vstack([sources, soxr.resample(drums @ axis, RATE, whole.RATE, "LQ")])
 
 
-def _cuts(rng: Rng) -> list[int]:
+def _clip_boundaries(rng: Rng) -> list[int]:
     """Where one clip of a mix ends and the next begins, in samples. Most mixes stay whole."""
-    if rng.random() >= _CUT_UP:
+    if rng.random() >= _IS_CUT_INTO_CLIPS:
         return []
     shortest = _CLIP_SECONDS[0]
-    ends = np.cumsum([log_uniform(rng, *_CLIP_SECONDS) for _ in range(int(_SECONDS / shortest))])
-    return [int(end * whole.RATE) * _DECIMATION for end in ends[ends < _SECONDS - shortest]]
+    ends = np.cumsum(
+        [log_uniform(rng, *_CLIP_SECONDS) for _ in range(int(_MIX_SECONDS / shortest))]
+    )
+    return [int(end * whole.RATE) * _DECIMATION for end in ends[ends < _MIX_SECONDS - shortest]]
 
 
-def _played_freely(rng: Rng, drums: Sound, rest: Sound) -> tuple[Sound, Sound]:
-    """Now and then, with no two hits alike, or no two notes, or neither."""
-    odds = rng.random() / _NO_REPEATS
+def _perhaps_decorrelated(rng: Rng, drums: Sound, rest: Sound) -> tuple[Sound, Sound]:
+    """Sometimes decorrelate the drums, the rest or both, so that no waveform repeats."""
+    draw = rng.random() / _HAS_NO_REPEATS
     return (
-        never_alike(rng, drums, 0.2) if odds < 0.8 else drums,
-        never_alike(rng, rest, 0.5) if 0.4 < odds < 1 else rest,
+        decorrelated(rng, drums, seconds=0.2) if draw < 0.8 else drums,
+        decorrelated(rng, rest, seconds=0.5) if 0.4 < draw < 1 else rest,
     )
 
 
-def _played(spectra: Spectra, grid: Grid, synthesis: Floats) -> Floats:
-    """(frames, bins) to samples, placed as `analyse` takes them."""
+def _synthesised(spectra: Spectra, grid: Grid, synthesis: Floats) -> Floats:
+    """Overlap-add (frames, bins) spectra to samples, aligned as `analyse` frames them."""
     ends = np.fft.irfft(spectra, grid.fft_size, norm="ortho")[:, -len(synthesis) :]
     waveform = np.zeros((len(spectra) - 1) * grid.hop + grid.fft_size, np.float32)
     overlap_add(for_kernels(ends), synthesis, grid.hop, waveform[grid.fft_size - len(synthesis) :])

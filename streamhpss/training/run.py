@@ -23,7 +23,7 @@ from streamhpss.training.recipe import Recipe
 
 _log = logging.getLogger(__name__)
 RECIPE_NAME = "recipe.yaml"
-# Each network learns from what those before it in its chain have left.
+# The networks of a chain are trained in order, each on the output of those before it.
 _CHAINS = (("stream", "stream_repeats", "genre"), ("whole", "first_repeats", "later_repeats"))
 
 
@@ -49,7 +49,7 @@ class Run:
 
 
 def _train_chain(run: Run, chain: tuple[str, ...]) -> Iterator[tuple[str, NetworkWeights]]:
-    """Gives a network's name and weights whenever they are new."""
+    """Train each network of a chain, and yield its name and weights after every checkpoint."""
     import torch
 
     from streamhpss.training.examples import Examples
@@ -80,30 +80,34 @@ def _train_chain(run: Run, chain: tuple[str, ...]) -> Iterator[tuple[str, Networ
         else:
             training, validation = (Examples(library, schedule.seed) for library in libraries)
             task = MasksTask(recipe, training, validation, run.without_spnmf)
-        first = read_weights(run.start_from).networks.get(name) if run.start_from else None
-        trainer = Trainer(task, schedule, run.checkpoints / f"{name}.pt", first)
+        initial = read_weights(run.start_from).networks.get(name) if run.start_from else None
+        trainer = Trainer(task, schedule, run.checkpoints / f"{name}.pt", initial)
         for _ in trainer.epochs():
             yield name, trainer.weights
         earlier[name] = trainer.weights
         yield name, earlier[name]
 
 
-def _work(line: Any, run: Run, chains: tuple[tuple[str, ...], ...]) -> None:
-    relay_log(line)
+def _work(connection: Any, run: Run, chains: tuple[tuple[str, ...], ...]) -> None:
+    """A training process. It sends new weights down ``connection``, and then None or an error."""
+    relay_log(connection)
     try:
         for chain in chains:
             for name, weights in _train_chain(run, chain):
-                line.send((name, weights.design, weights.arrays))
-        line.send(None)
+                connection.send((name, weights.design, weights.arrays))
+        connection.send(None)
     except BrokenPipeError:
         pass
     except (StreamhpssError, OSError, MemoryError) as error:
-        line.send(StreamhpssError(describe(error)))
+        connection.send(StreamhpssError(describe(error)))
 
 
 @contextmanager
 def _huge_pages() -> Iterator[None]:
-    """For processes that start in the block. On a virtual machine they save a fifth of the time."""
+    """Turn on huge pages for processes started in this block.
+
+    On a virtual machine they save a fifth of the time.
+    """
     is_ours = "GLIBC_TUNABLES" not in os.environ
     os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")
     try:
@@ -113,10 +117,10 @@ def _huge_pages() -> Iterator[None]:
             del os.environ["GLIBC_TUNABLES"]
 
 
-def _after_an_earlier_release(run: Run) -> Run:
-    """An earlier release's run has no recipe, and its checkpoints are of no use to this one.
+def _upgraded(run: Run) -> Run:
+    """Convert a run folder of an earlier release, which has no recipe and unusable checkpoints.
 
-    Its weights are kept, and training goes on from them.
+    Its weights are kept under another name, and training starts from them.
     """
     if run.weights.exists() and not (run.folder / RECIPE_NAME).exists():
         kept = Path(shutil.copy(run.weights, unused_path(run.weights)))
@@ -125,14 +129,14 @@ def _after_an_earlier_release(run: Run) -> Run:
             run = replace(run, start_from=kept)
         run.weights.unlink()
     if run.start_from and read_weights(run.start_from).first_release:
-        words = "%s is of format 1, whose network is no longer trained; starting from what ships"
-        _log.warning(words, run.start_from)
+        message = "%s is of format 1, whose network is no longer trained; starting from what ships"
+        _log.warning(message, run.start_from)
         run = replace(run, start_from=shipped_folder() / "learned.npz")
     return run
 
 
-def _with_room_for(recipe: Recipe, networks: Mapping[str, NetworkWeights]) -> Recipe:
-    """Weights that are trained further grow to the recipe's sizes, and never shrink."""
+def _grown_recipe(recipe: Recipe, networks: Mapping[str, NetworkWeights]) -> Recipe:
+    """The recipe, with no network smaller than in the weights that training starts from."""
     changed = {
         name: replace(entry, design=design_to_grow_into(networks[name].design, entry.design))
         for name, entry in recipe.networks.items()
@@ -142,7 +146,7 @@ def _with_room_for(recipe: Recipe, networks: Mapping[str, NetworkWeights]) -> Re
 
 
 def _check_resumable(run: Run) -> None:
-    """A checkpoint holds a network of one design, and its states for batches of one size."""
+    """Refuse a changed design or batch size, which a checkpoint's arrays would not fit."""
     if not (path := run.folder / RECIPE_NAME).exists():
         return
     for name, before in Recipe.read(path).networks.items():
@@ -156,22 +160,23 @@ def _check_resumable(run: Run) -> None:
 
 
 def train(run: Run, processes: int = 2) -> Path:
-    """Start or resume a run, and give its weights file, which is whole after every checkpoint.
+    """Start or resume a run, and return its weights file, which is usable after every checkpoint.
 
-    Networks that have yet to be reached are there as the run found them, or else as they ship.
+    Until a network's training begins, the file holds its starting weights, or else the shipped
+    ones.
     """
-    run = _after_an_earlier_release(run)
-    first = read_weights(run.start_from) if run.start_from else shipped_weights()
+    run = _upgraded(run)
+    initial = read_weights(run.start_from) if run.start_from else shipped_weights()
     if run.start_from:
-        run = replace(run, recipe=_with_room_for(run.recipe, first.networks))
+        run = replace(run, recipe=_grown_recipe(run.recipe, initial.networks))
     _check_resumable(run)
     run.checkpoints.mkdir(parents=True, exist_ok=True)
     run.recipe.write(run.folder / RECIPE_NAME)
-    networks = dict((read_weights(run.weights) if run.weights.exists() else first).networks)
+    networks = dict((read_weights(run.weights) if run.weights.exists() else initial).networks)
     write_weights(run.weights, networks)
-    shares = [(chain,) for chain in _CHAINS] if processes > 1 else [_CHAINS]
+    assignments = [(chain,) for chain in _CHAINS] if processes > 1 else [_CHAINS]
     with _huge_pages():
-        children = [Child(_work, run, share) for share in shares]
+        children = [Child(_work, run, chains) for chains in assignments]
     try:
         for name, design, arrays in _results([child.line for child in children]):
             networks[name] = NetworkWeights(design, arrays)
@@ -182,13 +187,13 @@ def train(run: Run, processes: int = 2) -> Path:
     return run.weights
 
 
-def _results(lines: list[Any]) -> Iterator[Any]:
-    """The weights that the processes send, until all have finished. Their log is passed on."""
-    while lines:
-        ready: list[Any] = wait(lines)
-        for line in ready:
+def _results(connections: list[Any]) -> Iterator[Any]:
+    """Yield the weights that the processes send until all have finished, and relay their log."""
+    while connections:
+        ready: list[Any] = wait(connections)
+        for connection in ready:
             try:
-                message = line.recv()
+                message = connection.recv()
             except EOFError:
                 raise StreamhpssError("a training process died; start again to resume") from None
             if isinstance(message, StreamhpssError):
@@ -196,6 +201,6 @@ def _results(lines: list[Any]) -> Iterator[Any]:
             if isinstance(message, str):
                 _log.info("%s", message)
             elif message is None:
-                lines.remove(line)
+                connections.remove(connection)
             else:
                 yield message

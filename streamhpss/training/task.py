@@ -22,7 +22,7 @@ _RESET_CHANCE = 0.4
 
 @dataclass(frozen=True)
 class Example(Generic[Target]):
-    """A network's (frames, bands, features) input, the loss's target, and the genre it is told."""
+    """A network's (frames, bands, features) input, the loss's target, and the genre input."""
 
     features: Floats
     target: Target
@@ -32,7 +32,8 @@ class Example(Generic[Target]):
 class Loss(NamedTuple):
     """``gradient`` is with respect to the network's outputs.
 
-    ``scores`` fit the task's ``score_formats``, and are NaN where there is none.
+    ``scores`` are for the log. They match the task's ``score_formats``, and are NaN where
+    undefined.
     """
 
     value: float
@@ -49,24 +50,27 @@ class Task(ABC, Generic[Target]):
         self.recipe = recipe
 
     @abstractmethod
-    def model(self) -> Model: ...
+    def model(self) -> Model:
+        """A new, randomly initialised network."""
 
     @abstractmethod
     def song(self, rng: Rng, mode: str, validation: bool) -> Iterator[Example[Target]]:
-        """A song's stretches, in order."""
+        """The segments of one random song, in order, for a latency mode."""
 
     @abstractmethod
-    def loss(self, mode: str, outputs: Floats, target: Target) -> Loss: ...
+    def loss(self, mode: str, outputs: Floats, target: Target) -> Loss:
+        """The loss of one segment's (frames, bands, OUTPUTS) outputs."""
 
     def finished(self, arrays: dict[str, Floats]) -> dict[str, Floats]:
-        """A model's arrays as the engine should have them."""
+        """Post-process a model's arrays for the weights file."""
         return arrays
 
 
 class StatefulBatch:
-    """Endless streams of songs in one latency mode, side by side.
+    """A batch whose rows are endless streams of songs, in one latency mode.
 
-    The network's state mostly runs on from song to song, which keeps it stable over hours.
+    Each row's LSTM state carries over from segment to segment, and usually from song to song too.
+    That teaches the network to stay stable over hours.
     """
 
     def __init__(
@@ -86,15 +90,22 @@ class StatefulBatch:
                 for part in itertools.chain(*self._states.values()):
                     part.unflatten(1, (self._size, -1))[:, row] = 0
             song = self._task.song(self._rng, self._mode, self._validation)
-            # First songs of different lengths keep the rows from all starting new ones at once.
+            # The first songs are cut to different lengths, so that the rows do not all start new
+            # ones in the same step.
             yield from itertools.islice(song, None if number else 2 + row % 4)
 
     def close(self) -> None:
-        """The streams refer back to this, so their songs would wait for the garbage collector."""
+        """Free the songs now.
+
+        The streams refer back to this batch, which makes a reference cycle.
+        """
         self._streams.clear()
 
     def step(self, model: Model, in_bfloat16: bool) -> list[tuple[float, ...]]:
-        """Run each row's next stretch, add its gradient if torch keeps one, and give the scores."""
+        """Run each row's next segment, and return the scores.
+
+        It also backpropagates, unless torch's gradients are off.
+        """
         examples = [next(stream) for stream in self._streams]
         features = torch.from_numpy(np.stack([example.features for example in examples], axis=1))
         genres = [example.genre for example in examples]

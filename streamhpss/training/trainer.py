@@ -21,12 +21,14 @@ from streamhpss.training.recipe import Schedule
 from streamhpss.training.task import StatefulBatch, Task
 
 _log = logging.getLogger(__name__)
-# Each epoch draws its mixes afresh from the seed, so a run that resumes is the run that it was.
+# Each epoch seeds its mixes from the step number, so a resumed run equals an uninterrupted one.
 EPOCH_STEPS = 500
-# How often a run is validated, and on how many batches in each latency mode.
+# How many times a network is validated, and on how many batches in each latency mode.
 _VALIDATIONS = 20
 _VALIDATION_STEPS = 60
-_LARGEST_GRADIENT = 3.0
+_MAX_GRADIENT_NORM = 3.0
+# A segment of drums alone can score without limit, so the log clips each score to this.
+_MAX_SCORE_DB = 20
 
 
 def has_fast_bfloat16() -> bool:
@@ -35,10 +37,10 @@ def has_fast_bfloat16() -> bool:
 
 
 class Trainer:
-    """Resumes from ``checkpoint`` if that exists, and else starts from ``first`` or at random."""
+    """Resumes from ``checkpoint`` if that exists, and else starts from ``initial`` or at random."""
 
     def __init__(
-        self, task: Task, schedule: Schedule, checkpoint: Path, first: NetworkWeights | None
+        self, task: Task, schedule: Schedule, checkpoint: Path, initial: NetworkWeights | None
     ) -> None:
         torch.manual_seed(schedule.seed)
         self._task = task
@@ -46,8 +48,8 @@ class Trainer:
         self._checkpoint = checkpoint
         self._in_bfloat16 = has_fast_bfloat16()
         self._model = task.model()
-        if first is not None:
-            self._model.load_arrays(grown(first, self._model.design, self._model.arrays()))
+        if initial is not None:
+            self._model.load_arrays(grown(initial, self._model.design, self._model.arrays()))
         self.average = copy.deepcopy(self._model)
         matrices = self._model.hidden_matrices()
         others = [p for p in self._model.parameters() if all(p is not m for m in matrices)]
@@ -84,11 +86,11 @@ class Trainer:
 
     @property
     def weights(self) -> NetworkWeights:
-        """The running mean of the weights, which is steadier than those of the last step."""
+        """The exponential moving average of the weights, which is steadier than the last step's."""
         return NetworkWeights(self.average.design, self._task.finished(self.average.arrays()))
 
     def epochs(self) -> Iterator[None]:
-        """Train to the end, with a pause after each checkpoint."""
+        """Train to the end of the schedule, and yield after each checkpoint."""
         name = self._checkpoint.stem
         steps = self._schedule.steps
         while self.step < steps:
@@ -98,7 +100,13 @@ class Trainer:
             self.cpu_seconds += time.process_time() - started
             self._save()
             hours = self.cpu_seconds / 3600
-            _log.info("%s, step %d, %.2f CPU hours: %s", name, self.step, hours, self._text(scores))
+            _log.info(
+                "%s, step %d, %.2f CPU hours: %s",
+                name,
+                self.step,
+                hours,
+                self._format_scores(scores),
+            )
             if _VALIDATIONS * first_step // steps < _VALIDATIONS * self.step // steps:
                 _log.info("%s, step %d, validation: %s", name, self.step, self.validate())
             yield
@@ -110,8 +118,8 @@ class Trainer:
             "states": self._states,
             "parts": [part.state_dict() for part in self._parts()],
         }
-        with replacing(self._checkpoint) as draft:
-            torch.save(state, draft)
+        with replacing(self._checkpoint) as temporary:
+            torch.save(state, temporary)
 
     def _epoch(self) -> list[tuple[float, ...]]:
         schedule = self._schedule
@@ -127,14 +135,14 @@ class Trainer:
             model.zero_grad()
             scores += batches[self.step % len(batches)].step(model, self._in_bfloat16)
             torch.nn.utils.clip_grad_norm_(
-                model.parameters(), _LARGEST_GRADIENT, error_if_nonfinite=True
+                model.parameters(), _MAX_GRADIENT_NORM, error_if_nonfinite=True
             )
             for optimiser in self._optimisers:
                 optimiser.param_groups[0]["lr"] = schedule.rate_at(self.step)
                 optimiser.step()
-            share = 1 / schedule.averaging_window_at(self.step)
+            smoothing = 1 / schedule.averaging_window_at(self.step)
             for mean, latest in zip(self.average.parameters(), model.parameters(), strict=True):
-                mean.data.lerp_(latest.data, share)
+                mean.data.lerp_(latest.data, smoothing)
         for batch in batches:
             batch.close()
         return scores
@@ -148,12 +156,12 @@ class Trainer:
             with torch.no_grad():
                 for _ in range(min(_VALIDATION_STEPS, self._schedule.steps)):
                     scores += batch.step(self.average, in_bfloat16=False)
-            texts.append(f"{mode}: {self._text(scores)}")
+            texts.append(f"{mode}: {self._format_scores(scores)}")
             batch.close()
         return "; ".join(texts)
 
-    def _text(self, scores: list[tuple[float, ...]]) -> str:
-        """Stretches of drums alone can score without limit, so no score counts above 20 dB."""
-        means = np.ma.masked_invalid(np.minimum(scores, 20)).mean(axis=0).filled(np.nan)
+    def _format_scores(self, scores: list[tuple[float, ...]]) -> str:
+        """The mean of each score, formatted for the log."""
+        means = np.ma.masked_invalid(np.minimum(scores, _MAX_SCORE_DB)).mean(axis=0).filled(np.nan)
         pairs = zip(self._task.score_formats, means, strict=True)
         return ", ".join(text.format(mean) for text, mean in pairs)

@@ -26,7 +26,7 @@ TRIPLE = a_kernel_whose_name_is_very_much_longer_than_that_of_any_in_the_package
 @pytest.fixture
 def cache(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
-    kernel_cache._say_once.cache_clear()
+    kernel_cache._log_once.cache_clear()
     caplog.set_level(logging.WARNING, "streamhpss")
     return tmp_path / "cache"
 
@@ -68,7 +68,7 @@ def test_a_damaged_kernel_is_compiled_and_cached_again(cache, caplog, damage):
 
 
 @pytest.mark.parametrize("other", [(TRIPLE, 21), (double, 0.5)], ids=["kernel", "signature"])
-def test_a_whole_file_under_another_name_is_not_run(cache, other):
+def test_an_intact_file_under_another_name_is_not_run(cache, other):
     file_of(cache, double).write_bytes(file_of(cache, *other).read_bytes())
     assert run(double) == (42, False)
 

@@ -20,7 +20,9 @@ RATES = (8000, 11_025, 16_000, 22_050, 32_000, 37_800, 44_100, 48_000, 88_200, 9
 
 
 def test_project_and_combine_are_products_with_the_basis():
-    basis, vector, code = noise(8, 48), noise(48), np.empty(8, np.float32)
+    basis = noise(8, 48)
+    vector = noise(48)
+    code = np.empty(8, np.float32)
     matrix.project(basis, vector, code)
     np.testing.assert_allclose(code, basis @ vector, atol=1e-6)
     matrix.combine(basis, code, vector)
@@ -52,17 +54,18 @@ def test_masks_are_finite_for_every_power_and_level(power):
 @pytest.mark.parametrize(
     ("latency", "most"), [("lowest", 0.006), ("low", 0.012), ("normal", 0.024), ("high", 0.25)]
 )
-def test_every_stream_keeps_its_delay_and_its_windows_sum_to_one(rate, latency, most):
+def test_every_stream_keeps_its_delay_and_its_windows_sum_to_one(rate, latency, max_delay):
     grid = stream_grid(rate, latency)
     analysis, synthesis = window_pair(grid)
-    assert grid.latency / rate <= most
+    assert grid.latency / rate <= max_delay
     overlapped = (analysis[-len(synthesis) :] * synthesis).reshape(-1, grid.hop).sum(axis=0)
     np.testing.assert_allclose(overlapped, 1, atol=1e-6)
 
 
 @given(st.integers(1, 6000), st.integers(2, 16), st.floats(0.01, 0.1))
 def test_the_stft_inverts(length, overlap, seconds):
-    grid, audio = whole_grid(22_050, seconds, overlap), noise(length, 2)
+    grid = whole_grid(22_050, seconds, overlap)
+    audio = noise(length, 2)
     np.testing.assert_allclose(
         stft.istft(stft.stft(audio, grid), grid, np.empty_like(audio)), audio, atol=1e-5
     )
@@ -70,7 +73,8 @@ def test_the_stft_inverts(length, overlap, seconds):
 
 ROW, ROWS, CUBE = (np.zeros((16,) * rank, np.float32) for rank in (1, 2, 3))
 SPECTRA = CUBE.astype(np.complex64)
-DENSE, FFT = Dense(Matrix.of(ROWS, compact=True)), RealFft(64)
+DENSE = Dense(Matrix.of(ROWS, quantised=True))
+FFT = RealFft(64)
 PRODUCT = r"v?(fmadd\d+|mul)ps"
 HOT_LOOPS = {
     "median": (medians._over_time, (ROWS, np.arange(1), 1, CUBE, ROWS), r"v?minps"),
@@ -94,9 +98,12 @@ def test_the_hot_loops_compile_to_vector_instructions(name):
 
 
 @pytest.mark.parametrize("size", [32, 48, 80, 128, 384, 1800, 2048, 2304, 9216])
-def test_the_fft_is_numpys(size):
-    samples, window = noise(size), noise(size, seed=1)
-    fft, spectrum, back = RealFft(size), np.empty(size // 2 + 1, "F"), np.zeros(size, "f")
+def test_the_fft_equals_numpys(size):
+    samples = noise(size)
+    window = noise(size, seed=1)
+    fft = RealFft(size)
+    spectrum = np.empty(size // 2 + 1, "F")
+    back = np.zeros(size, "f")
     fft.forward(samples, window, spectrum)
     np.testing.assert_allclose(spectrum, np.fft.rfft(samples * window, norm="ortho"), atol=1e-7)
     spectrum += 0.01j

@@ -9,13 +9,16 @@ from streamhpss.dsp.state import CACHE_LINE, Flat, State, States, zeros
 
 class Counter(State):
     def __init__(self, step):
-        self.steps, self.total, self._note = zeros(3), 0.0, "Python's own"
+        self.steps = zeros(3)
+        self.total = 0.0
+        self._note = "Python's own"
         self.steps[:] = step
 
 
 class Counters(State):
     def __init__(self, *steps):
-        self.counters, self.runs = States(map(Counter, steps)), 0
+        self.counters = States(map(Counter, steps))
+        self.runs = 0
 
     @kernel
     def run(self):
@@ -32,34 +35,36 @@ def totals(state):
 def test_python_and_kernels_see_the_same_members():
     state = Counters(1, 2)
     state.run()
-    state.counters[0].total, state.counters[1] = 10, Counter(5)
+    state.counters[0].total = 10
+    state.counters[1] = Counter(5)
     state.run()
     assert totals(state) == (2, [11, 5])
 
 
-def test_a_pickled_state_goes_on_alone_with_its_arrays_on_cache_lines():
+def test_an_unpickled_state_is_independent_and_its_arrays_are_aligned():
     (state := Counters(1, 2)).run()
-    (twin := pickle.loads(pickle.dumps(state))).run()
-    assert (totals(state), totals(twin)) == ((1, [1, 2]), (2, [2, 4]))
-    assert twin.counters[0]._note == "Python's own"
-    assert not any(counter.steps.ctypes.data % CACHE_LINE for counter in twin.counters)
+    (duplicate := pickle.loads(pickle.dumps(state))).run()
+    assert (totals(state), totals(duplicate)) == ((1, [1, 2]), (2, [2, 4]))
+    assert duplicate.counters[0]._note == "Python's own"
+    assert not any(counter.steps.ctypes.data % CACHE_LINE for counter in duplicate.counters)
 
 
 def test_a_flat_copy_runs_at_any_address():
-    flat, moved = Flat(state := Counters(1, 2)), Counters(0)
+    flat = Flat(state := Counters(1, 2))
+    moved = Counters(0)
     buffer = zeros(flat.size, dtype=np.uint8)
-    for place, piece in flat.pieces:
-        buffer[place:][: piece.nbytes] = piece.view(np.uint8)
+    for offset, piece in flat.pieces:
+        buffer[offset:][: piece.nbytes] = piece.view(np.uint8)
     moved._address = buffer.ctypes.data
     moved.run()
-    assert [buffer[place:].view(float)[2] for place, _ in flat.states[1:]] == [1, 2]
+    assert [buffer[offset:].view(float)[2] for offset, _ in flat.states[1:]] == [1, 2]
     assert totals(state) == (0, [0, 0])
 
 
 def test_what_a_kernel_could_not_read_is_refused():
-    class Wordy(State):
+    class WithText(State):
         def __init__(self):
             self.name = "text"
 
     with pytest.raises(TypeError, match="begin the member's name with an underscore"):
-        Wordy()
+        WithText()

@@ -29,12 +29,12 @@ every_grid = pytest.mark.parametrize(
     ids=name,
 )
 every_stream = pytest.mark.parametrize("stream", STREAMS, ids=name)
-few = settings(max_examples=6)
+few_examples = settings(max_examples=6)
 rates = st.sampled_from([8000, 22_050, 44_100, 48_000])
 
 
 @every_mode
-@few
+@few_examples
 @given(
     rates, st.integers(0, 6000), st.sampled_from([(), (1,), (2,), (5,)]), st.sampled_from([1, 2.5])
 )
@@ -48,7 +48,7 @@ def test_stems_have_the_inputs_shape_and_sum_to_it(mode, rate, length, channels,
 
 
 @every_stream
-@few
+@few_examples
 @given(rates, st.integers(1, 3), st.sampled_from([np.float32, np.float64]))
 def test_at_unity_the_mix_is_the_delayed_input_bit_for_bit(stream, rate, channels, dtype):
     processor = Processor(rate, channels, **stream)
@@ -58,7 +58,7 @@ def test_at_unity_the_mix_is_the_delayed_input_bit_for_bit(stream, rate, channel
 
 
 @every_stream
-@few
+@few_examples
 @given(st.lists(st.integers(0, 20_000), max_size=30))
 def test_the_output_does_not_depend_on_the_blocks(stream, cuts):
     audio = mix(0.5)
@@ -97,15 +97,15 @@ def scores_by_rate(mode, content_rate, rates):
             true, mixture = (soxr.resample(x, content_rate, rate) for x in (drums, drums + rest))
             found = separate(mixture, rate, **mode).percussive
             pair = [soxr.resample(x, rate, content_rate)[content_rate:] for x in (true, found)]
-            # The steps from sample to sample are mostly the highs.
+            # The first difference is a high-pass filter.
             scores[row, clip] = sdr(*pair), sdr(*np.diff(pair))
     return scores
 
 
 def assert_alike(scores, mode):
-    """The frames of another rate fall elsewhere on each hit, so only the mean of clips can agree.
+    """At another rate the frames fall elsewhere on each hit, so only the mean over clips can agree.
 
-    nmpcf and conmf start at random, and another grid is another start, which may go astray.
+    nmpcf and conmf start at random. Another grid gives another start, which may converge badly.
     """
     allowed = 0.75 if METHODS[mode["method"]] else 2
     assert np.ptp(scores.mean(axis=1), axis=0).max() < allowed, scores
@@ -140,34 +140,39 @@ def test_silence_gives_silence(mode):
 @pytest.mark.parametrize("method", STREAMING_METHODS)
 def test_minutes_of_silence_leave_nothing_stuck_and_nothing_denormal(method):
     drums, rest = stems(2.4, 8000)
-    fresh, rested = (Processor(8000, 2, method=method, adapt=0.3) for _ in range(2))
-    rested.split(drums + rest)
-    rested.split(np.zeros((120 * 8000, 2), np.float32))
-    numbers = [piece for _, piece in Flat(rested._engine).pieces if piece.dtype == np.float32]
+    fresh, after_silence = (Processor(8000, 2, method=method, adapt=0.3) for _ in range(2))
+    after_silence.split(drums + rest)
+    after_silence.split(np.zeros((120 * 8000, 2), np.float32))
+    numbers = [
+        piece for _, piece in Flat(after_silence._engine).pieces if piece.dtype == np.float32
+    ]
     assert len(numbers) > 10
     for state in numbers:
         assert not ((state != 0) & (np.abs(state) < np.finfo(np.float32).tiny)).any()
     truth = drums[8000 - fresh.latency : -fresh.latency]
-    first, later = (sdr(truth, p.split(drums + rest).percussive[8000:]) for p in (fresh, rested))
+    first, later = (
+        sdr(truth, p.split(drums + rest).percussive[8000:]) for p in (fresh, after_silence)
+    )
     assert later > first - 1
 
 
 @every_mode
 @settings(max_examples=3)
 @given(st.sampled_from([np.nan, np.inf, -np.inf]), st.integers(0, 9000))
-def test_a_sample_that_is_no_number_counts_as_silence(mode, poison, place):
+def test_a_nan_or_infinite_sample_counts_as_silence(mode, value, index):
     clean = mix(0.4)
-    clean[place, 0] = 0
-    poisoned = clean.copy()
-    poisoned[place, 0] = poison
-    expected, found = separate(clean, RATE, **mode), separate(poisoned, RATE, **mode)
+    clean[index, 0] = 0
+    damaged = clean.copy()
+    damaged[index, 0] = value
+    expected = separate(clean, RATE, **mode)
+    found = separate(damaged, RATE, **mode)
     assert np.array_equal(found.percussive, expected.percussive)
     assert np.array_equal(found.harmonic, expected.harmonic)
 
 
 @pytest.mark.parametrize("method", STREAMING_METHODS)
 @pytest.mark.parametrize("spike", [1e14, 3e38])
-def test_a_huge_spike_is_forgotten(method, spike):
+def test_a_stream_recovers_from_a_huge_spike(method, spike):
     drums, rest = stems(14.4, 8000)
     audio = drums + rest
     expected = separate(audio, 8000, method=method, streaming=True).percussive
@@ -180,7 +185,8 @@ def test_a_huge_spike_is_forgotten(method, spike):
 
 @every_stream
 def test_the_stems_are_as_late_as_the_latency_says(stream):
-    processor, click = Processor(RATE, 1, **stream), np.zeros(RATE // 2, np.float32)
+    processor = Processor(RATE, 1, **stream)
+    click = np.zeros(RATE // 2, np.float32)
     click[3000] = 1
     assert np.abs(processor.split(click).percussive).argmax() == 3000 + processor.latency
 

@@ -34,8 +34,9 @@ def test_the_mix_is_the_stems_under_their_faders(options, rest, drums):
     np.testing.assert_allclose(Processor(RATE, 2, **options).process(mix(0.5)), expected, atol=1e-5)
 
 
-def test_a_fader_glides_for_twenty_milliseconds_even_if_it_turns_round():
-    processor, steady = Processor(RATE, 1), np.ones(4000)
+def test_a_fader_glides_for_twenty_milliseconds_even_if_it_reverses():
+    processor = Processor(RATE, 1)
+    steady = np.ones(4000)
     processor.process(steady)
     processor.set(output_db="mute")
     down = processor.process(steady[:500])
@@ -47,38 +48,40 @@ def test_a_fader_glides_for_twenty_milliseconds_even_if_it_turns_round():
     assert (up[882:] == 1).all()
 
 
-def share_of_the_way(found, old, new):
-    """How far each 128 samples of one sound are from a second towards a third."""
+def crossfade_progress(found, old, new):
+    """For each 128 samples, where ``found`` lies between ``old`` (0) and ``new`` (1)."""
     pieces = [np.reshape(x[: len(x) // 128 * 128], (-1, 128)) for x in (found - old, new - old)]
     return (pieces[0] * pieces[1]).sum(axis=1) / np.square(pieces[1]).sum(axis=1)
 
 
 @pytest.mark.parametrize("latency", LATENCIES)
 def test_a_new_method_is_crossfaded_in_with_no_gap_and_the_same_delay(latency):
-    audio, options = noise(3 * RATE), {"latency": latency, "harmonic_kernel": 0.1}
+    audio = noise(3 * RATE)
+    options = {"latency": latency, "harmonic_kernel": 0.1}
     old, new, changed = (Processor(RATE, 1, method="median", **options) for _ in range(3))
     new.set(percussive_kernel=40)
-    delay, before = changed.latency, changed.split(audio[:RATE]).percussive
+    delay = changed.latency
+    before = changed.split(audio[:RATE]).percussive
     changed.set(percussive_kernel=40)
     found = np.concatenate([before, changed.split(audio[RATE:]).percussive])
     ends = (processor.split(audio).percussive[RATE:] for processor in (old, new))
-    shares = share_of_the_way(found[RATE:], *ends)
+    progress = crossfade_progress(found[RATE:], *ends)
     assert changed.latency == delay
-    assert (shares[0], shares[-1]) == (0, 1)
-    assert 0.05 < np.sum((shares > 0.1) & (shares < 0.9)) * 128 / RATE < 0.1
+    assert (progress[0], progress[-1]) == (0, 1)
+    assert 0.05 < np.sum((progress > 0.1) & (progress < 0.9)) * 128 / RATE < 0.1
 
 
 @pytest.mark.parametrize("change", [{"power": 8}, {"margin": 4}], ids=str)
-def test_hardness_glides(change):
+def test_power_and_margin_glide(change):
     audio = noise(RATE)
     old, new, changed = (Processor(RATE, 1, method="median", latency="low") for _ in range(3))
     new.set(**change)
     changed.split(audio[: RATE // 2])
     changed.set(**change)
     ends = (processor.split(audio).percussive[RATE // 2 :] for processor in (old, new))
-    shares = share_of_the_way(changed.split(audio[RATE // 2 :]).percussive, *ends)
-    assert shares[-1] == 1
-    assert np.sum((shares > 0.05) & (shares < 0.95)) * 128 / RATE > 0.01
+    progress = crossfade_progress(changed.split(audio[RATE // 2 :]).percussive, *ends)
+    assert progress[-1] == 1
+    assert np.sum((progress > 0.05) & (progress < 0.95)) * 128 / RATE > 0.01
 
 
 @pytest.mark.parametrize("latency", LATENCIES)
@@ -96,14 +99,15 @@ def test_the_residual_fades_out_when_the_margin_is_taken_away(latency):
 
 def test_after_a_change_the_new_method_is_what_plays():
     audio = mix(2)
-    changed, fresh = Processor(RATE, 2, method="spnmf"), Processor(RATE, 2, method="median")
+    changed = Processor(RATE, 2, method="spnmf")
+    fresh = Processor(RATE, 2, method="median")
     changed.split(audio[:RATE])
     changed.set(method="median")
     expected = fresh.split(audio).percussive[-RATE // 2 :]
     assert np.array_equal(changed.split(audio[RATE:]).percussive[-RATE // 2 :], expected)
 
 
-def test_hardness_changes_while_it_runs():
+def test_power_and_margin_change_while_it_runs():
     processor = Processor(RATE, 2, method="median")
     assert processor.split(mix(0.5)).residual is None
     processor.set(margin=4, power=np.inf)
@@ -111,7 +115,8 @@ def test_hardness_changes_while_it_runs():
 
 
 def test_set_is_safe_from_another_thread():
-    processor, audio = Processor(RATE, 2), mix(0.1)
+    processor = Processor(RATE, 2)
+    audio = mix(0.1)
     changes = [{"method": method, "margin": n + 1} for n, method in enumerate(STREAMING_METHODS)]
     last = {"method": "median", "margin": 1, "percussive_db": -20}
     with ThreadPoolExecutor(1) as pool:
@@ -131,7 +136,7 @@ def test_a_refused_change_changes_nothing():
     assert processor.process(mix(0.2)).any()
 
 
-def test_reset_forgets_the_sound_and_keeps_the_settings():
+def test_reset_clears_the_state_and_keeps_the_settings():
     processor = Processor(RATE, 2)
     processor.set(percussive_db=-12, method="hybrid")
     first = processor.process(mix(0.5))
@@ -152,16 +157,16 @@ def test_reset_reads_no_file(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("method", STREAMING_METHODS)
 @pytest.mark.parametrize("twin_of", [copy.deepcopy, lambda p: pickle.loads(pickle.dumps(p))])
-def test_a_copy_goes_on_from_where_the_original_was_and_shares_nothing(method, twin_of):
+def test_a_copy_goes_on_from_where_the_original_was_and_shares_nothing(method, copy_of):
     processor = Processor(RATE, 2, method=method, percussive_db=-20)
     processor.process(mix(0.3))
-    twin = twin_of(processor)
+    duplicate = copy_of(processor)
     expected = processor.process(mix(0.3))
     processor.set(output_db="mute")
-    assert np.array_equal(twin.process(mix(0.3)), expected)
-    twin.set(method="median")
-    twin.reset()
-    assert twin.process(mix(0.3)).any()
+    assert np.array_equal(duplicate.process(mix(0.3)), expected)
+    duplicate.set(method="median")
+    duplicate.reset()
+    assert duplicate.process(mix(0.3)).any()
 
 
 def test_a_streamed_separation_is_the_processors_less_its_delay():
@@ -173,7 +178,8 @@ def test_a_streamed_separation_is_the_processors_less_its_delay():
 
 @pytest.mark.parametrize("method", STREAMING_METHODS)
 def test_a_frame_allocates_no_buffer(method):
-    processor, block = Processor(192_000, 2, method=method), noise(16, 2)
+    processor = Processor(192_000, 2, method=method)
+    block = noise(16, 2)
     tracemalloc.start()
     for _ in range(600):
         processor.process(block)

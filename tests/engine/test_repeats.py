@@ -14,14 +14,16 @@ every_mode = pytest.mark.parametrize("mode", MODES, ids=lambda mode: mode.get("l
 both_methods = pytest.mark.parametrize("method", ["learned", "hybrid"])
 
 
-def gain(drums, rest, part=slice(None), **options):
+def sdr_gain(drums, rest, part=slice(None), **options):
+    """The dB of drum SDR that the repeats stage adds, over the samples ``part``."""
     plain, refined = (separate(drums + rest, RATE, repeats=n, **options).percussive for n in (0, 2))
     return sdr(drums[part], refined[part]) - sdr(drums[part], plain[part])
 
 
-def unheard_of(seconds, seed):
-    """Drums and notes of which no two are alike, at no steady pace."""
-    rng, time = np.random.default_rng(seed), np.arange(RATE // 2) / RATE
+def non_repeating_stems(seconds, seed):
+    """Drums and notes of which no two are alike, with no steady tempo."""
+    rng = np.random.default_rng(seed)
+    time = np.arange(RATE // 2) / RATE
     drums, rest = np.zeros((2, int((seconds + 1) * RATE)))
     for start in np.cumsum(rng.uniform(0.2, 0.6, 3 * seconds)):
         thud = soxr.resample(rng.standard_normal(250), 500, RATE) + 0.2 * rng.standard_normal(
@@ -42,18 +44,20 @@ def unheard_of(seconds, seed):
 @both_methods
 def test_drums_that_repeat_come_out_cleaner(mode, method):
     drums = stems(12, RATE)[0][:, 0]
-    assert gain(drums, 0.4 * unheard_of(12, 0)[1], method=method, **mode) > (0.3 if mode else 1)
+    assert sdr_gain(drums, 0.4 * non_repeating_stems(12, 0)[1], method=method, **mode) > (
+        0.3 if mode else 1
+    )
 
 
 @every_mode
 @both_methods
 def test_where_nothing_repeats_it_does_no_harm(mode, method):
-    assert gain(*unheard_of(12, 1), method=method, **mode) > -0.1
+    assert sdr_gain(*non_repeating_stems(12, 1), method=method, **mode) > -0.1
 
 
-def test_a_clip_of_one_bar_is_none_the_worse_for_it():
+def test_a_clip_of_one_bar_gains_too():
     drums, rest = (part[:, 0] for part in stems(2.4, RATE))
-    assert gain(drums, rest) > 0
+    assert sdr_gain(drums, rest) > 0
 
 
 @pytest.mark.parametrize("method", ["median", "kam", "spnmf"])
@@ -65,35 +69,40 @@ def test_it_follows_any_method_but_only_when_asked(method):
     assert 0 < sdr(plain.percussive, refined) < 40
 
 
-def recall(seconds, **options):
-    """What having heard a hit alone, that long before or after, gains it in a mix."""
-    hit, (_, rest) = unheard_of(2, 2)[0], unheard_of(20, 3)
+def gain_from_a_solo_copy(seconds, **options):
+    """The dB that a hit in a mix gains from a solo copy of it ``seconds`` earlier (or later)."""
+    hit = non_repeating_stems(2, 2)[0]
+    _, rest = non_repeating_stems(20, 3)
     here = slice(16 * RATE, 18 * RATE) if seconds > 0 else slice(0, 2 * RATE)
     there = slice(here.start - seconds * RATE, here.stop - seconds * RATE)
-    rest[there], gains = 0.01 * rest[there], []
-    for other in (hit, unheard_of(2, 4)[0]):
+    rest[there] = 0.01 * rest[there]
+    gains = []
+    for other in (hit, non_repeating_stems(2, 4)[0]):
         drums = np.zeros_like(rest)
         drums[here], drums[there] = hit, other
-        gains.append(gain(drums, rest, here, method="hybrid", **options))
+        gains.append(sdr_gain(drums, rest, here, method="hybrid", **options))
     return gains[0] - gains[1]
 
 
 def test_a_stream_looks_back_fifteen_seconds_with_no_more_delay_and_a_whole_signal_both_ways():
-    assert recall(15, streaming=True) > 0.3
-    assert min(recall(15), recall(-15)) > 0.3
+    assert gain_from_a_solo_copy(15, streaming=True) > 0.3
+    assert min(gain_from_a_solo_copy(15), gain_from_a_solo_copy(-15)) > 0.3
     assert len({Processor(RATE, 1, repeats=rounds).latency for rounds in (0, 2)}) == 1
 
 
 @pytest.mark.parametrize("taps", [24, 37, 64])
 def test_the_search_correlates_at_every_lag(taps):
-    pattern, signal, found = noise(taps), noise(200, seed=1), np.empty(2 * search.RUN, "f")
+    pattern = noise(taps)
+    signal = noise(200, seed=1)
+    found = np.empty(2 * search.LAG_BATCH, "f")
     search.correlate(pattern, signal, found)
     np.testing.assert_allclose(found, np.correlate(signal, pattern)[: len(found)], atol=1e-6)
 
 
 @every_mode
-def test_a_frame_that_has_all_but_died_away_beside_loud_neighbours_gives_numbers(mode):
-    rng, time = np.random.default_rng(0), np.arange(RATE // 2) / RATE
+def test_a_nearly_silent_frame_with_loud_neighbours_stays_finite(mode):
+    rng = np.random.default_rng(0)
+    time = np.arange(RATE // 2) / RATE
     hits = [noise(len(time), seed=n)[: rng.integers(RATE // 5, RATE // 2)] * 5 for n in range(40)]
     audio = np.concatenate(
         [hit * np.exp(-time[: len(hit)] / rng.uniform(0.002, 0.006)) for hit in hits]
@@ -111,7 +120,8 @@ def test_a_neighbour_that_is_far_louder_than_the_frame_does_not_overflow():
 
 
 @every_mode
-def test_it_gives_way_to_a_mask_that_is_to_be_hard(mode):
-    audio, options = sum(stems(4.8, RATE)), {"method": "hybrid", "power": np.inf} | mode
+def test_it_has_no_effect_on_a_binary_mask(mode):
+    audio = sum(stems(4.8, RATE))
+    options = {"method": "hybrid", "power": np.inf} | mode
     plain, refined = (separate(audio, RATE, repeats=n, **options).percussive for n in (0, 2))
     assert sdr(plain, refined) > 100

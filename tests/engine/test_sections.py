@@ -16,16 +16,17 @@ from streamhpss.methods.settings import Settings
 RATE = 8000
 
 
-def in_one_piece(monkeypatch, audio, **options):
+def drums_without_sections(monkeypatch, audio, **options):
     with monkeypatch.context() as patch:
-        patch.setattr(sections, "_STRETCH", 1e9)
+        patch.setattr(sections, "_LAST_SECTION_FACTOR", 1e9)
         return separate(audio, RATE, **options).percussive
 
 
 @given(st.integers(1, 500), st.integers(1, 40), st.integers(0, 9), st.integers(0, 9))
-def test_cutting_and_joining_gives_the_signal_back(length, pieces, context, crossfade):
-    audio, layout = noise(length, 2), Layout(40, 2 * context, context, crossfade)
-    cut = layout.cut(np.array_split(audio, pieces))
+def test_cutting_and_joining_gives_the_signal_back(length, blocks, context, crossfade):
+    audio = noise(length, 2)
+    layout = Layout(40, 2 * context, context, crossfade)
+    cut = layout.cut(np.array_split(audio, blocks))
     dry, wet = zip(*layout.join((part, part.audio[None].copy()) for part in cut), strict=True)
     assert np.array_equal(np.concatenate(dry), audio)
     assert np.array_equal(np.concatenate(wet, axis=1)[0], audio)
@@ -36,14 +37,14 @@ def test_the_medians_give_in_sections_what_they_give_in_one_piece(monkeypatch, o
     audio = sum(stems(27, RATE)) + noise(27 * RATE, 2) / 30
     audio[: 9 * RATE, 1] *= 0.2
     found = separate(audio, RATE, **options).percussive
-    assert sdr(in_one_piece(monkeypatch, audio, **options), found) > 80
+    assert sdr(drums_without_sections(monkeypatch, audio, **options), found) > 80
 
 
 @pytest.mark.parametrize("method", ["learned", "hybrid"])
-def test_no_join_shows(monkeypatch, method):
+def test_the_sdr_does_not_drop_where_sections_join(monkeypatch, method):
     drums, rest = stems(45, RATE)
     found = separate(drums + rest, RATE, method=method).percussive
-    expected = in_one_piece(monkeypatch, drums + rest, method=method)
+    expected = drums_without_sections(monkeypatch, drums + rest, method=method)
     join = slice(23 * RATE, 33 * RATE)
     assert not np.array_equal(found, expected)
     assert sdr(drums[join], found[join]) > sdr(drums[join], expected[join]) - 0.3
@@ -61,7 +62,9 @@ def test_threads_and_blocks_change_no_sample(method):
 
 def test_a_finished_section_is_freed_before_the_next_is_split(monkeypatch):
     engine = WholeEngine(8000, 1, Settings.resolve(method="median"))
-    split, buffers, alive = engine.split, [], []
+    split = engine.split
+    buffers = []
+    alive = []
 
     def watched(audio):
         alive.append(sum(buffer() is not None for buffer in buffers))

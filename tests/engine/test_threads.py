@@ -15,7 +15,7 @@ from streamhpss.engine import processor as processor_module
 
 FIRST, SECOND = noise(2, 3000, 2)
 # Only a failing test waits this long.
-PATIENCE = 60
+TIMEOUT_SECONDS = 60
 COPIES = {
     "copy": copy.copy,
     "deepcopy": copy.deepcopy,
@@ -51,7 +51,7 @@ def during_the_first_block(monkeypatch, processor, action):
     monkeypatch.setattr(blocks.BlockEngine, "run", run_in_halves)
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(processor.process, FIRST)
-        assert halfway.wait(PATIENCE)
+        assert halfway.wait(TIMEOUT_SECONDS)
         result = action()
         finished.set()
         running.result()
@@ -61,8 +61,8 @@ def during_the_first_block(monkeypatch, processor, action):
 @pytest.mark.parametrize("kind", COPIES)
 def test_a_copy_is_taken_between_two_blocks(monkeypatch, kind):
     processor = make()
-    twin = during_the_first_block(monkeypatch, processor, lambda: COPIES[kind](processor))
-    assert np.array_equal(twin.process(SECOND), second_block())
+    duplicate = during_the_first_block(monkeypatch, processor, lambda: COPIES[kind](processor))
+    assert np.array_equal(duplicate.process(SECOND), second_block())
     assert np.array_equal(processor.process(SECOND), second_block())
 
 
@@ -75,7 +75,7 @@ def test_blocks_from_two_threads_take_turns(monkeypatch, call):
     np.testing.assert_allclose(found, second_block(), atol=1e-7)
 
 
-def test_a_reset_in_the_middle_of_a_block_forgets_all_of_it(monkeypatch):
+def test_a_reset_in_the_middle_of_a_block_leaves_no_trace_of_that_block(monkeypatch):
     processor = make()
     during_the_first_block(monkeypatch, processor, processor.reset)
     assert np.array_equal(processor.process(SECOND), make().process(SECOND))
@@ -89,22 +89,22 @@ def test_blocks_go_on_while_a_method_is_built_and_a_copy_waits_for_it(monkeypatc
 
     def build_slowly(*arguments):
         building.set()
-        assert may_finish.wait(PATIENCE)
+        assert may_finish.wait(TIMEOUT_SECONDS)
         return build(*arguments)
 
     monkeypatch.setattr(blocks, "stream_method", build_slowly)
     with ThreadPoolExecutor(2) as pool:
         setting = pool.submit(processor.set, percussive_kernel=40)
-        assert building.wait(PATIENCE)
+        assert building.wait(TIMEOUT_SECONDS)
         copying = pool.submit(copy.copy, processor)
         for _ in range(20):
             processor.process(FIRST)
         assert not setting.done()
         may_finish.set()
         setting.result()
-        twin = copying.result()
+        duplicate = copying.result()
     sound = noise(RATE, 2)
-    assert np.array_equal(twin.process(sound), processor.process(sound))
+    assert np.array_equal(duplicate.process(sound), processor.process(sound))
 
 
 def test_a_pickle_runs_even_if_its_arrays_are_handed_over_read_only():
@@ -115,8 +115,8 @@ def test_a_pickle_runs_even_if_its_arrays_are_handed_over_read_only():
     pickled = pickle.dumps(processor, 5, buffer_callback=buffers.append)
     frozen = [bytes(buffer.raw()) for buffer in buffers]
     before = [bytearray(content) for content in frozen]
-    twin = pickle.loads(pickled, buffers=frozen)
-    assert np.array_equal(twin.process(SECOND), second_block())
+    duplicate = pickle.loads(pickled, buffers=frozen)
+    assert np.array_equal(duplicate.process(SECOND), second_block())
     assert frozen == before
 
 

@@ -28,10 +28,10 @@ FAMILY = {
     "onmf": partial(f.onmf, rank=4),
     "2015": partial(f.spnmf_2015, harmonic_rank=2, drum_rank=2),
 }
-everyone = pytest.mark.parametrize("name", FAMILY)
+every_model = pytest.mark.parametrize("name", FAMILY)
 
 
-@everyone
+@every_model
 def test_the_cost_falls(name):
     costs = FAMILY[name](V, iterations=80, tolerance=0).costs
     assert len(costs) == 80
@@ -39,7 +39,7 @@ def test_the_cost_falls(name):
     assert (np.diff(costs) < 0.01 * costs[0]).all()
 
 
-@everyone
+@every_model
 def test_a_seed_fixes_the_result_and_scale_and_precision_carry_through(name):
     fit = partial(FAMILY[name], iterations=10, tolerance=0)
     first = fit(V).approximation
@@ -51,7 +51,7 @@ def test_a_seed_fixes_the_result_and_scale_and_precision_carry_through(name):
     np.testing.assert_allclose(small * 1e9, first, rtol=1e-3, atol=1e-5)
 
 
-@everyone
+@every_model
 def test_silence_in_whole_or_in_part_stays_finite(name):
     for data in (np.zeros_like(V), V * (np.arange(60) % 2), V * (np.arange(30) > 9)[:, None]):
         fit = FAMILY[name](data.astype(np.float32), iterations=60, tolerance=0)
@@ -88,14 +88,14 @@ def test_the_orthogonal_ones_overlap_far_less_than_nmf(fit):
 def test_onmf_gives_an_orthonormal_basis_and_finds_one_that_fits_exactly():
     basis = f.onmf(V, 3, iterations=1500, tolerance=0).basis
     np.testing.assert_allclose(basis.T @ basis, np.eye(3), atol=0.2)
-    apart = (BASIS[:, :3] + 0.1) * (np.arange(30)[:, None] % 3 == np.arange(3))
-    data = apart @ np.random.default_rng(1).random((3, 60)) ** 4
+    disjoint = (BASIS[:, :3] + 0.1) * (np.arange(30)[:, None] % 3 == np.arange(3))
+    data = disjoint @ np.random.default_rng(1).random((3, 60)) ** 4
     fit = f.onmf(data, 3, iterations=2000, tolerance=0)
     np.testing.assert_allclose(fit.basis.T @ fit.basis, np.eye(3), atol=0.02)
     np.testing.assert_allclose(fit.approximation, data, atol=0.02 * data.max())
 
 
-@everyone
+@every_model
 def test_a_whole_number_may_come_as_a_float_and_any_other_is_refused(name):
     fit = FAMILY[name]
     numbers = {key: value for key, value in fit.keywords.items() if key.endswith("rank")}
@@ -109,7 +109,8 @@ def test_a_whole_number_may_come_as_a_float_and_any_other_is_refused(name):
 
 def test_conmf_makes_drums_smooth_in_frequency_and_tones_smooth_in_time():
     tones, hits = np.zeros((2, 40, 80))
-    tones[[5, 17, 30]], hits[:, ::16] = 1, 1
+    tones[[5, 17, 30]] = 1
+    hits[:, ::16] = 1
     fit = f.conmf(tones + hits, 1, 1, iterations=300)
     assert np.abs(fit.percussive - hits).sum() < 0.3 * hits.sum()
 

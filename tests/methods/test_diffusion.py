@@ -11,7 +11,9 @@ from streamhpss.methods.diffusion import Diffusion, Stream, Whole
 from streamhpss.methods.settings import Settings
 
 RATE = 8000
-seeds, alphas, gammas = st.integers(0, 999), st.floats(0.01, 0.99), st.floats(0.05, 1)
+seeds = st.integers(0, 999)
+alphas = st.floats(0.01, 0.99)
+gammas = st.floats(0.05, 1)
 
 
 def settings_of(iterations, alpha, gamma):
@@ -28,7 +30,7 @@ def spectrogram(seed, frames, bins):
     return (sounding * (10 * lines + random.random((frames, bins)))).astype(np.float32)
 
 
-def plain_steps(mix, tones, alpha, steps):
+def reference_steps(mix, tones, alpha, steps):
     for _ in range(steps):
         h = np.pad(tones, ((1, 1), (0, 0)), "edge")
         p = np.pad(mix - tones, ((0, 0), (1, 1)), "edge")
@@ -53,13 +55,16 @@ def assert_estimates_are(estimates, magnitudes, tones, gamma):
 
 @given(seeds, st.integers(1, 30), st.integers(16, 70), alphas, st.floats(0.3, 1))
 def test_the_cost_never_rises(seed, frames, bins, alpha, gamma):
-    magnitudes, block = spectrogram(seed, frames, bins), Diffusion(frames, bins, alpha, gamma)
+    magnitudes = spectrogram(seed, frames, bins)
+    block = Diffusion(frames, bins, alpha, gamma)
     block.push_all(magnitudes)
-    estimates, costs = np.empty((2, frames, bins), np.float32), []
+    estimates = np.empty((2, frames, bins), np.float32)
+    costs = []
     for _ in range(60):
         block.read_all(*estimates)
         tones, drums = compressed(estimates * magnitudes, gamma)
-        over_time, over_frequency = np.diff(tones, axis=0), np.diff(drums, axis=1)
+        over_time = np.diff(tones, axis=0)
+        over_frequency = np.diff(drums, axis=1)
         costs.append(alpha / 2 * np.sum(over_time**2) + (1 - alpha) / 2 * np.sum(over_frequency**2))
         block.run(1)
     assert np.diff(costs).max() <= 1e-6 * costs[0]
@@ -71,7 +76,7 @@ def test_a_whole_signal_follows_the_papers_update(seed, frames, iterations, alph
     method = Whole(rate, 1, settings_of(iterations, alpha, gamma))
     magnitudes = spectrogram(seed, frames, method.grid.bins)
     mix = compressed(magnitudes, gamma)
-    expected = plain_steps(mix, mix / 2, alpha, iterations)
+    expected = reference_steps(mix, mix / 2, alpha, iterations)
     assert_estimates_are(method.estimate(None, magnitudes), magnitudes, expected, gamma)
 
 
@@ -80,15 +85,16 @@ def test_a_whole_signal_follows_the_papers_update(seed, frames, iterations, alph
 def test_a_stream_follows_that_update_on_a_sliding_block(latency, seed, iterations, alpha, gamma):
     grid = stream_grid(2000, latency)
     stream = Stream(grid, 1, settings_of(iterations, alpha, gamma))
-    past, steps = grid.frames_in(0.03), -(-iterations // (grid.lookahead + 1))
-    heard, tones = np.zeros((2, past + 1 + grid.lookahead, grid.bins))
+    past = grid.frames_in(0.03)
+    steps = -(-iterations // (grid.lookahead + 1))
+    history, tones = np.zeros((2, past + 1 + grid.lookahead, grid.bins))
     estimates = np.empty((2, grid.bins), np.float32)
     for frame in spectrogram(seed, 50, grid.bins):
-        heard = np.vstack([heard[1:], frame])
-        mix = compressed(heard, gamma)
-        tones = plain_steps(mix, np.vstack([tones[1:], mix[-1] / 2]), alpha, steps)
+        history = np.vstack([history[1:], frame])
+        mix = compressed(history, gamma)
+        tones = reference_steps(mix, np.vstack([tones[1:], mix[-1] / 2]), alpha, steps)
         stream.estimate(frame, *estimates)
-        assert_estimates_are(estimates, heard[past], tones[past], gamma)
+        assert_estimates_are(estimates, history[past], tones[past], gamma)
 
 
 def test_at_the_lowest_latency_every_fourth_frame_is_a_stream_of_normal_latency():
@@ -114,5 +120,5 @@ def test_at_the_lowest_latency_every_fourth_frame_is_a_stream_of_normal_latency(
 def test_sections_give_exactly_what_one_piece_gives(monkeypatch, options):
     audio = sum(stems(30, RATE)) + noise(30 * RATE, 2) / 30
     found = separate(audio, RATE, method="diffusion", **options).percussive
-    monkeypatch.setattr(sections, "_STRETCH", 1e9)
+    monkeypatch.setattr(sections, "_LAST_SECTION_FACTOR", 1e9)
     assert np.array_equal(found, separate(audio, RATE, method="diffusion", **options).percussive)

@@ -12,9 +12,9 @@ from streamhpss.dsp.grid import stream_grid
 from streamhpss.dsp.stft import analyse
 from streamhpss.dsp.windows import window_pair
 from streamhpss.methods.learned import features as f
-from streamhpss.methods.learned.cues import RATIO_SCALE
 from streamhpss.methods.learned.designs import INTERFACES, Design
 from streamhpss.methods.learned.layers import RELU, Dense, Matrix
+from streamhpss.methods.learned.level_and_phase import RATIO_SCALE
 from streamhpss.parameters import LATENCIES
 
 GRID = stream_grid(RATE, "high")
@@ -33,26 +33,29 @@ NORMALISING = replace(PLAIN, normalises_input=True, multirate=True)
 
 
 def last_frame(*channels, design=PLAIN, grid=GRID):
-    """The features of its bands, (features, bands), and of its bins."""
-    dictionary, basis = np.ones((f.BANDS, 4)) / f.BANDS, np.eye(f.BANDS, 4)
+    """The last frame's band features, (features, bands), and bin features, (features, bins)."""
+    dictionary = np.ones((f.BANDS, 4)) / f.BANDS
+    basis = np.eye(f.BANDS, 4)
     features = f.Features(grid, len(channels), design, dictionary, basis, 0)
-    bands, bins = np.empty((f.BANDS, f.BAND_FEATURES), "f"), np.empty((f.BIN_FEATURES, f.BINS), "f")
+    bands = np.empty((f.BANDS, f.BAND_FEATURES), "f")
+    bins = np.empty((f.BIN_FEATURES, f.BINS), "f")
     for spectrum in analyse(np.array(channels, "f"), window_pair(grid)[0], grid.hop):
-        features.describe(spectrum, bands.ravel(), bins, np.empty(f.STEREO_VALUES, "f"))
+        features.extract(spectrum, bands.ravel(), bins, np.empty(f.STEREO_VALUES, "f"))
     return bands.T, bins
 
 
 @pytest.mark.parametrize("mode", LATENCIES)
 @pytest.mark.parametrize(
-    "mishap",
+    "distort",
     [lambda x: x * [[1], [-1]], lambda x: x + np.array([[0.2], [-0.05]])],
     ids=["flip", "dc"],
 )
-def test_a_flipped_channel_or_an_offset_changes_no_normalised_feature(mode, mishap):
-    audio, grid = mix(8).T + noise(2, 8 * RATE) / 10, stream_grid(RATE, mode)
+def test_a_flipped_channel_or_an_offset_changes_no_normalised_feature(mode, distort):
+    audio = mix(8).T + noise(2, 8 * RATE) / 10
+    grid = stream_grid(RATE, mode)
     changes = [
         np.abs(
-            last_frame(*mishap(audio), design=design, grid=grid)[1]
+            last_frame(*distort(audio), design=design, grid=grid)[1]
             - last_frame(*audio, design=design, grid=grid)[1]
         ).max()
         for design in (PLAIN, NORMALISING)
@@ -78,25 +81,27 @@ def test_a_multirate_design_measures_a_tone_alike_at_every_hop(mode):
     grid = stream_grid(RATE, mode)
     fading = tone(10.3 * grid.spacing, 1) * np.exp(-5 * np.arange(RATE) / RATE)
     bands, _ = last_frame(fading, design=NORMALISING, grid=grid)
-    assert np.angle(complex(*bands[[f.TURN_RE, f.TURN_IM], 10])) == pytest.approx(0.471, abs=0.02)
+    assert np.angle(complex(*bands[[f.INST_FREQ_RE, f.INST_FREQ_IM], 10])) == pytest.approx(
+        0.471, abs=0.02
+    )
     assert bands[f.PREVIOUS, 10] == pytest.approx(RATIO_SCALE * 5 * 512 / RATE, abs=0.015)
 
 
 @pytest.mark.parametrize("off_centre", [-0.4, 0, 0.3])
-def test_the_turn_of_the_phase_gives_a_tones_exact_frequency(off_centre):
+def test_the_instantaneous_frequency_is_a_tones_exact_frequency(off_centre):
     bands, bins = last_frame(tone((10 + off_centre) * GRID.spacing, 1))
-    turn = 2 * np.exp(2j * np.pi * off_centre * GRID.hop / GRID.fft_size)
-    assert complex(*bands[[f.TURN_RE, f.TURN_IM], 10]) == pytest.approx(turn, abs=0.01)
+    advance = 2 * np.exp(2j * np.pi * off_centre * GRID.hop / GRID.fft_size)
+    assert complex(*bands[[f.INST_FREQ_RE, f.INST_FREQ_IM], 10]) == pytest.approx(advance, abs=0.01)
     assert bins[[f.TIME_MEDIAN, f.PREVIOUS], 10] == pytest.approx(0, abs=0.01)
-    assert bins[[f.FREQUENCY_MEDIAN, f.SURPRISE], 10].max() < -2
+    assert bins[[f.FREQUENCY_MEDIAN, f.PREDICTION_ERROR], 10].max() < -2
 
 
-@pytest.mark.parametrize("late", [-400, 0, 250])
-def test_the_place_says_where_in_its_frame_a_click_is(late):
-    click = np.arange(GRID.fft_size) == GRID.fft_size // 2 + late
+@pytest.mark.parametrize("delay", [-400, 0, 250])
+def test_the_group_delay_is_a_clicks_position_in_its_frame(delay):
+    click = np.arange(GRID.fft_size) == GRID.fft_size // 2 + delay
     _, bins = last_frame(click)
-    place = complex(*bins[[f.PLACE_RE, f.PLACE_IM], 100])
-    assert place == pytest.approx(2 * np.exp(2j * np.pi * late / GRID.fft_size), abs=0.01)
+    group_delay = complex(*bins[[f.GROUP_DELAY_RE, f.GROUP_DELAY_IM], 100])
+    assert group_delay == pytest.approx(2 * np.exp(2j * np.pi * delay / GRID.fft_size), abs=0.01)
 
 
 def test_pan_and_side_tell_left_from_right_from_the_middle():
@@ -107,9 +112,11 @@ def test_pan_and_side_tell_left_from_right_from_the_middle():
 
 
 @given(st.integers(1, 9), st.integers(1, 3), st.integers(1, 9), st.integers(1, 3), st.booleans())
-def test_a_dense_layer_is_a_product(rows, groups, fours, vectors, compact):
-    weights, bias = noise(groups, 4 * fours, 16 * vectors), noise(groups, 16 * vectors, seed=1)
-    x, out = noise(rows, groups, 4 * fours, seed=2), np.empty((rows, *bias.shape), "f")
-    layer = Dense(Matrix.of(weights, bias, compact))
+def test_a_dense_layer_is_a_product(rows, groups, fours, vectors, quantised):
+    weights = noise(groups, 4 * fours, 16 * vectors)
+    bias = noise(groups, 16 * vectors, seed=1)
+    x = noise(rows, groups, 4 * fours, seed=2)
+    out = np.empty((rows, *bias.shape), "f")
+    layer = Dense(Matrix.of(weights, bias, quantised))
     layer.add(x.ravel(), bias.ravel(), RELU, out.ravel())
     assert sdr(np.maximum(np.einsum("rgi,gio->rgo", x, weights) + bias, 0), out) > 85

@@ -36,19 +36,21 @@ def test_each_mode_scores_on_the_demo_what_it_did_when_it_shipped(method, scores
 def test_a_long_stream_does_not_drift():
     drums, rest = stems(9.6, 8000)
     processor = Processor(8000, 2)
-    laps = [processor.split(drums + rest).percussive for _ in range(20)]
-    scores = [sdr(drums[: -processor.latency], lap[processor.latency :]) for lap in laps]
+    passes = [processor.split(drums + rest).percussive for _ in range(20)]
+    scores = [sdr(drums[: -processor.latency], output[processor.latency :]) for output in passes]
     assert scores[-1] == pytest.approx(scores[2], abs=0.3)
 
 
 @pytest.mark.parametrize("mode", MODES, ids=str)
 @pytest.mark.parametrize("preset", ["universal", "auto"])
 def test_after_a_second_of_silence_it_starts_afresh(mode, preset):
-    song, pause, before = mix(3), np.zeros((int(1.1 * RATE), 2), np.float32), 200 * 512
+    song = mix(3)
+    gap = np.zeros((int(1.1 * RATE), 2), np.float32)
+    before = 200 * 512
     pasts = np.resize(song[::-1], (before, 2)), 30 * np.resize(stems(2)[0][:, ::-1], (before, 2))
     options = {"adapt": 0.5, "preset": preset if mode else "rock"} | mode
     one, other = (
-        separate(np.vstack([past, pause, song]), RATE, **options).percussive[-len(song) :]
+        separate(np.vstack([past, gap, song]), RATE, **options).percussive[-len(song) :]
         for past in pasts
     )
     assert sdr(one, other) > 100
@@ -66,10 +68,13 @@ def test_silence_at_the_start_of_a_stream_changes_nothing(mode, lead):
 
 @pytest.mark.parametrize("mode", MODES, ids=str)
 def test_the_first_kick_or_snare_after_a_noise_floor_is_found(mode):
-    hush, hit = 1e-3 * noise(2 * RATE, 2), slice(RATE // 4)
+    noise_floor = 1e-3 * noise(2 * RATE, 2)
+    hit = slice(RATE // 4)
     for start in (0, 0.6, 1.2):
         drums, rest = (part[int(start * RATE) :] for part in stems(start + 1.5))
-        found = separate(np.vstack([hush, drums + rest]), RATE, **mode).percussive[len(hush) :]
+        found = separate(np.vstack([noise_floor, drums + rest]), RATE, **mode).percussive[
+            len(noise_floor) :
+        ]
         assert sdr(drums[hit], found[hit]) > 4, start
 
 
@@ -100,14 +105,15 @@ def test_what_lies_above_the_networks_bins_follows_the_cymbals(mode):
         spectra = [np.fft.rfft(x) for x in (separate(audio, 96_000, **mode).percussive, audio)]
         return level(*(np.abs(spectrum[len(spectrum) // 2 :]) for spectrum in spectra))
 
-    time, rest = np.arange(2 * 96_000) / 96_000, stems(2, 96_000)[1][:, 0]
+    time = np.arange(2 * 96_000) / 96_000
+    rest = stems(2, 96_000)[1][:, 0]
     assert share_of_the_top(rest + noise(len(time)) * np.exp(-(time % 0.25) / 0.02)) > -2
     whistles = sum(tone(hertz, 2, 96_000) for hertz in (*range(13_000, 16_001, 150), 30_000))
     assert share_of_the_top(rest + whistles * np.hanning(len(time)) / 200) < -10
 
 
 def muted_strums(length):
-    """Short, bright and toneless, so that little but their place tells them from drums."""
+    """Short, bright and toneless, so that little but their panning tells them from drums."""
     scrape = soxr.resample(noise(length), 12_000, RATE)[:length]
     envelope = np.zeros(length, np.float32)
     for start in np.random.default_rng(0).integers(0, length - 9000, 24):
@@ -116,10 +122,10 @@ def muted_strums(length):
 
 
 @pytest.mark.parametrize("mode", MODES, ids=str)
-def test_it_hears_where_sounds_sit_in_the_stereo_field(mode):
+def test_it_uses_where_sounds_sit_in_the_stereo_field(mode):
     drums, rest = (part[:, [0, 0]] for part in stems(4.8))
     guitar = 0.6 * drums.std() * muted_strums(len(drums))[:, None]
-    # Both places have one power, so a method that is deaf to the field scores alike in them.
+    # Both positions have the same power, so a method that ignores stereo scores alike in them.
     absent, left, middle = (
         sdr(drums, separate(drums + rest + guitar * gains, RATE, **mode).percussive)
         for gains in ([0, 0], [2**0.5, 0], [1, 1])
@@ -128,8 +134,9 @@ def test_it_hears_where_sounds_sit_in_the_stereo_field(mode):
     assert left > middle + 0.5
 
 
-def test_on_a_whole_signal_it_hears_seconds_ahead_and_a_stream_never_past_its_delay():
-    audio, other = mix(4), np.vstack([mix(2), noise(2 * RATE, 2)])
+def test_a_whole_signal_uses_seconds_of_the_future_and_a_stream_is_causal():
+    audio = mix(4)
+    other = np.vstack([mix(2), noise(2 * RATE, 2)])
     whole = [separate(x, RATE, repeats=0).percussive[:RATE] for x in (audio, other)]
     assert sdr(*whole) < 70
     for latency in LATENCIES:

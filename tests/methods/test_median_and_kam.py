@@ -39,7 +39,8 @@ def test_one_kam_iteration_from_identity_covariances_is_median_filtering(mode):
 
 def backfit(x, rounds, kernels):
     """The paper's Algorithm 1 on (frames, bins, channels), with our loading of the diagonal."""
-    channels, sources = x.shape[-1], [x / 2, x / 2]
+    channels = x.shape[-1]
+    sources = [x / 2, x / 2]
     for _ in range(rounds):
         terms = []
         for s, kernel in zip(sources, kernels, strict=True):
@@ -57,7 +58,8 @@ def backfit(x, rounds, kernels):
 )
 def test_kam_is_the_papers_kernel_backfitting(channels, rounds, shape):
     audio = mix(1, 8000) @ noise(2, channels) + noise(8000, channels) / 100
-    grid, thickness = stream_grid(8000, "high"), 3 if shape == "box" else 1
+    grid = stream_grid(8000, "high")
+    thickness = 3 if shape == "box" else 1
     x = stft(audio, grid).swapaxes(1, 2).astype(complex)
     drums = backfit(x, rounds, [(31, thickness), (thickness, 31)])
     expected = istft(drums.swapaxes(1, 2).astype(np.complex64), grid, np.empty_like(audio))
@@ -66,12 +68,14 @@ def test_kam_is_the_papers_kernel_backfitting(channels, rounds, shape):
 
 
 @pytest.mark.parametrize("shape", ["line", "box"])
-def test_a_streams_covariances_tell_sources_apart_by_their_place(shape):
+def test_a_streams_covariances_tell_sources_apart_by_their_panning(shape):
     hits = noise(6 * 8000) * (np.arange(6 * 8000) % 2000 < 150) * 8
     drums, rest = np.outer(hits, [1, 0.1]), np.outer(noise(6 * 8000, seed=1), [0.1, 1])
     options = {"method": "kam", "streaming": True, "kernel_shape": shape, "kam_iterations": 3}
-    placed, blind = (separate(drums + rest, 8000, spatial=on, **options) for on in (True, False))
-    assert sdr(drums, placed.percussive) > sdr(drums, blind.percussive) + 1
+    with_spatial, without_spatial = (
+        separate(drums + rest, 8000, spatial=on, **options) for on in (True, False)
+    )
+    assert sdr(drums, with_spatial.percussive) > sdr(drums, without_spatial.percussive) + 1
 
 
 @pytest.mark.parametrize("latency", ["normal", "high"])

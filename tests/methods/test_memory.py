@@ -62,7 +62,7 @@ def test_a_whole_signal_is_refused_by_its_length_before_any_is_separated():
 def test_no_length_of_an_ordinary_format_is_refused_by_default(method, rate, channels):
     settings = Settings.resolve(method=method)
     layout = WholeEngine(rate, channels, settings).layout
-    longest = int(layout.before + layout._longest_last)
+    longest = int(layout.before + layout.max_last_length)
     assert (
         whole_method(rate, channels, settings).memory_for(longest, channels) < memory.SECTION_LIMIT
     )

@@ -20,32 +20,39 @@ def score(**options):
 
 @pytest.mark.parametrize("beta", [2, 1, 0])
 def test_the_online_kernel_follows_its_equations(beta):
-    grid, frames = stream_grid(RATE, "normal"), np.abs(noise(6, 37)) + np.float32(0.01)
+    grid = stream_grid(RATE, "normal")
+    frames = np.abs(noise(6, 37)) + np.float32(0.01)
     d, w = np.abs(noise(37, 5, seed=1)) + 0.01, np.abs(noise(37, 3, seed=2)) + 0.01
     d /= d.sum(axis=0)
     found = np.zeros((2, *frames.shape), np.float32)
-    online = OnlineSpnmf(grid, d, w, Tuning(beta, 4, 0.2, 0.5))
+    online = OnlineSpnmf(grid, d, w, Tuning(beta, frame_updates=4, sparsity=0.2, sustain=0.5))
     for rows in zip(frames, *found, strict=True):
         online.split(*rows)
-    start, halves, history, seconds = w, np.zeros((2, *w.shape)), [np.zeros(5)], grid.hop / RATE
+    start = w
+    gradient_parts = np.zeros((2, *w.shape))
+    history = [np.zeros(5)]
+    seconds = grid.hop / RATE
     for frame, harmonic, percussive in zip(frames, *found, strict=True):
         size = frame.sum()
-        v, h = frame / size, np.minimum(history[-1] / size, 1) + 0.02
+        v = frame / size
+        h = np.minimum(history[-1] / size, 1) + 0.02
         tones = w @ (w.T @ v)
         floor = 0.3 / len(v) if beta == 0 else 0
         for _ in range(4):
             model = tones + d @ h + floor
             h = h * (d.T @ ((v + floor) * model ** (beta - 2))) / (1.2 * d.T @ model ** (beta - 1))
         history.append(h * size)
-        held = np.minimum(h * size, 0.5 * np.sort(history[1:], axis=0)[(len(history) - 2) // 2])
-        np.testing.assert_allclose(harmonic, tones * size + d @ held, rtol=1e-3)
-        np.testing.assert_allclose(percussive, d @ (h * size - held), rtol=1e-3)
+        sustained = np.minimum(
+            h * size, 0.5 * np.sort(history[1:], axis=0)[(len(history) - 2) // 2]
+        )
+        np.testing.assert_allclose(harmonic, tones * size + d @ sustained, rtol=1e-3)
+        np.testing.assert_allclose(percussive, d @ (h * size - sustained), rtol=1e-3)
         model = tones + d @ h + floor
         pair = (v + floor) * model ** (beta - 2), model ** (beta - 1)
-        halves = halves * np.exp(-seconds / 0.033) + [
+        gradient_parts = gradient_parts * np.exp(-seconds / 0.033) + [
             np.outer(g, v @ w) + np.outer(v, g @ w) for g in pair
         ]
-        w = w * np.sqrt(halves[0] / halves[1])
+        w = w * np.sqrt(gradient_parts[0] / gradient_parts[1])
         w = w + (start - w) * seconds / 2
 
 
@@ -67,12 +74,12 @@ def test_the_first_second_of_a_stream_already_separates():
 
 
 @both_modes
-def test_the_guards_keep_the_dictionary_off_what_is_not_drums(streaming):
-    guarded, bare = (
-        level(separate(REST, RATE, method="spnmf", streaming=streaming, **guards).percussive, REST)
-        for guards in ({}, {"sparsity": 0, "sustain": 0})
+def test_sparsity_and_sustain_keep_the_dictionary_off_what_is_not_drums(streaming):
+    by_default, unconstrained = (
+        level(separate(REST, RATE, method="spnmf", streaming=streaming, **options).percussive, REST)
+        for options in ({}, {"sparsity": 0, "sustain": 0})
     )
-    assert guarded < bare - 3
+    assert by_default < unconstrained - 3
 
 
 @pytest.mark.parametrize(
@@ -105,7 +112,7 @@ def test_a_kit_of_ones_own_beats_a_wrong_one_and_adapting_helps_the_wrong_one(st
 
 
 @pytest.fixture
-def listener(tmp_path):
+def auto_preset(tmp_path):
     bleeps = tone(3000, 1) * (np.arange(RATE) % 8000 < 900)
     for name, sound in (("bleeps", bleeps), ("kit", DRUMS)):
         preset_of(sound, tmp_path / f"{name}.yaml")
@@ -113,20 +120,21 @@ def listener(tmp_path):
     return path
 
 
-def test_auto_picks_the_dictionary_that_fits_and_says_which(listener, caplog):
+def test_auto_picks_the_dictionary_that_fits_and_says_which(auto_preset, caplog):
     caplog.set_level("INFO")
-    assert score(method="hybrid", preset=listener) == score(
-        method="hybrid", preset=listener.with_stem("kit")
+    assert score(method="hybrid", preset=auto_preset) == score(
+        method="hybrid", preset=auto_preset.with_stem("kit")
     )
     assert "picked the preset kit" in caplog.text
 
 
 @pytest.mark.parametrize("method", ["hybrid", "learned"])
-def test_a_stream_settles_on_one_preset_and_stays(listener, method):
-    processor, heard = Processor(RATE, 1, method=method, preset=listener), []
+def test_a_stream_settles_on_one_preset_and_stays(auto_preset, method):
+    processor = Processor(RATE, 1, method=method, preset=auto_preset)
+    picked = []
     for block in np.array_split(np.tile(DRUMS + REST, 3), 60):
         processor.process(block)
-        heard.append(processor.preset)
-    assert heard == sorted(heard)
-    assert heard.count("bleeps") * 3 * len(DRUMS) / RATE / 60 > 2.5
-    assert heard[30] == "kit"
+        picked.append(processor.preset)
+    assert picked == sorted(picked)
+    assert picked.count("bleeps") * 3 * len(DRUMS) / RATE / 60 > 2.5
+    assert picked[30] == "kit"

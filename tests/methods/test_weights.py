@@ -61,7 +61,7 @@ def test_a_genre_counts_if_the_weights_know_it(preset, mode):
 
 
 def write_auto_preset(folder, genre, probability, more=""):
-    """With a genre network that gives one genre this probability, whatever it hears."""
+    """Its genre network gives ``genre`` this probability, whatever the input."""
     networks = {name: random_network(name) for name in INTERFACES}
     arrays = networks["genre"].arrays
     arrays["head"][:] = arrays["head.bias"][:] = 0
@@ -79,20 +79,22 @@ def write_auto_preset(folder, genre, probability, more=""):
     ("genre", "probability", "picked"),
     [("world", 0.95, "world"), ("world", 0.5, "universal"), ("rock", 0.95, "universal")],
 )
-def test_a_stream_picks_a_candidate_whose_genre_is_plain(
+def test_a_stream_picks_a_candidate_only_if_its_genre_is_clear(
     tmp_path, latency, genre, probability, picked
 ):
     preset = write_auto_preset(tmp_path, genre, probability)
-    listening = Processor(RATE, 2, preset=preset, latency=latency, repeats=0)
-    overruled = Processor(RATE, 2, preset=preset, latency=latency, repeats=0, genre="universal")
+    automatic = Processor(RATE, 2, preset=preset, latency=latency, repeats=0)
+    fixed_genre = Processor(RATE, 2, preset=preset, latency=latency, repeats=0, genre="universal")
 
     def sound_alike_for_three_seconds():
-        first, second = (processor.split(mix(3)).percussive for processor in (listening, overruled))
+        first, second = (
+            processor.split(mix(3)).percussive for processor in (automatic, fixed_genre)
+        )
         return np.array_equal(first, second)
 
     assert sound_alike_for_three_seconds()
     assert sound_alike_for_three_seconds() == (picked == "universal")
-    assert listening.preset == overruled.preset == picked
+    assert automatic.preset == fixed_genre.preset == picked
 
 
 def test_a_whole_signal_takes_the_picked_genre_unless_one_is_given(tmp_path):

@@ -16,10 +16,10 @@ GOOD = {"rate": 8000, "fft_size": 64, "drums": np.ones((33, 2))}
 @pytest.mark.parametrize(("spacing", "bins"), [(21.5, 1025), (20.8, 193), (5.4, 4097), (86, 1100)])
 def test_a_template_keeps_its_pitch_on_any_grid(spacing, bins):
     bump = np.exp(-(((np.arange(1025) * 21.533 - 1000) / 100) ** 2))[:, None]
-    laid = Dictionary(44_100, 2048, bump).drums_on(spacing, bins)
-    assert laid.sum() == pytest.approx(1)
-    assert laid.min() > 0
-    assert laid.argmax() * spacing == pytest.approx(1000, abs=max(spacing, 21.6))
+    resampled = Dictionary(44_100, 2048, bump).drums_on(spacing, bins)
+    assert resampled.sum() == pytest.approx(1)
+    assert resampled.min() > 0
+    assert resampled.argmax() * spacing == pytest.approx(1000, abs=max(spacing, 21.6))
 
 
 @pytest.mark.parametrize(
@@ -56,11 +56,11 @@ def test_a_header_that_claims_terabytes_allocates_nothing(tmp_path):
 
 
 @given(st.floats(0, 0.999), st.booleans())
-def test_damage_is_refused_or_changes_nothing(tmp_path, place, cut):
+def test_damage_is_refused_or_changes_nothing(tmp_path, position, cut):
     Dictionary(**GOOD).write(path := tmp_path / "kit.npz")
     content = bytearray(path.read_bytes())
-    content[int(place * len(content))] ^= 0xFF
-    path.write_bytes(content[: int(place * len(content))] if cut else content)
+    content[int(position * len(content))] ^= 0xFF
+    path.write_bytes(content[: int(position * len(content))] if cut else content)
     try:
         assert np.array_equal(Dictionary.read(path).drums, GOOD["drums"])
     except StreamhpssError as error:
@@ -68,7 +68,9 @@ def test_damage_is_refused_or_changes_nothing(tmp_path, place, cut):
 
 
 def test_saving_over_a_preset_keeps_the_old_one_working(tmp_path):
-    jazz, rock, path = load_preset("jazz"), load_preset("rock"), tmp_path / "kit.yaml"
+    jazz = load_preset("jazz")
+    rock = load_preset("rock")
+    path = tmp_path / "kit.yaml"
     assert save_preset(replace(jazz, parameters={"percussive_db": -np.inf}), path) is None
     old = load_preset(save_preset(rock, path))
     assert np.array_equal(old.dictionary.drums, jazz.dictionary.drums)
@@ -79,7 +81,8 @@ def test_saving_over_a_preset_keeps_the_old_one_working(tmp_path):
 @pytest.mark.parametrize("failing_write", [0, 1, 2])
 def test_a_save_that_fails_leaves_the_folder_as_it_was(tmp_path, monkeypatch, failing_write):
     save_preset(load_preset("jazz"), path := tmp_path / "kit.yaml")
-    before, writes = {file: file.read_bytes() for file in tmp_path.iterdir()}, iter(range(9))
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    writes = iter(range(9))
 
     def sync(_):
         if next(writes) == failing_write:

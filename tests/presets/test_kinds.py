@@ -12,7 +12,7 @@ import soundfile
 from signals import RATE, noise
 
 RELEASED = Path(__file__).parents[1] / "released"
-KINDS = {
+ESTIMATORS = {
     "kit.npz": "a dictionary",
     "weights-1.npz": "a weights file",
     "weights-2.npz": "a weights file",
@@ -28,7 +28,7 @@ KINDS = {
     "song.flac": "an audio file",
     "song.png": "a picture",
 }
-PLACES = {"preset": "a preset", "dictionary": "a dictionary", "weights": "a weights file"}
+EXPECTED_KINDS = {"preset": "a preset", "dictionary": "a dictionary", "weights": "a weights file"}
 
 
 @pytest.fixture(scope="module")
@@ -51,18 +51,18 @@ def folder(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("place", PLACES)
-def test_the_message_says_what_the_file_is_and_what_was_wanted(cli, folder, place):
-    for name, kind in KINDS.items():
+@pytest.mark.parametrize("role", EXPECTED_KINDS)
+def test_the_message_says_what_the_file_is_and_what_was_wanted(cli, folder, role):
+    for name, kind in ESTIMATORS.items():
         preset = folder / name
-        if place != "preset":
+        if role != "preset":
             preset = folder / "mine.yaml"
-            preset.write_text(f"version: 1\n{place}: {name}\n")
+            preset.write_text(f"version: 1\n{role}: {name}\n")
         ran = cli("presets", "check", preset)
-        if kind == PLACES[place]:
+        if kind == EXPECTED_KINDS[role]:
             assert ran.status == 0, ran.err
         else:
-            assert f"{name}: this is {kind}, not {PLACES[place]}" in ran.refusal()
+            assert f"{name}: this is {kind}, not {EXPECTED_KINDS[role]}" in ran.refusal()
 
 
 def test_a_binary_file_of_no_known_kind_gets_one_line(cli, tmp_path):

@@ -42,7 +42,7 @@ def test_however_it_was_typed_and_saved_it_is_the_clean_file(
     assert preset.midi == MidiMap(controls={1: "balance"})
 
 
-BOMB = "version: 1\na0: &a0 [x, x]\n" + "".join(
+ALIAS_BOMB = "version: 1\na0: &a0 [x, x]\n" + "".join(
     f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n in range(1, 60)
 )
 
@@ -68,14 +68,14 @@ BOMB = "version: 1\na0: &a0 [x, x]\n" + "".join(
         ("version: 1\nmidi: {controls: {200: balance}}", "0 to 127"),
         ("version: 1\nmidi: {notes: {1: bypass, 01: bypass}}", "given twice"),
         ("version: 1\ndictionary: gone.npz", "line 2: 'gone.npz' is missing"),
-        ("version: 1\nlisten_for: [mine.yaml]", "cannot be listened for"),
+        ("version: 1\nlisten_for: [mine.yaml]", "cannot have a listen_for itself"),
         ("version: !!python/object/apply:os.getcwd []", "line 1: the tag .* is not allowed"),
         ("version: 1\na: &a [*a]", "line 2: the alias"),
         ("- version: 1", "key: value"),
         ("", "empty"),
         (b"PK\3\4\0\0\0rate.npy", "not text"),
         pytest.param(f"version: 1\nlisten_for: [{'rock, ' * 32}pop]", "32", id="candidates"),
-        pytest.param(BOMB, "limit of 4096 values", id="aliases"),
+        pytest.param(ALIAS_BOMB, "limit of 4096 values", id="aliases"),
         pytest.param("a: " + "[" * 50_000, "limit of 8 levels", id="nesting"),
         pytest.param("#" * 300_000, "limit of 256 KiB", id="size"),
     ],

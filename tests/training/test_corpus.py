@@ -1,4 +1,4 @@
-"""Songs of the corpus, rendered from a few made-up sources and Debian's smallest SoundFont."""
+"""Songs of the corpus, rendered from a few synthetic sources and Debian's smallest SoundFont."""
 
 import ctypes.util
 import json
@@ -13,7 +13,7 @@ from scipy import signal
 from needs import need
 from signals import RATE, level, noise, stems, tone
 from streamhpss.parameters import GENRES
-from streamhpss.training.corpus import made_up_song, write_song
+from streamhpss.training.corpus import render_song, write_song
 from streamhpss.training.library import PIECES, Library
 from streamhpss.training.mixing import mix
 from streamhpss.training.studio import effects, kits, material, scores
@@ -67,7 +67,7 @@ def test_every_genre_has_a_style():
 @pytest.mark.parametrize("genre", STYLES)
 def test_a_song_keeps_its_genre_its_bars_and_the_pieces_of_its_kit(sources, tmp_path, genre):
     meter = 3 if genre == "jazz" else 4
-    song = made_up_song(sources, seed=len(genre), genre=genre, tempo=120, meter=meter)
+    song = render_song(sources, seed=len(genre), genre=genre, tempo=120, meter=meter)
     write_song(tmp_path / "song", song)
     description = json.loads((tmp_path / "song/song.json").read_text())
     assert description["beat_times"] == [beat / 2 for beat in range(36)]
@@ -88,7 +88,7 @@ def test_a_song_keeps_its_genre_its_bars_and_the_pieces_of_its_kit(sources, tmp_
 
 def test_the_drums_keep_to_the_beats_that_the_song_names(sources):
     for seed in range(3):
-        song = made_up_song(sources, seed, "electronic", tempo=96, meter=4)
+        song = render_song(sources, seed, "electronic", tempo=96, meter=4)
         kick = np.abs(song.stems["kick"][0])
         beat = round(RATE * np.diff(song.description["beat_times"]).mean())
         by_phase = kick[: len(kick) // beat * beat].reshape(-1, beat).mean(axis=0)
@@ -96,7 +96,7 @@ def test_the_drums_keep_to_the_beats_that_the_song_names(sources):
 
 
 def test_a_seed_gives_the_same_song_again(sources):
-    first, second = (made_up_song(sources, 5, "world", 108, 4).stems for _ in range(2))
+    first, second = (render_song(sources, 5, "world", 108, 4).stems for _ in range(2))
     assert all(np.array_equal(first[name], second[name]) for name in first if name in PIECES)
 
 
@@ -115,10 +115,11 @@ def test_some_kicks_have_a_thump_below_30_hz_and_no_bass_has(sources):
         sizes = np.abs(np.fft.rfft(sound[0]))
         return level(sizes[: 30 * sound.shape[1] // RATE], sizes)
 
-    rng, drummer = np.random.default_rng(0), Drummer(sources.kits[0], sources.kits)
+    rng = np.random.default_rng(0)
+    drummer = Drummer(sources.kits[0], sources.kits)
     kicks = [drummer.play(rng, [Note(0, 0.1, 36, 1)], 1)["kick"] for _ in range(200)]
     assert sum(share_below_30_hz(kick) > -14 for kick in kicks) >= 10
-    basses = [made_up_song(sources, seed, "rock", 134, 4).stems["bass"] for seed in range(4)]
+    basses = [render_song(sources, seed, "rock", 134, 4).stems["bass"] for seed in range(4)]
     assert max(map(share_below_30_hz, basses)) < -14
 
 

@@ -46,7 +46,7 @@ def test_a_grown_network_starts_with_the_outputs_that_it_had(name, changes):
         assert sdr(before, after) > 80
 
 
-def test_new_cells_and_blocks_come_to_count_and_new_channels_come_apart():
+def test_new_cells_and_blocks_get_gradients_and_new_channels_get_different_ones():
     _, large = small_and_grown("whole", **LARGE)
     assert all((block.spread == 0).any() for block in large.blocks)
     assert large.down.bias[0, SMALL["width"] :].unique().numel() == 1

@@ -7,11 +7,11 @@ import soundfile
 from media import ffmpeg_file
 from signals import RATE, level, sdr, stems, tone
 from streamhpss import StreamhpssError
-from streamhpss.training.arrangement import arrange, with_boosted_attacks
+from streamhpss.training.arrangement import arrange, with_transient_boost
 from streamhpss.training.library import Library
-from streamhpss.training.mishaps import volume_changes
 from streamhpss.training.mixing import mix
-from streamhpss.training.starts import from_an_attack
+from streamhpss.training.onset_alignment import onset_aligned
+from streamhpss.training.playback_faults import volume_changes
 
 
 def write_song(folder, description=None, **sounds):
@@ -25,7 +25,8 @@ def write_song(folder, description=None, **sounds):
 def test_mono_songs_become_stereo_with_the_drums_mostly_narrow_but_now_and_then_wide(tmp_path):
     drums, rest = stems(4.8)
     write_song(tmp_path / "song", drums=drums[:, 0], other=rest[:, 0])
-    library, rng = Library([tmp_path], {}), np.random.default_rng(0)
+    library = Library([tmp_path], {})
+    rng = np.random.default_rng(0)
     mixes = [mix(rng, library, RATE)[:2] for _ in range(150)]
     stereo = [two for two in mixes if len(two[0]) == 2 and two[0].any() and two[1].any()]
     assert 0.4 < len(stereo) / len(mixes) < 0.8
@@ -38,13 +39,14 @@ def test_mono_songs_become_stereo_with_the_drums_mostly_narrow_but_now_and_then_
 def test_a_mix_has_a_genre_only_if_all_its_stems_do(tmp_path):
     for genre, hertz in (("jazz", 200), ("rock", 1000)):
         write_song(tmp_path / genre, {"genre": genre}, drums=stems(2)[0], other=tone(hertz, 2))
-    library, rng = Library([tmp_path], {}), np.random.default_rng(0)
+    library = Library([tmp_path], {})
+    rng = np.random.default_rng(0)
     found = set()
     for _ in range(200):
         _, rest, genre, is_sparse = arrange(rng, library, RATE)
-        sizes = np.abs(np.fft.rfft(rest[0]))[[200, 1000]]
-        if not is_sparse and sizes.any():
-            found.add((genre, *(sizes > 0.1 * sizes.max()).tolist()))
+        magnitudes = np.abs(np.fft.rfft(rest[0]))[[200, 1000]]
+        if not is_sparse and magnitudes.any():
+            found.add((genre, *(magnitudes > 0.1 * magnitudes.max()).tolist()))
     assert {entry for entry in found if entry[0]} == {("jazz", True, False), ("rock", False, True)}
     assert (None, True, True) in found
     assert {arrange(rng, library, RATE, "jazz").genre for _ in range(20)} == {"jazz"}
@@ -74,10 +76,10 @@ def test_the_volume_changes_by_steps_and_by_fades():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_note_with_a_boosted_attack_starts_louder_and_goes_on_as_it_was(seed):
+def test_a_transient_boost_raises_only_the_start_of_a_note(seed):
     time = np.arange(3 * RATE) / RATE
     notes = (np.sin(2 * np.pi * 1000 * time) * (time % 1 > 0.5)).astype(np.float32)
-    (boosted,) = with_boosted_attacks(np.random.default_rng(seed), notes[None])
+    (boosted,) = with_transient_boost(np.random.default_rng(seed), notes[None])
     start, later, last = (
         level(boosted[at : at + 132], notes[at : at + 132])
         for at in (int(seconds * RATE) for seconds in (1.5, 1.7, 1.9))
@@ -90,12 +92,12 @@ def test_some_mixes_start_on_the_very_sample_of_a_hit_as_loops_do():
     time = np.arange(4 * RATE) / RATE
     hits = np.float32([(time % 1 >= 0.3) * np.exp(-(time % 1 - 0.3) / 0.05)])
     firsts = [
-        from_an_attack(np.random.default_rng(seed), hits, hits, 0)[0][0, 0] for seed in range(60)
+        onset_aligned(np.random.default_rng(seed), hits, hits, 0)[0][0, 0] for seed in range(60)
     ]
     assert firsts.count(hits.max()) > 5
 
 
-def test_a_mix_can_start_on_an_attack_after_a_hush_with_its_stems_in_step():
+def test_a_mix_can_start_on_an_onset_after_a_lead_in_with_its_stems_aligned():
     time = np.arange(10 * RATE) / RATE
     drums, rest = (
         np.float32([np.cos(2 * np.pi * 300 * time) * ((time - first) % 1 < 0.2)])
@@ -103,16 +105,18 @@ def test_a_mix_can_start_on_an_attack_after_a_hush_with_its_stems_in_step():
     )
     kinds = set()
     for seed in range(60):
-        stems = np.vstack(from_an_attack(np.random.default_rng(seed), drums, rest, 1000))
+        stems = np.vstack(onset_aligned(np.random.default_rng(seed), drums, rest, 1000))
         assert stems.shape == (2, 9 * RATE) and stems.dtype == np.float32
         hit, note = (np.abs(stems) > 0.5).argmax(axis=1)
         assert note - hit == pytest.approx((0.4 if hit < note else -0.6) * RATE, abs=2)
         assert not stems[0, :hit].any() and not stems[:, :1000].any()
         start = min(hit, note)
-        # No hush is digital silence, but for an intro cut from the last 0.1 s of this `rest`.
+        # A lead-in is never digital silence, unless it is cut from the last 0.1 s of this `rest`.
         assert stems[1, :start].any() or start < 1000 + 0.11 * RATE
         if start < 1000 + 0.01 * RATE:
             kinds.add((hit < note, "at once"))
         elif stems[1, :start].any():
-            kinds.add((hit < note, "after a hush"))
-    assert kinds == {(lead, when) for lead in (True, False) for when in ("at once", "after a hush")}
+            kinds.add((hit < note, "after a lead-in"))
+    assert kinds == {
+        (lead, when) for lead in (True, False) for when in ("at once", "after a lead-in")
+    }

@@ -62,7 +62,8 @@ def test_train_follows_a_recipe_keeps_it_and_makes_weights_that_play(cli, album,
 def test_a_run_of_an_earlier_release_keeps_its_weights_and_goes_on_from_them(cli, album, tmp_path):
     (tmp_path / "run").mkdir()
     old = shutil.copy(RELEASED / "version-2/weights.npz", tmp_path / "run")
-    before, content = read_weights(Path(old)).networks, Path(old).read_bytes()
+    before = read_weights(Path(old)).networks
+    content = Path(old).read_bytes()
     write_small_recipe(tmp_path / "small.yaml")
     ran = cli("train", "run", "--songs", album, "--validation", album, "--recipe", "small.yaml")
     assert ran.status == 0, ran.err
@@ -85,7 +86,11 @@ class Copying(Task):
             blocks=1,
             modes=LATENCIES,
         )
-        super().__init__(NetworkRecipe(design, dict.fromkeys(("normal", "low"), Batch(1, 1, 8))))
+        super().__init__(
+            NetworkRecipe(
+                design, dict.fromkeys(("normal", "low"), Batch(turns=1, size=1, frames=8))
+            )
+        )
 
     def model(self):
         return Model(self.recipe.design, torch.ones(32, OUTPUTS), torch.zeros(32, OUTPUTS))
@@ -100,7 +105,7 @@ class Copying(Task):
         return Loss(np.sum(error**2) / 2, error, (sdr(target, outputs),))
 
 
-def test_a_run_that_resumes_is_the_run_that_was_never_stopped_and_it_learns(tmp_path, monkeypatch):
+def test_a_resumed_run_equals_an_uninterrupted_one_and_it_learns(tmp_path, monkeypatch):
     monkeypatch.setattr(trainer, "EPOCH_STEPS", 40)
     torch.set_num_threads(1)
     schedule = replace(Recipe.read().schedule, steps=120, learning_rate=0.02)
@@ -109,7 +114,8 @@ def test_a_run_that_resumes_is_the_run_that_was_never_stopped_and_it_learns(tmp_
         return trainer.Trainer(Copying(), schedule, tmp_path / name, None)
 
     next(start("stopped").epochs())
-    straight, resumed = start("straight"), start("stopped")
+    straight = start("straight")
+    resumed = start("stopped")
     assert (len(list(straight.epochs())), len(list(resumed.epochs()))) == (3, 2)
     for name, weights in straight.weights.arrays.items():
         assert np.array_equal(weights, resumed.weights.arrays[name])

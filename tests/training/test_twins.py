@@ -1,4 +1,4 @@
-"""What is trained is what plays, and each hand-written gradient is the true one."""
+"""Training and the engine compute the same, and each hand-derived gradient is correct."""
 
 from dataclasses import replace
 
@@ -17,10 +17,10 @@ from streamhpss.methods.learned.weights import shipped_weights, write_weights
 from streamhpss.parameters import LATENCIES
 from streamhpss.presets import load_preset
 from streamhpss.training import repeats_task
-from streamhpss.training.examples import Signals, stretches
+from streamhpss.training.examples import Signals, segments
 from streamhpss.training.genre_task import GenreTask
 from streamhpss.training.library import Library
-from streamhpss.training.loss import Objective
+from streamhpss.training.loss import MaskLoss
 from streamhpss.training.mixing import Mix
 from streamhpss.training.model import Model
 from streamhpss.training.recipe import Recipe
@@ -62,19 +62,21 @@ def test_the_kernels_give_what_torch_gives(name, mode, genre):
     if design.directions == 2:
         assert sdr(expected, run_whole(weights, features, genre)) > 80
         return
-    network, found = Network(weights, mode, genre), np.empty((48, design.bands, OUTPUTS), "f")
+    network = Network(weights, mode, genre)
+    found = np.empty((48, design.bands, OUTPUTS), "f")
     # A look-ahead network is first given the zeros of its delay, which torch does not model.
-    late = LOOKAHEAD_FRAMES * network.looks_ahead
+    delay = LOOKAHEAD_FRAMES * network.looks_ahead
     for number, (frame, out) in enumerate(zip(features, found, strict=True)):
-        if late and number == late:
+        if delay and number == delay:
             for lstms in (network.blocks[-1].narrow, network.blocks[-1].wide):
                 lstms[0].hidden[:] = lstms[0].cells[:] = 0
         network.run(frame.ravel(), out.ravel())
-    assert sdr(expected, found[late:]) > 70
+    assert sdr(expected, found[delay:]) > 70
 
 
-def stretches_of(mode, frames, drums, mixture):
-    grid, dictionary = stream_grid(RATE, mode), load_preset("universal").dictionary
+def segments_of(mode, frames, drums, mixture):
+    grid = stream_grid(RATE, mode)
+    dictionary = load_preset("universal").dictionary
     # A stream's first frame ends one hop in.
     padding = (0, 0), (grid.fft_size - grid.hop, 0)
     signals = Signals(*(np.pad(x.T, padding).copy("C") for x in (drums, mixture)))
@@ -83,7 +85,7 @@ def stretches_of(mode, frames, drums, mixture):
         dictionary.harmonic_on(grid.spacing, BINS, HARMONIC_RANK),
     )
     features = Features(grid, 2, STREAM, *map(pooled, bases), 0)
-    return stretches(grid, STREAM, features, signals, frames)
+    return segments(grid, STREAM, features, signals, frames)
 
 
 @pytest.mark.parametrize("mode", LATENCIES)
@@ -93,24 +95,25 @@ def test_training_scores_the_sound_that_a_processor_plays(mode, tmp_path):
     networks = {**shipped_weights().networks, "stream": NetworkWeights(STREAM, model.arrays())}
     write_weights(tmp_path / "mine.npz", networks)
     (preset := tmp_path / "mine.yaml").write_text("version: 1\nweights: mine.npz")
-    grid, (drums, rest) = stream_grid(RATE, mode), (x * np.float32([1, -1]) for x in stems(5))
+    grid = stream_grid(RATE, mode)
+    drums, rest = (x * np.float32([1, -1]) for x in stems(5))
     mixture = drums + rest + np.float32(0.05)
     drums[4 * RATE :] = mixture[4 * RATE :] = 0
     frames = int(4.3 * RATE / grid.hop) // 4 * 4
     processor = Processor(RATE, 2, latency=mode, repeats=0, preset=preset)
     played = processor.split(mixture).percussive[grid.latency :]
-    stretch = next(stretches_of(mode, frames, drums, mixture))
-    objective = Objective(grid, STREAM.stride(mode), frames)
-    scores = objective(outputs_of(model, stretch.bands, mode), stretch).scores
+    segment = next(segments_of(mode, frames, drums, mixture))
+    mask_loss = MaskLoss(grid, STREAM.stride(mode), frames)
+    scores = mask_loss(outputs_of(model, segment.bands, mode), segment).scores
     assert abs(scores[0]) > 1
     assert scores[0] == pytest.approx(sdr(drums[: len(played)], played), abs=0.1)
 
 
 @pytest.mark.parametrize("mode", LATENCIES)
-def test_a_song_is_the_same_in_short_stretches_as_in_one(mode):
+def test_a_song_is_the_same_in_short_segments_as_in_one(mode):
     drums, rest = stems(1.5)
-    one = next(stretches_of(mode, 96, drums, drums + rest))
-    for start, short in zip((0, 32, 64), stretches_of(mode, 32, drums, drums + rest), strict=False):
+    one = next(segments_of(mode, 96, drums, drums + rest))
+    for start, short in zip((0, 32, 64), segments_of(mode, 32, drums, drums + rest), strict=False):
         for long, part in zip(one[:-1], short[:-1], strict=True):
             assert np.array_equal(long[start : start + len(part)], part)
     assert start == 64
@@ -130,14 +133,14 @@ def assert_is_the_gradient(loss, outputs):
 
 @pytest.mark.parametrize("polarity", [1, -1])
 @pytest.mark.parametrize("mode", LATENCIES)
-def test_the_gradient_of_the_masks_loss(mode, polarity):
+def test_the_gradient_of_the_masks_loss_matches_finite_differences(mode, polarity):
     drums, rest = (part * np.float32([1, polarity]) for part in stems(1))
-    stretch = next(stretches_of(mode, 40, drums, drums + rest))
-    objective = Objective(stream_grid(RATE, mode), STREAM.stride(mode), 40)
-    assert_is_the_gradient(lambda x: objective(x, stretch), noise(40, 64, OUTPUTS, seed=1))
+    segment = next(segments_of(mode, 40, drums, drums + rest))
+    mask_loss = MaskLoss(stream_grid(RATE, mode), STREAM.stride(mode), 40)
+    assert_is_the_gradient(lambda x: mask_loss(x, segment), noise(40, 64, OUTPUTS, seed=1))
 
 
-def test_the_gradient_of_the_genre_loss():
+def test_the_gradient_of_the_genre_loss_matches_finite_differences():
     task = GenreTask(RECIPE.networks["genre"], STREAM, None, None)
     outputs = noise(2, 64, OUTPUTS, seed=1)
     assert_is_the_gradient(lambda x: task.loss("normal", x, 3), outputs)
@@ -157,7 +160,9 @@ def task_of(name, earlier, album, folder):
         ("later_repeats", ["whole", "first_repeats"], "high"),
     ],
 )
-def test_the_gradient_of_the_repeats_loss(album, tmp_path, monkeypatch, name, earlier, mode):
+def test_the_gradient_of_the_repeats_loss_matches_finite_differences(
+    album, tmp_path, monkeypatch, name, earlier, mode
+):
     # A random mix may have no drums, and then nothing to correct.
     monkeypatch.setattr(repeats_task, "mix", lambda *_: Mix(*(x.T.copy() for x in stems(7))))
     task = task_of(name, earlier, album, tmp_path)
@@ -169,7 +174,7 @@ def test_the_gradient_of_the_repeats_loss(album, tmp_path, monkeypatch, name, ea
 def test_the_clips_of_a_cut_mix_are_each_separated_alone(album, tmp_path, monkeypatch):
     clips = []
     backfitting = whole.Backfitting
-    monkeypatch.setattr(repeats_task, "_CUT_UP", 1)
+    monkeypatch.setattr(repeats_task, "_IS_CUT_INTO_CLIPS", 1)
     monkeypatch.setattr(whole, "Backfitting", lambda x: clips.append(x) or backfitting(x))
     task = task_of("first_repeats", ["whole"], album, tmp_path)
     assert list(task.song(np.random.default_rng(0), "high", False))

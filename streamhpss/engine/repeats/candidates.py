@@ -1,7 +1,8 @@
-"""New estimates of a frame of the drums, from the neighbours of each source.
+"""New estimates of a frame of the drums, from the nearest neighbours of each source.
 
-This is kernel backfitting (Liutkus et al. 2014) with a self-similarity kernel. As the neighbours
-are aligned waveforms and not magnitudes, they bring their phase with them.
+This is kernel backfitting (Liutkus et al. 2014) with a self-similarity kernel. The neighbours are
+aligned waveforms and not magnitudes, so the estimates have a phase too. The two sources are the
+drums and the rest. Each SIMD lane holds one neighbour, and lane 0 the frame itself.
 """
 
 import numpy as np
@@ -27,40 +28,56 @@ from streamhpss.engine.repeats.search import Neighbours
 from streamhpss.methods.learned.designs import OUTPUTS
 
 DRUMS, REST = range(2)
-# From each source's neighbours: a Wiener filter over the mixes there, a mean of the source there
-# and here, a broad mean of the mixes there, and the source at the very best places.
-WIENER, SMOOTHED, MIXES, NEAREST, KINDS = range(5)
-# A correction is a weighted sum of the steps to those eight, and of both sources as they are and
-# turned by a quarter of a cycle.
-STEPS = 2 * KINDS + 4
+# The four estimates of a source:
+# - WIENER: a multi-frame Wiener filter over the mixes at the neighbours and at the frame itself.
+# - SMOOTHED: a similarity-weighted mean of the source at the neighbours and at the frame itself.
+# - MIXES: a broadly weighted mean of the mixes at the neighbours.
+# - NEAREST: a mean of the source at the few most similar neighbours.
+WIENER, SMOOTHED, MIXES, NEAREST, ESTIMATORS = range(5)
+# A delta is a candidate change to the drums. There is one towards each of the eight estimates. Four
+# more are the two sources themselves, as they are and shifted in phase by 90 degrees.
+DELTAS = 2 * ESTIMATORS + 4
+# The weigher's inputs for each bin: 4 for each estimate, 6 for each source, and 4 for the mix.
 FEATURES = 48
 
-_SOURCE_POWER, _MIX_POWER, _OWN_SHARE, _SPREADS = range(4)
+# Statistics of each source's neighbours: the mean power of the source and of the mix there, and the
+# Wiener weight of the frame itself.
+_SOURCE_POWER, _MIX_POWER, _OWN_WEIGHT, _STATISTICS = range(4)
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
-# Against the frame's own power.
+# Relative to the frame's total power.
 _FLOOR = 1e-9
-# A neighbour's samples are held to this, or beside a frame that has died away they would overflow.
-_LOUDEST = 1e3
+# Neighbours are scaled by the frame's level, so beside a nearly silent frame they could overflow.
+# Their samples are clipped to this.
+_MAX_SAMPLE = 1e3
 
 
 class Candidates(State):
-    """Works on the lowest ``bins`` bins of frames under ``window``.
+    """Computes a frame's deltas and features, for its lowest ``bins`` bins under ``window``.
 
-    Give a frame to `start`, each source's neighbours to `gather`, and then call `describe`.
+    Call `start` with the frame, `gather` for each source, and then `extract`.
     """
 
     def __init__(self, window: Floats, bins: int) -> None:
         size = len(window)
-        self.fft, self.window = ColumnFft(size), aligned(window / (2 * size**0.5), np.float32)
-        self.work, self.block = zeros(2, 2, size * LANES), zeros(2, LANES, LANES)
-        # Spectra are real and imaginary rows, at a scale that gives the frame a power of one.
-        self.own, self.scale = zeros(2, 2, bins), 0.0
-        self.estimates, self.spreads = zeros(2, KINDS, 2, bins), zeros(2, _SPREADS, bins)
-        self.likeness, self.features = zeros(2, 2), zeros(FEATURES, bins)
+        self.fft = ColumnFft(size)
+        self.window = aligned(window / (2 * size**0.5), np.float32)
+        self.work = zeros(2, 2, size * LANES)
+        self.block = zeros(2, LANES, LANES)
+        # Spectra are stored as real and imaginary rows, scaled so that the frame has a power of
+        # one. `own` is the frame itself, (sources, 2, bins).
+        self.own = zeros(2, 2, bins)
+        self.scale = 0.0
+        self.estimates = zeros(2, ESTIMATORS, 2, bins)
+        self.statistics = zeros(2, _STATISTICS, bins)
+        # For each source: the similarity of the nearest neighbours, and the mean of all.
+        self.similarity = zeros(2, 2)
+        self.features = zeros(FEATURES, bins)
 
     @kernel
     def start(self, drums: Spectra, rest: Spectra) -> None:
-        own, power = self.own, 0.0
+        """Take the current estimates of a frame's two sources, each at least (bins,)."""
+        own = self.own
+        power = 0.0
         for k in range(own.shape[2]):
             for value in (drums[k], rest[k]):
                 power += np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
@@ -71,8 +88,14 @@ class Candidates(State):
 
     @kernel
     def gather(self, source: int, neighbours: Neighbours, signals: Floats, offset: int) -> None:
-        """``signals`` holds both sources. A neighbour's frame begins ``offset`` after its start."""
-        work, block, size = self.work, self.block, len(self.window)
+        """Transform one source's neighbours, and compute its four estimates.
+
+        ``signals`` is (sources, samples). A neighbour's frame begins ``offset`` samples after its
+        start.
+        """
+        work = self.work
+        block = self.block
+        size = len(self.window)
         gains = load(neighbours.gains, 0) * self.scale
         # One complex transform takes this source as its real part and the other as its imaginary.
         for part in range(2):
@@ -84,33 +107,41 @@ class Candidates(State):
                     store(block, lane * LANES, window * load(signal, start))
                 transpose(block)
                 for n in range(LANES):
-                    samples = minimum(gains * load(block, n * LANES), _LOUDEST)
-                    store(work[0, part], (first + n) * LANES, maximum(samples, -_LOUDEST))
+                    samples = minimum(gains * load(block, n * LANES), _MAX_SAMPLE)
+                    store(work[0, part], (first + n) * LANES, maximum(samples, -_MAX_SAMPLE))
         result = self.fft.run(work, 0, LANES)
         self.pool(source, neighbours, work[result, 0], work[result, 1])
 
     @inlined
     def pool(self, source: int, neighbours: Neighbours, re: Floats, im: Floats) -> None:
+        """Combine the neighbours' (size, LANES) spectra into the four estimates."""
         size = len(self.window)
         own = self.own
         out = self.estimates[source]
-        spreads = self.spreads[source]
+        statistics = self.statistics[source]
         is_own = where_less(load(_LANE_NUMBERS, 0), 0.5, 1.0, 0.0)
-        alike = load(neighbours.likeness, 0)
-        is_there = where_less(0.0, alike, 1.0, 0.0)
-        fourth = alike * alike * alike * alike
-        smoothing = fourth * fourth / total(fourth * fourth)
-        broad = fourth * (1.0 - is_own)
+        similarities = load(neighbours.similarity, 0)
+        is_present = where_less(0.0, similarities, 1.0, 0.0)
+        # Weights by similarity to the power of 8 (smoothing), 4 (broad) and about 32 (sharp).
+        fourth_power = similarities * similarities * similarities * similarities
+        smoothing = fourth_power * fourth_power / total(fourth_power * fourth_power)
+        broad = fourth_power * (1.0 - is_own)
         broad /= total(broad) + 1e-6
         sharp = broad * broad + 1e-4
         sharp *= sharp * sharp * sharp * (1.0 - is_own)
         sharp /= total(sharp)
-        self.likeness[source, 0] = total(sharp * alike)
-        self.likeness[source, 1] = total(alike) / LANES
+        self.similarity[source, 0] = total(sharp * similarities)
+        self.similarity[source, 1] = total(similarities) / LANES
+        # A phase ramp delays each neighbour by its fraction of a sample. The angle for each bin is
+        # small, so a short Taylor series gives its cosine and sine.
         angle = load(neighbours.fractions, 0) * (2 * np.pi / size)
         step_cos, step_sin = 1.0 - 0.5 * angle * angle, angle - angle * angle * angle * (1 / 6)
-        cos, sin, wanted_below, unwanted_below = splat(1), splat(0), splat(0), splat(0)
+        cos = splat(1)
+        sin = splat(0)
+        source_below = splat(0)
+        other_below = splat(0)
         for k in range(own.shape[2]):
+            # Unpack the two real signals from the complex transform, and add the frame in lane 0.
             mirror = (size - k) % size * LANES
             a = load(re, k * LANES)
             b = load(im, k * LANES)
@@ -122,114 +153,151 @@ class Candidates(State):
             other_im = (b + d) * sin + (c - a) * cos + is_own * own[1 - source, 1, k]
             cos, sin = cos * step_cos - sin * step_sin, cos * step_sin + sin * step_cos
             mix_re, mix_im = source_re + other_re, source_im + other_im
-            wanted_here = source_re * source_re + source_im * source_im
-            unwanted_here = other_re * other_re + other_im * other_im
-            wanted, unwanted = wanted_here + wanted_below, unwanted_here + unwanted_below
-            wanted_below, unwanted_below = wanted_here, unwanted_here
-            # A neighbour counts most where it is alike and the other source is quiet.
-            mismatch = (1.0 - alike) * (wanted + total(wanted * is_own)) + _FLOOR
-            trust = is_there / (wanted * unwanted / (wanted + unwanted + _FLOOR) + mismatch)
-            prior = 2 * total(trust * wanted) / total(trust) + _FLOOR
-            clear = is_there / (unwanted + mismatch)
-            clear /= total(clear) + 1 / prior
-            out[WIENER, 0, k], out[WIENER, 1, k] = total(clear * mix_re), total(clear * mix_im)
+            source_bin = source_re * source_re + source_im * source_im
+            other_bin = other_re * other_re + other_im * other_im
+            # Powers are summed over this bin and the one below, to steady them.
+            source_power = source_bin + source_below
+            other_power = other_bin + other_below
+            source_below = source_bin
+            other_below = other_bin
+            # A neighbour counts most where it is similar and the other source is quiet.
+            mismatch = (1.0 - similarities) * (source_power + total(source_power * is_own)) + _FLOOR
+            wiener_error = source_power * other_power / (source_power + other_power + _FLOOR)
+            inverse_variance = is_present / (wiener_error + mismatch)
+            prior = 2 * total(inverse_variance * source_power) / total(inverse_variance) + _FLOOR
+            wiener_weights = is_present / (other_power + mismatch)
+            wiener_weights /= total(wiener_weights) + 1 / prior
+            out[WIENER, 0, k] = total(wiener_weights * mix_re)
+            out[WIENER, 1, k] = total(wiener_weights * mix_im)
             out[SMOOTHED, 0, k] = total(smoothing * source_re)
             out[SMOOTHED, 1, k] = total(smoothing * source_im)
-            out[MIXES, 0, k], out[MIXES, 1, k] = total(broad * mix_re), total(broad * mix_im)
+            out[MIXES, 0, k] = total(broad * mix_re)
+            out[MIXES, 1, k] = total(broad * mix_im)
             out[NEAREST, 0, k] = total(sharp * source_re)
             out[NEAREST, 1, k] = total(sharp * source_im)
-            spreads[_SOURCE_POWER, k] = total(broad * wanted_here)
-            spreads[_MIX_POWER, k] = total(broad * (mix_re * mix_re + mix_im * mix_im))
-            spreads[_OWN_SHARE, k] = total(clear * is_own)
+            statistics[_SOURCE_POWER, k] = total(broad * source_bin)
+            statistics[_MIX_POWER, k] = total(broad * (mix_re * mix_re + mix_im * mix_im))
+            statistics[_OWN_WEIGHT, k] = total(wiener_weights * is_own)
 
     @inlined
-    def step_at(self, step: int, k: int) -> tuple[Vector, Vector]:
-        """What a step would add to the drums, from bin ``k`` on."""
-        own, bins = self.own, self.own.shape[2]
-        source = step // KINDS if step < 2 * KINDS else step % 2
+    def delta_at(self, delta: int, k: int) -> tuple[Vector, Vector]:
+        """The real and imaginary parts of a delta, for one vector of bins from ``k`` on."""
+        own = self.own
+        bins = self.own.shape[2]
+        source = delta // ESTIMATORS if delta < 2 * ESTIMATORS else delta % 2
         re, im = load(own, 2 * source * bins + k), load(own, (2 * source + 1) * bins + k)
-        if step < 2 * KINDS:
+        if delta < 2 * ESTIMATORS:
             # What the rest gains, the drums lose.
             sign = 1 - 2 * source
-            re = (load(self.estimates, 2 * step * bins + k) - re) * sign
-            im = (load(self.estimates, (2 * step + 1) * bins + k) - im) * sign
-        elif step >= STEPS - 2:
+            re = (load(self.estimates, 2 * delta * bins + k) - re) * sign
+            im = (load(self.estimates, (2 * delta + 1) * bins + k) - im) * sign
+        elif delta >= DELTAS - 2:
             re, im = 0.0 - im, re
         return re, im
 
     @kernel
-    def describe(self, features: Floats, steps: Floats) -> None:
-        """Fill flat (bins, FEATURES), and (STEPS, 2, bins) at the signal's own level."""
-        own, out, spreads, bins = self.own, self.features, self.spreads, self.own.shape[2]
+    def extract(self, features: Floats, deltas: Floats) -> None:
+        """Fill flat (bins, FEATURES) ``features``, and (DELTAS, 2, bins) ``deltas``.
+
+        The deltas are back at the signal's own level. The constants here keep divisions finite and
+        bring each feature to about unit size. The networks were trained with them, so they must not
+        change.
+        """
+        own = self.own
+        out = self.features
+        statistics = self.statistics
+        bins = self.own.shape[2]
         unscale = 1 / self.scale if self.scale else 0.0
         for k in range(0, bins, LANES):
             drums_re, drums_im = load(own, k), load(own, bins + k)
             rest_re, rest_im = load(own, 2 * bins + k), load(own, 3 * bins + k)
             drums = drums_re * drums_re + drums_im * drums_im
             rest = rest_re * rest_re + rest_im * rest_im
-            all_drums = drums + load(spreads[DRUMS, _SOURCE_POWER], k)
-            all_rest = rest + load(spreads[REST, _SOURCE_POWER], k)
-            # An error is hardly larger than the weaker source, so no step is either.
-            longest = 2.0 * all_drums * all_rest / (all_drums + all_rest + _FLOOR) + _FLOOR**2
+            all_drums = drums + load(statistics[DRUMS, _SOURCE_POWER], k)
+            all_rest = rest + load(statistics[REST, _SOURCE_POWER], k)
+            # A separation error is seldom larger than the weaker source, so each delta's power is
+            # softly limited to about that.
+            max_power = 2.0 * all_drums * all_rest / (all_drums + all_rest + _FLOOR) + _FLOOR**2
             inverse = 1.0 / (drums + rest + _FLOOR)
-            for step in range(STEPS):
-                re, im = self.step_at(step, k)
+            for delta in range(DELTAS):
+                re, im = self.delta_at(delta, k)
                 power = re * re + im * im
-                limit = sqrt(longest / (longest + power)) * unscale
-                store(steps, 2 * step * bins + k, re * limit)
-                store(steps, (2 * step + 1) * bins + k, im * limit)
-                if step < 2 * KINDS:
-                    unit, at = 1.0 / sqrt(power + 1e-3 * longest + _FLOOR), 4 * step * bins + k
-                    store(out, at, _level(power / longest))
-                    to_drums = unit / sqrt(drums + 0.1 * longest)
-                    to_rest = unit / sqrt(rest + 0.1 * longest)
-                    store(out, at + bins, (re * drums_re + im * drums_im) * to_drums)
-                    store(out, at + 2 * bins, (re * rest_re + im * rest_im) * to_rest)
-                    # The rest's steps are compared with the drums' of their kind, and the drums'
-                    # with the rest's first.
-                    peer = step - KINDS if step >= KINDS else KINDS + WIENER
-                    peer_re, peer_im = self.step_at(SMOOTHED if step == WIENER else peer, k)
-                    size = sqrt(peer_re * peer_re + peer_im * peer_im + 1e-3 * longest + _FLOOR)
-                    store(out, at + 3 * bins, (re * peer_re + im * peer_im) * unit / size)
-            at = 8 * KINDS * bins + k
+                gain = sqrt(max_power / (max_power + power)) * unscale
+                store(deltas, 2 * delta * bins + k, re * gain)
+                store(deltas, (2 * delta + 1) * bins + k, im * gain)
+                if delta < 2 * ESTIMATORS:
+                    # An estimate's features: its delta's power, and the delta's correlation with
+                    # the drums, with the rest and with another delta.
+                    inverse_norm = 1.0 / sqrt(power + 1e-3 * max_power + _FLOOR)
+                    at = 4 * delta * bins + k
+                    store(out, at, _log_ratio(power / max_power))
+                    drums_norm = inverse_norm / sqrt(drums + 0.1 * max_power)
+                    rest_norm = inverse_norm / sqrt(rest + 0.1 * max_power)
+                    store(out, at + bins, (re * drums_re + im * drums_im) * drums_norm)
+                    store(out, at + 2 * bins, (re * rest_re + im * rest_im) * rest_norm)
+                    # Each delta of the rest is compared with the drums' delta of the same
+                    # estimator. The drums' deltas are compared with the rest's WIENER delta, except
+                    # their own WIENER delta, which is compared with their SMOOTHED one.
+                    peer = delta - ESTIMATORS if delta >= ESTIMATORS else ESTIMATORS + WIENER
+                    peer_re, peer_im = self.delta_at(SMOOTHED if delta == WIENER else peer, k)
+                    peer_power = peer_re * peer_re + peer_im * peer_im
+                    peer_norm = sqrt(peer_power + 1e-3 * max_power + _FLOOR)
+                    peer_product = re * peer_re + im * peer_im
+                    store(out, at + 3 * bins, peer_product * inverse_norm / peer_norm)
+            # A source's features: its power here, the three statistics, and the two similarities.
+            at = 8 * ESTIMATORS * bins + k
             for source in range(2):
-                mine = drums if source == DRUMS else rest
-                store(out, at, _level(mine * inverse))
-                store(out, at + bins, _level(load(spreads[source, _SOURCE_POWER], k) * inverse))
-                store(out, at + 2 * bins, _level(load(spreads[source, _MIX_POWER], k) * inverse))
-                store(out, at + 3 * bins, 2.0 * sqrt(load(spreads[source, _OWN_SHARE], k)) - 0.5)
+                source_power = drums if source == DRUMS else rest
+                store(out, at, _log_ratio(source_power * inverse))
+                mean_source_power = load(statistics[source, _SOURCE_POWER], k)
+                store(out, at + bins, _log_ratio(mean_source_power * inverse))
+                mean_mix_power = load(statistics[source, _MIX_POWER], k)
+                store(out, at + 2 * bins, _log_ratio(mean_mix_power * inverse))
+                own_weight = load(statistics[source, _OWN_WEIGHT], k)
+                store(out, at + 3 * bins, 2.0 * sqrt(own_weight) - 0.5)
                 for kind in range(2):
-                    unlike = _level(splat(1 - self.likeness[source, kind]))
-                    store(out, at + (4 + kind) * bins, unlike * 2.0 + 1.0)
+                    dissimilarity = _log_ratio(splat(1 - self.similarity[source, kind]))
+                    store(out, at + (4 + kind) * bins, dissimilarity * 2.0 + 1.0)
                 at += 6 * bins
-            both = 1.0 / sqrt((drums + 0.1 * longest) * (rest + 0.1 * longest) + _FLOOR**2)
-            store(out, at, (drums_re * rest_re + drums_im * rest_im) * both)
-            store(out, at + bins, (drums_im * rest_re - drums_re * rest_im) * both)
-            store(out, at + 2 * bins, _level((drums + rest) * bins))
-            store(out, at + 3 * bins, _level(longest * bins))
+            # The mix's features: the sources' normalised cross-spectrum, their power, and the
+            # limit.
+            cross_norm = 1.0 / sqrt(
+                (drums + 0.1 * max_power) * (rest + 0.1 * max_power) + _FLOOR**2
+            )
+            store(out, at, (drums_re * rest_re + drums_im * rest_im) * cross_norm)
+            store(out, at + bins, (drums_im * rest_re - drums_re * rest_im) * cross_norm)
+            store(out, at + 2 * bins, _log_ratio((drums + rest) * bins))
+            store(out, at + 3 * bins, _log_ratio(max_power * bins))
         for k in range(bins):
             for feature in range(FEATURES):
                 features[k * FEATURES + feature] = out[feature, k]
 
 
 @inlined
-def _level(ratio: Vector) -> Vector:
-    """A power ratio from -30 to 30 dB as a number of about unit size."""
+def _log_ratio(ratio: Vector) -> Vector:
+    """The logarithm of a power ratio, softly limited to ±30 dB and scaled to about unit size."""
     return 0.4 * log((ratio + 1e-3) / (1e-3 * ratio + 1.0)) + 0.4
 
 
 @kernel
-def correction(outputs: Floats, steps: Floats, share: float, out: Spectra) -> None:
-    """``share`` of the sum of a frame's steps under their flat (bins, OUTPUTS) weights."""
-    for k in range(steps.shape[2]):
+def correction(weights: Floats, deltas: Floats, strength: float, out: Spectra) -> None:
+    """Fill (bins,) ``out`` with ``strength`` times the weighted sum of a frame's deltas.
+
+    ``weights`` is flat (bins, OUTPUTS), and ``deltas`` is (DELTAS, 2, bins).
+    """
+    for k in range(deltas.shape[2]):
         re = im = np.float32(0)
-        for step in range(STEPS):
-            re += outputs[k * OUTPUTS + step] * steps[step, 0, k]
-            im += outputs[k * OUTPUTS + step] * steps[step, 1, k]
-        out[k] = complex(re * share, im * share)
+        for delta in range(DELTAS):
+            re += weights[k * OUTPUTS + delta] * deltas[delta, 0, k]
+            im += weights[k * OUTPUTS + delta] * deltas[delta, 1, k]
+        out[k] = complex(re * strength, im * strength)
 
 
 @kernel
-def share_under(power: float, margin: float) -> float:
-    """The stage aims at a Wiener filter's result, so it gives way to a harder or softer mask."""
+def correction_strength(power: float, margin: float) -> float:
+    """How much of the correction to apply, from 0 to 1.
+
+    The stage aims at a Wiener filter's result. So its effect shrinks as ``power`` moves away from
+    2, or as ``margin`` rises.
+    """
     return min(power / 2, 2 / power) / margin

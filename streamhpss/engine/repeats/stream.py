@@ -1,7 +1,7 @@
-"""Repeats in a stream, which are found in its last sixteen seconds and add no delay.
+"""The repeats stage on a stream. It searches the last sixteen seconds, and adds no delay.
 
-The stage plays the lowest bins of each frame through a short inverse transform, so its own rate is
-128 times the bins' spacing, about 2.8 kHz, whatever the stream's.
+The stage downsamples by resynthesising the lowest bins of each frame with a 128-point inverse FFT.
+So its own sample rate is 128 times the bin spacing, about 2.8 kHz, at any rate of the stream.
 """
 
 import math
@@ -9,48 +9,55 @@ import math
 import numpy as np
 
 from streamhpss.dsp.arrays import Floats, Spectra
+from streamhpss.dsp.dc_remover import DcRemover
 from streamhpss.dsp.fft import RealFft
 from streamhpss.dsp.grid import HOPS_PER_NORMAL_HOP, Grid
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.matrix import copy, shift
-from streamhpss.dsp.offset import OffsetRemover
-from streamhpss.dsp.silence import Pause
+from streamhpss.dsp.silence import SilenceDetector
 from streamhpss.dsp.simd import LANES, load, splat, store, total
 from streamhpss.dsp.state import State, aligned, zeros
 from streamhpss.dsp.windows import hann, window_pair
 from streamhpss.engine.repeats import search
 from streamhpss.engine.repeats.candidates import (
+    DELTAS,
     DRUMS,
     FEATURES,
-    STEPS,
     Candidates,
     correction,
-    share_under,
+    correction_strength,
 )
-from streamhpss.engine.repeats.search import COARSE, LOW_PASS_DELAY, RUN, Neighbours, Peaks
-from streamhpss.engine.repeats.weighing import removes_offset, stream_weigher
+from streamhpss.engine.repeats.search import COARSE, LAG_BATCH, LOW_PASS_DELAY, Neighbours, Peaks
+from streamhpss.engine.repeats.weighing import removes_dc, stream_weigher
 from streamhpss.methods.base import Frame
 from streamhpss.methods.learned.designs import OUTPUTS
 from streamhpss.methods.settings import Settings
 
-FRAME, BINS = 128, 32
+# The stage's FFT size, the bins that it corrects, and how far back it searches.
+FRAME = 128
+BINS = 32
 SECONDS = 16.5
-# The present is compared over its last 140 ms. The drums' neighbours are at least 110 ms old, since
-# a ringing drum resembles itself; a held note's last cycles are just what is wanted.
-_CONTEXT, _NEAREST = 384, (300, 0)
+# Segments of 140 ms are compared. This and the next are in samples at the stage's rate.
+_MATCH_LENGTH = 384
+# For the drums and for the rest. The drums' neighbours are at least 110 ms old, since a ringing
+# drum resembles itself. For a held note, its last few cycles are the best neighbours.
+_MIN_LAG = (300, 0)
+# The time constant of the drums' covariance between channels.
 _AXIS_SECONDS = 2.0
-# The highest bins fade out, or cutting them off would ring.
+# The highest 24 bins fade out before the inverse FFT, since a sharp cut-off would ring.
 _ROLL_OFF = np.minimum(np.arange(FRAME // 2, -1, -1) / 24, 1).astype(np.float32)
 
 
 class _History(State):
-    """The last ``length`` samples of two signals.
+    """A ring buffer of the last ``length`` samples of both sources.
 
-    Each is written twice, so they lie in one piece.
+    Each sample is written twice, ``length`` apart, so the history is always one contiguous slice.
     """
 
     def __init__(self, length: int) -> None:
-        self.samples, self.length, self.oldest = zeros(2, 2 * length + 2 * RUN), length, 0
+        self.samples = zeros(2, 2 * length + 2 * LAG_BATCH)
+        self.length = length
+        self.oldest = 0
 
     @inlined
     def of(self, source: int) -> Floats:
@@ -66,78 +73,96 @@ class _History(State):
 
 
 class PastRepeats(State):
-    """The candidates for each frame of one channel, from its past."""
+    """Searches the past of one channel, and computes each frame's deltas and features."""
 
     def __init__(self, grid: Grid) -> None:
-        low, context = grid.narrowed(FRAME), _CONTEXT
-        analysis, self.synthesis = window_pair(low)
-        self.fft, self.hop = RealFft(FRAME), low.hop
-        self.candidates, self.neighbours = Candidates(analysis, BINS), Neighbours()
-        # Later frames have yet to add to a frame's end, so there the frame stands in for the sum.
-        self.unfinished = low.synthesis_size - low.hop
-        self.unwindow = (analysis / (analysis**2 + 1e-3))[-self.unfinished :].copy()
+        narrow_grid = grid.narrowed(FRAME)
+        match_length = _MATCH_LENGTH
+        analysis, self.synthesis = window_pair(narrow_grid)
+        self.fft = RealFft(FRAME)
+        self.hop = narrow_grid.hop
+        self.candidates = Candidates(analysis, BINS)
+        self.neighbours = Neighbours()
+        # The last samples of the overlap-add still lack later frames. For those, the newest frame
+        # is used alone, with its analysis window divided out.
+        self.unfinished = narrow_grid.synthesis_size - narrow_grid.hop
+        self.inverse_window = (analysis / (analysis**2 + 1e-3))[-self.unfinished :].copy()
+        # The taper weighs the recent past most, and falls again with the analysis window's end.
         fall = np.where(np.arange(FRAME) > analysis.argmax(), analysis**2, 1)
-        taper = hann(2 * context)[1 : context + 1] * np.pad(fall, (context - FRAME, 0), "edge")
+        rise = hann(2 * match_length)[1 : match_length + 1]
+        taper = rise * np.pad(fall, (match_length - FRAME, 0), "edge")
         self.taper = aligned(taper, np.float32)
         self.coarse_taper = aligned(taper[::COARSE], np.float32)
-        places = math.ceil(SECONDS * low.rate / COARSE / RUN) * RUN
-        # The coarse signal is this much behind the fine, and its energies are by a context's start.
-        self.fine = _History(COARSE * places + context + LANES)
-        self.coarse, self.energies = _History(places + context // COARSE), _History(places + 1)
-        self.likeness = zeros(places)
-        self.peaks = Peaks(places)
-        self.places = np.full((2, LANES - 1), -1, np.int64)
-        # At short hops each source is searched for only in its turn. A lag still holds until then.
-        self.turns = HOPS_PER_NORMAL_HOP[grid.mode]
-        self.turn = 0
-        self.too_near = np.array(
-            [max(lag - self.unfinished - LANES, 0) // COARSE for lag in _NEAREST]
+        position_count = math.ceil(SECONDS * narrow_grid.rate / COARSE / LAG_BATCH) * LAG_BATCH
+        # The sources at the stage's rate, the same decimated, and the energy of the coarse segment
+        # that starts at each position. The fine history is a little longer, for the decimation
+        # filter.
+        self.fine = _History(COARSE * position_count + match_length + LANES)
+        self.coarse = _History(position_count + match_length // COARSE)
+        self.energies = _History(position_count + 1)
+        self.similarity = zeros(position_count)
+        self.peaks = Peaks(position_count)
+        self.positions = np.full((2, LANES - 1), -1, np.int64)
+        # Each source is searched only once per normal hop, and the two take turns. In between, the
+        # last lags still hold.
+        self.search_period = HOPS_PER_NORMAL_HOP[grid.mode]
+        self.search_phase = 0
+        self.excluded_lags = np.array(
+            [max(lag - self.unfinished - LANES, 0) // COARSE for lag in _MIN_LAG]
         )
-        self.tails = zeros(2, low.synthesis_size)
+        self.tails = zeros(2, narrow_grid.synthesis_size)
         self.spectrum = zeros(FRAME // 2 + 1, dtype=np.complex64)
-        self.present, self.pattern = zeros(2, context), zeros(context + 2 * LANES)
-        self.new = zeros(2, low.hop)
-        self.new_coarse = zeros(2, low.hop // COARSE)
-        self.new_energies = zeros(2, low.hop // COARSE)
-        self.coarse_pattern = zeros(context // COARSE)
+        self.segment = zeros(2, match_length)
+        self.pattern = zeros(match_length + 2 * LANES)
+        self.new = zeros(2, narrow_grid.hop)
+        self.new_coarse = zeros(2, narrow_grid.hop // COARSE)
+        self.new_energies = zeros(2, narrow_grid.hop // COARSE)
+        self.coarse_pattern = zeros(match_length // COARSE)
 
     @kernel
-    def describe(self, sources: Spectra, features: Floats, steps: Floats) -> None:
-        """Take the lowest bins of a frame of the drums and the rest, (2, FRAME // 2 + 1)."""
-        self.remember(sources)
+    def extract(self, sources: Spectra, features: Floats, deltas: Floats) -> None:
+        """Take the next frame, and fill its features and deltas as `Candidates.extract` does.
+
+        ``sources`` is (2, FRAME // 2 + 1): the lowest bins of the drums and of the rest.
+        """
+        self.append_frame(sources)
         self.candidates.start(sources[0], sources[1])
-        context, fine = len(self.taper), self.fine
+        match_length = len(self.taper)
+        fine = self.fine
         for source in range(2):
-            present, pattern = self.present[source], self.pattern[LANES : LANES + context]
+            segment = self.segment[source]
+            pattern = self.pattern[LANES : LANES + match_length]
             copy(
-                fine.of(source)[fine.length - context + self.unfinished :],
-                present[: context - self.unfinished],
+                fine.of(source)[fine.length - match_length + self.unfinished :],
+                segment[: match_length - self.unfinished],
             )
             energy = splat(0)
-            for n in range(0, context, LANES):
-                samples = load(present, n)
+            for n in range(0, match_length, LANES):
+                samples = load(segment, n)
                 store(pattern, n, samples * load(self.taper, n))
                 energy += samples * samples * load(self.taper, n)
-            if self.turn == source * self.turns // 2:
+            if self.search_phase == source * self.search_period // 2:
                 self.find(source)
             self.neighbours.align(
-                pattern, self.taper, total(energy), fine.of(source), self.places[source]
+                pattern, self.taper, total(energy), fine.of(source), self.positions[source]
             )
             self.candidates.gather(
-                source, self.neighbours, fine.samples, fine.oldest + context - FRAME
+                source, self.neighbours, fine.samples, fine.oldest + match_length - FRAME
             )
-        self.turn = (self.turn + 1) % self.turns
-        self.candidates.describe(features, steps)
+        self.search_phase = (self.search_phase + 1) % self.search_period
+        self.candidates.extract(features, deltas)
 
     @inlined
-    def forget(self) -> None:
+    def reset(self) -> None:
         for history in (self.fine, self.coarse, self.energies):
             for at in range(0, history.samples.size - LANES, LANES):
                 store(history.samples, at, 0)
 
     @inlined
-    def remember(self, sources: Spectra) -> None:
-        hop, context = self.hop, len(self.coarse_taper)
+    def append_frame(self, sources: Spectra) -> None:
+        """Resynthesise a frame at the stage's rate, and append a hop to the three histories."""
+        hop = self.hop
+        match_length = len(self.coarse_taper)
         for source in range(2):
             for k in range(len(_ROLL_OFF)):
                 self.spectrum[k] = sources[source, k] * _ROLL_OFF[k]
@@ -146,65 +171,72 @@ class PastRepeats(State):
             copy(tail, self.new[source])
             shift(tail, hop)
             frame_end = self.fft.samples[-self.unfinished :]
-            present_end = self.present[source, -self.unfinished :]
+            segment_end = self.segment[source, -self.unfinished :]
             for n in range(self.unfinished):
-                present_end[n] = frame_end[n] * self.unwindow[n]
+                segment_end[n] = frame_end[n] * self.inverse_window[n]
         self.fine.append(self.new)
         for source in range(2):
             search.decimate(self.fine.of(source)[-hop - LANES + COARSE :], self.new_coarse[source])
         self.coarse.append(self.new_coarse)
         for source in range(2):
-            coarse = self.coarse.of(source)[-context - hop // COARSE + 1 :]
-            for place in range(hop // COARSE):
+            coarse = self.coarse.of(source)[-match_length - hop // COARSE + 1 :]
+            for position in range(hop // COARSE):
                 energy = splat(0)
-                for n in range(0, context, LANES):
+                for n in range(0, match_length, LANES):
                     energy += (
-                        load(coarse, place + n)
-                        * load(coarse, place + n)
+                        load(coarse, position + n)
+                        * load(coarse, position + n)
                         * load(self.coarse_taper, n)
                     )
-                self.new_energies[source, place] = total(energy)
+                self.new_energies[source, position] = total(energy)
         self.energies.append(self.new_energies)
 
     @inlined
     def find(self, source: int) -> None:
-        pattern, likeness, energies = self.coarse_pattern, self.likeness, self.energies.of(source)
+        """Run the coarse search for one source, and store the positions of its neighbours."""
+        pattern = self.coarse_pattern
+        similarity = self.similarity
+        energies = self.energies.of(source)
         search.decimate(self.pattern[LANES - LOW_PASS_DELAY :], pattern)
-        own = 1e-36
+        own_energy = 1e-36
         for n in range(len(pattern)):
-            own += pattern[n] * pattern[n] / (self.coarse_taper[n] + 0.01)
-        search.correlate(pattern, self.coarse.of(source), likeness)
-        for place in range(0, len(likeness), LANES):
-            store(likeness, place, load(likeness, place) / (load(energies, place) + own))
-        likeness[len(likeness) - self.too_near[source] :] = -1
-        self.peaks.pick(likeness, COARSE + LOW_PASS_DELAY, self.places[source])
+            own_energy += pattern[n] * pattern[n] / (self.coarse_taper[n] + 0.01)
+        search.correlate(pattern, self.coarse.of(source), similarity)
+        for position in range(0, len(similarity), LANES):
+            total_energy = load(energies, position) + own_energy
+            store(similarity, position, load(similarity, position) / total_energy)
+        similarity[len(similarity) - self.excluded_lags[source] :] = -1
+        self.peaks.pick(similarity, COARSE + LOW_PASS_DELAY, self.positions[source])
 
 
 class Projection(State):
-    """Follows the axis through the channels that the drums lie on, by power iteration.
+    """Mixes the channels down to one, along the principal axis of the drums.
 
-    An offset would make all of the rest sound alike, so it may be removed.
+    The axis is tracked by one step of power iteration for each frame. With ``removes_dc``, a DC
+    offset is removed first, since it would make all segments of the rest look similar.
     """
 
-    def __init__(self, grid: Grid, channels: int, removes_offset: bool) -> None:
-        self.removes_offset = removes_offset
-        self.offset = OffsetRemover(grid, channels, min(grid.bins, FRAME // 2 + 1))
+    def __init__(self, grid: Grid, channels: int, removes_dc: bool) -> None:
+        self.removes_dc = removes_dc
+        self.dc_remover = DcRemover(grid, channels, min(grid.bins, FRAME // 2 + 1))
         self.mix = zeros(channels, min(grid.bins, FRAME // 2 + 1), dtype=np.complex64)
         self.covariance = np.zeros((channels, channels))
         self.axis = np.zeros(channels)
-        self.next = np.zeros(channels)
-        self.memory = math.exp(-grid.hop / grid.rate / _AXIS_SECONDS)
+        self.next_axis = np.zeros(channels)
+        self.decay = math.exp(-grid.hop / grid.rate / _AXIS_SECONDS)
         self.sources = zeros(2, FRAME // 2 + 1, dtype=np.complex64)
 
     @kernel
-    def hear(self, spectrum: Spectra, drums: Spectra) -> None:
-        """Fill ``sources`` from a (channels, bins) frame."""
-        covariance, axis, mix = self.covariance, self.axis, self.mix
+    def update(self, spectrum: Spectra, drums: Spectra) -> None:
+        """Take (channels, bins) frames of the mix and the drums, and fill ``sources``."""
+        covariance = self.covariance
+        axis = self.axis
+        mix = self.mix
         channels, bins = mix.shape
         for channel in range(channels):
             copy(spectrum[channel], mix[channel])
-        if self.removes_offset:
-            self.offset.remove(mix)
+        if self.removes_dc:
+            self.dc_remover.remove(mix)
         power = 1e-60
         strongest = 0
         for channel in range(channels):
@@ -212,6 +244,8 @@ class Projection(State):
                 power += (
                     np.float64(mix[channel, k].real) ** 2 + np.float64(mix[channel, k].imag) ** 2
                 )
+        # Each frame is normalised by its power, and silent ones are skipped. The tiny constants
+        # keep clear of zero and of denormals.
         for row in range(channels if power > 1e-60 else 0):
             for column in range(channels):
                 product = 0.0
@@ -219,22 +253,22 @@ class Projection(State):
                     a, b = drums[row, k], drums[column, k]
                     product += np.float64(a.real) * b.real + np.float64(a.imag) * b.imag
                 covariance[row, column] = (
-                    covariance[row, column] * self.memory + product / power + 1e-100
+                    covariance[row, column] * self.decay + product / power + 1e-100
                 )
             strongest = (
                 row if covariance[row, row] > 1.01 * covariance[strongest, strongest] else strongest
             )
-        # The nudge starts the axis off, and frees it when the drums move to right angles with it.
+        # This nudge starts the axis from zero, and frees it if the drums become orthogonal to it.
         axis[strongest] += 1e-3 if axis[strongest] >= 0 else -1e-3
         length = 0.0
         for row in range(channels):
-            self.next[row] = 0
+            self.next_axis[row] = 0
             for column in range(channels):
-                self.next[row] += covariance[row, column] * axis[column]
-            length += self.next[row] ** 2
+                self.next_axis[row] += covariance[row, column] * axis[column]
+            length += self.next_axis[row] ** 2
         self.sources[:] = 0
         for channel in range(channels):
-            axis[channel] = self.next[channel] / np.sqrt(length) if length > 0 else 0
+            axis[channel] = self.next_axis[channel] / np.sqrt(length) if length > 0 else 0
             weight = np.float32(axis[channel])
             for k in range(bins):
                 self.sources[0, k] += weight * drums[channel, k]
@@ -242,32 +276,36 @@ class Projection(State):
 
 
 class StreamRepeats(State):
-    """Refines the stems that a method has left in the frame."""
+    """Refines the drums that a method has left in the frame."""
 
     def __init__(self, grid: Grid, channels: int, settings: Settings) -> None:
-        self.projection = Projection(grid, channels, removes_offset(settings, "stream_repeats"))
+        self.projection = Projection(grid, channels, removes_dc(settings, "stream_repeats"))
         self.past = PastRepeats(grid)
-        self.pause = Pause(grid)
+        self.silence = SilenceDetector(grid)
         self.weigher = stream_weigher(grid, settings, BINS)
-        self.features, self.outputs = zeros(BINS * FEATURES), zeros(BINS * OUTPUTS)
-        self.steps, self.change = zeros(STEPS, 2, BINS), zeros(BINS, dtype=np.complex64)
+        self.features = zeros(BINS * FEATURES)
+        self.weights = zeros(BINS * OUTPUTS)
+        self.deltas = zeros(DELTAS, 2, BINS)
+        self.change = zeros(BINS, dtype=np.complex64)
 
     @kernel
     def split(self, frame: Frame) -> None:
-        drums, projection = frame.both_stems[DRUMS], self.projection
-        if self.pause.hear(frame.spectra[frame.due]):
-            if self.pause.has_just_begun():
-                self.past.forget()
-            self.past.turn = 0
-            self.weigher.forget()
+        drums = frame.stem_spectra[DRUMS]
+        projection = self.projection
+        if self.silence.update(frame.spectra[frame.oldest]):
+            if self.silence.gap_just_began():
+                self.past.reset()
+            self.past.search_phase = 0
+            self.weigher.reset()
             projection.covariance[:] = 0
             projection.axis[:] = 0
-            projection.offset.forget()
+            projection.dc_remover.reset()
             return
-        projection.hear(frame.spectra[frame.due], drums)
-        self.past.describe(projection.sources, self.features, self.steps)
-        self.weigher.run(self.features, self.outputs)
-        correction(self.outputs, self.steps, share_under(frame.power, frame.margin), self.change)
+        projection.update(frame.spectra[frame.oldest], drums)
+        self.past.extract(projection.sources, self.features, self.deltas)
+        self.weigher.run(self.features, self.weights)
+        strength = correction_strength(frame.power, frame.margin)
+        correction(self.weights, self.deltas, strength, self.change)
         for channel in range(len(drums)):
             for k in range(min(BINS, drums.shape[1])):
                 drums[channel, k] += np.float32(projection.axis[channel]) * self.change[k]

@@ -29,7 +29,7 @@ def _network(settings: Settings, name: str) -> NetworkWeights:
     return (weights_of(settings.preset).networks or shipped_weights().networks)[name]
 
 
-def removes_offset(settings: Settings, name: str) -> bool:
+def removes_dc(settings: Settings, name: str) -> bool:
     """Whether the weigher of this name expects the rest to have no offset."""
     return settings["method"] == "learned" and _network(settings, name).design.normalises_input
 
@@ -55,7 +55,7 @@ class FixedWeigher(State):
         copy(self.outputs, outputs)
 
     @inlined
-    def forget(self) -> None:
+    def reset(self) -> None:
         pass
 
 

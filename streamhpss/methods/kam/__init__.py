@@ -20,22 +20,23 @@ from streamhpss.methods.kam import spatial
 from streamhpss.methods.median_filters import StreamMedians, whole_medians
 from streamhpss.methods.settings import Settings
 
-# A stream's covariances are those of about this long.
+# The time constant of a stream's running covariances.
 _COVARIANCE_SECONDS = 2.0
-# They start as the identity, which counts for this many frames.
+# They start as the identity, with the weight of this many frames.
 _PRIOR = 1e-3
-# The harmonic source is the mix less the drums. Were that only rounding noise, its direction would
-# still count in full towards the covariance.
-_LARGEST_SHARE = np.float32(1 - 1e-4)
+# The drums' mask stays below this. The harmonic source is the mix less the drums, and if that were
+# only rounding noise, its direction would still count in full towards the covariance.
+_MAX_MASK = np.float32(1 - 1e-4)
 
 
 class _Backfitting(State):
-    """The steps of a round on some frames. A pair is always (harmonic, percussive)."""
+    """The steps of one round on some frames. Every pair is (harmonic, percussive)."""
 
     def __init__(self, frames: int, channels: int, bins: int) -> None:
         self.mixture = spatial.planes_for(frames, channels, bins)
         self.sources = zeros(2, *self.mixture.shape)
-        self.magnitudes, self.masks = zeros(2, frames, bins), zeros(2, frames, bins)
+        self.magnitudes = zeros(2, frames, bins)
+        self.masks = zeros(2, frames, bins)
         self.work = spatial.workspace(channels)
 
     @kernel
@@ -54,13 +55,15 @@ class _Backfitting(State):
 
     @kernel
     def separate(self, tones: Floats, drums: Floats, covariances: Floats) -> None:
-        """New sources from the two medians."""
-        mixture, harmonic, percussive = self.mixture, self.sources[0], self.sources[1]
+        """Separate the sources again by a Wiener filter, from the two medians."""
+        mixture = self.mixture
+        harmonic = self.sources[0]
+        percussive = self.sources[1]
         soft_masks(tones, drums, 2.0, 1.0, self.masks[:1])
         for frame in range(len(tones)):
-            shares = self.masks[0, frame]
-            for k in range(len(shares)):
-                shares[k] = min(shares[k], _LARGEST_SHARE)
+            mask = self.masks[0, frame]
+            for k in range(len(mask)):
+                mask[k] = min(mask[k], _MAX_MASK)
         spatial.wiener(
             mixture, self.masks[0], covariances[0], covariances[1], self.work, percussive
         )
@@ -77,8 +80,13 @@ class _Backfitting(State):
         margin: float,
         stems: int,
     ) -> None:
-        """Leave the percussive stem in the first source, and any residual in the second."""
-        masks, sources = self.masks, self.sources
+        """The last separation, with the user's ``power`` and ``margin``.
+
+        It leaves the percussive stem in ``sources[0]`` and, if ``stems`` is 2, the residual in
+        ``sources[1]``.
+        """
+        masks = self.masks
+        sources = self.sources
         soft_masks(tones, drums, power, margin, masks[:stems])
         for frame in range(masks.shape[1] if stems > 1 else 0):
             for k in range(masks.shape[2]):
@@ -103,9 +111,10 @@ def _covariances(sums: Floats) -> Floats:
 
 
 class Whole(WholeMethod):
-    """A long signal is read once more for each round, so its covariances are the whole's."""
+    """A long signal is read once more for each round, so that the covariances cover all of it."""
 
-    crossfade, in_place = 0.0, True
+    crossfade = 0.0
+    in_place = True
     shared_arrays = 16
     channel_arrays = 6
 
@@ -113,94 +122,96 @@ class Whole(WholeMethod):
         super().__init__(rate, channels, settings)
         self._rounds = settings["kam_iterations"]
         self._identities = _identities(channels, self.grid.bins)
-        self.surveys = self._rounds if settings["spatial"] and channels > 1 else 0
+        self.statistics_passes = self._rounds if settings["spatial"] and channels > 1 else 0
         reach = settings["harmonic_kernel"] / 2 + settings["frame_length"]
         self.context = self._rounds * reach + settings["frame_length"]
         self.section = max(8.0, 2 * self.context)
-        self._surveyed: list[Floats] = []
+        self._round_covariances: list[Floats] = []
 
     def memory_for(self, samples: int, channels: int) -> int:
-        # Each survey leaves its covariances, and a round works with a few more.
-        covariances = (self.surveys + 4) * self._identities.nbytes
+        # Each pass keeps its covariances, and a round works with a few more.
+        covariances = (self.statistics_passes + 4) * self._identities.nbytes
         return super().memory_for(samples, channels) + covariances
 
-    def survey(self, spectra: Spectra, own: slice) -> np.ndarray:
-        steps = _Backfitting(*spectra.shape)
-        steps.start(spectra)
-        for covariances in self._surveyed:
-            steps.separate(*self._medians(steps, covariances), covariances)
-        return self._directions(steps, own)
+    def statistics(self, spectra: Spectra, own: slice) -> np.ndarray:
+        backfitting = _Backfitting(*spectra.shape)
+        backfitting.start(spectra)
+        for covariances in self._round_covariances:
+            backfitting.separate(*self._medians(backfitting, covariances), covariances)
+        return self._covariance_sums(backfitting, own)
 
-    def conclude(self, total: np.ndarray) -> None:
-        self._surveyed.append(_covariances(total))
+    def finish_pass(self, total: np.ndarray) -> None:
+        self._round_covariances.append(_covariances(total))
 
     def split(self, spectra: Spectra, stems: Spectra) -> None:
-        steps = _Backfitting(*spectra.shape)
-        steps.start(spectra)
-        for number in range(self._rounds):
-            if self._surveyed:
-                covariances = self._surveyed[number]
-            elif self.surveys:
-                covariances = _covariances(self._directions(steps, slice(None)))
+        backfitting = _Backfitting(*spectra.shape)
+        backfitting.start(spectra)
+        for round_number in range(self._rounds):
+            if self._round_covariances:
+                covariances = self._round_covariances[round_number]
+            elif self.statistics_passes:
+                covariances = _covariances(self._covariance_sums(backfitting, slice(None)))
             else:
                 covariances = self._identities
-            medians = self._medians(steps, covariances)
-            if number < self._rounds - 1:
-                steps.separate(*medians, covariances)
-        steps.finish(
+            medians = self._medians(backfitting, covariances)
+            if round_number < self._rounds - 1:
+                backfitting.separate(*medians, covariances)
+        backfitting.finish(
             *medians, covariances, self.settings["power"], self.settings["margin"], len(stems)
         )
-        for planes, stem in zip(steps.sources, stems, strict=False):
+        for planes, stem in zip(backfitting.sources, stems, strict=False):
             spatial.from_planes(planes, stem)
 
-    def _medians(self, steps: _Backfitting, covariances: Floats) -> tuple[Floats, Floats]:
-        steps.whiten(covariances)
-        tones, drums = steps.magnitudes
+    def _medians(self, backfitting: _Backfitting, covariances: Floats) -> tuple[Floats, Floats]:
+        backfitting.whiten(covariances)
+        tones, drums = backfitting.magnitudes
         return whole_medians(
             tones, drums, self.grid, self.settings, self.settings["kernel_shape"] == "box"
         )
 
-    def _directions(self, steps: _Backfitting, frames: slice) -> Floats:
+    def _covariance_sums(self, backfitting: _Backfitting, frames: slice) -> Floats:
         sums = np.zeros_like(self._identities)
-        for source, out in zip(steps.sources, sums, strict=True):
-            spatial.gather_directions(source[frames], 1.0, out)
+        for source, out in zip(backfitting.sources, sums, strict=True):
+            spatial.accumulate_covariance(source[frames], 1.0, out)
         return sums
 
 
 class Stream(StreamMethod):
-    """Every round runs on the newest frame, and the last one has the look-ahead."""
+    """Every round runs on the newest frame. Only the last round's medians use the look-ahead."""
 
     def __init__(self, grid: Grid, channels: int, settings: Settings) -> None:
-        rounds, box = settings["kam_iterations"], settings["kernel_shape"] == "box"
+        rounds = settings["kam_iterations"]
+        box = settings["kernel_shape"] == "box"
         lookaheads = [0] * (rounds - 1) + [grid.lookahead]
         self.filters = States(StreamMedians(grid, settings, frames, box) for frames in lookaheads)
         self.covariances = _identities(channels, grid.bins)
         self.sums = aligned(np.stack([_PRIOR * self.covariances] * rounds))
         self.is_spatial = settings["spatial"] and channels > 1
-        self.memory = math.exp(-grid.hop / grid.rate / _COVARIANCE_SECONDS)
-        self.steps, self.medians = _Backfitting(1, channels, grid.bins), zeros(2, 1, grid.bins)
+        self.decay = math.exp(-grid.hop / grid.rate / _COVARIANCE_SECONDS)
+        self.backfitting = _Backfitting(1, channels, grid.bins)
+        self.medians = zeros(2, 1, grid.bins)
 
     @kernel
     def split(self, frame: Frame) -> None:
-        steps = self.steps
+        backfitting = self.backfitting
         covariances = self.covariances
         tones = self.medians[0]
         drums = self.medians[1]
-        steps.start(frame.spectra[frame.newest : frame.newest + 1])
-        for number in range(len(self.filters)):
-            if number:
-                steps.separate(tones, drums, covariances)
+        backfitting.start(frame.spectra[frame.newest : frame.newest + 1])
+        for round_number in range(len(self.filters)):
+            if round_number:
+                backfitting.separate(tones, drums, covariances)
             for source in range(2 if self.is_spatial else 0):
-                spatial.gather_directions(
-                    steps.sources[source], self.memory, self.sums[number, source]
+                spatial.accumulate_covariance(
+                    backfitting.sources[source], self.decay, self.sums[round_number, source]
                 )
-                spatial.to_covariance(self.sums[number, source], covariances[source])
-            steps.whiten(covariances)
-            self.filters[number].filter(
-                steps.magnitudes[0, 0], steps.magnitudes[1, 0], tones[0], drums[0]
+                spatial.to_covariance(self.sums[round_number, source], covariances[source])
+            backfitting.whiten(covariances)
+            self.filters[round_number].filter(
+                backfitting.magnitudes[0, 0], backfitting.magnitudes[1, 0], tones[0], drums[0]
             )
         stems = frame.stems()
-        spatial.to_planes(frame.spectra[frame.due : frame.due + 1], steps.mixture)
-        steps.finish(tones, drums, covariances, frame.power, frame.margin, len(stems))
+        spatial.to_planes(frame.spectra[frame.oldest : frame.oldest + 1], backfitting.mixture)
+        backfitting.finish(tones, drums, covariances, frame.power, frame.margin, len(stems))
         for stem in range(len(stems)):
-            spatial.from_planes(steps.sources[stem], stems[stem : stem + 1])
+            spatial.from_planes(backfitting.sources[stem], stems[stem : stem + 1])

@@ -1,7 +1,8 @@
 """Spatial covariances and the multichannel Wiener filter, sixteen bins at a time.
 
-Spectra here are planes, (frames, channels, 2, width): real and imaginary parts apart, and padded
-to whole vectors. A covariance is (channels, channels, 2, width), with a trace of ``channels``.
+Spectra here are planar, (frames, channels, 2, width): real and imaginary parts apart, and padded to
+whole SIMD vectors. A covariance is (channels, channels, 2, width), with a trace of ``channels``.
+Step and equation numbers are those of FitzGerald et al. 2014.
 """
 
 from typing import Any
@@ -14,8 +15,8 @@ from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.simd import LANES, load, maximum, splat, sqrt, store
 from streamhpss.dsp.state import zeros
 
-# Added to the diagonal. The same sound in both channels, or silence in one, makes a covariance
-# singular.
+# Diagonal loading. Without it, the same sound in both channels, or silence in one, would make a
+# covariance singular.
 _LOADING = 0.01
 
 
@@ -30,7 +31,7 @@ def identity(channels: int, bins: int) -> Floats:
 
 
 def workspace(channels: int) -> Floats:
-    """Room for one system of equations in each lane: the matrix's rows, then the unknowns."""
+    """Scratch space for one linear system in each lane: the matrix's rows, then the right side."""
     return planes_for(channels + 1, channels, LANES)
 
 
@@ -69,7 +70,10 @@ def _put(planes: Floats, row: int, column: int, k: int, re: Any, im: Any) -> Non
 
 @kernel
 def _solve(work: Floats) -> None:
-    """Gaussian elimination of a positive definite system, which needs no pivoting."""
+    """Solve a `workspace` in place, leaving the solution in its last row.
+
+    This is Gaussian elimination. The matrix is positive definite, so it needs no pivoting.
+    """
     n = work.shape[1]
     for pivot in range(n):
         inverse = 1.0 / _get(work, pivot, pivot, 0)[0]
@@ -77,22 +81,28 @@ def _solve(work: Floats) -> None:
             re, im = _get(work, row, pivot, 0)
             re, im = re * inverse, im * inverse
             for column in range(pivot + 1, n):
-                (a, b), (c, d) = _get(work, pivot, column, 0), _get(work, row, column, 0)
+                a, b = _get(work, pivot, column, 0)
+                c, d = _get(work, row, column, 0)
                 _put(work, row, column, 0, c - re * a + im * b, d - re * b - im * a)
-            (a, b), (c, d) = _get(work, n, pivot, 0), _get(work, n, row, 0)
+            a, b = _get(work, n, pivot, 0)
+            c, d = _get(work, n, row, 0)
             _put(work, n, row, 0, c - re * a + im * b, d - re * b - im * a)
     for row in range(n - 1, -1, -1):
         c, d = _get(work, n, row, 0)
         for column in range(row + 1, n):
-            (re, im), (a, b) = _get(work, row, column, 0), _get(work, n, column, 0)
+            re, im = _get(work, row, column, 0)
+            a, b = _get(work, n, column, 0)
             c, d = c - re * a + im * b, d - re * b - im * a
         inverse = 1.0 / _get(work, row, row, 0)[0]
         _put(work, n, row, 0, c * inverse, d * inverse)
 
 
 @kernel
-def gather_directions(source: Floats, memory: float, sums: Floats) -> None:
-    """Step 4b's sum: add each frame's ``s s* / tr(s s*)`` to ``memory`` times ``sums``."""
+def accumulate_covariance(source: Floats, decay: float, sums: Floats) -> None:
+    """Step 4b's sum: for each frame, ``sums = decay * sums + s s* / tr(s s*)``.
+
+    A silent bin leaves ``sums`` undecayed.
+    """
     frames, channels, _, width = source.shape
     for frame in range(frames):
         for k in range(0, width, LANES):
@@ -100,19 +110,25 @@ def gather_directions(source: Floats, memory: float, sums: Floats) -> None:
             for channel in range(channels):
                 re, im = _get(source, frame, channel, k)
                 power += re * re + im * im
-            inverse, keep = 1.0 / power, simd.where_less(power, 2e-36, 1.0, memory)
+            inverse = 1.0 / power
+            bin_decay = simd.where_less(power, 2e-36, 1.0, decay)
             for row in range(channels):
                 re, im = _get(source, frame, row, k)
                 re, im = re * inverse, im * inverse
                 for column in range(channels):
-                    (a, b), (c, d) = _get(source, frame, column, k), _get(sums, row, column, k)
+                    a, b = _get(source, frame, column, k)
+                    c, d = _get(sums, row, column, k)
                     # The offset keeps the entries of a silent channel from going denormal.
-                    c, d = c * keep + re * a + im * b + 1e-20, d * keep + im * a - re * b + 1e-20
+                    c, d = (
+                        c * bin_decay + re * a + im * b + 1e-20,
+                        d * bin_decay + im * a - re * b + 1e-20,
+                    )
                     _put(sums, row, column, k, c, d)
 
 
 @kernel
 def to_covariance(sums: Floats, covariance: Floats) -> None:
+    """Scale the sums to a trace of ``channels``, with diagonal loading."""
     channels, _, _, width = sums.shape
     for k in range(0, width, LANES):
         trace = splat(1e-6)
@@ -129,7 +145,10 @@ def to_covariance(sums: Floats, covariance: Floats) -> None:
 
 @kernel
 def whitened_magnitudes(source: Floats, covariance: Floats, work: Floats, out: Floats) -> None:
-    """The root of step 4c, ``z = s* R⁻¹ s / I``, for each frame: the paper's sum is a misprint."""
+    """Fill (frames, bins) ``out`` with the square root of step 4c, ``z = s* R⁻¹ s / I``.
+
+    The paper's sum over time in that step is a misprint.
+    """
     frames, channels, _, width = source.shape
     for frame in range(frames):
         for k in range(0, width, LANES):
@@ -142,7 +161,8 @@ def whitened_magnitudes(source: Floats, covariance: Floats, work: Floats, out: F
             _solve(work)
             power = splat(0)
             for row in range(channels):
-                (re, im), (a, b) = _get(source, frame, row, k), _get(work, channels, row, 0)
+                re, im = _get(source, frame, row, k)
+                a, b = _get(work, channels, row, 0)
                 power += re * a + im * b
             store(work, 0, sqrt(maximum(power / channels, 0)))
             for lane in range(min(LANES, out.shape[1] - k)):
@@ -153,7 +173,10 @@ def whitened_magnitudes(source: Floats, covariance: Floats, work: Floats, out: F
 def wiener(
     mixture: Floats, mask: Floats, harmonic: Floats, percussive: Floats, work: Floats, out: Floats
 ) -> None:
-    """Equation 7 for the drums, ``m R_P (m R_P + (1 - m) R_H)⁻¹ x``; m is their share of power."""
+    """Equation 7 for the drums: ``out = m R_P (m R_P + (1 - m) R_H)⁻¹ x``.
+
+    m is ``mask``, the drums' share of the power. ``harmonic`` and ``percussive`` are R_H and R_P.
+    """
     frames, channels, _, width = mixture.shape
     for frame in range(frames):
         for k in range(0, width, LANES):

@@ -1,4 +1,4 @@
-"""A network weighs what the medians, the phases and SPNMF found. See docs/learned.md."""
+"""Neural networks make the mask, from the medians, the phases and SPNMF. See docs/learned.md."""
 
 from streamhpss.dsp.grid import Grid
 from streamhpss.methods.base import StreamMethod, WholeMethod
@@ -7,7 +7,7 @@ from streamhpss.methods.learned.weights import weights_of
 from streamhpss.methods.settings import Settings
 
 
-# These stand where other methods have classes, since the weights' format decides the class.
+# Other methods have classes here. These are factories, since the weights' format decides the class.
 def Stream(grid: Grid, channels: int, settings: Settings) -> StreamMethod:
     weights = weights_of(settings.preset)
     if weights.first_release:

@@ -1,4 +1,4 @@
-"""A network's design: its sizes and options, and the arrays that a weights file holds for it."""
+"""A network's design (its architecture), and the arrays that a weights file holds for it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -8,12 +8,13 @@ from streamhpss.dsp.grid import HOPS_PER_NORMAL_HOP, LOOKAHEAD_FRAMES
 from streamhpss.dsp.simd import LANES
 from streamhpss.errors import StreamhpssError, quoted
 
-# How many numbers a network gives for each band of each frame.
+# A network's outputs for each band of each frame.
 OUTPUTS = 16
-# At high latency, the last block of a stream's network is also given these later frames.
-LATER = (1, 2, 4, 7, 11, LOOKAHEAD_FRAMES)
-# What the engine feeds each network, which a design cannot choose. The first two make the masks,
-# the next three weigh the estimates of the repeats stage, and the last is for the preset `auto`.
+# At high latency, the last block of a stream's network also gets the frames this far ahead.
+LOOKAHEAD_TAPS = (1, 2, 4, 7, 11, LOOKAHEAD_FRAMES)
+# The inputs that the engine gives each network, which a design cannot change. The first two
+# networks make the masks, the next three weigh the deltas of the repeats stage, and the last
+# classifies the genre for the preset `auto`.
 INTERFACES: dict[str, dict[str, Any]] = {
     "stream": {"bands": 64, "features": 16, "directions": 1, "looks_ahead": True},
     "whole": {"bands": 64, "features": 16, "directions": 2, "looks_ahead": False},
@@ -24,23 +25,26 @@ INTERFACES: dict[str, dict[str, Any]] = {
 }
 # A weights file may lack these.
 OPTIONAL_NETWORKS = ("genre",)
-_LARGEST_SIZE = 2048
-_MOST_BLOCKS = 16
-_MOST_NAMES = 32
+_MAX_SIZE = 2048
+_MAX_BLOCKS = 16
+_MAX_NAMES = 32
 
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """A network from ``features`` numbers for each of ``bands`` to `OUTPUTS` for each.
+    """A network that maps ``features`` inputs to `OUTPUTS` outputs, for each of ``bands``.
 
-    Neighbouring bands form ``groups``. Each group's features, over ``frames_per_step`` frames, are
-    encoded into ``encoder_width`` numbers and then into ``width``. Each of the ``blocks`` that
-    follow has a narrow LSTM, which runs in every group with the same weights, and a wide one that
-    spans the groups. With two ``directions``, each direction has half of an LSTM's cells.
+    Neighbouring bands form ``groups``. An encoder maps each group's features to ``encoder_width``
+    channels, and then to ``width``. It stacks ``frames_per_step`` frames into one time step. Each
+    of the residual ``blocks`` that follow has two LSTMs. The narrow one runs along time in every
+    group, with shared weights. The wide one runs along time on a summary of all groups. With two
+    ``directions`` they are bidirectional, and each direction has half of the cells.
 
-    The encoder has a bias for each latency mode in ``modes``, and one more for each of ``genres``.
+    The encoder has a bias for each latency mode in ``modes``, and adds one for each of ``genres``.
+
     A ``multirate`` network runs all blocks but the last only once per hop of the normal latency
-    mode. One that ``normalises_input`` is spared any offset, a flipped channel or a fall in level.
+    mode. With ``normalises_input``, the features are made invariant to a DC offset, to a channel's
+    polarity and to a sudden drop in level.
     """
 
     bands: int
@@ -61,7 +65,10 @@ class Design:
 
     @classmethod
     def parse(cls, network: str, entries: object) -> Self:
-        """A named network's design, from a file. Kernels trust its sizes, so all are checked."""
+        """Read the design of the named network from a file's entries.
+
+        Kernels check no bounds, so every size is checked here.
+        """
         if not isinstance(entries, Mapping):
             raise StreamhpssError(f"the design of '{network}' is missing")
         kinds = {field.name: field.type for field in fields(cls)}
@@ -86,8 +93,8 @@ class Design:
             return f"narrow_cells and wide_cells must be multiples of {cells}"
         if self.bands % self.groups or self.groups < 2:
             return f"groups must be at least 2, and divide the {self.bands} bands"
-        if self.blocks > _MOST_BLOCKS:
-            return f"blocks must be at most {_MOST_BLOCKS}"
+        if self.blocks > _MAX_BLOCKS:
+            return f"blocks must be at most {_MAX_BLOCKS}"
         if self.frames_per_step not in ((1,) if self.directions == 1 else (1, 2, 4)):
             return "frames_per_step must be 1 for a stream, and else 1, 2 or 4"
         if self.multirate and self.directions > 1:
@@ -97,23 +104,33 @@ class Design:
         return None
 
     def mode_index(self, mode: str) -> int:
-        """Which bias a latency mode takes. Networks that never learned lowest run it as low."""
+        """The index of a latency mode's bias. A network not trained on lowest uses that of low."""
         return self.modes.index(mode if mode in self.modes else "low")
 
     def stride(self, mode: str) -> int:
-        """In a latency mode: the frames from one run of the early blocks to the next.
+        """The frames from one run of the early blocks to the next, in a latency mode.
 
-        A frame is also compared with the one this far back, and filtered with it.
+        The phase features and the complex filter also step through time by this many frames.
         """
         return HOPS_PER_NORMAL_HOP[mode] if self.multirate else 1
 
     def genre_index(self, genre: str) -> int:
-        """0 for a genre that has no bias of its own, and else its place in ``genres`` from 1."""
+        """A genre's position in ``genres``, counted from 1, or 0 if it has no bias of its own."""
         return self.genres.index(genre) + 1 if genre in self.genres else 0
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Weights are (inputs, outputs), after any axis of groups or directions."""
+        """The shape of each array. Matrices are (inputs, outputs), after any groups or directions.
+
+        In the order in which they run:
+
+        - ``encode`` and ``down`` are the encoder's two layers.
+        - In each block, ``narrow`` is the LSTM of each group, and ``spread`` a convolution over
+          three neighbouring groups. ``gather`` projects all groups to the input of the LSTM
+          ``wide``, and ``scatter`` projects its output back.
+        - ``ahead`` mixes in the look-ahead frames, before the last block.
+        - ``up`` and ``head`` are the decoder's two layers, with a skip connection from ``encode``.
+        """
         groups = self.groups
         directions = self.directions
         bands = self.frames_per_step * self.bands // groups
@@ -130,7 +147,7 @@ class Design:
         if self.genres:
             shapes["genre.bias"] = (len(self.genres), groups, self.encoder_width)
         if self.looks_ahead:
-            shapes["ahead"] = (len(LATER) * self.width, self.width)
+            shapes["ahead"] = (len(LOOKAHEAD_TAPS) * self.width, self.width)
         for block in range(self.blocks):
             for name, inputs, cells in (
                 ("narrow", self.width, self.narrow_cells // directions),
@@ -149,9 +166,9 @@ def _is_of_kind(value: object, kind: object) -> bool:
     if kind is bool:
         return isinstance(value, bool)
     if kind is int:
-        return type(value) is int and 0 < value <= _LARGEST_SIZE
+        return type(value) is int and 0 < value <= _MAX_SIZE
     return (
         isinstance(value, list | tuple)
-        and len(value) <= _MOST_NAMES
+        and len(value) <= _MAX_NAMES
         and all(isinstance(name, str) for name in value)
     )

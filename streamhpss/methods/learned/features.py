@@ -1,16 +1,16 @@
-"""What the networks hear. Training calls this same code.
+"""The networks' input features. Training calls this same code.
 
-Every rate is seen through the same 768 bins of about 21.5 Hz: those that a low rate lacks are
-silent, and those above are left out. Everything is relative to the level of the last seconds.
+At every sample rate the features cover the same 768 bins of about 21.5 Hz. Bins that a low rate
+lacks are zero, and higher ones are left out. All magnitudes are relative to the running level.
 """
 
 import numpy as np
 
 from streamhpss.dsp.arrays import Floats, Spectra
+from streamhpss.dsp.dc_remover import DcRemover
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.medians import FrequencyMedian, RunningMedian
-from streamhpss.dsp.offset import OffsetRemover
 from streamhpss.dsp.simd import (
     LANES,
     load,
@@ -23,68 +23,90 @@ from streamhpss.dsp.simd import (
     total,
 )
 from streamhpss.dsp.state import State, zeros
-from streamhpss.methods.learned.cues import FLOOR, PhaseCues, RecentLevel, log_ratio
 from streamhpss.methods.learned.designs import Design
+from streamhpss.methods.learned.level_and_phase import FLOOR, PhaseFeatures, RunningLevel, log_ratio
 from streamhpss.methods.spnmf.online import OnlineSpnmf, Tuning
 
-BINS, BANDS = 768, 64
-# A band to each bin where kick, snare and bass meet, then bands of equal musical width.
+BINS = 768
+BANDS = 64
+# The lowest bands, where kick, snare and bass overlap, are one bin each. The others are spaced
+# logarithmically.
 SINGLE_BINS = 24
 EDGES = np.concatenate(
     [np.arange(SINGLE_BINS), np.geomspace(SINGLE_BINS, BINS, BANDS - SINGLE_BINS + 1).round()]
 ).astype(np.int64)
 HARMONIC_RANK = 4
 
-# A bin's features, which are also a band's first. The first four compare an estimate with the
-# magnitude; the next two say where in the frame the energy lies.
-TIME_MEDIAN, FREQUENCY_MEDIAN, PREVIOUS, SURPRISE, PLACE_RE, PLACE_IM, SIDE, LEVEL = range(8)
-TURN_RE, TURN_IM, TONES, DRUMS, RISE, SIZE, PAN, WIDTH = range(8, 16)
-BIN_FEATURES, BAND_FEATURES = 8, 16
+# The features of each bin, which each band has too. The first four are log ratios to the magnitude:
+# of the two medians, of the previous frame, and of the error of predicting the bin from its phase.
+TIME_MEDIAN, FREQUENCY_MEDIAN, PREVIOUS, PREDICTION_ERROR = range(4)
+# The group delay, the side channel's share of the magnitude, and the log magnitude.
+GROUP_DELAY_RE, GROUP_DELAY_IM, SIDE, LEVEL = range(4, 8)
+# Only bands have these: the instantaneous frequency, and the log ratios of SPNMF's two layers.
+INST_FREQ_RE, INST_FREQ_IM, TONES, DRUMS = range(8, 12)
+# The log magnitude less its running mean, the magnitude's square root, and the stereo position and
+# width.
+RISE, ROOT_MAGNITUDE, PAN, WIDTH = range(12, 16)
+BIN_FEATURES = 8
+BAND_FEATURES = 16
 LEVEL_SCALE = 0.5
 # What masking needs to know of a frame's stereo field: its width, and 1 or -1 for the polarity of
 # the second channel.
 STEREO_WIDTH, POLARITY, STEREO_VALUES = range(3)
 
-_TREND_SECONDS, _MEDIAN_SECONDS, _MEDIAN_BINS = 1.5, 0.2, 17
-# Rows of what is measured in each bin and then averaged over each band.
-_TIME_MEDIAN, _FREQUENCY_MEDIAN, _PREVIOUS, _SURPRISE, _MAGNITUDE = range(5)
-_PLACE_RE, _PLACE_IM, _PLACE_NORM, _TURN_RE, _TURN_IM, _TURN_NORM = range(5, 11)
+_TREND_SECONDS = 1.5
+_MEDIAN_SECONDS = 0.2
+_MEDIAN_BINS = 17
+# Rows of raw measurements for each bin, which are then averaged over each band. `PhaseFeatures`
+# fills those from `_PREVIOUS` to `_INST_FREQ_NORM`.
+_TIME_MEDIAN, _FREQUENCY_MEDIAN, _PREVIOUS, _PREDICTION_ERROR, _MAGNITUDE = range(5)
+(
+    _GROUP_DELAY_RE,
+    _GROUP_DELAY_IM,
+    _GROUP_DELAY_NORM,
+    _INST_FREQ_RE,
+    _INST_FREQ_IM,
+    _INST_FREQ_NORM,
+) = range(5, 11)
 _SIDE, _PAN, _POWER, _ROWS = range(11, 15)
-# Two channels count as half stereo when their weaker principal component is this far down.
-_NARROWEST = 1e-4
+# The stereo width is one half where the weaker principal component has this share of the power.
+_HALF_WIDTH_POWER = 1e-4
 # The polarity changes once the side has had this many times the power of the mid.
 _FLIP_RATIO = 1.5
 
 
 def pooled(templates: Floats) -> Floats:
-    """(BINS, rank) templates summed over each band."""
+    """Sum (BINS, rank) templates over each band, to (BANDS, rank)."""
     return np.add.reduceat(templates, EDGES[:-1], axis=0)
 
 
 @kernel
 def _shared_features(rows: Floats, width: float, out: Floats) -> None:
-    """The features that bins and bands share, from rows of either."""
+    """Fill the first `BIN_FEATURES` rows of ``out`` from the measurements of bins or of bands.
+
+    The constant factors and offsets bring each feature to about unit size.
+    """
     size = rows.shape[1]
     for k in range(0, size, LANES):
         magnitude = load(rows, _MAGNITUDE * size + k) + FLOOR
         for row in range(4):
             store(out, row * size + k, log_ratio(load(rows, row * size + k), 1.0 / magnitude))
-        inverse = 2.0 / (load(rows, _PLACE_NORM * size + k) + FLOOR**2)
-        store(out, PLACE_RE * size + k, load(rows, _PLACE_RE * size + k) * inverse)
-        store(out, PLACE_IM * size + k, load(rows, _PLACE_IM * size + k) * inverse)
+        inverse = 2.0 / (load(rows, _GROUP_DELAY_NORM * size + k) + FLOOR**2)
+        store(out, GROUP_DELAY_RE * size + k, load(rows, _GROUP_DELAY_RE * size + k) * inverse)
+        store(out, GROUP_DELAY_IM * size + k, load(rows, _GROUP_DELAY_IM * size + k) * inverse)
         side = load(rows, _SIDE * size + k) / (load(rows, _POWER * size + k) + FLOOR**2)
         store(out, SIDE * size + k, 3 * width * sqrt(side))
         store(out, LEVEL * size + k, LEVEL_SCALE * log(magnitude) + 0.7)
 
 
 class Features(State):
-    """Describes a stream frame by frame, from its past alone.
+    """Extracts the features frame by frame, causally.
 
-    ``dictionary`` and ``harmonic_basis`` are `pooled`. ``width`` runs from 0, for one sound
-    however it is panned, to 1 for a stereo field; the stereo features fade with it.
+    ``dictionary`` and ``harmonic_basis`` are `pooled`. ``width`` runs from 0, for a mono sound
+    however it is panned, to 1 for true stereo. The stereo features are scaled by it.
 
-    For a design that normalises its input, the mid is whichever of the channels' sum and difference
-    has been louder. So a flipped channel changes no feature.
+    If the design normalises its input, the mid is whichever of the channels' sum and difference has
+    been louder. So inverting a channel's polarity changes no feature.
     """
 
     def __init__(
@@ -101,57 +123,71 @@ class Features(State):
         self.time_median = RunningMedian(BINS, grid.frames_in(_MEDIAN_SECONDS))
         self.frequency_median = FrequencyMedian(BINS, _MEDIAN_BINS)
         self.normalises = design.normalises_input
-        self.offset = OffsetRemover(grid, channels, min(grid.bins, BINS))
+        self.dc_remover = DcRemover(grid, channels, min(grid.bins, BINS))
         self.polarity = 0
         stride = design.stride(grid.mode)
-        self.level = RecentLevel(grid, stride, falls_quickly=self.normalises)
-        self.phases = PhaseCues(grid, channels, BINS, stride)
-        self.magnitudes, self.rows = zeros(BINS), zeros(_ROWS, BINS)
-        self.means, self.band_features = zeros(_ROWS, BANDS), zeros(BAND_FEATURES, BANDS)
-        self.sums, self.tones, self.drums, self.trend = (zeros(BANDS) for _ in range(4))
-        self.edges, self.shares = EDGES, (1 / np.diff(EDGES)).astype(np.float32)
-        self.follow = grid.hop / grid.rate / _TREND_SECONDS
+        self.level = RunningLevel(grid, stride, falls_quickly=self.normalises)
+        self.phases = PhaseFeatures(grid, channels, BINS, stride)
+        self.magnitudes = zeros(BINS)
+        self.rows = zeros(_ROWS, BINS)
+        self.means = zeros(_ROWS, BANDS)
+        self.band_features = zeros(BAND_FEATURES, BANDS)
+        self.sums = zeros(BANDS)
+        self.tones = zeros(BANDS)
+        self.drums = zeros(BANDS)
+        self.trend = zeros(BANDS)
+        self.edges = EDGES
+        self.inverse_widths = (1 / np.diff(EDGES)).astype(np.float32)
+        self.min_smoothing = grid.hop / grid.rate / _TREND_SECONDS
         self.mid_power = self.side_power = self.cross_re = self.width = 0.0
 
     @kernel
-    def describe(self, spectrum: Spectra, bands: Floats, bins: Floats, stereo: Floats) -> None:
-        """Fill flat (BANDS, BAND_FEATURES), (BIN_FEATURES, BINS) and (STEREO_VALUES,).
+    def extract(self, spectrum: Spectra, bands: Floats, bins: Floats, stereo: Floats) -> None:
+        """Take the next (channels, bins) frame, and fill its features.
 
-        ``spectrum`` is (channels, bins), and loses its offset if the design normalises its input.
+        ``bands`` is flat (BANDS, BAND_FEATURES), ``bins`` is (BIN_FEATURES, BINS), and ``stereo``
+        is (STEREO_VALUES,). If the design normalises its input, the DC offset is removed from
+        ``spectrum`` in place.
         """
-        rows, magnitudes, level, phases = self.rows, self.magnitudes, self.level, self.phases
+        rows = self.rows
+        magnitudes = self.magnitudes
+        level = self.level
+        phases = self.phases
         if self.normalises:
-            self.offset.remove(spectrum)
-        level.hear(spectrum, magnitudes)
+            self.dc_remover.remove(spectrum)
+        level.update(spectrum, magnitudes)
         self.time_median.push(magnitudes, rows[_TIME_MEDIAN])
         self.frequency_median.filter(magnitudes, rows[_FREQUENCY_MEDIAN])
         for at in range(0, 2 * BINS, LANES):
             store(rows, at, load(rows, at) * level.scale)
-        phases.hear(spectrum, level, rows[_PREVIOUS:_SIDE])
-        pace = max(self.follow, 1 / level.count)
+        phases.update(spectrum, level, rows[_PREVIOUS:_SIDE])
+        # At the start, the running means are plain means of the frames so far.
+        smoothing = max(self.min_smoothing, 1 / level.count)
         if len(spectrum) == 2:
-            self.place(pace)
+            self.measure_stereo(smoothing)
         stereo[STEREO_WIDTH] = self.width
         stereo[POLARITY] = -1 if self.polarity < 0 else 1
         _shared_features(rows, self.width, bins)
-        self.average()
-        self.describe_bands(pace, bands)
+        self.average_bands()
+        self.extract_band_features(smoothing, bands)
 
     @inlined
-    def forget(self) -> None:
-        self.spnmf.forget()
-        self.time_median.forget()
-        self.level.forget()
-        self.phases.forget()
-        self.offset.forget()
+    def reset(self) -> None:
+        self.spnmf.reset()
+        self.time_median.reset()
+        self.level.reset()
+        self.phases.reset()
+        self.dc_remover.reset()
         self.polarity = 0
         self.trend[:] = 0
         self.mid_power = self.side_power = self.cross_re = self.width = 0.0
 
     @inlined
-    def place(self, pace: float) -> None:
-        """Where each bin sits between two channels, and how wide the sound has been lately."""
-        planes, rows, plane = self.phases.planes, self.rows, self.phases.planes.shape[2]
+    def measure_stereo(self, smoothing: float) -> None:
+        """Measure each bin's side power and panning, and update the running stereo width."""
+        planes = self.phases.planes
+        rows = self.rows
+        plane = self.phases.planes.shape[2]
         mid_power = side_power = cross = splat(0)
         for k in range(0, BINS, LANES):
             left_re, left_im = load(planes, LANES + k), load(planes, plane + LANES + k)
@@ -165,25 +201,27 @@ class Features(State):
             store(rows, _SIDE * BINS + k, side)
             store(rows, _PAN * BINS + k, pan)
             store(rows, _POWER * BINS + k, mid + side)
-            mid_power, side_power, cross = mid_power + mid, side_power + side, cross + pan
-        # Each frame counts alike, so that a spike is soon forgotten.
+            mid_power = mid_power + mid
+            side_power = side_power + side
+            cross = cross + pan
+        # Each frame is normalised by its power, so that a spike does not dominate the means.
         power = total(mid_power + side_power)
         if power > 0:
-            self.mid_power += pace * (total(mid_power) / power - self.mid_power + 1e-30)
-            self.side_power += pace * (total(side_power) / power - self.side_power + 1e-30)
-            self.cross_re += pace * (total(cross) / power - self.cross_re + 1e-30)
-            spread = max(self.mid_power * self.side_power - self.cross_re**2, 0) ** 2
-            self.width = spread / (spread + _NARROWEST**2)
+            self.mid_power += smoothing * (total(mid_power) / power - self.mid_power + 1e-30)
+            self.side_power += smoothing * (total(side_power) / power - self.side_power + 1e-30)
+            self.cross_re += smoothing * (total(cross) / power - self.cross_re + 1e-30)
+            determinant_squared = max(self.mid_power * self.side_power - self.cross_re**2, 0) ** 2
+            self.width = determinant_squared / (determinant_squared + _HALF_WIDTH_POWER**2)
             if self.normalises:
-                self.follow_polarity()
+                self.update_polarity()
         if self.polarity < 0:
             for k in range(0, BINS, LANES):
                 side = load(rows, _POWER * BINS + k) - load(rows, _SIDE * BINS + k)
                 store(rows, _SIDE * BINS + k, maximum(side, 0.0))
 
     @inlined
-    def follow_polarity(self) -> None:
-        """The first frame favours neither polarity, which is 0 until then."""
+    def update_polarity(self) -> None:
+        """Update the polarity, with hysteresis. It is 0 until the first frame, which has none."""
         ratio = _FLIP_RATIO if self.polarity else 1.0
         if self.side_power > ratio * self.mid_power:
             self.polarity = -1
@@ -191,45 +229,61 @@ class Features(State):
             self.polarity = 1
 
     @inlined
-    def average(self) -> None:
-        rows, means, edges, shares = self.rows, self.means, self.edges, self.shares
+    def average_bands(self) -> None:
+        """Average each row of measurements over each band."""
+        rows = self.rows
+        means = self.means
+        edges = self.edges
+        inverse_widths = self.inverse_widths
         for row in range(_ROWS):
-            values, out = rows[row], means[row]
+            values = rows[row]
+            out = means[row]
             for band in range(SINGLE_BINS):
                 out[band] = values[band]
         for band in range(SINGLE_BINS, BANDS):
             low, high = edges[band], edges[band + 1]
-            # The last vector reaches back over bins that are not its own, so it is masked.
-            whole = low + (high - low - 1) // LANES * LANES
-            tail = load(TAILS, high - whole)
+            # The band's last vector overlaps bins that are counted elsewhere, so those are masked.
+            last_start = low + (high - low - 1) // LANES * LANES
+            tail = load(TAIL_MASKS, high - last_start)
             for row in range(_ROWS):
                 mean = load(rows, row * BINS + high - LANES) * tail
-                for k in range(low, whole, LANES):
+                for k in range(low, last_start, LANES):
                     mean += load(rows, row * BINS + k)
-                means[row, band] = total(mean) * shares[band]
+                means[row, band] = total(mean) * inverse_widths[band]
 
     @inlined
-    def describe_bands(self, pace: float, bands: Floats) -> None:
-        means, out, scale = self.means, self.band_features, self.level.scale
+    def extract_band_features(self, smoothing: float, bands: Floats) -> None:
+        means = self.means
+        out = self.band_features
+        scale = self.level.scale
         _shared_features(means, self.width, out)
         for band in range(0, BANDS, LANES):
             mean = load(means, _MAGNITUDE * BANDS + band)
-            store(self.sums, band, mean / (load(self.shares, band) * scale))
+            store(self.sums, band, mean / (load(self.inverse_widths, band) * scale))
         self.spnmf.split(self.sums, self.tones, self.drums)
         for band in range(0, BANDS, LANES):
             magnitude = load(means, _MAGNITUDE * BANDS + band) + FLOOR
-            to_mean = load(self.shares, band) * scale
+            to_mean = load(self.inverse_widths, band) * scale
             for row, layer in ((TONES, self.tones), (DRUMS, self.drums)):
                 ratio = log_ratio(load(layer, band) * to_mean, 1.0 / magnitude)
                 store(out, row * BANDS + band, ratio)
-            inverse = 2.0 / (load(means, _TURN_NORM * BANDS + band) + FLOOR**2)
-            store(out, TURN_RE * BANDS + band, load(means, _TURN_RE * BANDS + band) * inverse)
-            store(out, TURN_IM * BANDS + band, load(means, _TURN_IM * BANDS + band) * inverse)
-            level, trend = log(magnitude), load(self.trend, band)
-            trend += pace * (level - trend)
+            inverse = 2.0 / (load(means, _INST_FREQ_NORM * BANDS + band) + FLOOR**2)
+            store(
+                out,
+                INST_FREQ_RE * BANDS + band,
+                load(means, _INST_FREQ_RE * BANDS + band) * inverse,
+            )
+            store(
+                out,
+                INST_FREQ_IM * BANDS + band,
+                load(means, _INST_FREQ_IM * BANDS + band) * inverse,
+            )
+            level = log(magnitude)
+            trend = load(self.trend, band)
+            trend += smoothing * (level - trend)
             store(self.trend, band, trend)
             store(out, RISE * BANDS + band, level - trend)
-            store(out, SIZE * BANDS + band, minimum(0.7 * sqrt(magnitude), 8.0))
+            store(out, ROOT_MAGNITUDE * BANDS + band, minimum(0.7 * sqrt(magnitude), 8.0))
             power = load(means, _POWER * BANDS + band) + FLOOR**2
             pan = 4 * self.width * load(means, _PAN * BANDS + band) / power
             store(out, PAN * BANDS + band, pan)
@@ -239,5 +293,5 @@ class Features(State):
                 bands[band * BAND_FEATURES + row] = out[row, band]
 
 
-# From place n on: zeros, and then n ones.
-TAILS = np.repeat(np.array([0, 1], np.float32), LANES)
+# The vector at index n is a mask that keeps the last n lanes.
+TAIL_MASKS = np.repeat(np.array([0, 1], np.float32), LANES)

@@ -1,4 +1,4 @@
-"""The `auto` preset under `learned`: a small network tells which genre is playing."""
+"""The `auto` preset under `learned`: a small network classifies the genre."""
 
 import math
 from collections.abc import Sequence
@@ -15,15 +15,16 @@ from streamhpss.methods.learned.network import Network, NetworkWeights
 from streamhpss.parameters import GENRES
 from streamhpss.presets import Preset
 
-# A genre is picked when its mean probability passes the first, and kept down to the second.
+# Hysteresis: a genre is picked when its mean probability passes the first, and kept until it falls
+# below the second.
 _PICK_ABOVE = 0.6
 _KEEP_ABOVE = 0.35
-# The mean starts as if so many seconds had had no genre, so that a short sound decides nothing.
+# The mean starts with this many seconds of "no genre", so that a short sound decides nothing.
 _PRIOR_SECONDS = 1.0
 
 
 def differ_in_genre(presets: Sequence[Preset]) -> bool:
-    """Whether a genre is enough to pick among these. The first may have none."""
+    """Whether each preset has a different genre. Only the first may have none."""
     genres = [_genre_of(preset) for preset in presets]
     return len(set(genres)) == len(genres) > 1 and GENRES[0] not in genres[1:]
 
@@ -36,7 +37,7 @@ class GenreClassifier(State):
     """Averages the network's probabilities over about the last ``memory_seconds``.
 
     The network runs once per hop of the normal latency mode. Its logit for each of `GENRES` is the
-    mean over the bands of the output with that index. The first stands for no plain genre.
+    mean over the bands of the output with that index. Index 0 means no clear genre.
     """
 
     def __init__(
@@ -54,43 +55,43 @@ class GenreClassifier(State):
         self.prior = _PRIOR_SECONDS / step_seconds
         self.genres = np.array([GENRES.index(_genre_of(preset)) for preset in presets])
         self.outputs = zeros(BANDS * OUTPUTS)
-        self.odds = np.zeros(len(GENRES))
+        self.exponentials = np.zeros(len(GENRES))
         self.sums = np.zeros(len(GENRES))
         self.sums[0] = self.prior
 
     @kernel
-    def hear(self, bands: Floats) -> None:
-        """Take a frame's flat (BANDS, BAND_FEATURES)."""
+    def update(self, bands: Floats) -> None:
+        """Take the next frame's flat (BANDS, BAND_FEATURES) features."""
         is_due = self.phase == 0
         self.phase = (self.phase + 1) % self.stride
         if not is_due:
             return
         self.network.run(bands, self.outputs)
-        odds = self.odds
+        exponentials = self.exponentials
         total = 0.0
-        for genre in range(len(odds)):
+        for genre in range(len(exponentials)):
             logit = 0.0
             for band in range(BANDS):
                 logit += self.outputs[band * OUTPUTS + genre] / BANDS
-            odds[genre] = math.exp(min(max(logit, -50.0), 50.0))
-            total += odds[genre]
-        for genre in range(len(odds)):
-            self.sums[genre] = self.decay * self.sums[genre] + odds[genre] / total
+            exponentials[genre] = math.exp(min(max(logit, -50.0), 50.0))
+            total += exponentials[genre]
+        for genre in range(len(exponentials)):
+            self.sums[genre] = self.decay * self.sums[genre] + exponentials[genre] / total
 
     @kernel
-    def choice(self, holder: int) -> int:
-        """The index of the preset that should follow the one in use."""
+    def choice(self, current: int) -> int:
+        """The index of the preset to use next, given that of the ``current`` one."""
         total = 0.0
         for genre in range(len(self.sums)):
             total += self.sums[genre]
         for candidate in range(1, len(self.genres)):
             if self.sums[self.genres[candidate]] > _PICK_ABOVE * total:
                 return candidate
-        return holder if self.sums[self.genres[holder]] > _KEEP_ABOVE * total else 0
+        return current if self.sums[self.genres[current]] > _KEEP_ABOVE * total else 0
 
     @inlined
-    def forget(self) -> None:
-        self.network.forget()
+    def reset(self) -> None:
+        self.network.reset()
         self.phase = 0
         self.sums[:] = 0
         self.sums[0] = self.prior

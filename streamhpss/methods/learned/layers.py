@@ -1,4 +1,4 @@
-"""The layers that the networks are built of. Their arrays count as flat."""
+"""The networks' layers. They take and fill flat arrays, whatever shapes the docstrings give."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from streamhpss.dsp.simd import (
     LANES,
     Vector,
     load,
-    load_one,
+    load_broadcast,
     load_two,
     maximum,
     minimum,
@@ -20,17 +20,21 @@ from streamhpss.dsp.simd import (
 )
 from streamhpss.dsp.state import State, aligned, zeros
 
-LINEAR, RELU = -np.inf, 0.0
-# Far past where tanh saturates. It bounds how long a cell takes to forget an hour of one sound.
+# Activations, given as the lower bound of a layer's output.
+LINEAR = -np.inf
+RELU = 0.0
+# Cell states are clipped to this, far past where tanh saturates. Otherwise an hour of one sound
+# could grow a cell that takes as long to decay.
 _CELL_LIMIT = 30.0
-# An LSTM takes the input terms of about this many rows at once.
+# An LSTM computes its input projection for about this many rows at once.
 _ROWS_AT_ONCE = 32
 
 
 class Matrix(NamedTuple):
-    """Weights as (groups, outputs / LANES, inputs, LANES), each output's scale, and a bias.
+    """A layer's weights, packed for `Dense`, with a scale and a bias for each output.
 
-    Nothing writes to them, so all networks of one file share them.
+    ``panels`` is (groups, outputs / LANES, inputs, LANES). All three are read-only, so every
+    network made from one file shares them.
     """
 
     panels: np.ndarray
@@ -38,21 +42,22 @@ class Matrix(NamedTuple):
     bias: Floats
 
     @classmethod
-    def of(cls, weights: Floats, bias: Floats | None = None, compact: bool = False) -> "Matrix":
-        """From (inputs, outputs) or (groups, inputs, outputs).
+    def of(cls, weights: Floats, bias: Floats | None = None, quantised: bool = False) -> "Matrix":
+        """Pack weights of (inputs, outputs) or (groups, inputs, outputs).
 
-        ``compact`` weights are 16-bit integers, laid out for `load_two`. A stream reads every
-        weight for each frame, so it waits for memory more than it computes.
+        ``quantised`` weights are int16, laid out for `load_two`. A stream reads every weight for
+        each frame, so its speed is bound by memory and not by arithmetic.
         """
         weights = weights.reshape(-1, *weights.shape[-2:])
         groups, inputs, outputs = weights.shape
         assert inputs % 4 == outputs % LANES == 0
         scales = np.ones(groups * outputs, np.float32)
         panels: np.ndarray = weights.reshape(groups, inputs, -1, LANES).swapaxes(1, 2)
-        if compact:
-            steps = np.maximum(np.abs(panels).max(axis=2, keepdims=True), 1e-12) / 32767
-            twos = np.rint(panels / steps).astype(np.int16).reshape(-1, 2, LANES)
-            panels, scales = twos.swapaxes(1, 2).reshape(panels.shape), steps / 2**16
+        if quantised:
+            step_sizes = np.maximum(np.abs(panels).max(axis=2, keepdims=True), 1e-12) / 32767
+            pairs = np.rint(panels / step_sizes).astype(np.int16).reshape(-1, 2, LANES)
+            panels = pairs.swapaxes(1, 2).reshape(panels.shape)
+            scales = step_sizes / 2**16
         bias = np.zeros(groups * outputs, np.float32) if bias is None else bias.ravel()
         parts = aligned(panels), aligned(scales.ravel(), np.float32), aligned(bias, np.float32)
         for part in parts:
@@ -75,49 +80,78 @@ class Dense(State):
         self.add(x, self.bias, floor, out)
 
     @kernel
-    def add(self, x: Floats, start: Floats, floor: float, out: Floats) -> None:
-        """``out = max(start + x @ weights, floor)``, where ``start`` repeats, or is ``out``."""
-        weights, scales, lowest = self.panels, self.scales, splat(floor)
-        groups, inputs, outputs = len(weights), weights.shape[2], weights.shape[1] * LANES
-        count, down, step = len(out) // (groups * outputs), groups * inputs, groups * outputs
+    def add(self, x: Floats, addend: Floats, floor: float, out: Floats) -> None:
+        """``out = max(addend + x @ weights, floor)``.
+
+        ``addend`` is repeated to the length of ``out``, as a bias is, or may be ``out`` itself.
+        """
+        weights = self.panels
+        scales = self.scales
+        lowest = splat(floor)
+        groups = len(weights)
+        inputs = weights.shape[2]
+        outputs = weights.shape[1] * LANES
+        count = len(out) // (groups * outputs)
+        input_stride = groups * inputs
+        output_stride = groups * outputs
         for group in range(groups):
+            # Four rows at a time share each load of the weights. The next loop does those left
+            # over.
             for row in range(0, count - 3, 4):
-                source, target = row * down + group * inputs, row * step + group * outputs
-                s0, s1 = target % len(start), (target + step) % len(start)
-                s2, s3 = (target + 2 * step) % len(start), (target + 3 * step) % len(start)
+                source = row * input_stride + group * inputs
+                target = row * output_stride + group * outputs
+                s0, s1 = target % len(addend), (target + output_stride) % len(addend)
+                s2, s3 = (
+                    (target + 2 * output_stride) % len(addend),
+                    (target + 3 * output_stride) % len(addend),
+                )
                 for column in range(0, outputs, LANES):
                     a = b = c = d = splat(0)
                     panel = (group * outputs + column) * inputs
                     for k in range(0, inputs, 2):
                         v, w = load_two(weights, panel + k * LANES)
                         at = source + k
-                        a = a + load_one(x, at) * v + load_one(x, at + 1) * w
-                        at += down
-                        b = b + load_one(x, at) * v + load_one(x, at + 1) * w
-                        at += down
-                        c = c + load_one(x, at) * v + load_one(x, at + 1) * w
-                        at += down
-                        d = d + load_one(x, at) * v + load_one(x, at + 1) * w
-                    scale, at = load(scales, group * outputs + column), target + column
-                    store(out, at, maximum(a * scale + load(start, s0 + column), lowest))
-                    store(out, at + step, maximum(b * scale + load(start, s1 + column), lowest))
-                    store(out, at + 2 * step, maximum(c * scale + load(start, s2 + column), lowest))
-                    store(out, at + 3 * step, maximum(d * scale + load(start, s3 + column), lowest))
+                        a = a + load_broadcast(x, at) * v + load_broadcast(x, at + 1) * w
+                        at += input_stride
+                        b = b + load_broadcast(x, at) * v + load_broadcast(x, at + 1) * w
+                        at += input_stride
+                        c = c + load_broadcast(x, at) * v + load_broadcast(x, at + 1) * w
+                        at += input_stride
+                        d = d + load_broadcast(x, at) * v + load_broadcast(x, at + 1) * w
+                    scale = load(scales, group * outputs + column)
+                    at = target + column
+                    store(out, at, maximum(a * scale + load(addend, s0 + column), lowest))
+                    store(
+                        out,
+                        at + output_stride,
+                        maximum(b * scale + load(addend, s1 + column), lowest),
+                    )
+                    store(
+                        out,
+                        at + 2 * output_stride,
+                        maximum(c * scale + load(addend, s2 + column), lowest),
+                    )
+                    store(
+                        out,
+                        at + 3 * output_stride,
+                        maximum(d * scale + load(addend, s3 + column), lowest),
+                    )
             for row in range(count - count % 4, count):
-                source, target = row * down + group * inputs, row * step + group * outputs
-                first = target % len(start)
+                source = row * input_stride + group * inputs
+                target = row * output_stride + group * outputs
+                first = target % len(addend)
                 for column in range(0, outputs, LANES):
                     a = b = c = d = splat(0)
                     for k in range(0, inputs, 4):
                         at = (group * outputs + column) * inputs + k * LANES
                         v, w = load_two(weights, at)
-                        a += load_one(x, source + k) * v
-                        b += load_one(x, source + k + 1) * w
+                        a += load_broadcast(x, source + k) * v
+                        b += load_broadcast(x, source + k + 1) * w
                         v, w = load_two(weights, at + 2 * LANES)
-                        c += load_one(x, source + k + 2) * v
-                        d += load_one(x, source + k + 3) * w
+                        c += load_broadcast(x, source + k + 2) * v
+                        d += load_broadcast(x, source + k + 3) * w
                     product = (a + b + c + d) * load(scales, group * outputs + column)
-                    product += load(start, first + column)
+                    product += load(addend, first + column)
                     store(out, target + column, maximum(product, lowest))
 
 
@@ -127,52 +161,71 @@ def tanh(x: Vector) -> Vector:
 
 
 class Lstm(State):
-    """``rows`` LSTMs side by side that share their weights, in torch's order of gates."""
+    """One direction of an LSTM, on a batch of ``rows``. ``frames`` is the most that a call takes.
 
-    def __init__(self, entering: Matrix, recurring: Matrix, rows: int, frames: int = 1) -> None:
-        self.entering, self.recurring = Dense(entering), Dense(recurring)
-        self.width = recurring.panels.shape[2]
-        self.hidden, self.cells = zeros(rows * self.width), zeros(rows * self.width)
+    The gates are in torch's order: input, forget, candidate, output.
+    """
+
+    def __init__(
+        self, input_weights: Matrix, recurrent_weights: Matrix, rows: int, frames: int = 1
+    ) -> None:
+        self.input_weights = Dense(input_weights)
+        self.recurrent_weights = Dense(recurrent_weights)
+        self.width = recurrent_weights.panels.shape[2]
+        self.hidden = zeros(rows * self.width)
+        self.cells = zeros(rows * self.width)
         self.gates = zeros(min(max(_ROWS_AT_ONCE // rows, 1), frames) * 4 * rows * self.width)
 
     @inlined
-    def forget(self) -> None:
+    def reset(self) -> None:
         self.hidden[:] = 0
         self.cells[:] = 0
 
     @kernel
-    def run(self, x: Floats, backwards: bool, ways: int, out: Floats) -> None:
-        """Go through (frames, rows, inputs) and fill one way of (frames, rows, ways, width)."""
-        hidden, cells, width, size = self.hidden, self.cells, self.width, 4 * len(self.hidden)
-        frames, batch = len(out) // (ways * len(hidden)), len(self.gates) // size
+    def run(self, x: Floats, backwards: bool, directions: int, out: Floats) -> None:
+        """Run over ``x``, (frames, rows, inputs), from the state that the last call left.
+
+        ``out`` is (frames, rows, directions, width), and only this direction's part is filled.
+        """
+        hidden = self.hidden
+        cells = self.cells
+        width = self.width
+        size = 4 * len(self.hidden)
+        frames = len(out) // (directions * len(hidden))
+        batch = len(self.gates) // size
         inputs = len(x) // frames
         for done in range(0, frames, batch):
             count = min(batch, frames - done)
             first = frames - done - count if backwards else done
-            self.entering.apply(x[first * inputs :], LINEAR, self.gates[: count * size])
+            self.input_weights.apply(x[first * inputs :], LINEAR, self.gates[: count * size])
             for step in range(count):
                 frame = count - 1 - step if backwards else step
                 gates = self.gates[frame * size : (frame + 1) * size]
-                self.recurring.add(hidden, gates, LINEAR, gates)
+                self.recurrent_weights.add(hidden, gates, LINEAR, gates)
                 for row in range(0, len(hidden), width):
-                    target = ((first + frame) * len(hidden) + row) * ways + backwards * width
+                    target = ((first + frame) * len(hidden) + row) * directions + backwards * width
                     for k in range(0, width, LANES):
                         at = 4 * row + k
-                        cell = sigmoid(load(gates, at + width)) * load(cells, row + k)
-                        cell += sigmoid(load(gates, at)) * tanh(load(gates, at + 2 * width))
+                        forget_gate = sigmoid(load(gates, at + width))
+                        cell = forget_gate * load(cells, row + k)
+                        input_gate = sigmoid(load(gates, at))
+                        candidate = tanh(load(gates, at + 2 * width))
+                        cell += input_gate * candidate
                         # The offset keeps a cell that only decays out of the denormal range.
-                        kept = minimum(maximum(cell, -_CELL_LIMIT), _CELL_LIMIT) + 1e-20
-                        store(cells, row + k, kept)
-                        value = sigmoid(load(gates, at + 3 * width)) * tanh(cell)
+                        clipped = minimum(maximum(cell, -_CELL_LIMIT), _CELL_LIMIT) + 1e-20
+                        store(cells, row + k, clipped)
+                        output_gate = sigmoid(load(gates, at + 3 * width))
+                        value = output_gate * tanh(cell)
                         store(hidden, row + k, value)
                         store(out, target + k, value)
 
 
 @kernel
 def with_neighbours(x: Floats, rows: int, width: int, out: Floats) -> None:
-    """(frames, rows, width) to (frames, rows, 3 * width), each row between its two neighbours.
+    """Concatenate each row with its two neighbours, for a convolution of size 3.
 
-    The ends of each frame of ``out`` are left as they are, which should be zero.
+    ``x`` is (frames, rows, width) and ``out`` is (frames, rows, 3 * width). The padding at both
+    ends of each frame of ``out`` is not written, so it must be zero already.
     """
     for frame in range(0, len(x), rows * width):
         for row in range(rows):
@@ -183,18 +236,25 @@ def with_neighbours(x: Floats, rows: int, width: int, out: Floats) -> None:
                 target[n] = source[n]
 
 
-class LaterFrames(State):
-    """Delays (rows, width) frames by the last of ``taps``, and shows each its later frames."""
+class LookaheadBuffer(State):
+    """Delays (rows, width) frames by the last of ``taps``, and collects each one's later frames."""
 
     def __init__(self, taps: tuple[int, ...], rows: int, width: int) -> None:
-        self.taps, self.width, self.count = np.array(taps, np.int64), width, 0
-        self.ring, self.later = zeros(taps[-1] + 1, rows * width), zeros(len(taps) * rows * width)
+        self.taps = np.array(taps, np.int64)
+        self.width = width
+        self.count = 0
+        self.ring = zeros(taps[-1] + 1, rows * width)
+        self.later = zeros(len(taps) * rows * width)
 
     @kernel
     def exchange(self, x: Floats) -> None:
-        """Swap the newest frame for the delayed one, and fill ``later``, (rows, taps, width)."""
-        ring, taps, width, size = self.ring, self.taps, self.width, len(x)
-        newest, oldest = self.count % len(ring), (self.count + 1) % len(ring)
+        """Swap the newest frame ``x`` for the delayed one. Fill ``later``, (rows, taps, width)."""
+        ring = self.ring
+        taps = self.taps
+        width = self.width
+        size = len(x)
+        newest = self.count % len(ring)
+        oldest = (self.count + 1) % len(ring)
         self.count += 1
         for at in range(0, size, LANES):
             store(ring, newest * size + at, load(x, at))

@@ -1,9 +1,12 @@
 """From a network's outputs for each band to the drums' spectrum.
 
-A band has sixteen outputs. The first is the logit of its mask, and the second what the
-side channel adds to that. Where a band is one bin, the others are a complex filter over that bin
-and its neighbours in time and frequency, which can undo a bass note's share of a bin as no mask
-can. In wider bands they weigh the features of each bin, so the mask keeps its full resolution.
+A band has sixteen outputs. The first is the logit of its mask, and the second is added to that for
+the side channel. The meaning of the other fourteen depends on the band:
+
+- In a band of one bin, they are a complex filter over that bin and its neighbours in time and
+  frequency ("deep filtering"). Unlike a mask, it can cancel a bass note that shares the bin.
+- In a wider band, they are weights for each bin's features, whose weighted sum is added to the
+  logit. So the mask keeps its full frequency resolution.
 """
 
 import numpy as np
@@ -11,12 +14,12 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import inlined, kernel
-from streamhpss.dsp.masks import HARDEST, scale_bins
+from streamhpss.dsp.masks import MAX_POWER, scale_bins
 from streamhpss.dsp.simd import (
     LANES,
     Vector,
     load,
-    load_one,
+    load_broadcast,
     maximum,
     minimum,
     padded,
@@ -26,7 +29,6 @@ from streamhpss.dsp.simd import (
     total,
 )
 from streamhpss.dsp.state import State, zeros
-from streamhpss.methods.learned.cues import RATIO_SCALE
 from streamhpss.methods.learned.designs import OUTPUTS
 from streamhpss.methods.learned.features import (
     BANDS,
@@ -35,129 +37,163 @@ from streamhpss.methods.learned.features import (
     LEVEL,
     LEVEL_SCALE,
     POLARITY,
+    PREDICTION_ERROR,
     SINGLE_BINS,
     STEREO_WIDTH,
-    SURPRISE,
     TIME_MEDIAN,
 )
+from streamhpss.methods.learned.level_and_phase import RATIO_SCALE
 
+# Indices into a band's outputs. The filter's coefficients, or the features' weights, start at
+# `WEIGHTS`.
 LOGIT, SIDE_LOGIT, WEIGHTS = range(3)
-# With look-ahead, a bin is also compared with the time median and the surprise of later frames.
-MEDIAN_AHEAD, SURPRISE_AHEAD = 12, 2
-# The filter's taps as (frames later, bins higher), without and with look-ahead.
+# How many of a bin's features have a weight: all those before `LEVEL`.
+WEIGHTED_FEATURES = LEVEL
+# With look-ahead, a bin has two more features: the time median and the prediction error this many
+# frames later.
+MEDIAN_AHEAD = 12
+PREDICTION_ERROR_AHEAD = 2
+# The filter's taps as (frame offset, bin offset), without and with look-ahead.
 _PAST_TAPS = ((0, 0), (0, -1), (0, 1), (-1, 0), (-2, 0), (0, -2), (0, 2))
 _CENTRED_TAPS = ((0, 0), (0, -1), (0, 1), (-1, 0), (-2, 0), (1, 0), (2, 0))
-TAPS, REACH = 7, 2
+TAPS = 7
+# The largest offset of any tap, in frames or bins.
+FILTER_REACH = 2
 
 # Sound above the network's bins gets the mean logit of these, 13 to 16 kHz.
-_TOP = (600, 744)
+_TOP_BINS = (600, 744)
 
 
 @inlined
-def later_ratio(now: Floats, later: Floats, feature: int, k: int) -> Vector:
-    """A later frame's estimate against this frame's magnitude, from the features of both."""
+def lookahead_ratio(now: Floats, later: Floats, feature: int, k: int) -> Vector:
+    """The log ratio of a later frame's estimate to this frame's magnitude, from bin ``k`` on.
+
+    ``now`` and ``later`` are the bin features of the two frames. The result has the limits of
+    `log_ratio`.
+    """
     rise = load(later, LEVEL * BINS + k) - load(now, LEVEL * BINS + k)
     ratio = load(later, feature * BINS + k) + RATIO_SCALE / LEVEL_SCALE * rise
     return minimum(maximum(ratio, -3.2), 3.2)
 
 
 class Masking(State):
-    """Give a frame's outputs to `weigh`, and then its spectrum to `apply`.
+    """Call `decode` with a frame's network outputs, and then `apply` with its spectrum.
 
     The filter's taps in time lie ``stride`` frames apart.
     """
 
     def __init__(self, grid: Grid, stride: int = 1) -> None:
-        self.looks_ahead, self.edges = grid.lookahead > 0, EDGES
+        self.looks_ahead = grid.lookahead > 0
+        self.edges = EDGES
         self.taps = np.array(_CENTRED_TAPS if grid.lookahead else _PAST_TAPS) * (stride, 1)
-        # These turns bring each tap into phase with its bin.
-        later, higher = self.taps.T[..., None]
-        turn = -2 * np.pi * later * np.arange(SINGLE_BINS) * grid.hop / grid.fft_size
-        place = -np.pi * higher * grid.synthesis_size / grid.fft_size
-        self.turns = np.exp(1j * (turn + place)).astype(np.complex64)
+        # These phase shifts bring each tap into phase with the bin that it contributes to.
+        frame_offsets, bin_offsets = self.taps.T[..., None]
+        time_phase = -2 * np.pi * frame_offsets * np.arange(SINGLE_BINS) * grid.hop / grid.fft_size
+        frequency_phase = -np.pi * bin_offsets * grid.synthesis_size / grid.fft_size
+        self.phase_shifts = np.exp(1j * (time_phase + frequency_phase)).astype(np.complex64)
         size = padded(max(grid.bins, BINS)) + LANES
-        self.logits, self.side_logits = zeros(size), zeros(size)
-        self.mask, self.side_mask, self.residual_mask = zeros(size), zeros(size), zeros(size)
+        self.logits = zeros(size)
+        self.side_logits = zeros(size)
+        self.mask = zeros(size)
+        self.side_mask = zeros(size)
+        self.residual_mask = zeros(size)
         self.filter = zeros(TAPS, SINGLE_BINS, dtype=np.complex64)
 
     @kernel
-    def weigh(self, outputs: Floats, now: Floats, soon: Floats, later: Floats) -> None:
-        """From flat (BANDS, OUTPUTS) outputs and the bins' features to logits and a filter.
+    def decode(self, outputs: Floats, now: Floats, soon: Floats, later: Floats) -> None:
+        """Compute each bin's logits, and the filter, from flat (BANDS, OUTPUTS) ``outputs``.
 
-        ``soon`` and ``later`` are the features `SURPRISE_AHEAD` and `MEDIAN_AHEAD` frames on.
+        ``now`` is this frame's (BIN_FEATURES, BINS) features. ``soon`` and ``later`` are those
+        `PREDICTION_ERROR_AHEAD` and `MEDIAN_AHEAD` frames on.
         """
-        logits, side_logits, edges = self.logits, self.side_logits, self.edges
+        logits = self.logits
+        side_logits = self.side_logits
+        edges = self.edges
         for k in range(SINGLE_BINS):
             own = outputs[k * OUTPUTS :]
             logits[k] = own[LOGIT]
             side_logits[k] = own[SIDE_LOGIT]
             for tap in range(TAPS):
                 real, imaginary = own[WEIGHTS + 2 * tap], own[WEIGHTS + 2 * tap + 1]
-                self.filter[tap, k] = complex(real, imaginary) * self.turns[tap, k]
+                self.filter[tap, k] = complex(real, imaginary) * self.phase_shifts[tap, k]
         for band in range(SINGLE_BINS, BANDS):
             weights = band * OUTPUTS + WEIGHTS
             # Whole vectors spill into the next bands, which then overwrite them.
             for start in range(edges[band], edges[band + 1], LANES):
                 k = min(start, BINS - LANES)
-                logit = load_one(outputs, band * OUTPUTS + LOGIT)
-                for feature in range(LEVEL):
-                    logit += load_one(outputs, weights + feature) * load(now, feature * BINS + k)
+                logit = load_broadcast(outputs, band * OUTPUTS + LOGIT)
+                for feature in range(WEIGHTED_FEATURES):
+                    logit += load_broadcast(outputs, weights + feature) * load(
+                        now, feature * BINS + k
+                    )
                 if self.looks_ahead:
-                    median = later_ratio(now, later, TIME_MEDIAN, k)
-                    surprise = later_ratio(now, soon, SURPRISE, k)
-                    logit += load_one(outputs, weights + LEVEL) * median
-                    logit += load_one(outputs, weights + LEVEL + 1) * surprise
+                    median = lookahead_ratio(now, later, TIME_MEDIAN, k)
+                    prediction_error = lookahead_ratio(now, soon, PREDICTION_ERROR, k)
+                    logit += load_broadcast(outputs, weights + WEIGHTED_FEATURES) * median
+                    logit += (
+                        load_broadcast(outputs, weights + WEIGHTED_FEATURES + 1) * prediction_error
+                    )
                 store(logits, k, logit)
-                store(side_logits, k, load_one(outputs, band * OUTPUTS + SIDE_LOGIT))
+                store(side_logits, k, load_broadcast(outputs, band * OUTPUTS + SIDE_LOGIT))
         top = splat(0)
-        for k in range(_TOP[0], _TOP[1], LANES):
+        for k in range(_TOP_BINS[0], _TOP_BINS[1], LANES):
             top += load(logits, k)
-        logits[BINS:] = total(top) / (_TOP[1] - _TOP[0])
+        logits[BINS:] = total(top) / (_TOP_BINS[1] - _TOP_BINS[0])
 
     @kernel
     def apply(
         self,
         spectrum: Spectra,
-        around: Spectra,
+        frames: Spectra,
         now: int,
         stereo: Floats,
         power: float,
         margin: float,
         stems: Spectra,
     ) -> None:
-        """Fill (1 or 2, channels, bins) ``stems``, none of which is ``spectrum``.
+        """Mask and filter a (channels, bins) ``spectrum`` into (1 or 2, channels, bins) ``stems``.
 
-        ``around`` is a ring of frames, or of their lowest bins, with this one at ``now``.
+        ``frames`` is a ring buffer of spectra, or of their lowest bins, with this one at index
+        ``now``. ``stems`` must not share memory with ``spectrum``.
         """
         channels, bins = spectrum.shape
-        width, polarity = stereo[STEREO_WIDTH], stereo[POLARITY]
-        mask, side_mask, residual_mask = self.mask, self.side_mask, self.residual_mask
-        slope, lead = splat(min(power, HARDEST) / 2), splat(2 * np.log(margin))
+        width = stereo[STEREO_WIDTH]
+        polarity = stereo[POLARITY]
+        mask = self.mask
+        side_mask = self.side_mask
+        residual_mask = self.residual_mask
+        # The mask is a sigmoid of the logit, which `power` makes steeper and `margin` shifts.
+        steepness = splat(min(power, MAX_POWER) / 2)
+        threshold = splat(2 * np.log(margin))
         for k in range(0, bins, LANES):
             logit = load(self.logits, k)
-            share = sigmoid((logit - lead) * slope)
-            store(mask, k, share)
+            gain = sigmoid((logit - threshold) * steepness)
+            store(mask, k, gain)
             if channels == 2:
-                side = sigmoid((logit + load(self.side_logits, k) - lead) * slope)
-                store(side_mask, k, (side - share) * (width * np.float32(0.5)))
+                side = sigmoid((logit + load(self.side_logits, k) - threshold) * steepness)
+                store(side_mask, k, (side - gain) * (width * np.float32(0.5)))
             if len(stems) > 1:
-                store(residual_mask, k, sigmoid((logit + lead) * slope) - share)
+                store(residual_mask, k, sigmoid((logit + threshold) * steepness) - gain)
         for channel in range(channels):
-            own, drums = spectrum[channel], stems[0, channel]
+            own = spectrum[channel]
+            drums = stems[0, channel]
             if channels == 2:
                 other = spectrum[1 - channel]
                 for k in range(bins):
                     x, y = own[k], other[k]
-                    both, side = mask[k] + side_mask[k], polarity * side_mask[k]
-                    drums[k] = complex(x.real * both - y.real * side, x.imag * both - y.imag * side)
+                    own_gain = mask[k] + side_mask[k]
+                    side = polarity * side_mask[k]
+                    drums[k] = complex(
+                        x.real * own_gain - y.real * side, x.imag * own_gain - y.imag * side
+                    )
             else:
                 scale_bins(own, mask, drums)
             if len(stems) > 1:
                 scale_bins(own, residual_mask, stems[1, channel])
-            # The filter fades out where the mask is sure, so a hard mask stays a mask.
+            # The filter fades out where the mask is near 0 or 1, so a binary mask stays binary.
             for tap in range(TAPS):
-                tapped = around[(now + self.taps[tap, 0]) % len(around), channel]
-                higher = self.taps[tap, 1]
-                for k in range(max(-higher, 0), min(SINGLE_BINS, bins - max(higher, 0))):
-                    doubt = np.float32(2) * mask[k] * (np.float32(1) - mask[k])
-                    drums[k] += self.filter[tap, k] * tapped[k + higher] * doubt
+                tapped = frames[(now + self.taps[tap, 0]) % len(frames), channel]
+                bin_offset = self.taps[tap, 1]
+                for k in range(max(-bin_offset, 0), min(SINGLE_BINS, bins - max(bin_offset, 0))):
+                    uncertainty = np.float32(2) * mask[k] * (np.float32(1) - mask[k])
+                    drums[k] += self.filter[tap, k] * tapped[k + bin_offset] * uncertainty

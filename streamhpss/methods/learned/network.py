@@ -1,4 +1,7 @@
-"""The networks, in kernels. `Design` describes them, and ``training/model.py`` is their twin."""
+"""Inference for the networks, in kernels.
+
+`Design` describes the architecture, and ``training/model.py`` implements the same in torch.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -12,19 +15,19 @@ from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.matrix import copy
 from streamhpss.dsp.simd import LANES, load, splat, store, total
 from streamhpss.dsp.state import State, States, aligned, zeros
-from streamhpss.methods.learned.designs import LATER, OUTPUTS, Design
+from streamhpss.methods.learned.designs import LOOKAHEAD_TAPS, OUTPUTS, Design
 from streamhpss.methods.learned.layers import (
     LINEAR,
     RELU,
     Dense,
-    LaterFrames,
+    LookaheadBuffer,
     Lstm,
     Matrix,
     with_neighbours,
 )
 from streamhpss.parameters import GENRES
 
-# A long passage goes through a layer this many steps at a time, which then stay in the cache.
+# A long sequence goes through a layer this many steps at a time, to stay in the cache.
 _CHUNK = 16
 
 
@@ -32,27 +35,35 @@ class NetworkWeights:
     """One network's arrays from a weights file."""
 
     def __init__(self, design: Design, arrays: Mapping[str, Floats]) -> None:
-        self.design, self.arrays = design, arrays
+        self.design = design
+        self.arrays = arrays
 
     @cached_property
     def matrices(self) -> dict[str, Matrix]:
-        """In the kernels' layout. An LSTM has two for each direction, ``.entering0`` and so on."""
-        found, compact = {}, self.design.directions == 1
+        """The weights, packed for the kernels.
+
+        An LSTM has two matrices for each direction, such as ``0.wide.input0`` and
+        ``0.wide.recurrent0``.
+        """
+        found = {}
+        quantised = self.design.directions == 1
         for name, weights in self.arrays.items():
             bias = self.arrays.get(f"{name}.bias")
             if name.endswith(("narrow", "wide")) and bias is not None:
                 cells = weights.shape[2] // 4
-                for direction, both in enumerate(weights):
-                    found[f"{name}.entering{direction}"] = Matrix.of(
-                        both[:-cells], bias[direction], compact
+                for direction, joined in enumerate(weights):
+                    found[f"{name}.input{direction}"] = Matrix.of(
+                        joined[:-cells], bias[direction], quantised
                     )
-                    found[f"{name}.recurring{direction}"] = Matrix.of(both[-cells:], None, compact)
+                    found[f"{name}.recurrent{direction}"] = Matrix.of(
+                        joined[-cells:], None, quantised
+                    )
             elif not name.endswith("bias"):
-                found[name] = Matrix.of(weights, bias, compact)
+                found[name] = Matrix.of(weights, bias, quantised)
         return found
 
     def encode_biases(self, mode: str) -> Floats:
-        """A flat row for no genre, and then one for each of the design's."""
+        """The encoder's biases in a latency mode: a row for no genre, then one for each."""
         bias = self.arrays["encode.bias"][self.design.mode_index(mode)]
         rows = [bias, *(bias + self.arrays["genre.bias"] if self.design.genres else ())]
         biases = aligned(np.reshape(rows, (len(rows), -1)), np.float32)
@@ -61,8 +72,8 @@ class NetworkWeights:
 
 
 @kernel
-def _normalise(x: Floats, width: int, out: Floats) -> None:
-    """Give each row of ``width`` a mean of zero and a variance of one."""
+def _layer_norm(x: Floats, width: int, out: Floats) -> None:
+    """Layer normalisation of each row of ``width``, with torch's epsilon and no learned scale."""
     for row in range(0, len(out), width):
         sums = squares = splat(0)
         for at in range(row, row + width, LANES):
@@ -76,29 +87,31 @@ def _normalise(x: Floats, width: int, out: Floats) -> None:
 
 
 class _Scratch(State):
-    """What the blocks work in, one after another."""
+    """The working buffers, which all blocks share."""
 
     def __init__(self, design: Design, steps: int) -> None:
-        self.groups, self.width, self.narrow_width = (
-            design.groups,
-            design.width,
-            design.narrow_cells,
-        )
-        self.normal = zeros(steps * design.groups * design.width)
+        self.groups = design.groups
+        self.width = design.width
+        self.narrow_width = design.narrow_cells
+        self.normalised = zeros(steps * design.groups * design.width)
         self.narrow = zeros(steps * design.groups * design.narrow_cells)
-        self.around = zeros(min(steps, _CHUNK) * design.groups * 3 * design.narrow_cells)
-        self.summary, self.wide = zeros(steps * design.wide_cells), zeros(steps * design.wide_cells)
+        self.neighbourhoods = zeros(min(steps, _CHUNK) * design.groups * 3 * design.narrow_cells)
+        self.summary = zeros(steps * design.wide_cells)
+        self.wide = zeros(steps * design.wide_cells)
 
 
 class _Block(State):
+    """A residual block: the narrow LSTM in each group, and then the wide LSTM across the groups."""
+
     def __init__(self, weights: NetworkWeights, number: int, steps: int) -> None:
-        design, matrices = weights.design, weights.matrices
+        design = weights.design
+        matrices = weights.matrices
 
         def lstms(name: str, rows: int) -> States[Lstm]:
             return States(
                 Lstm(
-                    matrices[f"{name}.entering{direction}"],
-                    matrices[f"{name}.recurring{direction}"],
+                    matrices[f"{name}.input{direction}"],
+                    matrices[f"{name}.recurrent{direction}"],
                     rows,
                     steps,
                 )
@@ -113,22 +126,26 @@ class _Block(State):
 
     @kernel
     def run(self, x: Floats, work: _Scratch) -> None:
-        """On (steps, groups, width), in place."""
+        """Run on flat (steps, groups, width), in place."""
         directions = len(self.narrow)
         size = work.groups * work.width
         narrow_size = work.groups * work.narrow_width
-        steps, summary, wide = len(x) // size, work.summary, work.wide
-        _normalise(x, work.width, work.normal)
+        steps = len(x) // size
+        summary = work.summary
+        wide = work.wide
+        _layer_norm(x, work.width, work.normalised)
         for direction in range(directions):
-            self.narrow[direction].run(work.normal, direction == 1, directions, work.narrow)
+            self.narrow[direction].run(work.normalised, direction == 1, directions, work.narrow)
         for step in range(0, steps, _CHUNK):
-            end, cells = min(step + _CHUNK, steps), len(summary) // steps
-            part, normal = x[step * size : end * size], work.normal[: (end - step) * size]
+            end = min(step + _CHUNK, steps)
+            cells = len(summary) // steps
+            part = x[step * size : end * size]
+            normalised = work.normalised[: (end - step) * size]
             narrow = work.narrow[step * narrow_size : end * narrow_size]
-            with_neighbours(narrow, work.groups, work.narrow_width, work.around)
-            self.spread.add(work.around, part, LINEAR, part)
-            _normalise(part, work.width, normal)
-            self.gather.apply(normal, RELU, summary[step * cells : end * cells])
+            with_neighbours(narrow, work.groups, work.narrow_width, work.neighbourhoods)
+            self.spread.add(work.neighbourhoods, part, LINEAR, part)
+            _layer_norm(part, work.width, normalised)
+            self.gather.apply(normalised, RELU, summary[step * cells : end * cells])
         for direction in range(directions):
             self.wide[direction].run(summary, direction == 1, directions, wide)
         for at in range(0, len(wide), LANES):
@@ -137,30 +154,34 @@ class _Block(State):
 
 
 class Network(State):
-    """Takes ``steps`` steps at a call. A stream's takes one, and at high latency is that late.
+    """A network that takes ``steps`` time steps in each call.
 
-    ``genre`` is then the row of the encoder's biases that is in use, and may be changed.
+    A stream's takes one. If it looks ahead, its outputs are `LOOKAHEAD_FRAMES` late. The member
+    ``genre`` selects a row of the encoder's biases, and may be changed between calls.
     """
 
     def __init__(
         self, weights: NetworkWeights, mode: str, genre: str = GENRES[0], steps: int = 1
     ) -> None:
-        design, matrices = weights.design, weights.matrices
+        design = weights.design
+        matrices = weights.matrices
         self.encode, self.down, self.up, self.head = (
             Dense(matrices[name]) for name in ("encode", "down", "up", "head")
         )
         self.encode_biases = weights.encode_biases(mode)
         self.genre = design.genre_index(genre)
-        # What the early blocks added when they last ran, and the frames since then.
+        # For a multirate network: the residual that the early blocks added when they last ran, and
+        # the frames since then.
         self.stride = design.stride(mode)
-        self.held = zeros(design.groups * design.width)
+        self.early_residual = zeros(design.groups * design.width)
         self.phase = 0
         self.blocks = States(_Block(weights, number, steps) for number in range(design.blocks))
-        self.scratch, self.steps = _Scratch(design, steps), steps
+        self.scratch = _Scratch(design, steps)
+        self.steps = steps
         self.looks_ahead = design.looks_ahead and mode == "high"
-        # Kernels are compiled for one set of members, so every network has this one.
+        # All networks must have the same members, so one with no look-ahead gets an unused layer.
         self.ahead = Dense(matrices.get("ahead", matrices["down"]))
-        self.later_frames = LaterFrames(LATER, design.groups, design.width)
+        self.lookahead_buffer = LookaheadBuffer(LOOKAHEAD_TAPS, design.groups, design.width)
         self.encoded = FrameDelay(
             LOOKAHEAD_FRAMES * self.looks_ahead, steps * design.groups * design.encoder_width
         )
@@ -169,78 +190,86 @@ class Network(State):
 
     @kernel
     def run(self, features: Floats, outputs: Floats) -> None:
-        """From flat (steps, groups, frames, bands of a group, features) to the same of outputs.
+        """From flat (steps, groups, frames, bands of a group, features) to outputs in that order.
 
-        It has read all features before it writes an output, so the two may share their memory.
+        All features are read before any output is written, so the two may share their memory.
         """
-        x, steps, blocks, encoded = self.x, self.steps, self.blocks, self.encoded.advance()
-        given = len(features) // steps
-        hidden = len(encoded) // steps
+        x = self.x
+        steps = self.steps
+        blocks = self.blocks
+        encoded = self.encoded.advance()
+        input_size = len(features) // steps
+        encoded_size = len(encoded) // steps
         size = len(x) // steps
-        out = len(outputs) // steps
+        output_size = len(outputs) // steps
         for step in range(0, steps, _CHUNK):
             end = min(step + _CHUNK, steps)
-            part = encoded[step * hidden : end * hidden]
-            self.encode.add(features[step * given :], self.encode_biases[self.genre], RELU, part)
+            part = encoded[step * encoded_size : end * encoded_size]
+            self.encode.add(
+                features[step * input_size :], self.encode_biases[self.genre], RELU, part
+            )
             self.down.apply(part, LINEAR, x[step * size : end * size])
         self.run_early_blocks()
         if self.looks_ahead:
-            self.later_frames.exchange(x)
-            self.ahead.add(self.later_frames.later, x, LINEAR, x)
+            self.lookahead_buffer.exchange(x)
+            self.ahead.add(self.lookahead_buffer.later, x, LINEAR, x)
         blocks[len(blocks) - 1].run(x, self.scratch)
-        _normalise(x, self.scratch.width, x)
+        _layer_norm(x, self.scratch.width, x)
         encoded = self.encoded.delayed(0)
         for step in range(0, steps, _CHUNK):
             end = min(step + _CHUNK, steps)
-            merged = self.merged[: (end - step) * hidden]
+            merged = self.merged[: (end - step) * encoded_size]
             self.up.apply(x[step * size :], LINEAR, merged)
             for at in range(len(merged)):
-                merged[at] = max(merged[at] + encoded[step * hidden + at], np.float32(0))
-            self.head.apply(merged, LINEAR, outputs[step * out : end * out])
+                merged[at] = max(merged[at] + encoded[step * encoded_size + at], np.float32(0))
+            self.head.apply(merged, LINEAR, outputs[step * output_size : end * output_size])
 
     @inlined
     def run_early_blocks(self) -> None:
-        """Between their runs, a multirate network adds what they added the last time."""
+        """Run all blocks but the last.
+
+        Between their runs, a multirate network reuses their residual.
+        """
         x = self.x
-        held = self.held
+        early_residual = self.early_residual
         if self.phase == 0:
-            copy(x, held)
+            copy(x, early_residual)
             for number in range(len(self.blocks) - 1):
                 self.blocks[number].run(x, self.scratch)
-            for at in range(0, len(held), LANES):
-                store(held, at, load(x, at) - load(held, at))
+            for at in range(0, len(early_residual), LANES):
+                store(early_residual, at, load(x, at) - load(early_residual, at))
         else:
-            for at in range(0, len(held), LANES):
-                store(x, at, load(x, at) + load(held, at))
+            for at in range(0, len(early_residual), LANES):
+                store(x, at, load(x, at) + load(early_residual, at))
         self.phase = (self.phase + 1) % self.stride
 
     @inlined
-    def forget(self) -> None:
+    def reset(self) -> None:
         self.phase = 0
-        self.later_frames.ring[:] = 0
+        self.lookahead_buffer.ring[:] = 0
         self.encoded.frames[:] = 0
         for number in range(len(self.blocks)):
-            self.blocks[number].narrow[0].forget()
-            self.blocks[number].wide[0].forget()
+            self.blocks[number].narrow[0].reset()
+            self.blocks[number].wide[0].reset()
 
 
-def _swap(flat: Floats, steps: int, outer: int, inner: int) -> None:
+def _swap_axes(flat: Floats, steps: int, outer: int, inner: int) -> None:
     """From (steps, outer, inner, anything) to (steps, inner, outer, anything), in place."""
     for part in np.array_split(flat.reshape(steps, outer, inner, -1), -(-steps // _CHUNK)):
         part.ravel()[:] = part.swapaxes(1, 2).ravel()
 
 
 def run_whole(weights: NetworkWeights, features: Floats, genre: str = GENRES[0]) -> Floats:
-    """From (frames, bands, features), a whole number of steps, to (frames, bands, OUTPUTS).
+    """Run a bidirectional network from (frames, bands, features) to (frames, bands, OUTPUTS).
 
-    The outputs take the memory of the features, which are lost.
+    ``frames`` is a multiple of the design's ``frames_per_step``. The outputs overwrite the
+    features.
     """
-    design, flat = weights.design, features.ravel()
-    steps, outputs = (
-        len(features) // design.frames_per_step,
-        flat[: len(features) * design.bands * OUTPUTS],
-    )
-    _swap(flat, steps, design.frames_per_step, design.groups)
+    design = weights.design
+    flat = features.ravel()
+    steps = len(features) // design.frames_per_step
+    outputs = flat[: len(features) * design.bands * OUTPUTS]
+    _swap_axes(flat, steps, design.frames_per_step, design.groups)
     Network(weights, "high", genre, steps).run(flat, outputs)
-    _swap(outputs, steps, design.groups, design.frames_per_step)
+    _swap_axes(outputs, steps, design.groups, design.frames_per_step)
     return outputs.reshape(len(features), design.bands, OUTPUTS)

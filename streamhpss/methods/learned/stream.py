@@ -1,4 +1,4 @@
-"""`learned` on a stream: the network gets the past and, at high latency, sixteen frames more."""
+"""`learned` on a stream: the network gets the past and, at high latency, sixteen frames ahead."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ from streamhpss.dsp.delay import FrameDelay
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.matrix import copy
-from streamhpss.dsp.silence import Pause
+from streamhpss.dsp.silence import SilenceDetector
 from streamhpss.dsp.state import zeros
 from streamhpss.methods.base import Frame, StreamMethod
 from streamhpss.methods.learned.designs import OUTPUTS
@@ -23,7 +23,12 @@ from streamhpss.methods.learned.features import (
     pooled,
 )
 from streamhpss.methods.learned.genre import GenreClassifier, differ_in_genre
-from streamhpss.methods.learned.masking import MEDIAN_AHEAD, REACH, SURPRISE_AHEAD, Masking
+from streamhpss.methods.learned.masking import (
+    FILTER_REACH,
+    MEDIAN_AHEAD,
+    PREDICTION_ERROR_AHEAD,
+    Masking,
+)
 from streamhpss.methods.learned.network import Network, NetworkWeights
 from streamhpss.methods.settings import Settings
 from streamhpss.methods.spnmf.auto_preset import MEMORY_SECONDS, dictionary_choice
@@ -41,8 +46,12 @@ class Stream(StreamMethod):
         if self.classifies_genre:
             classifier = GenreClassifier(grid, networks["genre"], candidates, MEMORY_SECONDS)
         self.choice = dictionary_choice(grid, BINS, settings.preset, pooled, classifier)
-        outcomes = [settings.after_picking(preset) for preset in candidates] or [settings]
-        self.genre_rows = np.array([design.genre_index(entry["genre"]) for entry in outcomes])
+        candidate_settings = [settings.with_picked_preset(preset) for preset in candidates] or [
+            settings
+        ]
+        self.genre_rows = np.array(
+            [design.genre_index(entry["genre"]) for entry in candidate_settings]
+        )
         basis = pooled(settings.preset.dictionary.harmonic_on(grid.spacing, BINS, HARMONIC_RANK))
         self.features = Features(
             grid, channels, design, self.choice.first_dictionary(), basis, settings["adapt"]
@@ -50,10 +59,11 @@ class Stream(StreamMethod):
         self.network = Network(weights, grid.mode)
         stride = design.stride(grid.mode)
         self.masking = Masking(grid, stride)
-        self.pause = Pause(grid)
-        # A ring of the frames that the filter reaches. Unlike the engine's, they have no offset.
-        ring = grid.lookahead + 1 + REACH * stride
-        self.spectra = zeros(ring, channels, grid.bins, dtype=np.complex64)
+        self.silence = SilenceDetector(grid)
+        # A ring buffer of the frames that the filter reads. The engine's own cannot serve, since
+        # the DC offset is removed from these.
+        ring_length = grid.lookahead + 1 + FILTER_REACH * stride
+        self.spectra = zeros(ring_length, channels, grid.bins, dtype=np.complex64)
         self.newest = 0
         self.lookahead = grid.lookahead
         self.bins = FrameDelay(grid.lookahead, BIN_FEATURES, BINS)
@@ -62,8 +72,8 @@ class Stream(StreamMethod):
         self.outputs = zeros(BANDS * OUTPUTS)
 
     @property
-    def heard_preset(self) -> str | None:
-        return self.choice.heard_preset
+    def picked_preset(self) -> str | None:
+        return self.choice.picked_preset
 
     @kernel
     def split(self, frame: Frame) -> None:
@@ -73,21 +83,30 @@ class Stream(StreamMethod):
         self.newest = (self.newest + 1) % len(spectra)
         for channel in range(spectra.shape[1]):
             copy(frame.spectra[frame.newest, channel], spectra[self.newest, channel])
-        features.describe(spectra[self.newest], self.bands, bins.advance(), self.stereo.advance())
-        evidence = self.bands if self.classifies_genre else features.magnitudes
-        self.choice.listen(evidence, features.spnmf)
-        self.network.genre = self.genre_rows[self.choice.holder]
+        features.extract(spectra[self.newest], self.bands, bins.advance(), self.stereo.advance())
+        classifier_input = self.bands if self.classifies_genre else features.magnitudes
+        self.choice.update(classifier_input, features.spnmf)
+        self.network.genre = self.genre_rows[self.choice.current]
         self.network.run(self.bands, self.outputs)
-        self.masking.weigh(
-            self.outputs, bins.delayed(0), bins.delayed(SURPRISE_AHEAD), bins.delayed(MEDIAN_AHEAD)
+        self.masking.decode(
+            self.outputs,
+            bins.delayed(0),
+            bins.delayed(PREDICTION_ERROR_AHEAD),
+            bins.delayed(MEDIAN_AHEAD),
         )
-        due = (self.newest - self.lookahead) % len(spectra)
+        output_frame = (self.newest - self.lookahead) % len(spectra)
         stereo = self.stereo.delayed(0)
         self.masking.apply(
-            spectra[due], spectra, due, stereo, frame.power, frame.margin, frame.stems()
+            spectra[output_frame],
+            spectra,
+            output_frame,
+            stereo,
+            frame.power,
+            frame.margin,
+            frame.stems(),
         )
-        # Forgetting comes last, so that no trace of this silent frame meets the next sound.
-        if self.pause.hear(frame.spectra[frame.newest]):
-            self.choice.forget(features.spnmf)
-            features.forget()
-            self.network.forget()
+        # The reset comes last, so that this silent frame leaves no state behind for the next song.
+        if self.silence.update(frame.spectra[frame.newest]):
+            self.choice.reset(features.spnmf)
+            features.reset()
+            self.network.reset()

@@ -50,15 +50,16 @@ _VERSION_2_DESIGNS = {
 
 
 class Weights(NamedTuple):
-    """A file holds one or the other."""
+    """Either the networks by name, or the arrays of a version 1 file. The other is empty."""
 
     networks: Mapping[str, NetworkWeights]
     first_release: Mapping[str, Floats]
 
 
-def _picked(
+def _checked_arrays(
     arrays: Mapping[str, Floats], prefix: str, shapes: Mapping[str, tuple[int, ...]]
 ) -> dict[str, Floats]:
+    """The arrays that ``shapes`` names, checked against those shapes."""
     for name, shape in shapes.items():
         if prefix + name not in arrays or arrays[prefix + name].shape != shape:
             raise StreamhpssError(f"no '{prefix}{name}' of shape {shape}")
@@ -79,19 +80,20 @@ def _designs(arrays: Mapping[str, Floats]) -> Mapping[str, object]:
 
 def _unpacked(arrays: Mapping[str, Floats]) -> Weights:
     if not any("/" in name for name in arrays):
-        return Weights({}, _picked(arrays, "", SHAPES))
+        return Weights({}, _checked_arrays(arrays, "", SHAPES))
     designs = _designs(arrays)
     networks = {}
     for name in INTERFACES:
         if name in OPTIONAL_NETWORKS and name not in designs:
             continue
         design = Design.parse(name, designs.get(name))
-        networks[name] = NetworkWeights(design, _picked(arrays, f"{name}/", design.shapes))
+        networks[name] = NetworkWeights(design, _checked_arrays(arrays, f"{name}/", design.shapes))
     return Weights(networks, {})
 
 
 @functools.lru_cache(maxsize=4)
-def _read(path: Path, _changed: int) -> Weights:
+def _read(path: Path, _modified_ns: int) -> Weights:
+    """The modification time is only part of the cache's key."""
     arrays = read_archive(path, VERSION)
     try:
         return _unpacked(arrays)

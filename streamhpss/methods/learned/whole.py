@@ -1,4 +1,4 @@
-"""`learned` on a whole signal: the network hears each passage forwards and backwards."""
+"""`learned` on a whole signal: a bidirectional network runs over each passage between gaps."""
 
 from collections.abc import Iterable, Mapping
 
@@ -9,7 +9,7 @@ from streamhpss.dsp.delay import FrameDelay
 from streamhpss.dsp.grid import stream_grid
 from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.matrix import copy
-from streamhpss.dsp.silence import PAUSE_SECONDS, passages
+from streamhpss.dsp.silence import SONG_GAP_SECONDS, split_at_gaps
 from streamhpss.dsp.simd import LANES, load, store
 from streamhpss.dsp.state import zeros
 from streamhpss.dsp.stft import stft
@@ -26,17 +26,23 @@ from streamhpss.methods.learned.features import (
     pooled,
 )
 from streamhpss.methods.learned.genre import GenreClassifier, differ_in_genre
-from streamhpss.methods.learned.masking import MEDIAN_AHEAD, REACH, SURPRISE_AHEAD, Masking
+from streamhpss.methods.learned.masking import (
+    FILTER_REACH,
+    MEDIAN_AHEAD,
+    PREDICTION_ERROR_AHEAD,
+    Masking,
+)
 from streamhpss.methods.learned.network import NetworkWeights, run_whole
 from streamhpss.methods.settings import Settings
 
-# The bins' features wait for the network in 16 bits, which halves a section's memory.
-_STEPS_PER_UNIT = 4096
-_STORED = BIN_FEATURES * BINS
+# The bin features are stored as 16-bit fixed point until the masking needs them, which halves a
+# section's memory.
+_FIXED_POINT_SCALE = 4096
+_VALUES_PER_FRAME = BIN_FEATURES * BINS
 
 
 @kernel
-def _describe(
+def _extract_features(
     features: Features,
     spectra: Spectra,
     silence: Spectra,
@@ -45,13 +51,18 @@ def _describe(
     bins: Integers,
     stereo: Floats,
 ) -> None:
+    """Fill ``bands``, ``bins`` and ``stereo`` for each frame, and with silence after the last.
+
+    ``frame`` is scratch space for one frame's bin features.
+    """
     for number in range(len(bins)):
         spectrum = spectra[number] if number < len(spectra) else silence
-        features.describe(spectrum, bands[number], frame, stereo[number])
+        features.extract(spectrum, bands[number], frame, stereo[number])
         for row in range(BIN_FEATURES):
-            values, stored = frame[row], bins[number, row * BINS :]
+            values = frame[row]
+            stored = bins[number, row * BINS :]
             for k in range(BINS):
-                stored[k] = np.int32(values[k] * np.float32(_STEPS_PER_UNIT))
+                stored[k] = np.int32(values[k] * np.float32(_FIXED_POINT_SCALE))
 
 
 @kernel
@@ -62,24 +73,35 @@ def _mask(
     bins: Integers,
     recent: FrameDelay,
     spectra: Spectra,
-    lows: Spectra,
+    low_bins: Spectra,
     power: float,
     margin: float,
     split: Spectra,
     stems: Spectra,
     first: int,
 ) -> None:
+    """Mask a passage's ``spectra`` into ``stems``, from the frame ``first`` on.
+
+    ``low_bins`` is a padded copy of the bins that the filter reads, since ``stems`` may overwrite
+    ``spectra``. ``recent`` and ``split`` are scratch space.
+    """
     for number in range(-MEDIAN_AHEAD, len(spectra)):
         newest = recent.advance()
-        for at in range(0, _STORED, LANES):
-            stored = load(bins, (number + MEDIAN_AHEAD) * _STORED + at)
-            store(newest, at, stored * (1 / _STEPS_PER_UNIT))
+        for at in range(0, _VALUES_PER_FRAME, LANES):
+            stored = load(bins, (number + MEDIAN_AHEAD) * _VALUES_PER_FRAME + at)
+            store(newest, at, stored * (1 / _FIXED_POINT_SCALE))
         if number >= 0:
-            masking.weigh(
-                outputs[number], recent.delayed(0), recent.delayed(SURPRISE_AHEAD), newest
+            masking.decode(
+                outputs[number], recent.delayed(0), recent.delayed(PREDICTION_ERROR_AHEAD), newest
             )
             masking.apply(
-                spectra[number], lows, number + REACH, stereo[number], power, margin, split
+                spectra[number],
+                low_bins,
+                number + FILTER_REACH,
+                stereo[number],
+                power,
+                margin,
+                split,
             )
             for stem in range(len(stems)):
                 for channel in range(spectra.shape[1]):
@@ -88,7 +110,7 @@ def _mask(
 
 def _silent_frames(spectra: Spectra) -> np.ndarray:
     is_silent = np.count_nonzero(spectra[..., 0], axis=1) == 0
-    # Only where the lowest bin is silent can the others be.
+    # Bin 0 rules out most frames cheaply, and only the others are checked in full.
     is_silent[is_silent] = ~spectra[is_silent].any(axis=(1, 2))
     return is_silent
 
@@ -103,12 +125,15 @@ def _classify(
     stereo: Floats,
 ) -> None:
     for number in range(len(spectra)):
-        features.describe(spectra[number], bands, bins, stereo)
-        classifier.hear(bands)
+        features.extract(spectra[number], bands, bins, stereo)
+        classifier.update(bands)
 
 
 class Whole(WholeMethod):
-    section, context, run_up, crossfade = 24.0, 0.5, 0.5, 0.25
+    section = 24.0
+    context = 0.5
+    run_up = 0.5
+    crossfade = 0.25
     in_place = True
     shared_arrays = 2
 
@@ -119,12 +144,16 @@ class Whole(WholeMethod):
         self.grid = stream_grid(rate, "high")
         self._networks = networks
         self._weights = networks["whole"]
-        dictionary, spacing = settings.preset.dictionary, self.grid.spacing
+        dictionary = settings.preset.dictionary
+        spacing = self.grid.spacing
         self._dictionary = pooled(dictionary.drums_on(spacing, BINS))
         self._basis = pooled(dictionary.harmonic_on(spacing, BINS, HARMONIC_RANK))
 
     def spectra_of(self, audio: Floats) -> Spectra:
-        """Frames that fell silent at once would make a click of a tone's end."""
+        """The STFT, with frames until the signal has left the window.
+
+        If the frames stopped sooner, the end of a tone would look like a click.
+        """
         self.check_memory(*audio.shape)
         return stft(audio, self.grid, to_silence=True)
 
@@ -134,7 +163,9 @@ class Whole(WholeMethod):
         activations = design.groups * (
             design.encoder_width + 2 * design.width + design.narrow_cells
         )
-        frame = 2 * _STORED + 4 * (BANDS * BAND_FEATURES + activations // design.frames_per_step)
+        frame = 2 * _VALUES_PER_FRAME + 4 * (
+            BANDS * BAND_FEATURES + activations // design.frames_per_step
+        )
         return super().memory_for(samples, channels) + samples // self.grid.hop * frame
 
     def pick_preset(self, sections: Iterable[Spectra]) -> int | None:
@@ -157,23 +188,30 @@ class Whole(WholeMethod):
     def split(self, spectra: Spectra, stems: Spectra) -> None:
         is_silent = _silent_frames(spectra)
         stems[:, is_silent] = 0
-        for passage in passages(is_silent, self.grid.frames_in(PAUSE_SECONDS)):
+        for passage in split_at_gaps(is_silent, self.grid.frames_in(SONG_GAP_SECONDS)):
             self._split_passage(spectra[passage], stems, passage.start)
 
     def _split_passage(self, spectra: Spectra, stems: Spectra, first: int) -> None:
-        grid, settings, (count, channels, _) = self.grid, self.settings, spectra.shape
+        grid = self.grid
+        settings = self.settings
+        count, channels, _ = spectra.shape
         design = self._weights.design
         features = self._features("whole", channels)
-        # Frames of silence follow, for the bins that are compared with later ones.
+        # Frames of silence are appended for the look-ahead features, and to complete a step.
         frames = count + MEDIAN_AHEAD
         frames += -frames % design.frames_per_step
         bands = np.empty((frames, BANDS * BAND_FEATURES), np.float32)
-        bins = np.empty((frames, _STORED), np.int16)
+        bins = np.empty((frames, _VALUES_PER_FRAME), np.int16)
         stereo = np.empty((frames, STEREO_VALUES), np.float32)
         silence = np.zeros_like(spectra[0])
-        _describe(features, spectra, silence, zeros(BIN_FEATURES, BINS), bands, bins, stereo)
+        _extract_features(
+            features, spectra, silence, zeros(BIN_FEATURES, BINS), bands, bins, stereo
+        )
         outputs = run_whole(self._weights, bands, settings["genre"]).reshape(frames, -1)
-        lows = np.pad(spectra[..., : SINGLE_BINS + REACH], ((REACH, REACH), (0, 0), (0, 0)))
+        low_bins = np.pad(
+            spectra[..., : SINGLE_BINS + FILTER_REACH],
+            ((FILTER_REACH, FILTER_REACH), (0, 0), (0, 0)),
+        )
         recent = FrameDelay(MEDIAN_AHEAD, BIN_FEATURES, BINS)
         split = np.empty((len(stems), *spectra.shape[1:]), np.complex64)
         _mask(
@@ -183,7 +221,7 @@ class Whole(WholeMethod):
             bins,
             recent,
             spectra,
-            lows,
+            low_bins,
             settings["power"],
             settings["margin"],
             split,

@@ -1,7 +1,8 @@
 """Structured projective NMF against a drum dictionary (Laroche et al.).
 
-The papers leave singing out, and on whole songs the dictionary claims voices and guitars too. Two
-guards, ``sparsity`` and ``sustain``, stop that.
+The papers leave singing out, and on whole songs the dictionary also explains voices and guitars.
+Two parameters prevent that: ``sparsity`` penalises the drum activations, and ``sustain`` moves
+their sustained part to the harmonic estimate.
 """
 
 from collections.abc import Callable
@@ -30,26 +31,29 @@ class Whole(MaskWhole):
     """The papers' Algorithm 2 or, if ``blind``, Algorithm 1."""
 
     def estimate(self, spectra: Spectra, magnitudes: Floats) -> tuple[Floats, Floats]:
-        settings, bins = self.settings, self.grid.bins
+        settings = self.settings
+        bins = self.grid.bins
         if self._has_silent_bin:
             magnitudes = np.pad(magnitudes, ((0, 0), (0, 1)))
         layers = self._fit(magnitudes.T)
         activations = np.ascontiguousarray(layers.drum_activations.T)
         medians = median_over_time(activations, self.grid.frames_in(settings["sustain_time"]))
-        held = np.minimum(activations, settings["sustain"] * medians)
+        sustained = np.minimum(activations, settings["sustain"] * medians)
         templates = layers.drum_basis[:bins].T
-        harmonic = layers.harmonic[:bins].T + held @ templates
-        return harmonic, (activations - held) @ templates
+        harmonic = layers.harmonic[:bins].T + sustained @ templates
+        return harmonic, (activations - sustained) @ templates
 
     @property
     def _has_silent_bin(self) -> bool:
-        """Under KL, one silent bin can stand for all that a low rate lacks.
+        """Whether to append one silent bin for all the frequencies that a low sample rate lacks.
 
-        A template then pays for its missing highs, as it would on the same sound at a high rate.
+        Under KL, a template then has the same cost for its missing highs as it would on the same
+        sound at a high rate.
         """
         return self.settings["divergence"] == "kl" and self.grid.rate < 2 * _AUDIBLE_HZ
 
-    def _on_the_grid(self, templates: Callable[[float, int], Floats]) -> Floats:
+    def _on_grid(self, templates: Callable[[float, int], Floats]) -> Floats:
+        """The templates on this grid's bins, with all higher ones summed into the silent bin."""
         grid = self.grid
         if not self._has_silent_bin:
             return templates(grid.spacing, grid.bins)
@@ -57,13 +61,14 @@ class Whole(MaskWhole):
         return np.add.reduceat(templates(grid.spacing, audible), np.arange(grid.bins + 1))
 
     def _fit(self, magnitudes: Floats) -> Layers:
-        settings, dictionary = self.settings, self.settings.preset.dictionary
+        settings = self.settings
+        dictionary = self.settings.preset.dictionary
         options = settings.pick("divergence", "sparsity", "iterations", "tolerance")
-        basis = self._on_the_grid(partial(dictionary.harmonic_on, rank=settings["harmonic_rank"]))
+        basis = self._on_grid(partial(dictionary.harmonic_on, rank=settings["harmonic_rank"]))
         if settings["blind"]:
             drums = settings.pick("drum_rank")
         else:
-            drums = {"dictionary": self._on_the_grid(dictionary.drums_on), **settings.pick("adapt")}
+            drums = {"dictionary": self._on_grid(dictionary.drums_on), **settings.pick("adapt")}
         layers = spnmf(magnitudes, harmonic_basis=basis, **drums, **options)
         if not settings["phase_refinement"]:
             return layers
@@ -90,13 +95,13 @@ class Stream(MaskStream):
         self.layers = FrameDelay(grid.lookahead, 2, grid.bins)
 
     @property
-    def heard_preset(self) -> str | None:
-        return self.choice.heard_preset
+    def picked_preset(self) -> str | None:
+        return self.choice.picked_preset
 
     @inlined
     def factorise(self, magnitudes: Floats, harmonic: Floats, percussive: Floats) -> None:
         newest = self.layers.advance()
-        self.choice.listen(magnitudes, self.spnmf)
+        self.choice.update(magnitudes, self.spnmf)
         self.spnmf.split(magnitudes, newest[0], newest[1])
         copy(self.layers.delayed(0)[0], harmonic)
         copy(self.layers.delayed(0)[1], percussive)

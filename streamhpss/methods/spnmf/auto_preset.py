@@ -1,4 +1,4 @@
-"""The `auto` preset: picking the dictionary that best explains the attacks in a sound."""
+"""The `auto` preset: picking the dictionary that best explains a sound's onsets."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -17,41 +17,50 @@ from streamhpss.dsp.state import State, aligned, zeros
 from streamhpss.methods.spnmf.online import OnlineSpnmf, template_rows
 from streamhpss.presets import Preset
 
-_BANDS, _LOWEST, _HIGHEST, _UPDATES = 48, 30.0, 16_000.0, 20
-# An attack is a frame of which this share is new since `_RISE_SECONDS` before.
-_NEW_SHARE, _RISE_SECONDS = 0.2, 0.035
-# Above the kick, partials are cut down to their surroundings. Otherwise the attacks of notes would
-# vote for whichever dictionary has the most pitched drums.
-_KICK_BINS, _MEDIAN_HZ = 9, 660.0
-# To take over, a dictionary must cost this much less than the one in use. In a stream it must do
-# so for `_PATIENCE_SECONDS` on end, judged over the last `MEMORY_SECONDS`.
-_LEAD = 0.9
-_PATIENCE_SECONDS = 3.0
+# Dictionaries are compared on log-spaced bands, by this many multiplicative updates.
+_BANDS = 48
+_LOWEST_HZ = 30.0
+_HIGHEST_HZ = 16_000.0
+_UPDATES = 20
+# A frame is an onset if its spectral flux over `_RISE_SECONDS` is this share of its magnitude.
+_ONSET_THRESHOLD = 0.2
+_RISE_SECONDS = 0.035
+# Above the kick's bins, peaks are clipped to twice the median around them. Otherwise the onsets of
+# notes would favour whichever dictionary has the most pitched drums.
+_KICK_BINS = 9
+_MEDIAN_HZ = 660.0
+# To replace the current dictionary, another must cost less than this share of it. In a stream it
+# must do so for `_HOLD_SECONDS` without a break, on costs averaged over `MEMORY_SECONDS`.
+_SWITCH_RATIO = 0.9
+_HOLD_SECONDS = 3.0
 MEMORY_SECONDS = 15.0
 
 
 def _stacked(dictionaries: list[Floats]) -> Floats:
-    """In the kernels' layout, with empty templates where one has fewer than another."""
+    """Stack dictionaries as `template_rows`, padded with zero templates to the same rank."""
     rank = max(dictionary.shape[1] for dictionary in dictionaries)
     rows = [template_rows(np.pad(d, ((0, 0), (0, rank - d.shape[1])))) for d in dictionaries]
     return aligned(np.stack(rows))
 
 
 class Classifier(Protocol):
-    """Picks among presets. Its methods are kernels."""
+    """Picks among presets. Its methods are kernels, as `DictionaryClassifier` describes them."""
 
-    def hear(self, frame: Floats, /) -> None: ...
+    def update(self, frame: Floats, /) -> None: ...
 
-    def choice(self, holder: int) -> int: ...
+    def choice(self, current: int) -> int: ...
 
-    def forget(self) -> None: ...
+    def reset(self) -> None: ...
 
 
-class Listener(State):
-    """Sums, for each preset, the KL divergence that its dictionary leaves of each attack."""
+class DictionaryClassifier(State):
+    """Fits each preset's dictionary to each onset, and sums the KL divergences.
 
-    def __init__(self, grid: Grid, bins: int, presets: Sequence[Preset], memory: float = 1.0):
-        hertz = np.geomspace(_LOWEST, min(_HIGHEST, grid.rate / 2), _BANDS + 1)
+    At every onset the old sums are multiplied by ``decay``.
+    """
+
+    def __init__(self, grid: Grid, bins: int, presets: Sequence[Preset], decay: float = 1.0):
+        hertz = np.geomspace(_LOWEST_HZ, min(_HIGHEST_HZ, grid.rate / 2), _BANDS + 1)
         # No band is narrower than a bin.
         edges = np.maximum(hertz / grid.spacing, 1 + np.arange(_BANDS + 1)).clip(max=bins)
         self.edges = edges.astype(np.int64)
@@ -63,80 +72,101 @@ class Listener(State):
         self.dictionaries = _stacked(pooled)
         self.past = zeros(grid.frames_in(_RISE_SECONDS), _BANDS)
         size = max(_BANDS, simd.padded(self.dictionaries.shape[1]))
-        self.rise, self.model, self.activations, self.pull = (zeros(size) for _ in range(4))
-        self.median, self.medians = FrequencyMedian(bins, grid.bins_in(_MEDIAN_HZ)), zeros(bins)
-        self.memory, self.count, self.costs = memory, 0, np.zeros(len(presets))
+        self.flux = zeros(size)
+        self.model = zeros(size)
+        self.activations = zeros(size)
+        self.numerator = zeros(size)
+        self.median = FrequencyMedian(bins, grid.bins_in(_MEDIAN_HZ))
+        self.medians = zeros(bins)
+        self.decay = decay
+        self.count = 0
+        self.costs = np.zeros(len(presets))
 
     @kernel
-    def hear(self, magnitudes: Floats) -> None:
-        rise, model, activations, edges = self.rise, self.model, self.activations, self.edges
+    def update(self, magnitudes: Floats) -> None:
+        """Take the next frame's (bins,) magnitudes."""
+        flux = self.flux
+        model = self.model
+        activations = self.activations
+        edges = self.edges
         self.median.filter(magnitudes, self.medians)
-        before, level, new = self.past[self.count % len(self.past)], 0.0, 0.0
+        before = self.past[self.count % len(self.past)]
+        level = 0.0
+        total_flux = 0.0
         self.count += 1
         for band in range(_BANDS):
-            size = np.float32(0)
+            magnitude = np.float32(0)
             for k in range(edges[band], edges[band + 1]):
-                size += min(magnitudes[k], np.inf if k < _KICK_BINS else 2 * self.medians[k])
-            rise[band], before[band] = max(size - before[band], 0), size
-            level, new = level + np.float64(size), new + rise[band]
-        if new <= _NEW_SHARE * level or self.count <= len(self.past):
+                magnitude += min(magnitudes[k], np.inf if k < _KICK_BINS else 2 * self.medians[k])
+            flux[band] = max(magnitude - before[band], 0)
+            before[band] = magnitude
+            level = level + np.float64(magnitude)
+            total_flux = total_flux + flux[band]
+        if total_flux <= _ONSET_THRESHOLD * level or self.count <= len(self.past):
             return
         for candidate in range(len(self.dictionaries)):
-            dictionary, cost = self.dictionaries[candidate], 0.0
+            dictionary = self.dictionaries[candidate]
+            cost = 0.0
             activations[:] = 1 / len(dictionary)
+            # KL multiplicative updates. `model` is left holding the ratio of data to model.
             for _ in range(_UPDATES):
                 combine(dictionary, activations, model)
                 for band in range(_BANDS):
-                    model[band] = (rise[band] / np.float32(new) + 1e-5) / (model[band] + 1e-7)
-                project(dictionary, model, self.pull)
+                    model[band] = (flux[band] / np.float32(total_flux) + 1e-5) / (
+                        model[band] + 1e-7
+                    )
+                project(dictionary, model, self.numerator)
                 for k in range(len(dictionary)):
-                    activations[k] = max(activations[k] * self.pull[k], 1e-9)
+                    activations[k] = max(activations[k] * self.numerator[k], 1e-9)
             for band in range(_BANDS):
-                cost += rise[band] / new * np.log(model[band])
-            self.costs[candidate] = self.costs[candidate] * self.memory + cost * (new / level) ** 2
+                cost += flux[band] / total_flux * np.log(model[band])
+            self.costs[candidate] = (
+                self.costs[candidate] * self.decay + cost * (total_flux / level) ** 2
+            )
 
     @kernel
-    def choice(self, holder: int) -> int:
-        """The index of the preset that should follow the one in use."""
-        costs, best = self.costs, 0
+    def choice(self, current: int) -> int:
+        """The index of the preset to use next, given that of the ``current`` one."""
+        costs = self.costs
+        best = 0
         for candidate in range(len(costs)):
             best = candidate if costs[candidate] < costs[best] else best
-        return best if costs[best] < _LEAD * costs[holder] else holder
+        return best if costs[best] < _SWITCH_RATIO * costs[current] else current
 
     @inlined
-    def forget(self) -> None:
+    def reset(self) -> None:
         self.costs[:] = 0
 
 
 def best_dictionary(grid: Grid, presets: Sequence[Preset], sections: Iterable[Spectra]) -> int:
     """The index of the preset for a whole signal, given as (frames, channels, bins) sections."""
-    listener = Listener(grid, grid.bins, presets)
+    classifier = DictionaryClassifier(grid, grid.bins, presets)
     for spectra in sections:
         magnitudes = np.empty((len(spectra), grid.bins), np.float32)
         link_channels(spectra, magnitudes)
         for frame in magnitudes:
-            listener.hear(frame)
-    return listener.choice(0)
+            classifier.update(frame)
+    return classifier.choice(0)
 
 
 class FixedDictionary(State):
-    """A stream's choice of dictionary when the preset has just one."""
+    """The interface of `AutoDictionary`, for a preset that has no candidates."""
 
-    heard_preset = None
+    picked_preset = None
 
     def __init__(self, dictionary: Floats) -> None:
         self._dictionary = dictionary
-        self.holder = 0
+        self.current = 0
 
     def first_dictionary(self) -> Floats:
         return self._dictionary
 
     @inlined
-    def listen(self, frame: Floats, spnmf: OnlineSpnmf) -> None:
+    def update(self, frame: Floats, spnmf: OnlineSpnmf) -> None:
         pass
 
     @inlined
-    def forget(self, spnmf: OnlineSpnmf) -> None:
+    def reset(self, spnmf: OnlineSpnmf) -> None:
         pass
 
 
@@ -150,33 +180,35 @@ class AutoDictionary(State):
         dictionaries: list[Floats],
         classifier: Classifier,
     ):
-        self._names, self._rows = [preset.name for preset in presets], len(dictionaries[0])
+        self._names = [preset.name for preset in presets]
+        self._rows = len(dictionaries[0])
         self.candidates = _stacked(dictionaries)
-        self.listener = classifier
-        self.holder = self.challenger = self.waited = 0
-        self.patience = grid.frames_in(_PATIENCE_SECONDS)
+        self.classifier = classifier
+        self.current = self.last_choice = self.frames_held = 0
+        self.hold_frames = grid.frames_in(_HOLD_SECONDS)
 
     @property
-    def heard_preset(self) -> str:
-        return self._names[self.holder]
+    def picked_preset(self) -> str:
+        return self._names[self.current]
 
     def first_dictionary(self) -> Floats:
         return self.candidates[0, :, : self._rows].T
 
     @inlined
-    def forget(self, spnmf: OnlineSpnmf) -> None:
-        self.holder = self.challenger = self.waited = 0
-        self.listener.forget()
+    def reset(self, spnmf: OnlineSpnmf) -> None:
+        self.current = self.last_choice = self.frames_held = 0
+        self.classifier.reset()
         spnmf.use_dictionary(self.candidates[0])
 
     @kernel
-    def listen(self, frame: Floats, spnmf: OnlineSpnmf) -> None:
-        self.listener.hear(frame)
-        choice = self.listener.choice(self.holder)
-        self.waited = self.waited + 1 if choice == self.challenger else 0
-        self.challenger = choice
-        if choice != self.holder and self.waited >= self.patience:
-            self.holder = choice
+    def update(self, frame: Floats, spnmf: OnlineSpnmf) -> None:
+        """Update the classifier, and switch the dictionary once its choice has held."""
+        self.classifier.update(frame)
+        choice = self.classifier.choice(self.current)
+        self.frames_held = self.frames_held + 1 if choice == self.last_choice else 0
+        self.last_choice = choice
+        if choice != self.current and self.frames_held >= self.hold_frames:
+            self.current = choice
             spnmf.use_dictionary(self.candidates[choice])
 
 
@@ -187,15 +219,16 @@ def dictionary_choice(
     pool: Callable[[Floats], Floats] = np.asarray,
     classifier: Classifier | None = None,
 ) -> FixedDictionary | AutoDictionary:
-    """What tells a stream's SPNMF its dictionary, whose ``bins`` rows ``pool`` may gather.
+    """The object that chooses the dictionary for a stream's SPNMF.
 
-    Without a ``classifier``, it picks by the dictionaries, and must be given magnitudes.
+    Each dictionary is resampled to ``bins`` bins and passed through ``pool``. Without a
+    ``classifier``, a `DictionaryClassifier` is used, whose input is a frame's magnitudes.
     """
     presets = preset.listen_for or (preset,)
     dictionaries = [pool(entry.dictionary.drums_on(grid.spacing, bins)) for entry in presets]
     if not preset.listen_for:
         return FixedDictionary(dictionaries[0])
-    # About one frame in six is an attack, and only those age the costs.
-    memory = math.exp(-6 * grid.hop / grid.rate / MEMORY_SECONDS)
-    classifier = classifier or Listener(grid, bins, presets, memory)
+    # About one frame in six is an onset, and the costs decay only at those.
+    decay = math.exp(-6 * grid.hop / grid.rate / MEMORY_SECONDS)
+    classifier = classifier or DictionaryClassifier(grid, bins, presets, decay)
     return AutoDictionary(grid, presets, dictionaries, classifier)

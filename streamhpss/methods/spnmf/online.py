@@ -1,7 +1,11 @@
-"""SPNMF a frame at a time: ``v ≈ W Wᵀ v + D h``, with W adapting and h fitted afresh.
+"""Online SPNMF, a frame at a time: ``v ≈ W Wᵀ v + D h``.
+
+v is the frame's magnitudes, W the harmonic basis, D the drum dictionary and h its activations. For
+each frame, h is fitted and W takes one step. Updates are multiplicative: a factor is multiplied by
+the negative part of its gradient over the positive part.
 
 Each frame is scaled to sum to one, so nothing here depends on the level. Bases are stored
-transposed, one template to a row, padded with zeros to whole vectors.
+transposed, one template to a row, and padded with zeros to whole SIMD vectors.
 """
 
 import math
@@ -20,23 +24,25 @@ from streamhpss.dsp.state import State, zeros
 
 # W's gradient is averaged over about this long: a forgetting factor of 0.7 at normal latency.
 _GRADIENT_SECONDS = 0.033
-# The dictionary drifts towards the drums of about this long.
-_DRIFT_SECONDS = 8.0
-# W falls back to where it started over about this long. Left to itself, it would in time split
-# into bands that can follow any spectrum, and take the drums too.
+# With `adapt`, the dictionary moves towards the drums of about this long.
+_ADAPT_SECONDS = 8.0
+# W decays back to its initial value with this time constant. Otherwise it would in time split into
+# narrow bands that can fit any spectrum, the drums' too.
 _RETURN_SECONDS = 2.0
 # Multiplicative updates cannot leave zero, so everything keeps a floor.
-_SPECTRUM_FLOOR, _BASIS_FLOOR, _ACTIVATION_FLOOR = 1e-7, 1e-5, 0.02
-# Itakura-Saito weighs the faintest bin as it does the loudest, and one frame has too few loud bins
-# to outvote them. So this share of the frame's mean is added to both the data and the model.
+_SPECTRUM_FLOOR = 1e-7
+_BASIS_FLOOR = 1e-5
+_ACTIVATION_FLOOR = 0.02
+# Itakura-Saito weighs faint bins as much as loud ones, and in one frame the faint ones would
+# dominate the fit. So this share of the frame's mean is added to both the data and the model.
 _IS_FLOOR = 0.3
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """The parameters of the same names; ``beta`` is the divergence's.
+    """The parameters of the same names. ``beta`` selects the β-divergence.
 
-    The defaults are those that the networks were trained with, so they must stay.
+    The networks were trained with these defaults, so they must not change.
     """
 
     beta: int = 1
@@ -48,7 +54,7 @@ class Tuning:
 
 
 def template_rows(templates: Floats) -> Floats:
-    """(bins, rank) templates in the kernels' layout."""
+    """Transpose (bins, rank) templates, and pad them as `project` and `combine` need."""
     bins, rank = templates.shape
     rows = zeros(rank + -rank % 4, simd.padded(bins))
     rows[:rank, :bins] = templates.T
@@ -56,38 +62,50 @@ def template_rows(templates: Floats) -> Floats:
 
 
 class OnlineSpnmf(State):
-    """Takes (bins, rank) bases, with the dictionary's columns summing to one."""
+    """Both bases are (bins, rank), and each column of the dictionary sums to one."""
 
     def __init__(self, grid: Grid, dictionary: Floats, harmonic_basis: Floats, tuning: Tuning):
-        self.beta, self.updates = tuning.beta, tuning.frame_updates
-        self.sparsity, self.sustain = float(tuning.sparsity), float(tuning.sustain)
-        self.adapt, seconds = float(tuning.adapt), grid.hop / grid.rate
-        self.gradient_memory = math.exp(-seconds / _GRADIENT_SECONDS)
-        self.drift_memory = math.exp(-seconds / _DRIFT_SECONDS)
+        self.beta = tuning.beta
+        self.updates = tuning.frame_updates
+        self.sparsity = float(tuning.sparsity)
+        self.sustain = float(tuning.sustain)
+        self.adapt = float(tuning.adapt)
+        seconds = grid.hop / grid.rate
+        self.gradient_decay = math.exp(-seconds / _GRADIENT_SECONDS)
+        self.adapt_decay = math.exp(-seconds / _ADAPT_SECONDS)
         self.noise_floor = _IS_FLOOR / len(dictionary)
-        self.pull_back = seconds / _RETURN_SECONDS
-        # D, the preset's own D, and the mean of the sound that each template was struck for.
-        self.dictionary, self.original = template_rows(dictionary), template_rows(dictionary)
-        self.heard = zeros(*self.dictionary.shape)
-        # W, where it started, and the running means of its gradient's two halves.
+        self.return_rate = seconds / _RETURN_SECONDS
+        # D, the preset's own D, and a running sum of the sound that each template has explained.
+        self.dictionary = template_rows(dictionary)
+        self.original = template_rows(dictionary)
+        self.explained = zeros(*self.dictionary.shape)
+        # W, its initial value, and running means of its gradient's negative and positive parts.
         floored = np.maximum(harmonic_basis, _BASIS_FLOOR)
-        self.basis, self.first_basis = template_rows(floored), template_rows(floored)
-        self.mean_pull, self.mean_push = zeros(*self.basis.shape), zeros(*self.basis.shape)
-        # The scaled frame v, the model's two layers, and the gradient there as `push - pull`.
-        self.frame, self.tones, self.drums, self.pull, self.push = (
-            zeros(self.basis.shape[1]) for _ in range(5)
-        )
+        self.basis = template_rows(floored)
+        self.initial_basis = template_rows(floored)
+        self.mean_negative, self.mean_positive = zeros(*self.basis.shape), zeros(*self.basis.shape)
+        # The scaled frame v, the model's two layers, and the gradient of the cost with respect to
+        # the model, which is `positive - negative`.
+        self.frame = zeros(self.basis.shape[1])
+        self.tones = zeros(self.basis.shape[1])
+        self.drums = zeros(self.basis.shape[1])
+        self.negative = zeros(self.basis.shape[1])
+        self.positive = zeros(self.basis.shape[1])
         rank = simd.padded(len(self.dictionary))
-        self.code, self.weights, self.up, self.down = (
-            zeros(max(len(self.basis), rank)) for _ in range(4)
-        )
-        # h at the frame's own level, its running median, and the part of it that is a stroke.
-        self.activations, self.sustained, self.struck = (zeros(rank) for _ in range(3))
+        # Wᵀv, h for the scaled frame, and the gradient's two parts projected onto a basis.
+        self.projection = zeros(max(len(self.basis), rank))
+        self.weights = zeros(max(len(self.basis), rank))
+        self.numerator = zeros(max(len(self.basis), rank))
+        self.denominator = zeros(max(len(self.basis), rank))
+        # h at the frame's own level, its sustained part, and the transient part that is left.
+        self.activations = zeros(rank)
+        self.sustained = zeros(rank)
+        self.transient = zeros(rank)
         self.median = RunningMedian(rank, grid.frames_in(tuning.sustain_time))
 
     @kernel
     def split(self, magnitudes: Floats, harmonic: Floats, percussive: Floats) -> None:
-        """Fill the two estimates of a frame."""
+        """Take the next frame's (bins,) magnitudes, and fill its two estimates."""
         level = 0.0
         for k in range(len(magnitudes)):
             level += magnitudes[k]
@@ -96,117 +114,153 @@ class OnlineSpnmf(State):
             self.activations[:] = 0
         else:
             self.fit(magnitudes, level)
-            self.move_basis()
-        # Drums do not sustain: what an activation holds for long goes to the harmonic side.
+            self.update_basis()
+        # Drums do not sustain, so a share of each activation's running median counts as harmonic.
         self.median.push(self.activations, self.sustained)
-        activations, held, struck = self.activations, self.sustained, self.struck
+        activations = self.activations
+        sustained = self.sustained
+        transient = self.transient
         for k in range(len(self.dictionary)):
-            held[k] = min(activations[k], self.sustain * held[k])
-            struck[k] = activations[k] - held[k]
-        tones, drums = self.tones, self.drums
-        combine(self.dictionary, held, drums)
+            sustained[k] = min(activations[k], self.sustain * sustained[k])
+            transient[k] = activations[k] - sustained[k]
+        tones = self.tones
+        drums = self.drums
+        combine(self.dictionary, sustained, drums)
         for k in range(len(harmonic)):
             harmonic[k] = tones[k] * np.float32(level) + drums[k]
-        combine(self.dictionary, struck, drums)
+        combine(self.dictionary, transient, drums)
         copy(drums, percussive)
         if self.adapt:
-            self.drift(magnitudes, harmonic, percussive)
+            self.adapt_dictionary(magnitudes, harmonic, percussive)
 
     @inlined
-    def forget(self) -> None:
-        self.median.forget()
+    def reset(self) -> None:
+        self.median.reset()
         self.use_dictionary(self.original)
         self.activations[:] = 0
         for at in range(0, self.basis.size, LANES):
-            store(self.basis, at, load(self.first_basis, at))
-            store(self.mean_pull, at, 0)
-            store(self.mean_push, at, 0)
+            store(self.basis, at, load(self.initial_basis, at))
+            store(self.mean_negative, at, 0)
+            store(self.mean_positive, at, 0)
 
     @inlined
     def use_dictionary(self, rows: Floats) -> None:
-        """Go on with another dictionary of the same shape, from `template_rows`."""
+        """Switch to another dictionary of the same shape, given as `template_rows`."""
         for row in range(len(rows)):
             copy(rows[row], self.original[row])
             copy(rows[row], self.dictionary[row])
-            self.heard[row, :] = 0
+            self.explained[row, :] = 0
 
     @inlined
     def fit(self, magnitudes: Floats, level: float) -> None:
-        """Update h, from the last frame's."""
-        v, h, up, down, dictionary = self.frame, self.weights, self.up, self.down, self.dictionary
+        """Fit h, starting from the last frame's. ``level`` is the sum of ``magnitudes``."""
+        v = self.frame
+        h = self.weights
+        numerator = self.numerator
+        denominator = self.denominator
+        dictionary = self.dictionary
         scale = np.float32(1 / level)
         for k in range(len(magnitudes)):
             v[k] = magnitudes[k] * scale + np.float32(_SPECTRUM_FLOOR)
-        project(self.basis, v, self.code)
-        combine(self.basis, self.code, self.tones)
+        project(self.basis, v, self.projection)
+        combine(self.basis, self.projection, self.tones)
         for k in range(len(dictionary)):
             h[k] = min(self.activations[k] * scale, 1) + _ACTIVATION_FLOOR
-            down[k] = 1
+            denominator[k] = 1
         for update in range(self.updates + 1):
             combine(dictionary, h, self.drums)
-            self.take_gradient()
+            self.compute_gradient()
             if update < self.updates:
-                project(dictionary, self.pull, up)
+                project(dictionary, self.negative, numerator)
                 if self.beta != 1:
-                    project(dictionary, self.push, down)
+                    project(dictionary, self.positive, denominator)
                 for k in range(len(dictionary)):
-                    h[k] = max(h[k] * up[k] / (down[k] * (1 + self.sparsity) + 1e-30), 1e-12)
+                    h[k] = max(
+                        h[k] * numerator[k] / (denominator[k] * (1 + self.sparsity) + 1e-30), 1e-12
+                    )
         for k in range(len(dictionary)):
             self.activations[k] = h[k] * level
 
     @inlined
-    def take_gradient(self) -> None:
-        v, tones, drums, pull, push = self.frame, self.tones, self.drums, self.pull, self.push
+    def compute_gradient(self) -> None:
+        """Fill the two parts of G, the β-divergence's gradient with respect to the model."""
+        v = self.frame
+        tones = self.tones
+        drums = self.drums
+        negative = self.negative
+        positive = self.positive
         beta = self.beta
         for at in range(0, len(v), LANES):
-            data, model = load(v, at), load(tones, at) + load(drums, at) + _SPECTRUM_FLOOR
+            data = load(v, at)
+            model = load(tones, at) + load(drums, at) + _SPECTRUM_FLOOR
             if beta == 2:
-                store(pull, at, data)
-                store(push, at, model)
+                store(negative, at, data)
+                store(positive, at, model)
             elif beta == 1:
-                store(pull, at, data / model)
-                store(push, at, 1)
+                store(negative, at, data / model)
+                store(positive, at, 1)
             else:
-                data, model = data + self.noise_floor, model + self.noise_floor
-                store(pull, at, data / (model * model))
-                store(push, at, 1.0 / model)
+                data = data + self.noise_floor
+                model = model + self.noise_floor
+                store(negative, at, data / (model * model))
+                store(positive, at, 1.0 / model)
 
     @inlined
-    def move_basis(self) -> None:
-        """A step along the mean of ``∇W = G vᵀW + v GᵀW``, with the G that `fit` left."""
-        v, pull, push, basis, first = self.frame, self.pull, self.push, self.basis, self.first_basis
-        mean_pull, mean_push = self.mean_pull, self.mean_push
-        memory, pull_back = self.gradient_memory, self.pull_back
-        project(basis, pull, self.up)
-        project(basis, push, self.down)
+    def update_basis(self) -> None:
+        """Update W by the running mean of ``∇W = G vᵀW + v GᵀW``, with the G that `fit` left."""
+        v = self.frame
+        negative = self.negative
+        positive = self.positive
+        basis = self.basis
+        initial = self.initial_basis
+        mean_negative, mean_positive = self.mean_negative, self.mean_positive
+        decay = self.gradient_decay
+        return_rate = self.return_rate
+        project(basis, negative, self.numerator)
+        project(basis, positive, self.denominator)
         for row in range(len(basis)):
-            weight, rise, fall = self.code[row], self.up[row], self.down[row]
+            weight = self.projection[row]
+            row_numerator = self.numerator[row]
+            row_denominator = self.denominator[row]
             if weight == 0:
                 continue
             for column in range(0, len(v), LANES):
-                at, data = row * len(v) + column, load(v, column)
-                above = load(mean_pull, at) * memory + load(pull, column) * weight + data * rise
-                below = load(mean_push, at) * memory + load(push, column) * weight + data * fall
-                store(mean_pull, at, above)
-                store(mean_push, at, below)
-                moved = load(basis, at) * sqrt(above / (below + 1e-30))
-                store(basis, at, moved + (load(first, at) - moved) * pull_back)
+                at = row * len(v) + column
+                data = load(v, column)
+                smoothed_negative = (
+                    load(mean_negative, at) * decay
+                    + load(negative, column) * weight
+                    + data * row_numerator
+                )
+                smoothed_positive = (
+                    load(mean_positive, at) * decay
+                    + load(positive, column) * weight
+                    + data * row_denominator
+                )
+                store(mean_negative, at, smoothed_negative)
+                store(mean_positive, at, smoothed_positive)
+                updated = load(basis, at) * sqrt(smoothed_negative / (smoothed_positive + 1e-30))
+                store(basis, at, updated + (load(initial, at) - updated) * return_rate)
 
     @inlined
-    def drift(self, magnitudes: Floats, harmonic: Floats, percussive: Floats) -> None:
-        """Move each template towards the mean of the sound that it was struck for."""
-        memory = np.float32(self.drift_memory)
+    def adapt_dictionary(self, magnitudes: Floats, harmonic: Floats, percussive: Floats) -> None:
+        """Move each template towards the mean of the sound that it has explained."""
+        decay = np.float32(self.adapt_decay)
         for row in range(len(self.dictionary)):
-            template, original, heard = self.dictionary[row], self.original[row], self.heard[row]
-            weight, mass = self.struck[row], np.float32(0)
+            template = self.dictionary[row]
+            original = self.original[row]
+            explained = self.explained[row]
+            weight = self.transient[row]
+            explained_sum = np.float32(0)
             if weight <= 0:
                 continue
             for k in range(len(magnitudes)):
                 share = template[k] * weight / (harmonic[k] + percussive[k] + np.float32(1e-30))
-                heard[k] = heard[k] * memory + share * magnitudes[k]
-                mass += heard[k]
-            if mass > 1e-25:
-                keep, take = np.float32(1 - self.adapt), np.float32(self.adapt / mass)
+                explained[k] = explained[k] * decay + share * magnitudes[k]
+                explained_sum += explained[k]
+            if explained_sum > 1e-25:
+                original_weight = np.float32(1 - self.adapt)
+                explained_weight = np.float32(self.adapt / explained_sum)
                 for k in range(len(magnitudes)):
-                    blend = keep * original[k] + take * heard[k]
+                    blend = original_weight * original[k] + explained_weight * explained[k]
                     template[k] = max(blend, np.float32(0.01) * original[k])

@@ -37,18 +37,18 @@ def sing(session: Session) -> Sound:
     rng = session.rng
     material = session.material
     if material.syllables and rng.random() < 0.2:
-        notes = session.timed(scores.line(rng, session.chart, 50), 0.02)
+        notes = session.timed(scores.line(rng, session.chart, lowest=50), max_jitter=0.02)
         track = instruments.chop(rng, notes, SECONDS, pick(rng, [*material.syllables.values()]))
     else:
         is_spoken = material.speech and rng.random() < 0.22
         track = session.excerpt([*(material.speech if is_spoken else material.voices).values()])
     track = effects.cut(track, log_uniform(rng, 50, 200), "high")
     # Bright consonants are what a hi-hat is mistaken for.
-    track = effects.filtered(track, [effects.bell(7000, rng.uniform(0, 12), 0.4)])
+    track = effects.filtered(track, [effects.bell(7000, rng.uniform(0, 12), q=0.4)])
     track *= effects.compressor_gain(rng, track)
     if rng.random() < 0.25:
         track = effects.saturate(track, log_uniform(rng, 1, 14))
-    placed = session.placed(track, 0.6) if rng.random() < 0.3 else session.centred(track)
+    placed = session.placed(track, width=0.6) if rng.random() < 0.3 else session.centred(track)
     return session.produced(placed)
 
 
@@ -58,14 +58,14 @@ def _tune(session: Session) -> list[Note]:
 
 def _chords_or_tune(session: Session, are_power_chords: bool = False) -> list[Note]:
     if session.rng.random() < 0.2:
-        return session.timed(_tune(session), 0.014)
-    kicks = session.kicks_to_follow(0.15)
+        return session.timed(_tune(session), max_jitter=0.014)
+    kicks = session.kicks_to_follow(chance=0.15)
     chords = scores.chords(session.rng, session.chart, are_power_chords, kicks=kicks)
-    return session.timed(chords, 0.014)
+    return session.timed(chords, max_jitter=0.014)
 
 
-def _perhaps_amplified(session: Session, track: Sound, share: float = 1.0) -> Sound:
-    if session.rng.random() >= share * _OVERDRIVE.get(session.genre, 0.04):
+def _perhaps_amplified(session: Session, track: Sound, chance_scale: float = 1.0) -> Sound:
+    if session.rng.random() >= chance_scale * _OVERDRIVE.get(session.genre, 0.04):
         return track
     return effects.amplifier(session.rng, track, log_uniform(session.rng, 1, 80))
 
@@ -87,21 +87,21 @@ def _guitar(session: Session, _style: Style) -> Sound:
 
 
 def _double_tracked_guitars(session: Session, _style: Style) -> Sound:
-    """Two driven guitars that never let up, one on each side, behind which drums barely show."""
+    """Two sustained, distorted guitars, one on each side, which mask most of the drums."""
     rng = session.rng
     drive = log_uniform(rng, 2, 150)
-    kicks = session.kicks_to_follow(0.25)
+    kicks = session.kicks_to_follow(chance=0.25)
     notes = scores.chords(rng, session.chart, rng.random() < 0.6, let_ring=True, kicks=kicks)
     are_real = rng.random() < 0.3
     width = min(rng.uniform(0.4, 1.4), 1)
-    both = np.zeros((session.planes, LENGTH), np.float32)
+    both = np.zeros((session.channels, LENGTH), np.float32)
     for position in (-width, width):
         if are_real:
             take = session.excerpt(matching(session.material.instruments, "tone3000"))
         else:
-            take = _dry_guitar(session, session.timed(notes, 0.016))
+            take = _dry_guitar(session, session.timed(notes, max_jitter=0.016))
         amplified = effects.amplifier(rng, take, drive)
-        both += effects.pan(amplified / np.float32(rms(amplified)), position, session.planes)
+        both += effects.pan(amplified / np.float32(rms(amplified)), position, session.channels)
     return both
 
 
@@ -110,7 +110,9 @@ def _keys(session: Session, style: Style) -> Sound:
 
 
 def _melody(session: Session, style: Style) -> Sound:
-    return session.sampler(session.timed(_tune(session), 0.02), pick(session.rng, style.programs))
+    return session.sampler(
+        session.timed(_tune(session), max_jitter=0.02), pick(session.rng, style.programs)
+    )
 
 
 def _written(session: Session, style: Style) -> Sound:
@@ -122,7 +124,7 @@ def _written(session: Session, style: Style) -> Sound:
         program, notes = written
         if session.genre not in ("pop", "rock"):
             program = pick(session.rng, style.programs)
-        tracks.append(session.sampler(session.timed(notes, 0.012), program))
+        tracks.append(session.sampler(session.timed(notes, max_jitter=0.012), program))
     return tracks[0] + tracks[1]
 
 
@@ -131,21 +133,21 @@ def _synth(session: Session, _style: Style) -> Sound:
 
 
 def _recording(session: Session, style: Style) -> Sound:
-    """A real player, who keeps no time with the band."""
+    """An excerpt of a real recording, which is not in time with the song."""
     pattern = style.recordings if session.rng.random() < 0.85 else ""
     track = session.excerpt(matching(session.material.instruments, pattern))
-    return _perhaps_amplified(session, track, share=0.5)
+    return _perhaps_amplified(session, track, chance_scale=0.5)
 
 
 def _slices(session: Session, style: Style) -> Sound:
-    """A real player's notes, cut out and played again on the beat."""
+    """A real recording, sliced at its onsets and played again on the beat."""
     rng = session.rng
-    pieces = pick(rng, matching(session.material.instrument_slices, style.recordings))
-    track = instruments.chop(rng, session.timed(_tune(session), 0.012), SECONDS, pieces)
-    return _perhaps_amplified(session, effects.humanise(rng, track), share=0.7)
+    slices = pick(rng, matching(session.material.instrument_slices, style.recordings))
+    track = instruments.chop(rng, session.timed(_tune(session), max_jitter=0.012), SECONDS, slices)
+    return _perhaps_amplified(session, effects.humanise(rng, track), chance_scale=0.7)
 
 
-def _short(rng: Rng, notes: list[Note]) -> list[Note]:
+def _shortened(rng: Rng, notes: list[Note]) -> list[Note]:
     longest = log_uniform(rng, 0.12, 0.6)
     return [note._replace(length=min(note.length, longest)) for note in notes]
 
@@ -156,14 +158,14 @@ def _stabs(session: Session, _style: Style) -> Sound:
     material = session.material
     source = pick_weighted(rng, {"synth": 35, "fm": 15, "font": 25, "slices": 25})
     if source != "slices" and rng.random() < 0.4:
-        notes = scores.chords(rng, session.chart, kicks=session.kicks_to_follow(0.2))
+        notes = scores.chords(rng, session.chart, kicks=session.kicks_to_follow(chance=0.2))
     else:
         notes = _tune(session)
-    notes = session.timed(_short(rng, notes), 0.004)
+    notes = session.timed(_shortened(rng, notes), max_jitter=0.004)
     if source == "synth":
         track = instruments.synthesise(rng, notes, SECONDS, short=True)
     elif source == "fm":
-        track = instruments.modulate(rng, notes, SECONDS)
+        track = instruments.fm_synth(rng, notes, SECONDS)
     elif source == "font":
         track = session.sampler(notes, pick(rng, _STRUCK))
     else:
@@ -173,19 +175,19 @@ def _stabs(session: Session, _style: Style) -> Sound:
 
 
 def _mallets(session: Session, _style: Style) -> Sound:
-    notes = session.timed(_tune(session), 0.01)
+    notes = session.timed(_tune(session), max_jitter=0.01)
     if session.rng.random() < 0.5:
         return session.sampler(notes, pick(session.rng, _MALLETS))
     return instruments.mallets(session.rng, notes, SECONDS)
 
 
 def _club(session: Session, _style: Style) -> Sound:
-    """Dance music's diving stabs and swells of noise."""
+    """Dance music's stabs with a pitch dive, and swells of noise."""
     rng = session.rng
-    notes = session.timed(scores.line(rng, session.chart, int(rng.integers(30, 42))), 0)
-    layers = instruments.zap(rng, notes, SECONDS), instruments.swells(rng, SECONDS)
+    notes = session.timed(scores.line(rng, session.chart, int(rng.integers(30, 42))), max_jitter=0)
+    layers = instruments.pitch_dive_stabs(rng, notes, SECONDS), instruments.swells(rng, SECONDS)
     track = np.sum([x * np.float32(decibels(rng, -14, 0) / rms(x)) for x in layers], axis=0)
-    return effects.equalise(rng, track, 10)
+    return effects.equalise(rng, track, depth_db=10)
 
 
 _PLAYERS: dict[str, Callable[[Session, Style], Sound]] = {

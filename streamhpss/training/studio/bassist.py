@@ -1,4 +1,4 @@
-"""A song's bass. It shares its octave with the kick, so it is the hardest part to tell from it."""
+"""A song's bass. It shares its octave with the kick, so it is the hardest part to separate."""
 
 from streamhpss.training.studio import effects, instruments, scores
 from streamhpss.training.studio.material import matching
@@ -23,20 +23,20 @@ def play_bass(session: Session) -> Sound:
     track = _dry_bass(session, player, notes)
     if session.genre == "classical":
         style = STYLES[session.genre]
-        placed = session.with_reverb(session.placed(track, 0.7), style.room, style.room_level)
-        return session.finished(placed, (22, 42))
+        placed = session.with_reverb(session.placed(track, width=0.7), style.room, style.room_level)
+        return session.finished(placed, low_cut_hz=(22, 42))
     if rng.random() < (0.1 if player == "upright" else 0.35):
         track = effects.saturate(track, log_uniform(rng, 1, 14), rng.uniform(0, 0.4))
-    tone = effects.bells(rng, 2, 7, highest=400)
+    eq = effects.bells(rng, count=2, depth_db=7, highest=400)
     if rng.random() < 0.5:
-        tone += effects.butterworth(log_uniform(rng, 120, 4000), "low")
-    track = effects.filtered(track, tone)
+        eq += effects.butterworth(log_uniform(rng, 120, 4000), "low")
+    track = effects.filtered(track, eq)
     if rng.random() < 0.6:
         track *= effects.compressor_gain(rng, track)
-    placed = session.placed(track, 0.6) if rng.random() < 0.1 else session.centred(track)
+    placed = session.placed(track, width=0.6) if rng.random() < 0.1 else session.centred(track)
     if rng.random() < (0.5 if player == "upright" else 0.15):
-        placed = session.with_reverb(placed, (0.15, 0.9), (-22, -5))
-    return session.finished(placed, (24, 50))
+        placed = session.with_reverb(placed, seconds=(0.15, 0.9), level_db=(-22, -5))
+    return session.finished(placed, low_cut_hz=(24, 50))
 
 
 def _line(session: Session, player: str) -> list[Note]:
@@ -45,11 +45,16 @@ def _line(session: Session, player: str) -> list[Note]:
         return scores.walking_bass(rng, session.chart)
     if rng.random() < 0.15 and (written := session.written_part(range(_DOUBLE_BASS, 40))):
         return written[1]
-    return scores.line(rng, session.chart, int(rng.integers(23, 31)), session.kicks_to_follow(0.55))
+    return scores.line(
+        rng, session.chart, int(rng.integers(23, 31)), session.kicks_to_follow(chance=0.55)
+    )
 
 
 def _dry_bass(session: Session, player: str, notes: list[Note]) -> Sound:
-    """Where the sources lack what a player needs, modelled strings stand in."""
+    """The bass without effects.
+
+    If the sources lack the samples for ``player``, it is synthesised.
+    """
     rng = session.rng
     material = session.material
     if player == "upright":

@@ -44,40 +44,46 @@ def play_kit(session: Session) -> dict[str, Sound]:
         kicks=style.kicks,
     )
     timed = session.timed(notes, 0 if family == "electronic" else 0.01)
-    pieces = drummer.play(rng, timed, SECONDS, session.planes)
+    pieces = drummer.play(rng, timed, SECONDS, session.channels)
     if session.genre == "classical":
-        return _in_a_room(rng, pieces, STYLES[session.genre], session.planes)
+        return _in_a_room(rng, pieces, STYLES[session.genre], session.channels)
     if rng.random() < 0.75:
-        pieces = _in_a_room(rng, pieces, style, session.planes)
-    return _through_the_bus(rng, pieces)
+        pieces = _in_a_room(rng, pieces, style, session.channels)
+    return _drum_bus(rng, pieces)
 
 
 def play_loop(session: Session) -> Sound:
-    """A recording, brought to the song's tempo if its own is known and near."""
+    """A recorded drum loop, resampled to the song's tempo if its own is known and near that."""
     rng = session.rng
     loops = matching(session.material.loops, session.style().loops)
     near = [loop for loop in loops if 0.8 < loop.tempo / session.tempo < 1.25]
-    free = [loop for loop in loops if not loop.tempo]
-    if near and session.chart.meter == 4 and rng.random() < len(near) / (len(near) + len(free) / 2):
+    untimed = [loop for loop in loops if not loop.tempo]
+    if (
+        near
+        and session.chart.meter == 4
+        and rng.random() < len(near) / (len(near) + len(untimed) / 2)
+    ):
         tempo, sound = pick(rng, near)
         # Whole bars, or the beat would stumble where the loop joins.
         bar = 4 * 60 * RATE / tempo
-        whole = int(max(round(sound.shape[1] / bar - 0.4), 1) * bar) + 3
-        sound = np.pad(sound, ((0, 0), (0, whole)))[:, :whole]
+        loop_length = int(max(round(sound.shape[1] / bar - 0.4), 1) * bar) + 3
+        sound = np.pad(sound, ((0, 0), (0, loop_length)))[:, :loop_length]
         start = bar * int(rng.integers(64))
         speed = session.tempo / tempo
     else:
         session.is_off_beat = True
-        sound = pick(rng, free or loops).sound
+        sound = pick(rng, untimed or loops).sound
         start = rng.uniform(0, sound.shape[1])
         speed = log_uniform(rng, 0.8, 1.25)
-    planes = sound[: session.planes]
-    track = np.stack([effects.varispeed(plane, start, speed, LENGTH) for plane in planes])
-    if len(track) < session.planes:
-        track = session.with_reverb(session.centred(track[0]), (0.1, 0.8), (-25, -6))
+    channels = sound[: session.channels]
+    track = np.stack([effects.varispeed(channel, start, speed, LENGTH) for channel in channels])
+    if len(track) < session.channels:
+        track = session.with_reverb(
+            session.centred(track[0]), seconds=(0.1, 0.8), level_db=(-25, -6)
+        )
     elif rng.random() < 0.2:
-        track = session.with_reverb(track, (0.2, 2), (-18, 0))
-    return _through_the_bus(rng, {"loop": track})["loop"]
+        track = session.with_reverb(track, seconds=(0.2, 2), level_db=(-18, 0))
+    return _drum_bus(rng, {"loop": track})["loop"]
 
 
 def _part(session: Session, style: Style, name: str) -> list[Note]:
@@ -94,8 +100,8 @@ def _part(session: Session, style: Style, name: str) -> list[Note]:
         if near:
             return scores.excerpt(rng, pick(rng, near).notes, session.chart)
     if name in ("written", "performance"):
-        made_up = {k: v for k, v in style.grooves.items() if k not in ("written", "performance")}
-        name = pick_weighted(rng, made_up)
+        generated = {k: v for k, v in style.grooves.items() if k not in ("written", "performance")}
+        name = pick_weighted(rng, generated)
     return groove(rng, session.chart, name)
 
 
@@ -109,8 +115,8 @@ def _home_kit(rng: Rng, kits: list[Kit], family: str) -> Kit:
     return related[pick_weighted(rng, weights)]
 
 
-def _in_a_room(rng: Rng, pieces: dict[str, Sound], style: Style, planes: int) -> dict[str, Sound]:
-    room = Room(rng, log_uniform(rng, *style.room), planes)
+def _in_a_room(rng: Rng, pieces: dict[str, Sound], style: Style, channels: int) -> dict[str, Sound]:
+    room = Room(rng, log_uniform(rng, *style.room), channels)
     sends = {name: decibels(rng, -12 if name == "kick" else -4, 0) for name in pieces}
     wet = {name: np.float32(sends[name]) * room.wet(piece[0]) for name, piece in pieces.items()}
     gain = np.float32(decibels(rng, *style.room_level) * rms(_sum(pieces)) / rms(_sum(wet)))
@@ -121,19 +127,24 @@ def _sum(pieces: dict[str, Sound]) -> Sound:
     return np.sum(list(pieces.values()), axis=0)
 
 
-def _through_the_bus(rng: Rng, pieces: dict[str, Sound]) -> dict[str, Sound]:
-    """EQ and dynamics on the sum of the pieces. Each gets the same, so they still add up to it."""
-    tone = effects.bells(rng, 2, 6)
-    tone += effects.butterworth(log_uniform(rng, 5, 40), "high")
+def _drum_bus(rng: Rng, pieces: dict[str, Sound]) -> dict[str, Sound]:
+    """The drum bus: EQ and dynamics, driven by the sum of the pieces.
+
+    Each piece gets the same filter and gain, so they still add up to the processed sum.
+    """
+    eq = effects.bells(rng, count=2, depth_db=6)
+    eq += effects.butterworth(log_uniform(rng, 5, 40), "high")
     # On records, most of the drums' energy is in the kick.
     if rng.random() < 0.55:
-        tone.append(effects.bell(rng.uniform(45, 90), rng.uniform(1, 9), 0.5))
-    pieces = {name: effects.filtered(piece, tone) for name, piece in pieces.items()}
+        eq.append(effects.bell(rng.uniform(45, 90), rng.uniform(1, 9), q=0.5))
+    pieces = {name: effects.filtered(piece, eq) for name, piece in pieces.items()}
     mid = _sum(pieces)[0]
     gain = np.ones_like(mid)
     if rng.random() < 0.2:
         # A gate: the inverse of a compressor.
-        gain /= effects.gain_curve(mid, 0.3 * rms(mid), rng.uniform(0.2, 0.6), 3e-4, 0.04)
+        gain /= effects.gain_curve(
+            mid, 0.3 * rms(mid), slope=rng.uniform(0.2, 0.6), attack=3e-4, release=0.04
+        )
     if rng.random() < 0.55:
         gain *= effects.compressor_gain(rng, mid * gain)
     if rng.random() < 0.25:

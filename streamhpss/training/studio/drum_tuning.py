@@ -1,4 +1,4 @@
-"""Making a new drum of a sample, as tuning, damping, microphones and an engineer would."""
+"""Augmenting a drum sample: random tuning, damping, EQ, clipping and reflections."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from streamhpss.training.studio.sound import (
 )
 from streamhpss.training.studio.synthetic_drums import Drum, thump
 
-_MOST_LAYERS = 4
+_MAX_LAYERS = 4
 # For each drum with a head: the range of its lowest mode in hertz, the chance that it is damped,
 # and the longest that it then sounds, in seconds.
 _HEADS = {
@@ -31,33 +31,37 @@ _HEADS = {
 }
 
 
-def _tone(rng: Rng, role: str) -> list[np.ndarray]:
-    tone = effects.bells(rng, 3, 9)
+def _random_eq(rng: Rng, role: str) -> list[np.ndarray]:
+    eq = effects.bells(rng, count=3, depth_db=9)
     if role not in _HEADS:
         if rng.random() < 0.15:
-            tone += effects.butterworth(log_uniform(rng, 2500, 12_000), "low", 1)
-        return tone
+            eq += effects.butterworth(log_uniform(rng, 2500, 12_000), "low", order=1)
+        return eq
     lowest = _HEADS[role][0][0]
-    tone += effects.bells(rng, 2, 8, highest=500)
+    eq += effects.bells(rng, count=2, depth_db=8, highest=500)
     if rng.random() < 0.55:
-        tone += effects.butterworth(log_uniform(rng, 15, 1.5 * lowest), "high")
-    # A soft beater, or a microphone that hears no click.
+        eq += effects.butterworth(log_uniform(rng, 15, 1.5 * lowest), "high")
+    # A soft beater, or a microphone that picks up no click.
     if rng.random() < 0.22:
-        tone += effects.butterworth(log_uniform(rng, 4 * lowest, 5000), "low", pick(rng, (1, 2)))
-    return tone
+        eq += effects.butterworth(log_uniform(rng, 4 * lowest, 5000), "low", pick(rng, (1, 2)))
+    return eq
 
 
 def _additions(rng: Rng, role: str) -> Sound:
-    """What sounds with each hit, against a hit whose peak is one."""
+    """Sounds to layer with each hit, at levels that suit a hit whose peak is one."""
     sounds = [np.zeros(1, np.float32)]
     if role == "kick" and rng.random() < 0.25:
         sounds.append(thump(rng) * np.float32(pick(rng, (-1, 1)) * log_uniform(rng, 0.3, 2.5)))
     if role in _HEADS and rng.random() < 0.2:
         # The shell, the other head or a nearby drum rings along.
         hertz = rng.uniform(*_HEADS[role][0]) * np.array([1, rng.uniform(1.1, 3)])
-        sizes = log_uniform(rng, 0.05, 0.5) * np.array([1, rng.random()])
-        ring = np.full(2, log_uniform(rng, 0.05, 0.35))
-        sounds.append(effects.fade_out(modes(hertz, sizes, 0 * hertz, ring, 2 * RATE), 1.5, 0.5))
+        amplitudes = log_uniform(rng, 0.05, 0.5) * np.array([1, rng.random()])
+        decay_time = np.full(2, log_uniform(rng, 0.05, 0.35))
+        sounds.append(
+            effects.fade_out(
+                modes(hertz, amplitudes, 0 * hertz, decay_time, 2 * RATE), hold=1.5, release=0.5
+            )
+        )
     if role in ("kick", "tom") and rng.random() < 0.2:
         # The snare's wires buzz.
         time = times(0.5)
@@ -76,15 +80,15 @@ def _attack_gain(rng: Rng) -> Sound:
 
 
 def retuned(rng: Rng, drum: Drum, role: str, may_damp: bool = True) -> Drum:
-    """All of a drum's layers changed alike, each with an `attack_level` of one."""
+    """A random variant of a drum. All its layers change alike, and get an `attack_level` of one."""
     speed = float(np.exp(rng.normal(0, 0.14)))
-    tone = _tone(rng, role)
+    eq = _random_eq(rng, role)
     additions = _additions(rng, role)
     attack_gain = _attack_gain(rng)
     _, damping_chance, longest = _HEADS.get(role, (None, 0.15, 0.4))
     is_damped = may_damp and rng.random() < damping_chance
     hold = log_uniform(rng, 0.03, longest) if is_damped else 3.0
-    # Against the peak: where the hit is clipped.
+    # The clipping level, relative to the peak. At 10 there is next to no clipping.
     ceiling = log_uniform(rng, 0.2, 1) if rng.random() < 0.3 else 10
     if role in _HEADS and rng.random() < 0.05:
         ceiling = log_uniform(rng, 0.03, 0.3)
@@ -94,25 +98,30 @@ def retuned(rng: Rng, drum: Drum, role: str, may_damp: bool = True) -> Drum:
     reflection_seed = int(rng.integers(2**31))
     polarity = pick(rng, (-1, 1))
     layers = []
-    for layer in drum[:: -max(len(drum) // _MOST_LAYERS, 1)][::-1]:
+    for layer in drum[:: -max(len(drum) // _MAX_LAYERS, 1)][::-1]:
         hit = effects.tune(layer, speed)
         hit = effects.fade_out(layered(hit / np.float32(peak(hit)), additions), hold, hold)
         hit[: len(attack_gain)] *= attack_gain[: len(hit)]
         if reflections:
             same_room = np.random.default_rng(reflection_seed)
             hit = effects.smear(same_room, hit, reflection_time, reflections)
-        hit = effects.filtered(np.pad(hit, (0, RATE // 50)), tone)
+        hit = effects.filtered(np.pad(hit, (0, RATE // 50)), eq)
         hit *= effects.clipping_gain(hit, ceiling * peak(hit), clips_hard)
         layers.append(hit * np.float32(polarity / attack_level(hit)))
     return layers
 
 
 def varied(rng: Rng, hit: Sound, role: str, amount: float) -> Sound:
-    """One stroke of many, no two alike. A kick's first cycles change least."""
+    """A slightly different copy of a hit, as no two strokes are alike.
+
+    A kick's first cycles change least.
+    """
     hit = effects.tune(hit, 1 + amount * rng.normal(0, 0.012))
-    other = effects.varispeed(hit, 0.0, 1 - amount * rng.uniform(0.02, 0.1), len(hit))
+    other = effects.varispeed(
+        hit, start=0.0, speed=1 - amount * rng.uniform(0.02, 0.1), length=len(hit)
+    )
     change = np.diff(other, prepend=other[:1]) if role == "kick" else other
     stroke = hit + np.float32(amount * rng.normal(0, 0.25)) * change
     # A softer stroke is darker, and a harder one brighter.
-    highs = effects.cut(stroke, 300 if role == "kick" else 2000, "high", 1)
+    highs = effects.cut(stroke, 300 if role == "kick" else 2000, "high", order=1)
     return stroke + np.float32(amount * rng.normal(0, 0.2)) * highs

@@ -70,9 +70,10 @@ _HI_HAT = ("hat", "open")
 
 @dataclass(frozen=True)
 class Drummer:
-    """Plays the kit ``home``, but takes the share ``borrows`` of its drums from ``kits``.
+    """Plays the kit ``home``, but takes each drum from ``kits`` with the probability ``borrows``.
 
-    ``kicks`` weighs the kinds of kick: ``"sampled"``, or a name in `SYNTHESISERS`.
+    ``kicks`` has the weights of a random choice of kick: ``"sampled"``, or a name in
+    `SYNTHESISERS`.
     """
 
     home: Kit
@@ -81,9 +82,12 @@ class Drummer:
     kicks: Mapping[str, float] = field(default_factory=lambda: {"sampled": 1})
 
     def play(
-        self, rng: Rng, notes: list[Note], seconds: float, planes: int = 1
+        self, rng: Rng, notes: list[Note], seconds: float, channels: int = 1
     ) -> dict[str, Sound]:
-        """The mid and perhaps the side of each piece of the kit that is played."""
+        """Render notes whose times are in seconds.
+
+        Returns (channels, samples) for each piece played.
+        """
         notes = [note for note in notes if note.pitch in ROLES]
         levels = {
             role: decibels(rng, db - _LEVEL_SPREAD_DB, db + _LEVEL_SPREAD_DB)
@@ -112,7 +116,7 @@ class Drummer:
                     hit = effects.fade_out(hit, later.min() - note.start, release)
                 hit = varied(rng, hit, role, amount) if amount else hit
                 add_at(track, hit, note.start, levels[role] * velocity**velocity_curve)
-            placed = _placed(rng, track, role, width, planes, has_overheads=not is_machine)
+            placed = _placed(rng, track, role, width, channels, has_overheads=not is_machine)
             pieces[PIECES[role]] = pieces.get(PIECES[role], 0) + placed
         return pieces
 
@@ -138,9 +142,9 @@ class Drummer:
             )
         if role in ("kick", "snare") and rng.random() < 0.15:
             # A second sample is laid under it.
-            under = self._borrowed(rng, role)[-1]
-            under = under * np.float32(decibels(rng, -12, 0) / peak(under))
-            drum = [layered(layer / np.float32(peak(layer)), under) for layer in drum]
+            second_sample = self._borrowed(rng, role)[-1]
+            second_sample = second_sample * np.float32(decibels(rng, -12, 0) / peak(second_sample))
+            drum = [layered(layer / np.float32(peak(layer)), second_sample) for layer in drum]
         return retuned(rng, drum, role, may_damp=kind not in ("open kick", "long machine kick"))
 
     def _sampled(self, rng: Rng, role: str) -> Drum:
@@ -155,17 +159,17 @@ class Drummer:
 
 
 def _placed(
-    rng: Rng, track: Sound, role: str, width: float, planes: int, has_overheads: bool
+    rng: Rng, track: Sound, role: str, width: float, channels: int, has_overheads: bool
 ) -> Sound:
     """One drum's track in the stereo field, perhaps with a reverb of its own."""
     position = float(np.clip(width * _LEVELS_AND_PANS[role][1] * rng.uniform(-1, 1), -1, 1))
     if has_overheads and rng.random() < (0.1 if role == "kick" else 0.55):
-        placed = effects.spread(rng, track, position, planes)
+        placed = effects.spread(rng, track, position, channels)
     else:
-        placed = effects.pan(track, position, planes)
+        placed = effects.pan(track, position, channels)
     if role in ("snare", "clap", "stick") and rng.random() < 0.3:
         placed = placed + np.float32(decibels(rng, -16, 0)) * reverberation(
-            rng, track, log_uniform(rng, 0.3, 2.2), planes
+            rng, track, log_uniform(rng, 0.3, 2.2), channels
         )
     if role != "kick" and not has_overheads and rng.random() < 0.08:
         placed = effects.echo(rng, placed, rng.uniform(0.08, min(0.4, len(track) / RATE / 4)))

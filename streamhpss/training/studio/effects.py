@@ -23,8 +23,8 @@ from streamhpss.training.studio.sound import (
 
 
 @compiled
-def _between(sound: Sound, position: float) -> np.float32:
-    """Catmull and Rom's cubic, one sample after ``position``."""
+def _interpolate(sound: Sound, position: float) -> np.float32:
+    """The Catmull-Rom interpolation of ``sound`` at ``position + 1``."""
     i = np.uint64(position)
     x = np.float32(position - i)
     a, b = np.float32(sound[i]), np.float32(sound[i + np.uint64(1)])
@@ -41,7 +41,7 @@ def varispeed(sound: Sound, start: float, speed: float, length: int) -> Sound:
     span = len(sound) - 3
     position = start % span
     for n in range(length):
-        out[n] = _between(sound, position)
+        out[n] = _interpolate(sound, position)
         position += speed
         if position >= span:
             position -= span
@@ -55,17 +55,18 @@ def warp(sound: Sound, speeds: Sound) -> Sound:
     position = 0.0
     for n in range(len(out)):
         if position < len(sound) - 3:
-            out[n] = _between(sound, position)
+            out[n] = _interpolate(sound, position)
         position += speeds[n]
     return out
 
 
 def tune(sound: Sound, speed: float) -> Sound:
-    return varispeed(sound, 0.0, speed, int((len(sound) - 4) / speed))
+    """Resample a whole sound, so that its pitch is ``speed`` times as high."""
+    return varispeed(sound, start=0.0, speed=speed, length=int((len(sound) - 4) / speed))
 
 
 def wander(rng: Rng, length: int, per_second: float) -> Sound:
-    """A slow random curve of about unit size."""
+    """A slow random curve of about unit size, with ``per_second`` random knots a second."""
     step = int(RATE / per_second)
     knots = white_noise(rng, length // step + 2)
     ramp = np.arange(step, dtype=np.float32) / step
@@ -74,17 +75,19 @@ def wander(rng: Rng, length: int, per_second: float) -> Sound:
 
 def humanise(rng: Rng, sound: Sound) -> Sound:
     """Let pitch, level and tone drift, so that a sampler's notes stop being exact copies."""
-    slip = wander(rng, len(sound), rng.uniform(1, 5)).astype(float) * log_uniform(rng, 5, 70)
-    drifting = warp(sound, 1 + np.diff(slip, prepend=slip[0]))
-    dark = cut(drifting, log_uniform(rng, 100, 1500), "low", 1)
+    time_offset = wander(rng, len(sound), rng.uniform(1, 5)).astype(float) * log_uniform(rng, 5, 70)
+    drifting = warp(sound, 1 + np.diff(time_offset, prepend=time_offset[0]))
+    dark = cut(drifting, log_uniform(rng, 100, 1500), "low", order=1)
     depth = np.float32(rng.uniform(0.03, 0.25))
-    level, tone = wander(rng, len(sound), 3), wander(rng, len(sound), 4)
+    level = wander(rng, len(sound), per_second=3)
+    tone = wander(rng, len(sound), per_second=4)
     return drifting * (1 + depth * level) + dark * depth * tone
 
 
 def fade_out(sound: Sound, hold: float, release: float) -> Sound:
     """The first ``hold`` seconds, then a release."""
-    start, tail = int(hold * RATE), max(int(release * RATE), 8)
+    start = int(hold * RATE)
+    tail = max(int(release * RATE), 8)
     out = sound[: start + tail].copy()
     out[start:] *= np.linspace(1, 0, tail, dtype=np.float32)[: len(out[start:])] ** 2
     return out
@@ -92,15 +95,22 @@ def fade_out(sound: Sound, hold: float, release: float) -> Sound:
 
 def bell(hertz: float, gain_db: float, q: float) -> np.ndarray:
     """A peaking filter, as one second-order section."""
-    angle, a = 2 * np.pi * hertz / RATE, 10 ** (gain_db / 40)
-    width, cosine = np.sin(angle) / (2 * q), -2 * np.cos(angle)
+    angle = 2 * np.pi * hertz / RATE
+    a = 10 ** (gain_db / 40)
+    width = np.sin(angle) / (2 * q)
+    cosine = -2 * np.cos(angle)
     row = np.array([1 + width * a, cosine, 1 - width * a, 1 + width / a, cosine, 1 - width / a])
     return row / row[3]
 
 
-def bells(rng: Rng, count: int, depth: float, highest: float = 14_000) -> list[np.ndarray]:
+def bells(rng: Rng, count: int, depth_db: float, highest: float = 14_000) -> list[np.ndarray]:
+    """``count`` random peaking filters, with gains of up to ``depth_db`` either way."""
     return [
-        bell(log_uniform(rng, 45, highest), rng.uniform(-depth, depth), log_uniform(rng, 0.4, 2.5))
+        bell(
+            log_uniform(rng, 45, highest),
+            rng.uniform(-depth_db, depth_db),
+            log_uniform(rng, 0.4, 2.5),
+        )
         for _ in range(count)
     ]
 
@@ -108,7 +118,7 @@ def bells(rng: Rng, count: int, depth: float, highest: float = 14_000) -> list[n
 def butterworth(hertz: float, kind: str, order: int = 2) -> list[np.ndarray]:
     """A ``"low"``-pass or ``"high"``-pass filter of order 1, 2 or 4, as second-order sections.
 
-    SciPy gives the same, but takes as long to design a filter as a drum hit takes to pass it.
+    SciPy gives the same, but takes as long to design the filter as it takes to filter a drum hit.
     """
     k = np.tan(np.pi * hertz / RATE)
     if order == 1:
@@ -123,39 +133,47 @@ def butterworth(hertz: float, kind: str, order: int = 2) -> list[np.ndarray]:
 
 
 @compiled
-def _section(c: tuple[float, ...], x: float, memory: tuple[float, float]) -> tuple:
-    y = c[0] * x + memory[0]
-    return y, (c[1] * x + memory[1] - c[4] * y, c[2] * x - c[5] * y)
+def _biquad(c: tuple[float, ...], x: float, state: tuple[float, float]) -> tuple:
+    """One sample through a biquad in transposed direct form II.
+
+    Returns the output and the state.
+    """
+    y = c[0] * x + state[0]
+    return y, (c[1] * x + state[1] - c[4] * y, c[2] * x - c[5] * y)
 
 
 @compiled
-def _four_sections(sections: tuple[tuple[float, ...], ...], sound: Sound) -> None:
-    """With all its state in registers, this takes a third of SciPy's time."""
+def _four_biquads(sections: tuple[tuple[float, ...], ...], sound: Sound) -> None:
+    """Filter in place by four biquads.
+
+    With all state in registers it takes a third of SciPy's time.
+    """
     first = second = third = fourth = (0.0, 0.0)
     for n in range(len(sound)):
         # The offset keeps the filter's tail out of the denormal range, where it crawls.
-        x, first = _section(sections[0], sound[n] + 1e-12, first)
-        x, second = _section(sections[1], x, second)
-        x, third = _section(sections[2], x, third)
-        sound[n], fourth = _section(sections[3], x, fourth)
+        x, first = _biquad(sections[0], sound[n] + 1e-12, first)
+        x, second = _biquad(sections[1], x, second)
+        x, third = _biquad(sections[2], x, third)
+        sound[n], fourth = _biquad(sections[3], x, fourth)
 
 
 def filtered(sound: Sound, sections: list[np.ndarray]) -> Sound:
     """Through second-order sections, along the last axis."""
     out = np.array(sound, np.float32, order="C")
     fours = np.array(sections + [np.array([1.0, 0, 0, 1, 0, 0])] * (-len(sections) % 4))
-    for plane in np.atleast_2d(out):
+    for channel in np.atleast_2d(out):
         for four in fours.reshape(-1, 4, 6):
-            _four_sections(tuple(map(tuple, four.tolist())), plane)
+            _four_biquads(tuple(map(tuple, four.tolist())), channel)
     return out
 
 
 def cut(sound: Sound, hertz: float, kind: str, order: int = 2) -> Sound:
+    """A `butterworth` filter. ``kind`` names what passes: ``"low"`` or ``"high"``."""
     return filtered(sound, butterworth(hertz, kind, order))
 
 
-def equalise(rng: Rng, sound: Sound, depth: float = 8, bands: int = 4) -> Sound:
-    return filtered(sound, bells(rng, bands, depth))
+def equalise(rng: Rng, sound: Sound, depth_db: float = 8, bands: int = 4) -> Sound:
+    return filtered(sound, bells(rng, bands, depth_db))
 
 
 def saturate(sound: Sound, drive: float, bias: float = 0.0) -> Sound:
@@ -166,12 +184,12 @@ def saturate(sound: Sound, drive: float, bias: float = 0.0) -> Sound:
 
 def amplifier(rng: Rng, sound: Sound, drive: float) -> Sound:
     """A guitar amplifier and its cabinet."""
-    driven = saturate(cut(sound, rng.uniform(60, 500), "high", 1), drive, rng.uniform(0, 0.4))
+    driven = saturate(cut(sound, rng.uniform(60, 500), "high", order=1), drive, rng.uniform(0, 0.4))
     cabinet = [
-        *butterworth(rng.uniform(3200, 7500), "low", 4),
+        *butterworth(rng.uniform(3200, 7500), "low", order=4),
         *butterworth(rng.uniform(50, 110), "high"),
-        bell(rng.uniform(90, 160), rng.uniform(0, 7), 1.2),
-        *(bell(log_uniform(rng, 300, 5000), rng.uniform(-8, 8), 3) for _ in range(4)),
+        bell(rng.uniform(90, 160), rng.uniform(0, 7), q=1.2),
+        *(bell(log_uniform(rng, 300, 5000), rng.uniform(-8, 8), q=3) for _ in range(4)),
     ]
     return filtered(driven, cabinet)
 
@@ -180,16 +198,24 @@ def amplifier(rng: Rng, sound: Sound, drive: float) -> Sound:
 def gain_curve(
     sound: Sound, threshold: float, slope: float, attack: float, release: float
 ) -> Sound:
-    """A compressor's gain for each sample."""
+    """A compressor's gain for each sample.
+
+    ``slope`` is 1 - 1 / ratio, so 1 is a limiter. The envelope is updated every 16 samples.
+    """
     step = 16
     gains = np.empty(len(sound), np.float32)
-    envelope, gain = threshold, 1.0
-    rise, fall = 1 - np.exp(-step / (attack * RATE)), 1 - np.exp(-step / (release * RATE))
+    envelope = threshold
+    gain = 1.0
+    attack_step, release_step = (
+        1 - np.exp(-step / (attack * RATE)),
+        1 - np.exp(-step / (release * RATE)),
+    )
     for start in range(0, len(sound), step):
-        end, peak = min(start + step, len(sound)), np.float32(0)
+        end = min(start + step, len(sound))
+        peak = np.float32(0)
         for n in range(start, end):
             peak = max(peak, abs(sound[n]))
-        envelope += (peak - envelope) * (rise if peak > envelope else fall)
+        envelope += (peak - envelope) * (attack_step if peak > envelope else release_step)
         change = (max(envelope / threshold, 1.0) ** -slope - gain) / step
         for n in range(start, end):
             gain += change
@@ -198,7 +224,7 @@ def gain_curve(
 
 
 def compressor_gain(rng: Rng, sound: Sound) -> Sound:
-    """The gain that a compressor with random settings would ride."""
+    """The gain for each sample of a compressor with random settings."""
     threshold = rms(sound) * decibels(rng, -6, 9)
     attack, release = log_uniform(rng, 3e-4, 0.03), log_uniform(rng, 0.04, 0.3)
     return gain_curve(sound, threshold, rng.uniform(0.3, 0.9), attack, release)
@@ -216,53 +242,56 @@ def clipping_gain(sound: Sound, ceiling: float, is_hard: bool) -> Sound:
 def smear(rng: Rng, sound: Sound, seconds: float, amount: float) -> Sound:
     """A mono sound with dense reflections of about ``seconds``, as a distant microphone has it."""
     time = times(4 * seconds)
-    response = cut(white_noise(rng, len(time)), log_uniform(rng, 200, 8000), "low", 1)
+    response = cut(white_noise(rng, len(time)), log_uniform(rng, 200, 8000), "low", order=1)
     reflections = signal.fftconvolve(sound, response * decay(time, seconds))
     return layered(sound, reflections * np.float32(amount * peak(sound) / peak(reflections)))
 
 
 def delayed(sound: Sound, samples: int) -> Sound:
-    """Later by so many samples, and as long as it was."""
+    """Delay by ``samples``, keeping the length."""
     late = np.zeros_like(sound)
     late[..., samples:] = sound[..., : max(sound.shape[-1] - samples, 0)]
     return late
 
 
-def pan(sound: Sound, position: float, planes: int = 2) -> Sound:
+def pan(sound: Sound, position: float, channels: int = 2) -> Sound:
     """A mono sound as mid and side, from -1 (right) to 1 (left)."""
-    return np.stack([sound, np.float32(position) * sound][:planes])
+    return np.stack([sound, np.float32(position) * sound][:channels])
 
 
-def spread(rng: Rng, sound: Sound, position: float, planes: int = 2) -> Sound:
-    """`pan`, as two microphones hear it: the far one later, and each in its own tone."""
-    if planes == 1:
+def spread(rng: Rng, sound: Sound, position: float, channels: int = 2) -> Sound:
+    """Pan as a spaced pair of microphones does: the far one is delayed, and has another EQ."""
+    if channels == 1:
         return sound[None]
-    late = delayed(equalise(rng, sound, 5, 2), int(log_uniform(rng, 2, 150)))
+    late = delayed(equalise(rng, sound, depth_db=5, bands=2), int(log_uniform(rng, 2, 150)))
     left, right = (sound, late) if position > 0 else (late, sound)
     left, right = left * np.float32(1 + position), right * np.float32(1 - position)
     return np.stack([left + right, left - right]) / 2
 
 
-def chorus(rng: Rng, sound: Sound, planes: int = 2) -> Sound:
-    """The sound with a wavering copy, which goes to the side where there is one."""
+def chorus(rng: Rng, sound: Sound, channels: int = 2) -> Sound:
+    """Add a copy with a modulated delay. In stereo, the copy is the side channel."""
     speeds = 1 + rng.uniform(0.002, 0.008) * np.sin(
         log_uniform(rng, 2, 20) * times(len(sound) / RATE + 1)[: len(sound)]
     )
     copy = warp(np.pad(sound, (int(rng.integers(300, 1200)), 0)), speeds.astype(float))
     copy *= np.float32(rng.uniform(0.3, 0.9))
-    return np.stack([sound, copy]) if planes == 2 else (sound + copy)[None]
+    return np.stack([sound, copy]) if channels == 2 else (sound + copy)[None]
 
 
 def echo(rng: Rng, sound: Sound, seconds: float) -> Sound:
-    out, step, feedback = sound.copy(), int(seconds * RATE), rng.uniform(0.15, 0.5)
+    out = sound.copy()
+    step = int(seconds * RATE)
+    feedback = rng.uniform(0.15, 0.5)
     for repeat in (1, 2, 3):
         out[..., repeat * step :] += np.float32(feedback**repeat) * sound[..., : -repeat * step]
     return out
 
 
 def lossy(rng: Rng, sound: Sound) -> Sound:
-    """(planes, samples) through Vorbis at a low quality and back."""
-    coded, level = io.BytesIO(), rng.uniform(0.7, 1)
+    """Encode (channels, samples) as Vorbis at a low quality, and decode it again."""
+    coded = io.BytesIO()
+    level = rng.uniform(0.7, 1)
     with soundfile.SoundFile(
         coded, "w", RATE, len(sound), format="OGG", compression_level=level
     ) as file:
@@ -272,17 +301,19 @@ def lossy(rng: Rng, sound: Sound) -> Sound:
     return soundfile.read(coded, dtype="float32", always_2d=True)[0].T
 
 
-def never_alike(rng: Rng, sound: Sound, seconds: float) -> Sound:
-    """(channels, samples) through another short burst of noise every so many seconds.
+def decorrelated(rng: Rng, sound: Sound, seconds: float) -> Sound:
+    """Convolve (channels, samples) with a short noise burst that changes every ``seconds``.
 
-    Attacks and timbre stay, but no waveform comes back.
+    Onsets and timbre are kept, but no waveform repeats.
     """
-    hop, length = int(seconds * RATE), sound.shape[1]
+    hop = int(seconds * RATE)
+    length = sound.shape[1]
     shape = np.exp(-np.arange(RATE // 8) / (log_uniform(rng, 0.005, 0.03) * RATE))
-    padded, window = np.pad(sound, ((0, 0), (hop, 2 * hop))), signal.get_window("hann", 2 * hop)
+    padded = np.pad(sound, ((0, 0), (hop, 2 * hop)))
+    window = signal.get_window("hann", 2 * hop)
     out = np.zeros((len(sound), length + 3 * hop + len(shape)), np.float32)
     for start in range(0, length + hop, hop):
         burst = shape * rng.standard_normal(len(shape)) / np.linalg.norm(shape)
-        piece = signal.fftconvolve(padded[:, start : start + 2 * hop] * window, burst[None])
-        out[:, start : start + piece.shape[1]] += piece
+        segment = signal.fftconvolve(padded[:, start : start + 2 * hop] * window, burst[None])
+        out[:, start : start + segment.shape[1]] += segment
     return out[:, hop : hop + length]

@@ -1,4 +1,4 @@
-"""Made-up drum parts, for the styles that the recorded performances lack."""
+"""Generated drum parts, for the styles that the recorded performances lack."""
 
 from collections.abc import Callable
 
@@ -11,14 +11,26 @@ from streamhpss.training.studio.sound import Rng, pick
 # A start in beats, a key and a velocity.
 _Hit = tuple[float, int, float]
 
+# General MIDI's drum keys.
 KICK = 36
-_STICK, _SNARE, _CLAP, _RIMSHOT = 37, 38, 39, 40
-_CLOSED_HAT, _PEDAL_HAT, _OPEN_HAT = 42, 44, 46
-_FLOOR_TOM, _LOW_TOM, _HIGH_TOM = 43, 45, 48
-_CRASH, _RIDE, _TAMBOURINE, _SHAKER = 49, 51, 54, 70
+_STICK = 37
+_SNARE = 38
+_CLAP = 39
+_RIMSHOT = 40
+_CLOSED_HAT = 42
+_PEDAL_HAT = 44
+_OPEN_HAT = 46
+_FLOOR_TOM = 43
+_LOW_TOM = 45
+_HIGH_TOM = 48
+_CRASH = 49
+_RIDE = 51
+_TAMBOURINE = 54
+_SHAKER = 70
 _BASS_DRUM = KEYS["bass drum"][0]
 _BRUSH_TAP = KEYS["brush tap"][0]
 _BRUSH_SWEEP = KEYS["brush sweep"][0]
+# Choices of `Density`.
 _STEADY = ((1, 1, 0), (1, 1, 0), (1, 0, 0), (1, 1, 1), (0, 1, 0))
 _SYNCOPATED = ((0.55, 0.3, 0), (0.5, 0.35, 0.12), (0.3, 0.2, 0.05))
 
@@ -32,9 +44,10 @@ def _riff(
     return [(start, key, softer if start % 1 else velocity) for start in starts]
 
 
-def _each_bar(chart: Chart, places: tuple[float, ...], key: int, velocity: float) -> list[_Hit]:
+def _each_bar(chart: Chart, beats: tuple[float, ...], key: int, velocity: float) -> list[_Hit]:
+    """A hit at each of these ``beats`` of every bar."""
     bars = range(0, int(chart.beats) + 1, chart.meter)
-    return [(bar + at, key, velocity) for bar in bars for at in places if at < chart.meter]
+    return [(bar + at, key, velocity) for bar in bars for at in beats if at < chart.meter]
 
 
 def _backbeats(rng: Rng, chart: Chart) -> tuple[float, ...]:
@@ -52,7 +65,7 @@ def _roll(rng: Rng, key: int, start: float, end: float) -> list[_Hit]:
 
 
 def _with_fills(rng: Rng, chart: Chart, hits: list[_Hit], chance: float) -> list[_Hit]:
-    """Before some of every second bar line, a run down the toms or a roll, and then a crash."""
+    """At every second bar line, with this chance, add a tom run or a roll, and a crash."""
     for bar in range(0, int(chart.beats), 2 * chart.meter):
         if rng.random() >= chance:
             continue
@@ -71,41 +84,47 @@ def _with_fills(rng: Rng, chart: Chart, hits: list[_Hit], chance: float) -> list
 
 def _percussion(rng: Rng, chart: Chart) -> list[_Hit]:
     key = pick(rng, (_TAMBOURINE, _SHAKER, _TAMBOURINE, _SHAKER, *KEYS["hand"][:4]))
-    return _riff(rng, chart, key, ((1, 1, 1), (0.5, 1, 0), (0.4, 0.4, 0.2)), 0.75)
+    return _riff(rng, chart, key, ((1, 1, 1), (0.5, 1, 0), (0.4, 0.4, 0.2)), velocity=0.75)
 
 
 def _backbeat(rng: Rng, chart: Chart) -> list[_Hit]:
     """Rock, pop and metal."""
-    hits = _riff(rng, chart, KICK, (*_SYNCOPATED, *_SYNCOPATED, (1, 0, 0), (1, 0.95, 0.8)), 0.9)
+    hits = _riff(
+        rng, chart, KICK, (*_SYNCOPATED, *_SYNCOPATED, (1, 0, 0), (1, 0.95, 0.8)), velocity=0.9
+    )
     snare = pick(rng, (_SNARE,) * 4 + (_RIMSHOT, _CLAP, _STICK))
-    hits += _each_bar(chart, _backbeats(rng, chart), snare, 0.92)
+    hits += _each_bar(chart, _backbeats(rng, chart), snare, velocity=0.92)
     cymbal = pick(rng, (_CLOSED_HAT,) * 4 + (_OPEN_HAT, _RIDE, _CRASH) * 2 + (_FLOOR_TOM, _SHAKER))
-    hits += _riff(rng, chart, cymbal, _STEADY, 0.8)
+    hits += _riff(rng, chart, cymbal, _STEADY, velocity=0.8)
     if rng.random() < 0.3:
-        hits += [hit for hit in _riff(rng, chart, _SNARE, ((0, 0.1, 0.25),), 0.35) if hit[0] % 1]
+        hits += [
+            hit for hit in _riff(rng, chart, _SNARE, ((0, 0.1, 0.25),), velocity=0.35) if hit[0] % 1
+        ]
     if rng.random() < 0.2:
         hits += _percussion(rng, chart)
-    return _with_fills(rng, chart, hits, 0.35)
+    return _with_fills(rng, chart, hits, chance=0.35)
 
 
 def _dance(rng: Rng, chart: Chart) -> list[_Hit]:
     """House and techno: a kick on every beat."""
-    hits = _riff(rng, chart, KICK, ((1, 0, 0), (1, 0, 0), (1, 0.1, 0.05)), 1)
+    hits = _riff(rng, chart, KICK, ((1, 0, 0), (1, 0, 0), (1, 0.1, 0.05)), velocity=1)
     if rng.random() < 0.8:
-        hits += _each_bar(chart, (1, 3), pick(rng, (_CLAP, _SNARE)), 0.9)
+        hits += _each_bar(chart, (1, 3), pick(rng, (_CLAP, _SNARE)), velocity=0.9)
     for key in (_OPEN_HAT, _CLOSED_HAT):
         if rng.random() < 0.65:
-            hits += _riff(rng, chart, key, ((0, 1, 0), (0.5, 1, 0.7)), 0.8)
+            hits += _riff(rng, chart, key, ((0, 1, 0), (0.5, 1, 0.7)), velocity=0.8)
     if rng.random() < 0.4:
         hits += _percussion(rng, chart)
-    return _with_fills(rng, chart, hits, 0.1)
+    return _with_fills(rng, chart, hits, chance=0.1)
 
 
 def _hip_hop(rng: Rng, chart: Chart) -> list[_Hit]:
     """Few kicks, with room for a long tail, and stuttering hi-hats."""
-    hits = _riff(rng, chart, KICK, ((0.3, 0.2, 0.05), (0.2, 0.15, 0), (0.4, 0.3, 0.1)), 1)
-    hits += _each_bar(chart, pick(rng, ((1, 3), (2,))), pick(rng, (_CLAP, _SNARE, _STICK)), 0.9)
-    hits += _riff(rng, chart, _CLOSED_HAT, ((1, 1, 0), (1, 1, 1), (1, 1, 0.3)), 0.8)
+    hits = _riff(rng, chart, KICK, ((0.3, 0.2, 0.05), (0.2, 0.15, 0), (0.4, 0.3, 0.1)), velocity=1)
+    hits += _each_bar(
+        chart, pick(rng, ((1, 3), (2,))), pick(rng, (_CLAP, _SNARE, _STICK)), velocity=0.9
+    )
+    hits += _riff(rng, chart, _CLOSED_HAT, ((1, 1, 0), (1, 1, 1), (1, 1, 0.3)), velocity=0.8)
     for beat in range(int(chart.beats)):
         if rng.random() < 0.1:
             hits += _roll(rng, _CLOSED_HAT, beat, beat + 0.5)
@@ -116,11 +135,13 @@ def _swing(rng: Rng, chart: Chart) -> list[_Hit]:
     """Jazz: time on the ride or with brushes, and a few accents on the snare and the kick."""
     has_brushes = rng.random() < 0.45
     skips = (1.5 + chart.swing, 3.5 + chart.swing)
-    keeper = _BRUSH_TAP if has_brushes and rng.random() < 0.7 else _RIDE
-    hits = _each_bar(chart, (0, 1, 2, 3), keeper, 0.75) + _each_bar(chart, skips, keeper, 0.55)
-    hits += _each_bar(chart, (1, 3) if chart.meter == 4 else (1, 2), _PEDAL_HAT, 0.7)
+    timekeeper = _BRUSH_TAP if has_brushes and rng.random() < 0.7 else _RIDE
+    hits = _each_bar(chart, (0, 1, 2, 3), timekeeper, velocity=0.75) + _each_bar(
+        chart, skips, timekeeper, velocity=0.55
+    )
+    hits += _each_bar(chart, (1, 3) if chart.meter == 4 else (1, 2), _PEDAL_HAT, velocity=0.7)
     if has_brushes:
-        hits += _each_bar(chart, (0, 1, 2, 3), _BRUSH_SWEEP, 0.8)
+        hits += _each_bar(chart, (0, 1, 2, 3), _BRUSH_SWEEP, velocity=0.8)
     if rng.random() < 0.3:
         hits += _each_bar(chart, (0, 1, 2, 3), KICK, rng.uniform(0.15, 0.4))
     for key in (_BRUSH_TAP if has_brushes else _SNARE, KICK):
@@ -135,14 +156,14 @@ def _swing(rng: Rng, chart: Chart) -> list[_Hit]:
 def _ballad(rng: Rng, chart: Chart) -> list[_Hit]:
     """A few sparse drums, as behind a singer with a guitar."""
     low = pick(rng, (KICK, KICK, KICK, _FLOOR_TOM, _BASS_DRUM))
-    hits = _riff(rng, chart, low, ((0.25, 0.05, 0), (0.5, 0.1, 0), (1, 0, 0)), 0.9)
+    hits = _riff(rng, chart, low, ((0.25, 0.05, 0), (0.5, 0.1, 0), (1, 0, 0)), velocity=0.9)
     if rng.random() < 0.7:
         key = pick(rng, (_STICK, _SNARE, _CLAP, _BRUSH_TAP, _TAMBOURINE, _LOW_TOM))
-        hits += _each_bar(chart, _backbeats(rng, chart), key, 0.8)
+        hits += _each_bar(chart, _backbeats(rng, chart), key, velocity=0.8)
     if rng.random() < 0.6:
         key = pick(rng, (_SHAKER, _TAMBOURINE, _BRUSH_TAP, _BRUSH_SWEEP, _RIDE, _CLOSED_HAT))
-        hits += _riff(rng, chart, key, _STEADY, 0.7)
-    return _with_fills(rng, chart, hits, 0.12)
+        hits += _riff(rng, chart, key, _STEADY, velocity=0.7)
+    return _with_fills(rng, chart, hits, chance=0.12)
 
 
 def _hand_drums(rng: Rng, chart: Chart) -> list[_Hit]:
@@ -156,10 +177,10 @@ def _hand_drums(rng: Rng, chart: Chart) -> list[_Hit]:
             step = round(4 * start) % len(pattern)
             hits.append((start, int(pattern[step]), accents[step]))
     if rng.random() < 0.35:
-        hits += _riff(rng, chart, _BASS_DRUM, (*_SYNCOPATED, (1, 0, 0)), 0.9)
+        hits += _riff(rng, chart, _BASS_DRUM, (*_SYNCOPATED, (1, 0, 0)), velocity=0.9)
     shaker = pick(rng, (_TAMBOURINE, _SHAKER))
     if rng.random() < 0.4:
-        hits += _riff(rng, chart, shaker, _STEADY, 0.75)
+        hits += _riff(rng, chart, shaker, _STEADY, velocity=0.75)
     elif rng.random() < 0.25:
         for bar in range(0, int(chart.beats), chart.meter):
             hits += _roll(rng, shaker, bar, bar + int(rng.integers(1, chart.meter + 1)))
@@ -175,12 +196,14 @@ def _orchestra(rng: Rng, chart: Chart) -> list[_Hit]:
         starts = rhythm(rng, chart, ((0.5, 0.1, 0), (0.25, 0.05, 0), (0.9, 0.4, 0.1)))
         hits += [(start, pick(rng, KEYS["timpani"]), rng.uniform(0.5, 1)) for start, _ in starts]
     if bass_drum:
-        hits += _riff(rng, chart, pick(rng, (KICK, _BASS_DRUM)), ((0.2, 0, 0), (0.6, 0.1, 0)), 0.9)
+        hits += _riff(
+            rng, chart, pick(rng, (KICK, _BASS_DRUM)), ((0.2, 0, 0), (0.6, 0.1, 0)), velocity=0.9
+        )
     if snare:
-        hits += _riff(rng, chart, _SNARE, ((1, 0.7, 0.4), (0.6, 0.4, 0.2)), 0.7)
+        hits += _riff(rng, chart, _SNARE, ((1, 0.7, 0.4), (0.6, 0.4, 0.2)), velocity=0.7)
     if cymbals:
         hits += _riff(
-            rng, chart, pick(rng, (_CRASH, _TAMBOURINE)), ((0.15, 0, 0), (0.5, 0, 0)), 0.8
+            rng, chart, pick(rng, (_CRASH, _TAMBOURINE)), ((0.15, 0, 0), (0.5, 0, 0)), velocity=0.8
         )
     keys = sorted({key for _, key, _ in hits})
     for bar in range(chart.meter, int(chart.beats), chart.meter):
@@ -213,7 +236,7 @@ def groove(rng: Rng, chart: Chart, name: str) -> list[Note]:
     """A drum part, with its times in beats."""
     unevenness = rng.uniform(0.02, 0.1)
     return sorted(
-        Note(float(start), 0.1, int(key), float(np.clip(rng.normal(force, unevenness), 0.05, 1)))
-        for start, key, force in _GROOVES[name](rng, chart)
+        Note(float(start), 0.1, int(key), float(np.clip(rng.normal(velocity, unevenness), 0.05, 1)))
+        for start, key, velocity in _GROOVES[name](rng, chart)
         if 0 <= start < chart.beats
     )

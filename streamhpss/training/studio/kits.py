@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from streamhpss.training.studio import effects
-from streamhpss.training.studio.instruments import attacks
+from streamhpss.training.studio.instruments import find_onsets
 from streamhpss.training.studio.scores import Note
 from streamhpss.training.studio.sound import RATE, Sound, load, peak, rms
 from streamhpss.training.studio.soundfont import DRUM_BANK, font
@@ -110,9 +110,15 @@ class Kit:
     drums: dict[str, list[Drum]] = field(default_factory=lambda: defaultdict(list))
 
     def add(self, role: str, samples: list[Sound]) -> None:
-        heard = [sample for sample in samples if len(sample) > 400 and np.abs(sample).max() > 1e-4]
-        if heard and role != "skip":
-            self.drums[role].append(sorted(map(_trim, heard), key=attack_level))
+        """Add one drum, whose velocity layers are ``samples``.
+
+        Empty and silent ones are left out.
+        """
+        audible = [
+            sample for sample in samples if len(sample) > 400 and np.abs(sample).max() > 1e-4
+        ]
+        if audible and role != "skip":
+            self.drums[role].append(sorted(map(_trim, audible), key=attack_level))
 
 
 def _role(name: str) -> str:
@@ -126,9 +132,10 @@ def attack_level(sample: Sound) -> float:
 
 
 def _trim(sample: Sound) -> Sound:
+    """Cut the silence before and after a hit, and limit it to three seconds."""
     level = np.abs(sample) / np.abs(sample).max()
     start, end = max(int(np.argmax(level > 0.03)) - 40, 0), np.flatnonzero(level > 3e-4)[-1]
-    return effects.fade_out(np.pad(sample[start:end], (0, 400)), 2.5, 0.5)
+    return effects.fade_out(np.pad(sample[start:end], (0, 400)), hold=2.5, release=0.5)
 
 
 def _folder_kits(folder: Path) -> list[Kit]:
@@ -169,23 +176,23 @@ def _font_percussion(name: str) -> list[Kit]:
     """A General MIDI font's hand drums, and its orchestral ones."""
     hand = Kit(f"{name}-hand", "hand")
     for key in KEYS["hand"] + KEYS["shaker"]:
-        hand.add(ROLES[key], _font_drum(name, key, 0, DRUM_BANK))
+        hand.add(ROLES[key], _font_drum(name, key, program=0, bank=DRUM_BANK))
     for key in (43, 50):
-        hand.add("bass drum", _font_drum(name, key, _TAIKO_PROGRAM, 0))
+        hand.add("bass drum", _font_drum(name, key, program=_TAIKO_PROGRAM, bank=0))
     orchestral = Kit(f"{name}-orchestral", "orchestral")
     for role, key in (("kick", 36), ("snare", 38), ("shaker", 54), ("crash", 57), ("crash", 59)):
         orchestral.add(role, _font_drum(name, key, _ORCHESTRAL_SET, DRUM_BANK))
     for key in range(40, 56, 3):
-        orchestral.add("timpani", _font_drum(name, key, TIMPANI_PROGRAM, 0))
+        orchestral.add("timpani", _font_drum(name, key, program=TIMPANI_PROGRAM, bank=0))
     return [hand, orchestral]
 
 
 def loop_kit(name: str, family: str, loop: Sound) -> Kit:
     """The kick and the snare of a mono drum loop, where they can be cut out cleanly."""
     kit = Kit(name, family)
-    lows = effects.cut(loop, 110, "low", 4)
-    middles = effects.cut(effects.cut(loop, 150, "high", 4), 2500, "low")
-    starts = sorted({*attacks(lows), *attacks(middles)})
+    lows = effects.cut(loop, 110, "low", order=4)
+    middles = effects.cut(effects.cut(loop, 150, "high", order=4), 2500, "low")
+    starts = sorted({*find_onsets(lows), *find_onsets(middles)})
     hits = defaultdict(list)
     for start in starts:
         # The two bands find one attack a few milliseconds apart.
@@ -195,7 +202,9 @@ def loop_kit(name: str, family: str, loop: Sound) -> Kit:
         before = rms(loop[max(early - RATE // 40, 0) : early])
         if end - start < RATE // 7 or before > 0.12 * rms(loop[onset]):
             continue
-        hit = effects.fade_out(loop[early:], min((end - start) / RATE - 0.05, 0.8), 0.04)
+        hit = effects.fade_out(
+            loop[early:], hold=min((end - start) / RATE - 0.05, 0.8), release=0.04
+        )
         if rms(lows[onset]) > 1.5 * rms(middles[onset]):
             hits["kick"].append(_without_cymbals(hit))
         elif rms(middles[onset]) > max(4 * rms(lows[onset]), 0.7 * rms(loop[onset])):
@@ -209,8 +218,8 @@ def loop_kit(name: str, family: str, loop: Sound) -> Kit:
 
 def _without_cymbals(kick: Sound) -> Sound:
     """A hi-hat is often struck with the kick, so the highs are kept only for the beater's click."""
-    lows = effects.cut(kick, 1000, "low", 4)
-    click = effects.fade_out(kick - lows, 0.01, 0.03)
+    lows = effects.cut(kick, 1000, "low", order=4)
+    click = effects.fade_out(kick - lows, hold=0.01, release=0.03)
     lows[: len(click)] += click
     return lows
 
@@ -220,9 +229,9 @@ def load_kits(hits: Path) -> list[Kit]:
     folders = [folder for folder in sorted(hits.iterdir()) if folder.is_dir()]
     kits = [kit for folder in folders for kit in _folder_kits(folder)]
     kits += [_hydrogen_kit(n, family) for family, names in _HYDROGEN_KITS.items() for n in names]
-    kits += [_font_kit(name, 0, 0) for name in ("black-pearl", "red-zeppelin")]
+    kits += [_font_kit(name, program=0, bank=0) for name in ("black-pearl", "red-zeppelin")]
     kits += [
         _font_kit(n, program, DRUM_BANK) for n in ("fluid", "musescore") for program in _FONT_SETS
     ]
     kits += [kit for name in ("fluid", "musescore", "timgm") for kit in _font_percussion(name)]
-    return [*kits, _font_kit("timgm", 0, DRUM_BANK)]
+    return [*kits, _font_kit("timgm", program=0, bank=DRUM_BANK)]

@@ -1,4 +1,4 @@
-"""The samples, recordings and MIDI that a band plays from, split for training and validation."""
+"""The samples, recordings and MIDI that songs are made of, split for training and validation."""
 
 import re
 from collections.abc import Mapping
@@ -70,7 +70,11 @@ def _parts(path: Path, fewest_notes: int) -> list[Part]:
 
 def _sliced(recordings: Mapping[str, Sound]) -> dict[str, list[Sound]]:
     found = {name: slices(sound) for name, sound in recordings.items()}
-    return {name: pieces for name, pieces in found.items() if len(pieces) >= _FEWEST_SLICES}
+    return {
+        name: found_slices
+        for name, found_slices in found.items()
+        if len(found_slices) >= _FEWEST_SLICES
+    }
 
 
 def _whole_recording(path: Path) -> Path:
@@ -89,25 +93,25 @@ class Material:
     """
 
     def __init__(self, sources: Path, kits: list[Kit], validation: bool) -> None:
-        def ours(folder: Path, pattern: str = "*") -> list[Path]:
+        def in_split(folder: Path, pattern: str = "*") -> list[Path]:
             paths = sorted(folder.glob(pattern))
             return [path for path in paths if held_out(path.name) == validation]
 
         self.fonts = ("timgm",) if validation else ("fluid", "musescore")
         self.performances = [
             part
-            for path in ours(sources / "drum-midi", "*.mid")
+            for path in in_split(sources / "drum-midi", "*.mid")
             for part in _parts(path, fewest_notes=17)
             if part.program == DRUMS
         ]
-        songs = [path for folder in scores.SONG_FOLDERS for path in ours(Path(folder), "*.mid")]
+        songs = [path for folder in scores.SONG_FOLDERS for path in in_split(Path(folder), "*.mid")]
         self.written_parts = [part for path in songs for part in _parts(path, fewest_notes=41)]
 
         self.loops = {
             path.stem: Loop(
                 0 if re.search(_ODD_METER, path.stem) else tempo_of(path), load_mid_side(path)
             )
-            for path in ours(sources / "drums")
+            for path in in_split(sources / "drums")
         }
         self.kits = [kit for kit in kits if (kit.name in VALIDATION_KITS) == validation]
         # These have only a kick and a snare, so they lend drums and are never played whole.
@@ -119,19 +123,21 @@ class Material:
             if re.search(_KIT_LOOPS, name)
         ]
 
-        paths = ours(sources / "instruments")
+        paths = in_split(sources / "instruments")
         recordings = {path.stem: load(_whole_recording(path)) for path in paths}
         self.basses = {n: x for n, x in recordings.items() if re.search("bass|-cb-", n)}
         self.instruments = {n: x for n, x in recordings.items() if n not in self.basses}
-        self.voices = {path.stem: load(path) for path in ours(sources / "voice")}
-        self.speech = {path.stem: load(path) for path in ours(sources / "speech")}
+        self.voices = {path.stem: load(path) for path in in_split(sources / "voice")}
+        self.speech = {path.stem: load(path) for path in in_split(sources / "speech")}
 
         direct = {n: x for n, x in recordings.items() if re.search(_DIRECT_GUITARS, n)}
-        self.low_guitar_slices = _sliced({n: effects.tune(x, 0.5) for n, x in direct.items()})
+        self.low_guitar_slices = _sliced({n: effects.tune(x, speed=0.5) for n, x in direct.items()})
         self.bass_slices = _sliced(self.basses)
         self.instrument_slices = _sliced(self.instruments)
         self.syllables = _sliced(self.voices)
-        strums = [load(path) for path in ours(_STRUMS) if path.suffix in (".wav", ".flac")]
-        if pieces := [piece for strum in strums for piece in slices(strum)[:1]]:
+        strums = [load(path) for path in in_split(_STRUMS) if path.suffix in (".wav", ".flac")]
+        if found_slices := [first_slice for strum in strums for first_slice in slices(strum)[:1]]:
             # One recording of many chords stands for several.
-            self.instrument_slices |= {f"acoustic-guitar-strums-{n}": pieces for n in range(4)}
+            self.instrument_slices |= {
+                f"acoustic-guitar-strums-{n}": found_slices for n in range(4)
+            }

@@ -1,4 +1,4 @@
-"""Notes: read from MIDI files, or made up as a band would play them."""
+"""Notes: read from MIDI files, or generated."""
 
 import logging
 from collections import defaultdict
@@ -46,7 +46,7 @@ class Note(NamedTuple):
 
 
 class Chart(NamedTuple):
-    """What the players of one song agree on.
+    """The chord chart and metre that all parts of a song follow.
 
     The song is ``beats`` long, with ``meter`` of them to a bar. Eighths between the beats come
     ``swing`` of a beat late. ``key`` is a pitch class, and ``roots`` holds the scale degree of each
@@ -109,22 +109,22 @@ def read_midi(path: Path) -> MidiSong:
 
 
 def excerpt(rng: Rng, notes: list[Note], chart: Chart) -> list[Note]:
-    """Some of a part from a bar in which it plays, repeated if the part is shorter."""
+    """An excerpt of a part, from a random bar in which it plays. A short part is looped."""
     meter = chart.meter
     end = meter * max(round(notes[-1].start / meter), 1)
     first = meter * int(min(pick(rng, notes).start, max(end - chart.beats, 0)) // meter)
     return [
-        note._replace(start=note.start - first + lap)
-        for lap in range(0, int(chart.beats) + 1, end)
+        note._replace(start=note.start - first + loop_start)
+        for loop_start in range(0, int(chart.beats) + 1, end)
         for note in notes
-        if -0.1 <= note.start - first + lap < chart.beats
+        if -0.1 <= note.start - first + loop_start < chart.beats
     ]
 
 
-def in_seconds(rng: Rng, notes: list[Note], tempo: float, looseness: float = 0.0) -> list[Note]:
-    """Beats to seconds. Each sixteenth's notes are off by about ``looseness`` seconds."""
+def in_seconds(rng: Rng, notes: list[Note], tempo: float, jitter: float = 0.0) -> list[Note]:
+    """Convert beats to seconds. The notes of each sixteenth are off by about ``jitter`` seconds."""
     beat = 60 / tempo
-    errors: dict[int, float] = defaultdict(lambda: rng.normal(0, looseness))
+    errors: dict[int, float] = defaultdict(lambda: rng.normal(0, jitter))
     return [
         note._replace(
             start=note.start * beat + errors[round(note.start * _STEPS_PER_BEAT)],
@@ -135,15 +135,15 @@ def in_seconds(rng: Rng, notes: list[Note], tempo: float, looseness: float = 0.0
 
 
 def rhythm(rng: Rng, chart: Chart, densities: tuple[Density, ...]) -> list[tuple[float, float]]:
-    """A riff of one of these densities, over and over: each note's start, and the gap after it."""
+    """A repeating riff of one of these densities, as (start, gap to the next note) in beats."""
     beat, eighth, sixteenth = pick(rng, densities)
     riff_beats = chart.meter * pick(rng, (1, 2, 2, 4))
     chances = np.tile([beat, sixteenth, eighth, sixteenth], riff_beats)
     steps = rng.random(len(chances)) < chances
     steps[0] |= beat > 0 or not steps.any()
-    lateness = chart.swing * np.array([0, 0.5, 1, 0.5])
+    swing_delays = chart.swing * np.array([0, 0.5, 1, 0.5])
     starts = [
-        step / _STEPS_PER_BEAT + float(lateness[step % _STEPS_PER_BEAT])
+        step / _STEPS_PER_BEAT + float(swing_delays[step % _STEPS_PER_BEAT])
         for step in range(int(chart.beats + riff_beats + 1) * _STEPS_PER_BEAT)
         if steps[step % len(steps)]
     ]
@@ -160,17 +160,17 @@ def _with_the_kick(rng: Rng, chart: Chart, kicks: list[float]) -> list[tuple[flo
 
 def line(rng: Rng, chart: Chart, lowest: int, kicks: list[float] | None = None) -> list[Note]:
     """A bass line or a melody, which follows the beats in ``kicks`` if given."""
-    wandering = pick(rng, (0, 0.3, 0.9))
+    leap_chance = pick(rng, (0, 0.3, 0.9))
     legato = min(rng.uniform(0.4, 1.5), 1)
-    force = rng.uniform(0.6, 0.95)
+    mean_velocity = rng.uniform(0.6, 0.95)
     # A riff comes round again; other lines find new notes in every bar.
     period = _STEPS_PER_BEAT * chart.meter * pick(rng, (1, 2, 2, 4, 64))
-    moves = rng.integers(-1, 6, period) * (rng.random(period) < wandering)
+    moves = rng.integers(-1, 6, period) * (rng.random(period) < leap_chance)
     starts = _with_the_kick(rng, chart, kicks) if kicks else rhythm(rng, chart, _LINE_DENSITIES)
     notes = []
     for start, gap in starts:
         degree = chart.root_at(start) + int(moves[round(start * _STEPS_PER_BEAT) % period])
-        velocity = float(np.clip(rng.normal(force, 0.08), 0.2, 1))
+        velocity = float(np.clip(rng.normal(mean_velocity, 0.08), 0.2, 1))
         notes.append(Note(start, gap * legato, chart.pitch(lowest, degree), velocity))
     return notes
 
@@ -184,7 +184,7 @@ def walking_bass(rng: Rng, chart: Chart) -> list[Note]:
         is_downbeat = start % chart.meter == 0
         degree = chart.root_at(start) if is_downbeat else abs(degree + int(rng.integers(-2, 4)))
         velocity = rng.uniform(0.65, 1) if start % 1 == 0 else rng.uniform(0.4, 0.8)
-        notes.append(Note(start, gap * legato, chart.pitch(27, degree), velocity))
+        notes.append(Note(start, gap * legato, chart.pitch(lowest=27, degree=degree), velocity))
     return notes
 
 

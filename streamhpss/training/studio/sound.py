@@ -1,4 +1,4 @@
-"""What all of the studio shares: its sample rate, reading files, and drawing at random."""
+"""What the whole studio shares: its sample rate, reading files, and random draws."""
 
 import zlib
 from collections.abc import Mapping, Sequence
@@ -80,7 +80,7 @@ def log_uniform(rng: Rng, low: float, high: float) -> float:
 
 
 def decibels(rng: Rng, low: float, high: float) -> float:
-    """A random gain."""
+    """A linear gain, drawn uniformly between ``low`` and ``high`` dB."""
     return float(10 ** (rng.uniform(low, high) / 20))
 
 
@@ -89,7 +89,7 @@ def white_noise(rng: Rng, length: int) -> Sound:
 
 
 def rms(sound: Sound) -> float:
-    """The level of one channel: the powers of mid and side add up."""
+    """The RMS level of one output channel. The powers of mid and side add up."""
     flat = sound.ravel()
     return float(np.sqrt(flat @ flat / max(sound.shape[-1], 1))) + 1e-12
 
@@ -107,7 +107,7 @@ def times(seconds: float) -> Sound:
 
 
 def decay(time: Sound, seconds: float) -> Sound:
-    """An exponential envelope. It stops short of the denormal range, where arithmetic crawls."""
+    """An exponential envelope. It stops short of denormal numbers, on which arithmetic is slow."""
     return np.exp(np.maximum(time * np.float32(-1 / seconds), -30))
 
 

@@ -39,12 +39,13 @@ class SoundFont:
 
     def play(self, notes: list[Note], seconds: float, program: int, bank: int = 0) -> Sound:
         """Render notes whose times are in seconds."""
-        fluid, synth = self._fluid, self._synth
+        fluid = self._fluid
+        synth = self._synth
         fluid.fluid_synth_all_sounds_off(synth, -1)
         if fluid.fluid_synth_program_select(synth, 0, self._font, bank, program):
             raise StreamhpssError(f"the SoundFont has no program {program} in bank {bank}")
         length = int(seconds * RATE)
-        # Whole blocks only, so that nothing of one take is left for the next.
+        # FluidSynth renders in blocks. Asking for whole ones leaves no samples for the next call.
         stereo = np.zeros((2, length + -length % _BLOCK), np.float32)
         events = [(note.start, note.pitch, max(int(note.velocity * 127), 1)) for note in notes]
         events += [(note.start + max(note.length - 1e-3, 5e-3), note.pitch, 0) for note in notes]

@@ -15,7 +15,11 @@ Weights = Mapping[str, float]
 
 @dataclass(frozen=True)
 class Style:
-    """``performances``, ``loops`` and ``recordings`` are patterns for the names of source files."""
+    """The settings of one genre. ``share`` is its weight in the corpus.
+
+    ``performances``, ``loops`` and ``recordings`` are regular expressions for the names of source
+    files.
+    """
 
     share: float
     tempos: Range

@@ -6,6 +6,7 @@ Every range is wider than real drums are likely to need, so that real ones fall 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import signal
@@ -28,10 +29,10 @@ from streamhpss.training.studio.sound import (
 # One drum's samples, soft to loud.
 Drum = list[Sound]
 
-_FORCES = (0.6, 0.8, 1.0)
-_LONGEST = 3.0
-# Modes against the lowest. An ideal membrane's are inharmonic. A tabla's paste makes them
-# harmonic, and the air in a kettle brings those of timpani near to 2 : 3 : 4 : 5.
+_VELOCITIES = (0.6, 0.8, 1.0)
+_MAX_SECONDS = 3.0
+# Mode frequencies as multiples of the lowest. An ideal membrane's are inharmonic. A tabla's paste
+# makes them harmonic, and the air in a kettle brings those of timpani near to 2 : 3 : 4 : 5.
 _MEMBRANE = (1, 1.59, 2.14, 2.3, 2.65, 2.92, 3.16, 3.5, 3.6, 4.06, 4.15, 4.83)
 _TABLA = (1, 2, 3, 4, 5, 6.1)
 _TIMPANI = (1, 1.5, 1.98, 2.44, 2.9, 3.36, 0.83, 1.68, 2.2)
@@ -41,12 +42,13 @@ _TIMPANI = (1, 1.5, 1.98, 2.44, 2.9, 3.36, 0.83, 1.68, 2.2)
 class _Head:
     """The ranges from which a drum with a head is drawn. Times are time constants in seconds.
 
-    ``bend`` is how far above its pitch a hit starts, as a share, or below it if negative.
-    ``overtones``, ``thud`` and ``hiss`` are levels against the lowest mode.
+    ``hertz`` and ``decay_time`` are those of the lowest mode. ``bend`` is the fraction by which a
+    hit starts above its pitch, or below it if negative. ``overtones``, ``thud`` and ``hiss`` are
+    amplitudes relative to the lowest mode.
     """
 
     hertz: Range
-    ring: Range
+    decay_time: Range
     overtones: Range = (0.03, 0.8)
     bend: Range = (0.01, 0.3)
     bend_time: Range = (0.01, 0.15)
@@ -61,17 +63,17 @@ class _Head:
 
 def _headed_drum(head: _Head, rng: Rng) -> Drum:
     count = len(head.ratios)
-    ring = log_uniform(rng, *head.ring)
+    decay_time = log_uniform(rng, *head.decay_time)
     ratios = np.array(head.ratios) * np.exp(rng.normal(0, head.mistuning, count))
     hertz = log_uniform(rng, *head.hertz) * ratios
-    sizes = np.r_[1, rng.random(count - 1) * log_uniform(rng, *head.overtones) / ratios[1:]]
-    decays = ring * np.r_[1, np.exp(rng.normal(-0.4, 0.6, count - 1))]
+    amplitudes = np.r_[1, rng.random(count - 1) * log_uniform(rng, *head.overtones) / ratios[1:]]
+    decays = decay_time * np.r_[1, np.exp(rng.normal(-0.4, 0.6, count - 1))]
     if rng.random() < head.second_head:
         hertz[-1] = hertz[0] * rng.uniform(0.8, 1.5)
-        sizes[-1] = rng.uniform(0.1, 0.8) * pick(rng, (-1, 1))
-        decays[-1] = ring * log_uniform(rng, 0.7, 3)
-    decays = np.minimum(decays, 1.2 * head.ring[1])
-    seconds = min(max(5 * decays.max(), 0.5), _LONGEST)
+        amplitudes[-1] = rng.uniform(0.1, 0.8) * pick(rng, (-1, 1))
+        decays[-1] = decay_time * log_uniform(rng, 0.7, 3)
+    decays = np.minimum(decays, 1.2 * head.decay_time[1])
+    seconds = min(max(5 * decays.max(), 0.5), _MAX_SECONDS)
     time = times(seconds)
     bend = np.sign(head.bend[0]) * log_uniform(rng, *np.abs(head.bend))
     bend_curve = bend * decay(time, log_uniform(rng, *head.bend_time)).astype(float)
@@ -79,65 +81,69 @@ def _headed_drum(head: _Head, rng: Rng) -> Drum:
     thud *= np.minimum(time / 1e-3, 1)
     thud_noise = effects.cut(white_noise(rng, len(time)), hertz[0] * log_uniform(rng, 1, 8), "low")
     hiss = log_uniform(rng, *head.hiss) * decay(time, log_uniform(rng, *head.hiss_time))
-    hiss_tone = effects.butterworth(log_uniform(rng, 1500, 14_000), "low", 1)
-    hiss_tone += effects.bells(rng, 3, 10)
+    hiss_eq = effects.butterworth(log_uniform(rng, 1500, 14_000), "low", order=1)
+    hiss_eq += effects.bells(rng, count=3, depth_db=10)
     layers = []
-    for force in _FORCES:
-        struck = sizes * np.exp(rng.normal(0, 0.2, count))
-        tone = modes(hertz, struck, 0 * hertz, decays, len(time) + RATE // 2)
-        hit = effects.warp(tone, 1 + force * bend_curve)
+    for velocity in _VELOCITIES:
+        layer_amplitudes = amplitudes * np.exp(rng.normal(0, 0.2, count))
+        tone = modes(hertz, layer_amplitudes, 0 * hertz, decays, len(time) + RATE // 2)
+        hit = effects.warp(tone, 1 + velocity * bend_curve)
         hit += thud * thud_noise / thud_noise.std()
-        hit += force * hiss * effects.filtered(white_noise(rng, len(time)), hiss_tone)
+        hit += velocity * hiss * effects.filtered(white_noise(rng, len(time)), hiss_eq)
         layers.append(effects.fade_out(hit, 0.7 * seconds, 0.3 * seconds))
     return layers
 
 
-def _swept_kick(ring: Range, rng: Rng) -> Drum:
+def _swept_kick(rng: Rng, decay_time: Range) -> Drum:
     """A drum machine's: a sine that dives onto its pitch, perhaps driven into a square wave."""
     hold = log_uniform(rng, 0.005, 0.15)
-    fall = log_uniform(rng, *ring)
-    seconds = min(hold + fall * rng.uniform(2, 6), _LONGEST)
+    decay_seconds = log_uniform(rng, *decay_time)
+    seconds = min(hold + decay_seconds * rng.uniform(2, 6), _MAX_SECONDS)
     time = times(seconds + 0.05)
     fast_dive = log_uniform(rng, 0.3, 40) * decay(time, log_uniform(rng, 0.001, 0.012))
-    slow_dive = log_uniform(rng, 0.03, 3 if fall < 0.2 else 0.6)
+    slow_dive = log_uniform(rng, 0.03, 3 if decay_seconds < 0.2 else 0.6)
     slow_dive *= decay(time, log_uniform(rng, 0.01, 0.08))
     hertz = log_uniform(rng, 34, 78) * (1 + fast_dive + slow_dive)
     phase = 2 * np.pi * (np.cumsum(hertz, dtype=float) / RATE + pick(rng, (0, 0, 0.25)))
-    hit = np.sin(phase).astype(np.float32) * decay(np.maximum(time - hold, 0), fall)
+    hit = np.sin(phase).astype(np.float32) * decay(np.maximum(time - hold, 0), decay_seconds)
     if rng.random() < 0.45:
         hit *= effects.clipping_gain(hit, log_uniform(rng, 0.03, 0.9), rng.random() < 0.5)
-    click = effects.cut(white_noise(rng, len(time)), log_uniform(rng, 300, 5000), "high", 1)
+    click = effects.cut(white_noise(rng, len(time)), log_uniform(rng, 300, 5000), "high", order=1)
     click *= log_uniform(rng, 0.003, 0.5) * decay(time, log_uniform(rng, 0.001, 0.03))
     hit += np.float32(peak(hit)) * click
     return [effects.fade_out(hit, seconds, log_uniform(rng, 0.003, 0.05))]
 
 
-def _noisy_drum(lowest: Range, attack: Range, ring: Range, partials: int, rng: Rng) -> Drum:
-    """Noise above some frequency, with ``partials`` metallic modes in it."""
-    edge = log_uniform(rng, *lowest)
-    fall = log_uniform(rng, *ring)
-    rise = log_uniform(rng, *attack)
-    seconds = min(rise + 6 * fall, _LONGEST)
+def _noisy_drum(
+    rng: Rng, lowest: Range, attack: Range, decay_time: Range, partials: int = 0
+) -> Drum:
+    """Noise above a frequency drawn from ``lowest``, with ``partials`` metallic modes in it."""
+    cutoff = log_uniform(rng, *lowest)
+    decay_seconds = log_uniform(rng, *decay_time)
+    attack_seconds = log_uniform(rng, *attack)
+    seconds = min(attack_seconds + 6 * decay_seconds, _MAX_SECONDS)
     time = times(seconds)
-    tone = effects.butterworth(edge, "high") + effects.bells(rng, 4, 9)
-    tone += effects.butterworth(log_uniform(rng, 5000, 19_000), "low", 1)
-    hertz = np.exp(rng.uniform(np.log(edge / 2), np.log(15_000), partials))
-    decays = fall * np.exp(rng.normal(0.2, 0.5, partials))
+    eq = effects.butterworth(cutoff, "high") + effects.bells(rng, count=4, depth_db=9)
+    eq += effects.butterworth(log_uniform(rng, 5000, 19_000), "low", order=1)
+    hertz = np.exp(rng.uniform(np.log(cutoff / 2), np.log(15_000), partials))
+    decays = decay_seconds * np.exp(rng.normal(0.2, 0.5, partials))
     metal = log_uniform(rng, 0.02, 0.4)
     layers = []
-    for _ in _FORCES:
-        hit = white_noise(rng, len(time)) * decay(np.maximum(time - rise, 0), fall)
-        sizes = metal * rng.standard_normal(partials)
-        hit += modes(hertz, sizes, 0 * hertz, decays, len(time))
-        hit = effects.filtered(hit * np.minimum(time / rise, 1) ** 2, tone)
+    for _ in _VELOCITIES:
+        hit = white_noise(rng, len(time)) * decay(
+            np.maximum(time - attack_seconds, 0), decay_seconds
+        )
+        amplitudes = metal * rng.standard_normal(partials)
+        hit += modes(hertz, amplitudes, 0 * hertz, decays, len(time))
+        hit = effects.filtered(hit * np.minimum(time / attack_seconds, 1) ** 2, eq)
         layers.append(effects.fade_out(hit, 0.8 * seconds, 0.2 * seconds))
     return layers
 
 
 def _brush_tap(rng: Rng) -> Drum:
     """The wires land one by one, and hardly move the head."""
-    wires = _noisy_drum((300, 2000), (0.002, 0.015), (0.02, 0.12), 0, rng)
-    head = _headed_drum(_Head((150, 300), (0.02, 0.1), hiss=(0.005, 0.02)), rng)
+    wires = _noisy_drum(rng, lowest=(300, 2000), attack=(0.002, 0.015), decay_time=(0.02, 0.12))
+    head = _headed_drum(_Head(hertz=(150, 300), decay_time=(0.02, 0.1), hiss=(0.005, 0.02)), rng)
     body = log_uniform(rng, 0.05, 0.7)
     taps = []
     for tap, tone in zip(wires, head, strict=True):
@@ -153,43 +159,50 @@ def thump(rng: Rng) -> Sound:
     It is less than a cycle long, so much of it lies below 30 Hz.
     """
     hertz = np.array([log_uniform(rng, 14, 50)])
-    ring = np.array([log_uniform(rng, 0.006, 0.03)])
-    pulse = modes(hertz, np.ones(1), np.array([rng.uniform(0, 2)]), ring, RATE // 4)
+    decay_time = np.array([log_uniform(rng, 0.006, 0.03)])
+    pulse = modes(hertz, np.ones(1), np.array([rng.uniform(0, 2)]), decay_time, RATE // 4)
     contact = np.hanning(int(log_uniform(rng, 0.002, 0.012) * RATE)).astype(np.float32)
-    pulse = effects.cut(signal.fftconvolve(pulse, contact), 8, "high", 1)
-    return effects.fade_out(pulse / np.float32(peak(pulse)), 0.15, 0.1)
+    pulse = effects.cut(signal.fftconvolve(pulse, contact), 8, "high", order=1)
+    return effects.fade_out(pulse / np.float32(peak(pulse)), hold=0.15, release=0.1)
 
 
-def _headed(*ranges: Range, **more: object) -> Callable[[Rng], Drum]:
-    return partial(_headed_drum, _Head(*ranges, **more))  # type: ignore[arg-type]
+def _headed(**ranges: Any) -> Callable[[Rng], Drum]:
+    return partial(_headed_drum, _Head(**ranges))
+
+
+def _noisy(**ranges: Any) -> Callable[[Rng], Drum]:
+    return partial(_noisy_drum, **ranges)
 
 
 # fmt: off
 SYNTHESISERS: dict[str, Callable[[Rng], Drum]] = {
-    "damped kick": _headed((36, 100), (0.012, 0.1), bend=(0.05, 4), bend_time=(0.004, 0.05),
-                           hiss=(0.002, 0.6), second_head=0.5),
-    "open kick": _headed((42, 125), (0.06, 0.35), bend=(0.02, 0.8), bend_time=(0.01, 0.12),
-                         hiss=(0.002, 0.3), second_head=0.7),
-    "machine kick": partial(_swept_kick, (0.015, 0.16)),
-    "long machine kick": partial(_swept_kick, (0.16, 1.0)),
-    "snare": _headed((130, 330), (0.015, 0.14), hiss=(0.1, 2), hiss_time=(0.025, 0.16),
-                     bend=(0.02, 0.7), bend_time=(0.004, 0.05), second_head=0.5),
-    "tom": _headed((58, 260), (0.05, 0.6), bend=(0.03, 0.5), bend_time=(0.02, 0.3),
+    "damped kick": _headed(hertz=(36, 100), decay_time=(0.012, 0.1), bend=(0.05, 4),
+                           bend_time=(0.004, 0.05), hiss=(0.002, 0.6), second_head=0.5),
+    "open kick": _headed(hertz=(42, 125), decay_time=(0.06, 0.35), bend=(0.02, 0.8),
+                         bend_time=(0.01, 0.12), hiss=(0.002, 0.3), second_head=0.7),
+    "machine kick": partial(_swept_kick, decay_time=(0.015, 0.16)),
+    "long machine kick": partial(_swept_kick, decay_time=(0.16, 1.0)),
+    "snare": _headed(hertz=(130, 330), decay_time=(0.015, 0.14), hiss=(0.1, 2),
+                     hiss_time=(0.025, 0.16), bend=(0.02, 0.7), bend_time=(0.004, 0.05),
+                     second_head=0.5),
+    "tom": _headed(hertz=(58, 260), decay_time=(0.05, 0.6), bend=(0.03, 0.5), bend_time=(0.02, 0.3),
                    second_head=0.7),
-    "bass drum": _headed((30, 95), (0.1, 0.8), overtones=(0.2, 1.5), bend=(0.01, 0.25),
-                         hiss=(0.001, 0.1), second_head=0.6),
-    "conga": _headed((75, 480), (0.025, 0.3), bend=(0.005, 0.1), hiss=(0.01, 0.8)),
-    "tabla": _headed((200, 450), (0.08, 0.6), overtones=(0.3, 4), bend=(0.002, 0.02),
-                     thud=(0.02, 0.3), ratios=_TABLA, mistuning=0.005),
-    "low tabla": _headed((75, 150), (0.12, 0.6), overtones=(0.03, 0.4), bend=(-0.02, -0.35),
-                         bend_time=(0.03, 0.25), thud=(0.02, 0.3), ratios=_TABLA, mistuning=0.04),
-    "timpani": _headed((70, 210), (0.3, 1.2), overtones=(0.5, 2.5), bend=(0.002, 0.03),
-                       hiss=(0.001, 0.08), ratios=_TIMPANI, mistuning=0.012),
-    "hat": partial(_noisy_drum, (2000, 9000), (2e-4, 0.003), (0.008, 0.07), 24),
-    "cymbal": partial(_noisy_drum, (400, 6000), (2e-4, 0.02), (0.1, 1.2), 64),
-    "shaker": partial(_noisy_drum, (2000, 8000), (0.003, 0.04), (0.01, 0.06), 0),
-    "jingles": partial(_noisy_drum, (2500, 7000), (0.001, 0.015), (0.03, 0.2), 16),
+    "bass drum": _headed(hertz=(30, 95), decay_time=(0.1, 0.8), overtones=(0.2, 1.5),
+                         bend=(0.01, 0.25), hiss=(0.001, 0.1), second_head=0.6),
+    "conga": _headed(hertz=(75, 480), decay_time=(0.025, 0.3), bend=(0.005, 0.1), hiss=(0.01, 0.8)),
+    "tabla": _headed(hertz=(200, 450), decay_time=(0.08, 0.6), overtones=(0.3, 4),
+                     bend=(0.002, 0.02), thud=(0.02, 0.3), ratios=_TABLA, mistuning=0.005),
+    "low tabla": _headed(hertz=(75, 150), decay_time=(0.12, 0.6), overtones=(0.03, 0.4),
+                         bend=(-0.02, -0.35), bend_time=(0.03, 0.25), thud=(0.02, 0.3),
+                         ratios=_TABLA, mistuning=0.04),
+    "timpani": _headed(hertz=(70, 210), decay_time=(0.3, 1.2), overtones=(0.5, 2.5),
+                       bend=(0.002, 0.03), hiss=(0.001, 0.08), ratios=_TIMPANI, mistuning=0.012),
+    "hat": _noisy(lowest=(2000, 9000), attack=(2e-4, 0.003), decay_time=(0.008, 0.07), partials=24),
+    "cymbal": _noisy(lowest=(400, 6000), attack=(2e-4, 0.02), decay_time=(0.1, 1.2), partials=64),
+    "shaker": _noisy(lowest=(2000, 8000), attack=(0.003, 0.04), decay_time=(0.01, 0.06)),
+    "jingles": _noisy(lowest=(2500, 7000), attack=(0.001, 0.015), decay_time=(0.03, 0.2),
+                      partials=16),
     "brush tap": _brush_tap,
-    "brush sweep": partial(_noisy_drum, (600, 3500), (0.04, 0.25), (0.05, 0.2), 0),
+    "brush sweep": _noisy(lowest=(600, 3500), attack=(0.04, 0.25), decay_time=(0.05, 0.2)),
 }
 # fmt: on

@@ -1,9 +1,9 @@
 """The first release's network.
 
-Bands are encoded with their neighbours and gathered into groups of four. Two blocks follow, each
-with a narrow LSTM that all groups share and a wide one across them. Where there is look-ahead,
-the second block runs that many frames behind the first and hears from its later frames. For each
-band, the result is a bias and weights for the features of its bins.
+Each band is encoded with its two neighbours, and the bands are joined in groups of four. Two blocks
+follow, each with a narrow LSTM that all groups share and a wide one across them. With look-ahead,
+the second block runs that many frames behind the first, and also gets the first's later frames. The
+output for each band is a bias and a weight for each feature of its bins.
 """
 
 from collections.abc import Mapping
@@ -19,13 +19,16 @@ from streamhpss.methods.learned.layers import (
     LINEAR,
     RELU,
     Dense,
-    LaterFrames,
+    LookaheadBuffer,
     Lstm,
     Matrix,
     with_neighbours,
 )
 
-GROUPS, BAND_WIDTH, NARROW, WIDE = 16, 32, 48, 128
+GROUPS = 16
+BAND_WIDTH = 32
+NARROW = 48
+WIDE = 128
 TAPS = (1, 2, 4, 7, 11, LOOKAHEAD_FRAMES)
 _GROUP_WIDTH = BANDS // GROUPS * BAND_WIDTH
 
@@ -69,8 +72,9 @@ def _dense(weights: Mapping[str, Floats], name: str, bias: str = "") -> Dense:
 
 def _lstm(weights: Mapping[str, Floats], name: str, rows: int) -> Lstm:
     bias = weights[f"{name}.bias_ih_l0"] + weights[f"{name}.bias_hh_l0"]
-    entering, recurring = weights[f"{name}.weight_ih_l0"].T, weights[f"{name}.weight_hh_l0"].T
-    return Lstm(Matrix.of(entering, bias), Matrix.of(recurring), rows)
+    input_weights = weights[f"{name}.weight_ih_l0"].T
+    recurrent_weights = weights[f"{name}.weight_hh_l0"].T
+    return Lstm(Matrix.of(input_weights, bias), Matrix.of(recurrent_weights), rows)
 
 
 class _Block(State):
@@ -80,51 +84,59 @@ class _Block(State):
         self.spread, self.gather, self.scatter = (
             _dense(weights, f"{name}.{layer}") for layer in ("spread", "gather", "scatter")
         )
-        self.narrow_out, self.around = zeros(GROUPS * NARROW), zeros(3 * GROUPS * NARROW)
-        self.summary, self.wide_out = zeros(WIDE), zeros(WIDE)
+        self.narrow_out = zeros(GROUPS * NARROW)
+        self.neighbourhoods = zeros(3 * GROUPS * NARROW)
+        self.summary = zeros(WIDE)
+        self.wide_out = zeros(WIDE)
 
     @kernel
     def run(self, x: Floats) -> None:
         self.narrow.run(x, False, 1, self.narrow_out)
-        with_neighbours(self.narrow_out, GROUPS, NARROW, self.around)
-        self.spread.add(self.around, x, LINEAR, x)
+        with_neighbours(self.narrow_out, GROUPS, NARROW, self.neighbourhoods)
+        self.spread.add(self.neighbourhoods, x, LINEAR, x)
         self.gather.apply(x, RELU, self.summary)
         self.wide.run(self.summary, False, 1, self.wide_out)
         self.scatter.add(self.wide_out, x, LINEAR, x)
 
     @inlined
-    def forget(self) -> None:
-        self.narrow.forget()
-        self.wide.forget()
+    def reset(self) -> None:
+        self.narrow.reset()
+        self.wide.reset()
 
 
 class Network(State):
     def __init__(self, weights: Mapping[str, Floats], grid: Grid) -> None:
-        self.encode, self.down = _dense(weights, "encode"), _dense(weights, "down", "group_bias")
+        self.encode = _dense(weights, "encode")
+        self.down = _dense(weights, "down", "group_bias")
         mode = grid.mode if grid.mode in MODES else "low"
         self.band_bias = aligned(weights["band_bias"][MODES.index(mode)].ravel())
-        self.first, self.second = _Block(weights, "first"), _Block(weights, "second")
+        self.first = _Block(weights, "first")
+        self.second = _Block(weights, "second")
         self.ahead, self.up, self.decode = (
             _dense(weights, name) for name in ("ahead", "up", "decode")
         )
-        self.head, self.looks_ahead = _dense(weights, "head", "head_bias"), grid.lookahead > 0
-        self.around, self.groups = zeros(3 * BANDS * BAND_FEATURES), zeros(GROUPS * NARROW)
+        self.head = _dense(weights, "head", "head_bias")
+        self.looks_ahead = grid.lookahead > 0
+        self.neighbourhoods = zeros(3 * BANDS * BAND_FEATURES)
+        self.groups = zeros(GROUPS * NARROW)
         self.encoded = FrameDelay(grid.lookahead, BANDS * BAND_WIDTH)
-        self.later_frames = LaterFrames(TAPS, GROUPS, NARROW)
-        self.merged, self.decoded = zeros(BANDS * BAND_WIDTH), zeros(BANDS * BAND_WIDTH)
+        self.lookahead_buffer = LookaheadBuffer(TAPS, GROUPS, NARROW)
+        self.merged = zeros(BANDS * BAND_WIDTH)
+        self.decoded = zeros(BANDS * BAND_WIDTH)
 
     @kernel
-    def run(self, bands: Floats, heads: Floats) -> None:
-        """From the newest frame's bands to the (BANDS * LANES,) heads of the one that is due."""
-        x, encoded = self.groups, self.encoded.advance()
-        with_neighbours(bands, BANDS, BAND_FEATURES, self.around)
-        self.encode.add(self.around, self.band_bias, RELU, encoded)
+    def run(self, bands: Floats, outputs: Floats) -> None:
+        """From the newest frame's features to the delayed frame's flat (BANDS, LANES) outputs."""
+        x = self.groups
+        encoded = self.encoded.advance()
+        with_neighbours(bands, BANDS, BAND_FEATURES, self.neighbourhoods)
+        self.encode.add(self.neighbourhoods, self.band_bias, RELU, encoded)
         self.down.apply(encoded, LINEAR, x)
         self.first.run(x)
         if self.looks_ahead:
-            self.later_frames.exchange(x)
-            self.ahead.add(self.later_frames.later, x, LINEAR, x)
+            self.lookahead_buffer.exchange(x)
+            self.ahead.add(self.lookahead_buffer.later, x, LINEAR, x)
         self.second.run(x)
         self.up.add(x, self.encoded.delayed(0), RELU, self.merged)
         self.decode.apply(self.merged, RELU, self.decoded)
-        self.head.apply(self.decoded, LINEAR, heads)
+        self.head.apply(self.decoded, LINEAR, outputs)

@@ -1,10 +1,10 @@
-"""What happens to a mix on its way to the fader: someone turns the volume, or adds an offset."""
+"""Augmentations for what can happen to a finished mix: volume changes, and a DC offset."""
 
 import numpy as np
 
 from streamhpss.training.studio.sound import RATE, Rng, Sound, log_uniform, pick, rms
 
-_LARGEST_CHANGE_DB = 42
+_MAX_CHANGE_DB = 42
 
 
 def volume_changes(rng: Rng, length: int) -> Sound:
@@ -15,15 +15,15 @@ def volume_changes(rng: Rng, length: int) -> Sound:
         seconds = log_uniform(rng, *pick(rng, ((1e-4, 0.05), (1e-4, 0.05), (0.1, 5))))
         start = max(start, knots[-1] + 1)
         knots += [start, start + seconds * RATE]
-        # The level turns back towards where it began, more often than not.
+        # The level usually returns towards where it began.
         falls = rng.random() < (0.65 if levels[-1] == 0 else 0.8 if levels[-1] > 0 else 0.2)
-        change = rng.uniform(5, _LARGEST_CHANGE_DB)
+        change = rng.uniform(5, _MAX_CHANGE_DB)
         levels += [levels[-1], levels[-1] + (-change if falls else change)]
     curve = np.interp(np.arange(length), knots, levels).astype(np.float32)
     return np.exp(curve * np.float32(np.log(10) / 20))
 
 
-def offset(rng: Rng, mixture: Sound) -> Sound:
-    """A constant for each channel, (channels, 1), which may be as large as the sound."""
-    sizes = rng.uniform(-1, 1, (pick(rng, (1, len(mixture))), 1))
-    return (sizes * log_uniform(rng, 0.03, 1.5) * rms(mixture[0])).astype(np.float32)
+def dc_offset(rng: Rng, mixture: Sound) -> Sound:
+    """A DC offset, (channels or 1, 1), which may be as large as the sound."""
+    offsets = rng.uniform(-1, 1, (pick(rng, (1, len(mixture))), 1))
+    return (offsets * log_uniform(rng, 0.03, 1.5) * rms(mixture[0])).astype(np.float32)
