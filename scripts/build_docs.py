@@ -1,5 +1,4 @@
-"""Rebuild what the docs take from the code: the parameter reference and, with ``--pictures`` and
-a sound device, the two pictures."""
+"""Generate the parameter reference and, with ``--pictures`` and a sound device, the pictures."""
 
 import asyncio
 import os
@@ -17,51 +16,70 @@ INTRODUCTION = """\
 
 <!-- scripts/build_docs.py makes this page from streamhpss/parameters.py. -->
 
-One name serves as a Python keyword, in `--set NAME=VALUE` and in a [preset](presets.md). What
-you give wins over the preset, and the preset over the default. A value may be typed with its
-unit (`-6 dB`, `250 ms`, `1.5 kHz`), with a decimal comma, or as `mute` for a level. One outside
-its range is refused.
+A parameter has the same name as a Python keyword, in `--set NAME=VALUE` and in a
+[preset](presets.md). A value that you give overrides the preset's, which overrides the default.
+
+You can type a value with its unit (`-6 dB`, `250 ms`, `1.5 kHz`) or with a decimal comma, and
+`mute` is a level of -inf dB. A value outside its range is refused.
+
+In the names, `percussive` means the drums and `harmonic` the rest.
+"""
+LIVE_HEADING = """\
+## Live
+
+These can change at any moment, also from MIDI. A change is smoothed over 20 ms.
+"""
+STRUCTURAL_HEADING = """\
+## Structural
+
+Changing one of these rebuilds the separation. The old one plays on meanwhile, and is then
+crossfaded to the new one.
 """
 
 
-def _row(parameter: Parameter) -> str:
+def _default(parameter: Parameter) -> str:
     default = parameter.default
-    shown = ("off", "on")[default] if parameter.is_switch else default
-    shown = f"{shown:g}" if isinstance(shown, float) else shown
-    midi = "" if parameter.midi_cc is None else f" MIDI CC {parameter.midi_cc}."
-    methods = ", ".join(f"`{name}`" for name in parameter.methods)
-    only = f" For {methods}." if methods else ""
+    if parameter.is_switch:
+        return "on" if default else "off"
+    text = f"{default:g}" if isinstance(default, float) else str(default)
     if parameter.default_under:
-        shown = (
-            f"{shown} under {' and '.join(f'`{name}`' for name in parameter.default_under)}, else 0"
-        )
-    return f"| `{parameter.name}` | {parameter.range} | {shown} | {parameter.help}{midi}{only} |\n"
+        methods = " and ".join(f"`{name}`" for name in parameter.default_under)
+        return f"{text} for {methods}, otherwise 0"
+    return text
+
+
+def _row(parameter: Parameter) -> str:
+    meaning = parameter.help
+    if parameter.midi_cc is not None:
+        meaning += f" MIDI CC {parameter.midi_cc}."
+    if parameter.methods:
+        meaning += f" Used by {', '.join(f'`{name}`' for name in parameter.methods)}."
+    return f"| `{parameter.name}` | {parameter.range} | {_default(parameter)} | {meaning} |\n"
 
 
 def parameter_page() -> str:
     page = INTRODUCTION
-    for live, heading in (
-        (True, "## Live\n\nThese glide over 20 ms, and MIDI can move them."),
-        (False, "## Structural\n\nA change of these is built beside the sound and crossfaded in."),
-    ):
-        page += f"\n{heading}\n\n| name | range | default | meaning |\n|---|---|---|---|\n"
+    for live, heading in ((True, LIVE_HEADING), (False, STRUCTURAL_HEADING)):
+        page += f"\n{heading}\n| name | range | default | meaning |\n|---|---|---|---|\n"
         page += "".join(_row(entry) for entry in PARAMETERS.values() if entry.live == live)
     return page
 
 
-async def photograph_panel(song: Path) -> str:
+async def panel_screenshot(song: Path) -> str:
+    from streamhpss.live.notices import Inbox
     from streamhpss.live.panel.app import Panel
-    from streamhpss.live.practice.playlist import Wishes
+    from streamhpss.live.practice.playlist import PlaybackOptions
     from streamhpss.live.session import Session, Setup
     from streamhpss.methods.settings import Settings
 
-    wishes = Wishes(start=2.4, end=7.2, speed=0.8, loop=True)
-    setup = Setup(None, (song,), wishes, has_panel=True)
+    playback = PlaybackOptions(start=2.4, end=7.2, speed=0.8, loop=True)
+    setup = Setup(latency=None, songs=(song,), playback=playback, interactive=True)
     with Session(setup, Settings.resolve(percussive_db=-18), print) as session:
-        async with Panel(session).run_test(size=(80, 24)) as pilot:
+        async with Panel(session, Inbox()).run_test(size=(80, 24)) as pilot:
+            # Long enough for the waveform to fill in and the playhead to get into the loop.
             await pilot.pause(3.1)
             picture = pilot.app.export_screenshot()
-    # A reader's own monospaced font will do, and needs no download.
+    # Use the reader's own monospaced font, so that the picture downloads nothing.
     picture = re.sub(r"@font-face \{.*?\}", "", picture, flags=re.DOTALL)
     picture = picture.replace("<svg ", '<svg xml:space="preserve" ', 1)
     return picture.replace("Fira Code", "DejaVu Sans Mono, Menlo, Consolas")
@@ -76,5 +94,5 @@ if __name__ == "__main__":
             os.environ["STREAMHPSS_CONFIG"] = folder
             run(["demo", "-o", folder])
             shutil.copy(Path(folder, "demo.png"), DOCS)
-            panel = asyncio.run(photograph_panel(Path(folder, "demo.wav")))
+            panel = asyncio.run(panel_screenshot(Path(folder, "demo.wav")))
             (DOCS / "panel.svg").write_text(panel, "utf-8")

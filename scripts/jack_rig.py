@@ -1,4 +1,4 @@
-"""A private JACK server with the dummy driver, and a client that plays into it and listens."""
+"""A private JACK server with the dummy driver, and a client that plays into it and records."""
 
 import os
 import queue
@@ -26,27 +26,28 @@ def wait_for(condition: Callable[[], Found], seconds: float = 60) -> Found:
 
 
 class Server:
-    """A ``patient`` server waits for late clients, so that a busy machine loses no sample.
+    """A ``synchronous`` server waits for late clients, so that a busy machine loses no sample.
 
     JACK has eight slots for server names and a killed server keeps its own, so names are reused.
     """
 
-    def __init__(self, name: str, period: int = 256, patient: bool = False) -> None:
+    def __init__(self, name: str, period: int = 256, *, synchronous: bool = False) -> None:
         self.name = f"streamhpss-{name}"
         self.variables = {
             "JACK_DEFAULT_SERVER": self.name,
             "JACK_NO_START_SERVER": "1",
             "JACK_NO_AUDIO_RESERVATION": "1",
         }
-        options = ["--sync", "--timeout", "3000"] if patient else []
+        options = ["--sync", "--timeout", "3000"] if synchronous else []
         driver = ["-d", "dummy", "-r", str(RATE), "-p", str(period)]
-        env, self._log = os.environ | self.variables, tempfile.TemporaryFile("a+")  # noqa: SIM115
+        env = os.environ | self.variables
+        self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
         command = ["jackd", "-n", self.name, *options, *driver]
         self._process = subprocess.Popen(command, env=env, stdout=self._log, stderr=self._log)
         waiting = ["jack_wait", "-s", self.name, "-w", "-t", "30"]
         subprocess.run(waiting, check=True, env=env, capture_output=True)
 
-    def said(self) -> str:
+    def log(self) -> str:
         self._log.seek(0)
         return self._log.read()
 
@@ -72,33 +73,37 @@ class Rig:
     def __init__(self, server: Server, song: np.ndarray, name: str = "rig") -> None:
         import jack
 
-        self._song, self._time, self._messages = song, 0, queue.SimpleQueue()
-        self._takes: list[np.ndarray] | None = None
+        self._song = song
+        self._frame = 0
+        self._messages = queue.SimpleQueue()
+        self._blocks: list[np.ndarray] | None = None
         self.client = client = jack.Client(name, servername=server.name, no_start_server=True)
         self._sends = [client.outports.register(f"send{side}") for side in range(2)]
         self.midi = client.midi_outports.register("midi")
         client.set_process_callback(self._process)
-        self._ear = ear = jack.Client(f"{name}-ear", servername=server.name, no_start_server=True)
-        self._returns = [ear.inports.register(f"{n}") for n in range(4)]
-        ear.set_process_callback(self._listen)
+        # A second client, so that the signal does not run in a cycle through the first.
+        recorder = jack.Client(f"{name}-recorder", servername=server.name, no_start_server=True)
+        self._recorder = recorder
+        self._returns = [recorder.inports.register(f"{n}") for n in range(4)]
+        recorder.set_process_callback(self._capture)
         client.activate()
-        ear.activate()
+        recorder.activate()
 
     def _process(self, frames: int) -> None:
-        block = self._song.take(range(self._time, self._time + frames), axis=0, mode="wrap")
-        self._time += frames
+        block = self._song.take(range(self._frame, self._frame + frames), axis=0, mode="wrap")
+        self._frame += frames
         for port, channel in zip(self._sends, block.T, strict=True):
             port.get_array()[:] = channel
         self.midi.clear_buffer()
         while not self._messages.empty():
             self.midi.write_midi_event(0, self._messages.get())
 
-    def _listen(self, _frames: int) -> None:
-        if (takes := self._takes) is not None:
-            takes.append(np.stack([port.get_array() for port in self._returns], axis=1))
+    def _capture(self, _frames: int) -> None:
+        if (blocks := self._blocks) is not None:
+            blocks.append(np.stack([port.get_array() for port in self._returns], axis=1))
 
     def patch(self) -> None:
-        """Wire up the running ``streamhpss live``."""
+        """Connect the ports of the running ``streamhpss live``."""
         ports = self.client.get_ports
         wait_for(lambda: len(ports("PortAudio", is_output=True)) == 2)
         sources = self._sends + ports("PortAudio", is_output=True)
@@ -114,14 +119,14 @@ class Rig:
 
     def record(self, seconds: float) -> tuple[np.ndarray, np.ndarray]:
         """What went in and what came out, over the same cycles."""
-        self._takes = takes = []
-        wait_for(lambda: len(takes) * self.client.blocksize >= seconds * RATE)
-        self._takes = None
-        both = np.concatenate(takes)
+        self._blocks = blocks = []
+        wait_for(lambda: len(blocks) * self.client.blocksize >= seconds * RATE)
+        self._blocks = None
+        both = np.concatenate(blocks)
         return both[:, :2], both[:, 2:]
 
     def close(self) -> None:
-        for client in (self.client, self._ear):
+        for client in (self.client, self._recorder):
             client.deactivate()
             client.close()
 
@@ -130,12 +135,12 @@ class Rig:
 def running(command: list[str], **options: object) -> Iterator[subprocess.Popen]:
     """A process that does not outlive the block."""
 
-    def hear() -> None:
-        """Under a shell's "&" or nohup, it would otherwise inherit a deafness to these."""
+    def restore_signals() -> None:
+        """A shell's "&", or nohup, ignores these, and the process would inherit that."""
         for number in (signal.SIGINT, signal.SIGHUP):
             signal.signal(number, signal.SIG_DFL)
 
-    with subprocess.Popen(command, preexec_fn=hear, **options) as process:
+    with subprocess.Popen(command, preexec_fn=restore_signals, **options) as process:
         try:
             yield process
         finally:

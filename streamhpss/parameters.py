@@ -1,26 +1,30 @@
-"""Every setting, declared once.
+"""Every setting and every control, declared once.
 
-Python keywords, ``--set``, presets, MIDI maps, the panel and the reference page all read
-``PARAMETERS``. Nothing heavy is imported here, since ``--help`` needs it too.
+Python keywords, ``--set``, presets, the plug-in and the reference page read ``PARAMETERS``. A live
+session also takes its faders, switches, buttons, meters and default MIDI numbers from this file.
+Nothing heavy is imported here, because ``--help`` imports it.
 """
 
 import math
 import numbers
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal
 
 from streamhpss.errors import StreamhpssError, quoted, suggestion
 
 Value = float | int | bool | str
+# The part of a front end that shows a control.
+Section = Literal["mixer", "song"]
 
-MIN_RATE, MAX_RATE = 1_000, 768_000
+MIN_RATE = 1_000
+MAX_RATE = 768_000
 MAX_CHANNELS = 64
 LATENCIES = ("lowest", "low", "normal", "high")
 DEFAULT_LATENCY = "normal"
 DEFAULT_PRESET = "universal"
-# The first stands for music of any kind.
+# The first, "universal", is for music of any kind.
 GENRES = (
     "universal",
     "classical",
@@ -32,7 +36,7 @@ GENRES = (
     "world",
 )
 
-# The registry: a method's name, which is also its module in `methods`, and whether it streams.
+# Each method's name, which is also that of its module in `methods`, and whether it can stream.
 METHODS = {
     "learned": True,
     "hybrid": True,
@@ -60,31 +64,46 @@ _LONGEST_NUMBER = 64
 
 
 def is_between(value: Any, low: float, high: float) -> bool:
-    """Whether it is a real number within these bounds; NaN and truth values are not."""
+    """Whether ``value`` is a real number within these bounds. NaN and booleans never are."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     return is_number and low <= value <= high
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """One setting. Its default's type is its type; ``live`` ones glide, the others rebuild."""
+    """One setting, of the same type as its default.
+
+    A ``live`` one is smoothed while the sound runs. Changing any other rebuilds the method.
+    """
 
     name: str
     default: Value
     help: str
     low: float = 0.0
     high: float = 1.0
+    _: KW_ONLY
     unit: str = ""
     choices: tuple[str, ...] = ()
     live: bool = False
-    midi_cc: int | None = None
-    # The methods that it affects, unless that is all of them.
+    # The methods that it affects. Empty means all of them.
     methods: tuple[str, ...] = ()
-    # The methods under which it has its default, unless that is all. Under others it is zero.
+    # The methods under which `default` applies; under the others it is zero. Empty means all.
     default_under: tuple[str, ...] = ()
-    # Of a live one: its name beside a fader, and that fader's ends where they are not its limits.
+
+    # The remaining fields describe its fader or switch.
     label: str = ""
+    section: Section | None = None
+    # The stem whose level it sets, or which it mutes. A stem with a fader also gets a meter.
+    stem: str | None = None
+    # The ends of the fader, if they are not `low` and `high`.
     travel: tuple[float, float] | None = None
+    logarithmic: bool = False
+    # How far an arrow key moves the fader, and how many such steps a page key makes.
+    step: float = 1.0
+    page_steps: int = 6
+    saved_with_song: bool = False
+    midi_cc: int | None = None
+    midi_note: int | None = None
 
     @property
     def is_switch(self) -> bool:
@@ -92,7 +111,7 @@ class Parameter:
 
     @property
     def range(self) -> str:
-        """What it takes, in words."""
+        """The values that it accepts, in words."""
         if self.choices:
             return ", ".join(self.choices)
         if self.is_switch:
@@ -108,24 +127,24 @@ class Parameter:
         if self.is_switch:
             word = str(value).lower()
             if word not in _SWITCH_WORDS:
-                raise self._refusal(value)
+                raise self._range_error(value)
             return _SWITCH_WORDS[word]
-        number: Any = self._read(value) if isinstance(value, str) else value
+        number: Any = self._parse_number(value) if isinstance(value, str) else value
         if not is_between(number, self.low, self.high):
-            raise self._refusal(value)
+            raise self._range_error(value)
         if isinstance(self.default, float):
             return float(number)
         if number % 1:
             raise StreamhpssError(f"{self.name} takes a whole number, not {quoted(value)}")
         return round(float(number))
 
-    def _read(self, text: str) -> float:
+    def _parse_number(self, text: str) -> float:
         if self.unit == "dB" and text in ("mute", "muted", "off"):
             return -math.inf
         match = _NUMBER.fullmatch(text) if len(text) <= _LONGEST_NUMBER else None
         scales = {"": 1.0, **_UNIT_SCALES.get(self.unit, {})}
         if not match or match["unit"] not in scales:
-            raise self._refusal(text)
+            raise self._range_error(text)
         digits = match["digits"]
         if _THOUSANDS.fullmatch(digits):
             raise StreamhpssError(
@@ -134,100 +153,180 @@ class Parameter:
             )
         return float(digits.replace(",", ".").replace(".inf", "inf")) * scales[match["unit"]]
 
-    def _refusal(self, value: object) -> StreamhpssError:
+    def _range_error(self, value: object) -> StreamhpssError:
         mute = " or 'mute'" if self.unit == "dB" else ""
         return StreamhpssError(f"{self.name} takes {self.range}{mute}, not {quoted(value)}")
 
 
-def _fader(name: str, label: str, text: str, midi_cc: int) -> Parameter:
+@dataclass(frozen=True)
+class Button:
+    """A button of the song player. It sends the session's command of the same name."""
+
+    name: str
+    label: str
+    _: KW_ONLY
+    section: Section | None = "song"
+    midi_cc: int | None = None
+    midi_note: int | None = None
+
+
+def _level(name: str, text: str, *, label: str, midi_cc: int, stem: str | None = None) -> Parameter:
+    """A mixer fader in decibels. The output's level suits a room, so no song saves it."""
     return Parameter(
         name,
         0.0,
         text,
-        -math.inf,
-        12,
-        "dB",
+        low=-math.inf,
+        high=12,
+        unit="dB",
         live=True,
-        midi_cc=midi_cc,
         label=label,
+        section="mixer",
+        stem=stem,
         travel=(-60, 12),
+        saved_with_song=stem is not None,
+        midi_cc=midi_cc,
     )
 
 
-def _button(name: str, label: str, text: str, midi_cc: int) -> Parameter:
-    return Parameter(name, False, text, live=True, midi_cc=midi_cc, label=label)
+def default_midi_numbers(
+    controls: Iterable[Parameter | Button],
+) -> tuple[dict[int, str], dict[int, str]]:
+    """The controls' names by CC number, and by note number. No two may share a number."""
+    by_cc: dict[int, str] = {}
+    by_note: dict[int, str] = {}
+    for control in controls:
+        for kind, number, names in (
+            ("CC", control.midi_cc, by_cc),
+            ("note", control.midi_note, by_note),
+        ):
+            if number in names:
+                raise StreamhpssError(
+                    f"'{names[number]}' and '{control.name}' are both on MIDI {kind} {number}; "
+                    "give one of them another number"
+                )
+            if number is not None:
+                names[number] = control.name
+    return by_cc, by_note
 
 
-_MEDIANS, _SPNMF = ("median", "kam"), ("spnmf", "hybrid")
+_MEDIANS = ("median", "kam")
+_SPNMF = ("spnmf", "hybrid")
 _FACTORISED = (*_SPNMF, "nmpcf", "conmf")
-_ANY_GRID = (*_MEDIANS, *_FACTORISED, "diffusion")
+_ANY_FRAME_SIZE = (*_MEDIANS, *_FACTORISED, "diffusion")
 # fmt: off
 _TABLE = (
-    _fader("harmonic_db", "Rest", "Level of all but the drums, the residual included.", 20),
-    _fader("percussive_db", "Drums", "Level of the drums.", 21),
-    Parameter("balance", 0.0, "-1 is harmonic only, 0 both at unity, +1 percussive only.",
-              -1, 1, live=True, midi_cc=8, label="Balance"),
-    _fader("output_db", "Output", "Level of the mix.", 7),
-    _button("harmonic_mute", "Mute rest", "Silences everything but the drums.", 22),
-    _button("percussive_mute", "Mute drums", "Silences the drums.", 23),
-    _button("bypass", "Bypass", "Plays the delayed input, whatever the other faders say.", 24),
-    Parameter("power", 2.0, "Hardness of the mask: 2 is a Wiener filter, inf is binary.",
-              0.1, math.inf, live=True, label="Hardness", travel=(0.5, 8)),
-    Parameter("margin", 1.0, "How far a stem must lead to keep a sound. Above 1, what neither "
-              "keeps is the residual.", 1, 100, live=True, label="Margin", travel=(1, 10)),
+    _level("percussive_db", "Level of the drums.", label="Drums", stem="percussive", midi_cc=21),
+    _level("harmonic_db", "Level of the rest: everything but the drums, including any residual.",
+           label="Rest", stem="harmonic", midi_cc=20),
+    Parameter("balance", 0.0, "-1 plays only the rest, 0 plays both, and 1 plays only the drums.",
+              low=-1, high=1, live=True, label="Balance", section="mixer", step=0.05,
+              saved_with_song=True, midi_cc=8),
+    _level("output_db", "Level of the whole mix.", label="Output", midi_cc=7),
+    # Notes 36 and up are the first pads of most controllers.
+    Parameter("percussive_mute", False, "Mutes the drums.", live=True, label="Mute drums",
+              section="mixer", stem="percussive", saved_with_song=True, midi_cc=23, midi_note=37),
+    Parameter("harmonic_mute", False, "Mutes the rest.", live=True, label="Mute rest",
+              section="mixer", stem="harmonic", saved_with_song=True, midi_cc=22, midi_note=36),
+    Parameter("bypass", False, "Plays the input unchanged, with the same delay, and ignores the "
+              "faders.", live=True, label="Bypass", section="mixer", midi_cc=24, midi_note=38),
+    Parameter("power", 2.0, "Hardness of the mask: 2 is a Wiener filter, and inf a binary mask.",
+              low=0.1, high=math.inf, live=True, label="Hardness", travel=(0.5, 8),
+              logarithmic=True, step=0.25),
+    Parameter("margin", 1.0, "How many times stronger than the other a stem must be to keep a "
+              "sound. Above 1, what neither stem keeps is the residual.", low=1, high=100,
+              live=True, label="Margin", travel=(1, 10), logarithmic=True, step=0.25),
     Parameter("method", "learned", "The separation method.", choices=tuple(METHODS)),
-    Parameter("genre", GENRES[0], "The kind of music. It settles sounds that may or may not be "
-              "drums, such as a long 808 kick or a plucked double bass.", choices=GENRES,
+    Parameter("genre", GENRES[0], "The kind of music. It decides whether doubtful sounds, such as "
+              "a long 808 kick or a plucked double bass, count as drums.", choices=GENRES,
               methods=("learned",)),
-    Parameter("repeats", 2, "Rounds of refining the split from the places where the drums, or the "
-              "rest, sound alike. 0 is off, and a stream takes one round at most.", 0, 4,
-              default_under=("learned", "hybrid")),
-    Parameter("frame_length", 0.0464, "Length of the analysis window, for whole signals.",
-              0.01, 0.4, "s", methods=_ANY_GRID),
-    Parameter("overlap", 4, "Frames that cover each sample, for whole signals.",
-              2, 16, methods=_ANY_GRID),
-    Parameter("harmonic_kernel", 0.36, "Length of the median over time.",
-              0.02, 10, "s", methods=(*_MEDIANS, "hybrid")),
-    Parameter("percussive_kernel", 660.0, "Height of the median over frequency.",
-              40, 10_000, "Hz", methods=(*_MEDIANS, "hybrid")),
-    Parameter("kam_iterations", 2, "Rounds of kernel backfitting.", 1, 20, methods=("kam",)),
-    Parameter("kernel_shape", "line", "Kernels one bin or frame thick, or three.",
-              choices=("line", "box"), methods=("kam",)),
-    Parameter("spatial", True, "Learn spatial covariances. Off holds them at identity.",
-              methods=("kam",)),
-    Parameter("diffusion_iterations", 50, "Steps of diffusion that a frame gets before it is "
-              "split.", 1, 500, methods=("diffusion",)),
+    Parameter("repeats", 2, "Passes that refine the separation by comparing places where the "
+              "drums, or the rest, repeat. 0 is off. A stream makes one pass at most.",
+              low=0, high=4, default_under=("learned", "hybrid")),
+    Parameter("frame_length", 0.0464, "Length of the analysis window. Streams ignore it.",
+              low=0.01, high=0.4, unit="s", methods=_ANY_FRAME_SIZE),
+    Parameter("overlap", 4, "Number of analysis windows that cover each sample. Streams ignore it.",
+              low=2, high=16, methods=_ANY_FRAME_SIZE),
+    Parameter("harmonic_kernel", 0.36, "Length of the median filter over time.",
+              low=0.02, high=10, unit="s", methods=(*_MEDIANS, "hybrid")),
+    Parameter("percussive_kernel", 660.0, "Width of the median filter over frequency.",
+              low=40, high=10_000, unit="Hz", methods=(*_MEDIANS, "hybrid")),
+    Parameter("kam_iterations", 2, "Iterations of kernel backfitting.",
+              low=1, high=20, methods=("kam",)),
+    Parameter("kernel_shape", "line", "A line kernel is one bin or frame thick, and a box is "
+              "three.", choices=("line", "box"), methods=("kam",)),
+    Parameter("spatial", True, "Estimates each stem's spatial covariance. When off, it is the "
+              "identity matrix.", methods=("kam",)),
+    Parameter("diffusion_iterations", 50, "Diffusion steps for each frame.",
+              low=1, high=500, methods=("diffusion",)),
     Parameter("diffusion_alpha", 0.5, "Weight of the tones' smoothness in time, against the drums' "
-              "in frequency. More sends more to the drums.", 0.01, 0.99, methods=("diffusion",)),
+              "smoothness in frequency. A higher value sends more sound to the drums.",
+              low=0.01, high=0.99, methods=("diffusion",)),
     Parameter("diffusion_gamma", 0.3, "Exponent that compresses the power spectrogram. 0.5 gives "
-              "magnitudes.", 0.05, 1, methods=("diffusion",)),
-    Parameter("divergence", "kl", "The cost that the factorisation lowers.",
-              choices=("euclidean", "kl", "is"), methods=_FACTORISED),
-    Parameter("harmonic_rank", 4, "Columns of the harmonic basis.", 1, 512, methods=_FACTORISED),
-    Parameter("iterations", 200, "Most updates of a whole-signal factorisation.",
-              1, 5000, methods=_FACTORISED),
-    Parameter("tolerance", 1e-3, "A whole-signal factorisation stops once an update changes its "
-              "cost by less than this share.", 0, 1, methods=_FACTORISED),
-    Parameter("frame_updates", 6, "Updates of the activations for each streamed frame.",
-              1, 100, methods=_SPNMF),
-    Parameter("sparsity", 0.15, "Penalty on the drum activations, which keeps the dictionary from "
-              "claiming voices and guitars. 0 is off.", 0, 10, methods=_SPNMF),
-    Parameter("sustain", 0.8, "Share of each drum activation's running median that counts as "
-              "harmonic, since drums do not sustain. 0 is off.", 0, 1, methods=_SPNMF),
-    Parameter("sustain_time", 0.5, "Length of that median.", 0.05, 10, "s", methods=_SPNMF),
-    Parameter("adapt", 0.0, "How far the dictionary may drift towards the song's own drums. "
-              "0 holds it fixed.", 0, 1, methods=("learned", *_SPNMF)),
-    Parameter("blind", False, "Learn the drum basis from the whole signal, with no dictionary.",
+              "magnitudes.", low=0.05, high=1, methods=("diffusion",)),
+    Parameter("divergence", "kl", "The cost that the factorisation minimises: Euclidean, "
+              "Kullback-Leibler or Itakura-Saito.", choices=("euclidean", "kl", "is"),
+              methods=_FACTORISED),
+    Parameter("harmonic_rank", 4, "Number of columns in the harmonic basis.",
+              low=1, high=512, methods=_FACTORISED),
+    Parameter("iterations", 200, "Maximum number of iterations when a whole signal is factorised.",
+              low=1, high=5000, methods=_FACTORISED),
+    Parameter("tolerance", 1e-3, "The factorisation of a whole signal stops when an iteration "
+              "changes the cost by less than this fraction.", low=0, high=1, methods=_FACTORISED),
+    Parameter("frame_updates", 6, "Updates of the activations for each frame of a stream.",
+              low=1, high=100, methods=_SPNMF),
+    Parameter("sparsity", 0.15, "Penalty on the drum activations, which keeps voices and guitars "
+              "out of the drums. 0 is off.", low=0, high=10, methods=_SPNMF),
+    Parameter("sustain", 0.8, "Fraction of each drum activation's running median that is moved to "
+              "the rest, because drums do not sustain. 0 is off.", low=0, high=1, methods=_SPNMF),
+    Parameter("sustain_time", 0.5, "Length of the running median that sustain uses.",
+              low=0.05, high=10, unit="s", methods=_SPNMF),
+    Parameter("adapt", 0.0, "How far the dictionary may adapt to the song's own drums. 0 keeps it "
+              "fixed.", low=0, high=1, methods=("learned", *_SPNMF)),
+    Parameter("blind", False, "Learns the drum basis from the whole signal, with no dictionary.",
               methods=_SPNMF),
-    Parameter("drum_rank", 12, "Columns of a drum basis that is learned from the song.",
-              1, 512, methods=_FACTORISED),
-    Parameter("phase_refinement", False, "Fit a whole signal again, with less weight where "
-              "partials seem to cancel.", methods=_SPNMF),
+    Parameter("drum_rank", 12, "Number of columns in a drum basis that is learned from the song.",
+              low=1, high=512, methods=_FACTORISED),
+    Parameter("phase_refinement", False, "Factorises a whole signal a second time, with less "
+              "weight where partials seem to cancel each other.", methods=_SPNMF),
+)
+# The song player's faders. They are not in presets or in the plug-in.
+_PLAYBACK_TABLE = (
+    Parameter("speed", 1.0, "Playback speed, at the same pitch.", low=0.5, high=1.5, live=True,
+              label="Speed", section="song", step=0.01, page_steps=5, midi_cc=29),
 )
 # fmt: on
+_BUTTON_TABLE = (
+    Button("previous_song", "Prev", midi_cc=31),
+    Button("restart", "Again", midi_cc=26),
+    Button("pause", "Pause", midi_cc=25),
+    Button("next_song", "Next", midi_cc=30),
+    Button("mark_start", "Start mark", midi_cc=27),
+    Button("mark_end", "End mark", midi_cc=28),
+    Button("clear_marks", "Clear"),
+    Button("loop", "Loop"),
+    Button("count_in", "Count-in"),
+    Button("slower", "Slower", section=None),
+    Button("faster", "Faster", section=None),
+)
+
 PARAMETERS = {parameter.name: parameter for parameter in _TABLE}
 LIVE_PARAMETERS = tuple(name for name, parameter in PARAMETERS.items() if parameter.live)
 DEFAULTS: Mapping[str, Any] = {name: parameter.default for name, parameter in PARAMETERS.items()}
+PLAYBACK_PARAMETERS = {parameter.name: parameter for parameter in _PLAYBACK_TABLE}
+BUTTONS = {button.name: button for button in _BUTTON_TABLE}
+# Every parameter that has a fader or a switch.
+CONTROL_PARAMETERS = {name: PARAMETERS[name] for name in LIVE_PARAMETERS} | PLAYBACK_PARAMETERS
+# Everything that MIDI can operate.
+CONTROLS: Mapping[str, Parameter | Button] = {**CONTROL_PARAMETERS, **BUTTONS}
+DEFAULT_CCS, DEFAULT_NOTES = default_midi_numbers(CONTROLS.values())
+STEM_FADERS = {fader.stem: fader for fader in _TABLE if fader.stem and not fader.is_switch}
+# The label of each level meter, by the signal that it measures.
+METERS = {
+    "input": "Input",
+    **{stem: fader.label for stem, fader in STEM_FADERS.items()},
+    "output": "Output",
+}
 
 
 def choose(what: str, value: object, choices: tuple[str, ...]) -> str:

@@ -1,6 +1,9 @@
-"""A callback with its controls and player, driven by hand in place of a device."""
+"""A session whose audio callback the test calls itself, in place of a device."""
 
+import json
 import time
+from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 
@@ -8,60 +11,108 @@ from signals import RATE
 from streamhpss.engine.blocks import BlockEngine
 from streamhpss.live.audio.callback import Callback
 from streamhpss.live.audio.devices import Device, Route
-from streamhpss.live.audio.shared import Shared
-from streamhpss.live.controls import Controls
-from streamhpss.live.practice.player import Player
-from streamhpss.live.practice.playlist import Playlist, Wishes
+from streamhpss.live.practice.playlist import PlaybackOptions
+from streamhpss.live.session import Session, Setup
 from streamhpss.methods.settings import Settings
 
 BLOCK = 256
+_SEPARATION_TIMEOUT_SECONDS = 200
+
+
+def through_json(value):
+    return json.loads(json.dumps(value, allow_nan=False))
+
+
+class Remote:
+    """A session as it would be across a socket: only JSON passes, in either direction."""
+
+    def __init__(self, session):
+        self.snapshot = lambda after_notice=0: through_json(session.snapshot(after_notice))
+        self.send = lambda message: through_json(session.send(through_json(message)))
+
+
+def send(session, command, /, **arguments):
+    return Remote(session).send({"command": command, **arguments})
+
+
+def notices(session):
+    return [notice["text"] for notice in session.snapshot()["notices"]]
 
 
 class Deck:
-    def __init__(self, *songs, wishes=None, channels=2, inputs=None, latency=None, **options):
+    """With songs, use it in a ``with`` block. ``options`` are parameters."""
+
+    def __init__(self, *songs, playback=None, channels=2, inputs=None, latency=None, **options):
         self.inputs = channels * (not songs) if inputs is None else inputs
         latency = latency or (None if songs else "normal")
-        self.shared, self.notices = Shared(bool(songs), bool(self.inputs), True), []
-        self.status, settings = self.shared.status, Settings.resolve(**options)
-        self.controls = Controls(settings, self.status, bool(latency), self.notices.append)
-        card = Device(0, "card", "JACK", self.inputs, 2, RATE)
+        setup = Setup(
+            latency=latency,
+            songs=songs,
+            playback=playback or PlaybackOptions(),
+            input="card" if self.inputs else None,
+            # No recorder is started, but the callback then fills the recording's ring.
+            record=Path("unused"),
+        )
+        settings = Settings.resolve(**options)
+        self.session = Session(setup, settings, print)
+        self.shared = self.session.shared
+        self.status = self.shared.status
+        card = Device(0, "card", "JACK", inputs=self.inputs, outputs=2, rate=RATE)
         route = Route(card if self.inputs else None, card, channels, RATE)
+        self.session.link.route = route
         engine = BlockEngine(RATE, channels, settings, latency) if latency else None
-        self.callback = Callback(route, self.shared, engine)
         self.delay = engine.grid.latency if engine else 0
-        self.callback.is_open, self.status.monitoring, self.player = True, True, None
-        if songs:
-            self.callback.master.level = 1.0
-            playlist = Playlist(songs, wishes or Wishes(), self.notices.append)
-            self.player = Player(
-                playlist, self.controls, self.status, not latency, self.notices.append
-            )
-            self.player.start()
-            self.player.connect(self.shared.song(channels), RATE, self.delay / RATE)
+        self.callback = Callback(route, self.shared, engine)
+        self.callback.is_audible = True
+        self._stack = ExitStack()
+        self.session._open_source(self._stack)
+        self.player = self.session.player
+        if self.player:
+            self.callback.master_fade.level = 1.0
+            self.player.connect(self.shared.song_ring(channels), RATE, self.delay / RATE)
 
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
-        self.player.close()
+        self._stack.close()
+
+    @property
+    def notices(self):
+        return notices(self.session)
+
+    @property
+    def song(self):
+        return Remote(self.session).snapshot()["song"]
+
+    def send(self, command, /, **arguments):
+        return send(self.session, command, **arguments)
+
+    def set(self, **values):
+        for name, value in values.items():
+            self.send("set", name=name, value=value)
 
     def play(self, audio, sizes=(BLOCK,)):
+        """The output for this input, in blocks of each of ``sizes`` in turn."""
         audio = np.ascontiguousarray(audio, np.float32)
-        out, start, turn = np.empty((len(audio), 2), np.float32), 0, 0
+        out = np.empty((len(audio), 2), np.float32)
+        start = 0
+        turn = 0
         while start < len(audio):
-            piece, turn = slice(start, start + sizes[turn % len(sizes)]), turn + 1
+            block = slice(start, start + sizes[turn % len(sizes)])
             if self.player:
                 self._feed()
-            self.callback.run(audio[piece], out[piece], False)
-            start = piece.stop
+            self.callback.run(audio[block], out[block], False)
+            start = block.stop
+            turn += 1
         return out
 
     def listen(self, seconds):
         return self.play(np.zeros((int(seconds * RATE), self.inputs)))
 
     def _feed(self):
-        """Time stands still while the song is separated."""
-        deadline = time.monotonic() + 200
-        while self.player.feed() or not self.player.is_primed:
+        """Wait until the song is buffered, so that a slow separation leaves no gap."""
+        deadline = time.monotonic() + _SEPARATION_TIMEOUT_SECONDS
+        while self.player.feed() or not self.player.is_buffered:
             assert time.monotonic() < deadline
             time.sleep(1e-4)

@@ -13,9 +13,10 @@ from needs import need_programs
 
 RATE = 48_000
 _RAW = ["--raw", "--format=float32le", f"--rate={RATE}", "--channels=2"]
+_BYTES_PER_FRAME = 8
 _QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-# A desktop runs its sound server ahead of other programs. Ours would stutter beside other tests.
-_AHEAD = ["nice", "-n", "-19"]
+# A desktop gives its sound server a high priority. Without one, ours stutters beside other tests.
+_HIGH_PRIORITY = ["nice", "-n", "-19"]
 
 
 class SoundServer:
@@ -69,7 +70,7 @@ class SoundServer:
 
     def start(self, *command, **options):
         return self._stack.enter_context(
-            running([*_AHEAD, *command], env=self.variables, **_QUIET | options)
+            running([*_HIGH_PRIORITY, *command], env=self.variables, **_QUIET | options)
         )
 
     def pactl(self, *words):
@@ -89,9 +90,9 @@ class SoundServer:
             line.split("\t")[1] for line in self.pactl("list", "short", kind).splitlines()
         )
 
-    def play(self, audio, laps, sink=None):
-        """Start another program, which plays on a sink, or on the default."""
-        np.tile(audio, (laps, 1)).astype("<f4").tofile(self._folder / "song.raw")
+    def play(self, audio, times, sink=None):
+        """Start another program, which plays ``audio`` so many times on a sink or the default."""
+        np.tile(audio, (times, 1)).astype("<f4").tofile(self._folder / "song.raw")
         before = len(self.names("sink-inputs"))
         device = [f"--device={sink}"] if sink else []
         player = self.start(
@@ -103,14 +104,14 @@ class SoundServer:
     def record(self, seconds, sink="speakers"):
         command = ["parec", *_RAW, f"--device={sink}.monitor", "--latency-msec=100"]
         with running(
-            [*_AHEAD, *command], env=self.variables, **_QUIET | {"stdout": subprocess.PIPE}
+            [*_HIGH_PRIORITY, *command], env=self.variables, **_QUIET | {"stdout": subprocess.PIPE}
         ) as recorder:
-            content = recorder.stdout.read(8 * int(seconds * RATE))
+            content = recorder.stdout.read(_BYTES_PER_FRAME * int(seconds * RATE))
         return np.frombuffer(content, "<f4").reshape(-1, 2)
 
 
 @contextmanager
 def sound_server(kind, files=None):
-    """``files`` are texts by their paths from the home folder."""
+    """``files`` maps paths under the server's home folder to their text."""
     with ExitStack() as stack:
         yield SoundServer(kind, stack, files or {})

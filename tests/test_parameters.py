@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamhpss import StreamhpssError
-from streamhpss.parameters import PARAMETERS, parse_options
+from streamhpss.parameters import CONTROLS, PARAMETERS, Button, default_midi_numbers, parse_options
 
 
 @pytest.mark.parametrize(
@@ -65,3 +65,15 @@ def test_anything_is_either_a_valid_value_or_refused(name, value):
 def test_names_take_any_case_and_hyphens_and_defaults_are_valid():
     assert parse_options({"Percussive-DB": "0"}) == {"percussive_db": 0}
     assert all(entry.parse(entry.default) == entry.default for entry in PARAMETERS.values())
+
+
+@pytest.mark.parametrize(
+    ("button", "message"),
+    [
+        (Button("tap", "Tap", midi_cc=21), "'percussive_db' and 'tap' are both on MIDI CC 21"),
+        (Button("tap", "Tap", midi_note=38), "'bypass' and 'tap' are both on MIDI note 38"),
+    ],
+)
+def test_two_controls_on_one_default_midi_number_are_refused(button, message):
+    with pytest.raises(StreamhpssError, match=message):
+        default_midi_numbers([*CONTROLS.values(), button])

@@ -1,4 +1,4 @@
-"""The live command under JACK, in turns with a pass-through; each with a panel and MIDI."""
+"""The live command under JACK, alternating with a pass-through. Both have the panel and MIDI."""
 
 import json
 import os
@@ -16,7 +16,11 @@ from pathlib import Path
 from benchmarks import COMMAND, row
 from jack_rig import RATE, Server, running, wait_for
 
-BLOCK, MESSAGES_A_SECOND, ROUNDS = 256, 200, 3
+BLOCK = 256
+MESSAGES_PER_SECOND = 200
+ROUNDS = 3
+CONTROL_CHANGE = 0xB0
+DRUMS_CC = 21
 
 
 def drain(terminal: int) -> None:
@@ -25,8 +29,8 @@ def drain(terminal: int) -> None:
             pass
 
 
-def in_company(command: list[str], report: Path) -> dict:
-    """Run it in a terminal, with sound and MIDI streaming in, and give its report."""
+def run_under_load(command: list[str], report: Path) -> dict:
+    """Run a command in a terminal, with sound and MIDI streaming in, and return its report."""
     import pty
 
     from streamhpss.live.midi import binding
@@ -34,7 +38,7 @@ def in_company(command: list[str], report: Path) -> dict:
     screen, terminal = pty.openpty()
     threading.Thread(target=drain, args=(screen,), daemon=True).start()
     # Its callback is in C, so this process cannot be the cause of an xrun.
-    noise = shlex.split("jack_metro --bpm 480 --name metro --amplitude 0.5 --duration 60")
+    metronome = shlex.split("jack_metro --bpm 480 --name metro --amplitude 0.5 --duration 60")
     rtmidi = binding.load()
     midi = rtmidi.MidiOut(binding.systems()["UNIX_JACK"])
 
@@ -45,7 +49,7 @@ def in_company(command: list[str], report: Path) -> dict:
         return []
 
     with (
-        running(noise, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL),
+        running(metronome, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL),
         running(command, stdin=terminal, stdout=terminal, stderr=terminal) as live,
     ):
         (port,) = wait_for(ports)
@@ -55,9 +59,10 @@ def in_company(command: list[str], report: Path) -> dict:
             wait_for(lambda words=patch: subprocess.run(words, capture_output=True).returncode == 0)
         step = 0
         while live.poll() is None:
-            midi.send_message([0xB0, 21, abs(step % 200 - 100)])
+            # Sweep the drums' fader between silence and unity.
+            midi.send_message([CONTROL_CHANGE, DRUMS_CC, abs(step % 200 - 100)])
             step += 1
-            time.sleep(1 / MESSAGES_A_SECOND)
+            time.sleep(1 / MESSAGES_PER_SECOND)
     midi.delete()
     if not report.exists():
         raise SystemExit(f"{shlex.join(command)} ended with status {live.returncode} and no report")
@@ -69,7 +74,10 @@ def run(arguments: Namespace) -> dict:
     if not shutil.which("jackd"):
         print("  left out: it needs JACK and PortAudio (apt install jackd2 libportaudio2)")
         return {}
-    block, seconds, bare, ours = str(BLOCK), str(arguments.seconds / ROUNDS), [], []
+    block = str(BLOCK)
+    seconds = str(arguments.seconds / ROUNDS)
+    baseline = []
+    ours = []
     commands = (
         [sys.executable, "-m", "benchmarks.pass_through", block, seconds],
         [*COMMAND, "live", "--block", block, "--seconds", seconds, "--report"],
@@ -77,11 +85,11 @@ def run(arguments: Namespace) -> dict:
     with Server("benchmark", BLOCK) as server, tempfile.TemporaryDirectory() as folder:
         os.environ.update(server.variables, STREAMHPSS_CONFIG=folder)
         for number in range(ROUNDS):
-            for command, reports in zip(commands, (bare, ours), strict=True):
+            for command, reports in zip(commands, (baseline, ours), strict=True):
                 report = Path(folder, f"{number}-{len(command)}.json")
-                reports.append(in_company([*command, str(report)], report))
+                reports.append(run_under_load([*command, str(report)], report))
     figures = {
-        "pass_through_xruns": sum(report["xruns"] for report in bare),
+        "pass_through_xruns": sum(report["xruns"] for report in baseline),
         "xruns": sum(report["xruns"] for report in ours),
         "load_mean": sum(report["load_mean"] for report in ours) / ROUNDS,
         "load_p99.9": max(report["load_p99.9"] for report in ours),

@@ -1,4 +1,4 @@
-"""How soon a song sounds under JACK: after the command is typed, and after a jump."""
+"""The time until a song is heard under JACK: after the command is typed, and after a seek."""
 
 import os
 import shutil
@@ -17,7 +17,7 @@ from streamhpss.live.session import Session, Setup
 from streamhpss.methods.settings import Settings
 
 MINUTES = 10
-# In seconds, each far from all that has been separated by then.
+# Positions in seconds. Each is far from everything that has been separated by then.
 JUMPS = (500, 300, 430, 200, 570)
 
 
@@ -34,11 +34,11 @@ def time_to_start(path: Path) -> float:
 
 def times_to_jump(path: Path) -> list[float]:
     times = []
-    with Session(Setup(None, (path,)), Settings.resolve(), print) as session:
-        for place in JUMPS:
+    with Session(Setup(latency=None, songs=(path,)), Settings.resolve(), print) as session:
+        for target in JUMPS:
             started = time.perf_counter()
-            session.player.seek(place)
-            wait_for(lambda place=place: session.player.position > place)
+            session.send({"command": "seek", "seconds": target})
+            wait_for(lambda target=target: session.snapshot()["song"]["position"] > target)
             times.append(time.perf_counter() - started)
             time.sleep(1)
     return times

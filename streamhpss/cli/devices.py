@@ -19,11 +19,11 @@ def command() -> None:
             ports = list_ports()
         except NoMidi as reason:
             ports = [f"none: {reason}"]
-    result("Audio devices, for --input and --output, each with its API, for --api")
+    result("Audio devices, for --input and --output. The first name in brackets is for --api.")
     for device in devices:
         default = f", default {' and '.join(device.default_for)}" if device.default_for else ""
-        shape = f"{device.inputs} in, {device.outputs} out, {device.rate} Hz"
-        result(f"{device.number:3}  {device.name}  ({device.api}: {shape}{default})")
+        details = f"{device.inputs} in, {device.outputs} out, {device.rate} Hz"
+        result(f"{device.number:3}  {device.name}  ({device.api}: {details}{default})")
     if not devices:
         result("     none")
     result("MIDI ports, for --midi")

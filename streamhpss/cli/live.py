@@ -1,7 +1,6 @@
 """``streamhpss live``."""
 
 import json
-import shutil
 import signal
 import sys
 from pathlib import Path
@@ -12,50 +11,61 @@ import click
 from streamhpss.atomic import replacing
 from streamhpss.cli.options import Sound, sound_options
 from streamhpss.cli.terminal import result_path, say
-from streamhpss.errors import StreamhpssError, plain
+from streamhpss.errors import StreamhpssError
 from streamhpss.interrupts import handle_endings
 
 if TYPE_CHECKING:
+    from streamhpss.live.notices import Inbox
     from streamhpss.live.session import Session
 
-_REFRESH_SECONDS, _REFRESHES_A_LINE = 0.2, 25
+_MAX_BLOCK = 16_384
 
 
 @click.command("live")
 @click.argument("songs", metavar="[SONG or FOLDER]...", type=Path, nargs=-1)
 @click.option(
-    "--system", is_flag=True, help="Fade the drums of everything that the computer plays."
+    "--system", is_flag=True, help="Take everything that the computer plays as the input."
 )
 @click.option(
     "--input",
     metavar="DEVICE",
-    help="A number or part of a name: see 'devices'. Beside a song, it is mixed in as it is.",
+    help="The input device, by number or part of its name; see 'streamhpss devices'. With a song, "
+    "it is your own instrument, and is not separated.",
 )
-@click.option("--output", metavar="DEVICE", help="The same, for the speakers.")
-@click.option("--api", metavar="NAME", help="The audio API of both, such as wasapi or jack.")
+@click.option("--output", metavar="DEVICE", help="The output device, named in the same way.")
+@click.option(
+    "--api", metavar="NAME", help="The audio API of both devices, such as wasapi or jack."
+)
 @click.option(
     "--file", "files", metavar="SONG", type=Path, multiple=True, help="The same as naming the song."
 )
-@click.option("--from", "start", metavar="TIME", help="Start here: seconds, or 1:23.5.")
-@click.option("--to", "end", metavar="TIME", help="End here.")
-@click.option("--loop", is_flag=True, help="Repeat that passage, or else all the songs.")
-@click.option("--speed", metavar="X", help="From 0.5 to 1.5, or 50% to 150%, at the same pitch.")
-@click.option("--count-in", is_flag=True, help="Four clicks before a song starts or goes on.")
+@click.option("--from", "start", metavar="TIME", help="The start mark, such as 83.5 or 1:23.5.")
+@click.option("--to", "end", metavar="TIME", help="The end mark.")
+@click.option("--loop", is_flag=True, help="Repeat between the marks or, with none, all the songs.")
+@click.option("--speed", metavar="X", help="Playback speed, from 50% to 150%, at the same pitch.")
+@click.option("--count-in", is_flag=True, help="Play four clicks before a song starts or resumes.")
 @sound_options
-@click.option("--midi", metavar="PORT", help="Connect a controller, by part of its name.")
-@click.option("--record", metavar="DIR", type=Path, help="Save the input, both stems and the mix.")
+@click.option("--midi", metavar="PORT", help="Connect a MIDI controller, by part of its name.")
+@click.option(
+    "--record", metavar="DIR", type=Path, help="Record the input, the drums, the rest and the mix."
+)
 @click.option(
     "--block",
     metavar="FRAMES",
-    type=click.IntRange(0, 16_384),
+    type=click.IntRange(0, _MAX_BLOCK),
     default=0,
-    help="Frames a callback.  [default: the device's own]",
+    help="The audio buffer's size. Raise it if the sound drops out.  [default: the device's own]",
 )
 @click.option(
     "--seconds", metavar="S", type=click.FloatRange(0, min_open=True), help="Stop after this long."
 )
-@click.option("--no-panel", is_flag=True, help="Print a status line in place of the panel.")
-@click.option("--report", metavar="FILE", type=Path, help="Write load and xrun figures as JSON.")
+@click.option("--no-panel", is_flag=True, help="Print a status line instead of the panel.")
+@click.option(
+    "--report",
+    metavar="FILE",
+    type=Path,
+    help="At the end, write the load and the drop-outs as JSON.",
+)
 def command(
     sound: Sound,
     songs: tuple[Path, ...],
@@ -67,47 +77,55 @@ def command(
     count_in: bool,
     no_panel: bool,
     report: Path | None,
-    **setup: Any,
+    **options: Any,
 ) -> None:
-    """Ride the drums of songs, of an input or of the whole computer, from the keyboard or MIDI.
+    """Turn the drums up or down, live, from the keyboard or MIDI.
 
-    Songs are separated ahead, which sounds best; --latency picks the streaming engine instead.
+    The sound comes from songs, from an input or from the whole computer. Songs are separated ahead
+    of time, which sounds best. With --latency they are separated as a live input would be.
     """
+    from streamhpss.live.notices import Inbox
     from streamhpss.live.practice.passage import parse_speed, parse_time
-    from streamhpss.live.practice.playlist import Wishes
+    from streamhpss.live.practice.playlist import PlaybackOptions
     from streamhpss.live.session import Session, Setup
 
     songs = (*files, *songs)
-    for_songs = {
+    song_flags = {
         "--from": start,
         "--to": end,
         "--loop": loop,
         "--speed": speed,
         "--count-in": count_in,
     }
-    if not songs and (flag := next((flag for flag, value in for_songs.items() if value), None)):
+    if not songs and (flag := next((flag for flag, value in song_flags.items() if value), None)):
         raise StreamhpssError(f"{flag} is for a song: name one")
-    if setup["system"] and (songs or setup["input"]):
-        raise StreamhpssError("--system takes the computer's sound in place of a song or --input")
+    if options["system"] and (songs or options["input"]):
+        raise StreamhpssError(
+            "--system takes the computer's sound, so it cannot go with a song or --input"
+        )
     if report and ((report.exists() and not report.is_file()) or not report.parent.is_dir()):
-        raise StreamhpssError(f"{report}: the report needs a file's name, in a folder that exists")
-    wishes = Wishes(
-        None if start is None else parse_time("--from", start),
-        None if end is None else parse_time("--to", end),
-        None if speed is None else parse_speed(speed),
-        loop,
-        count_in,
+        raise StreamhpssError(f"{report}: --report needs a file name, in a folder that exists")
+    playback = PlaybackOptions(
+        start=None if start is None else parse_time("--from", start),
+        end=None if end is None else parse_time("--to", end),
+        speed=None if speed is None else parse_speed(speed),
+        loop=loop,
+        count_in=count_in,
     )
     has_panel = not no_panel and all(
         stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)
     )
     latency = sound.stream_latency(streaming=not songs)
     settings = sound.settings(streaming=latency is not None)
-    session = Session(Setup(latency, songs, wishes, has_panel=has_panel, **setup), settings, say)
+    setup = Setup(latency=latency, songs=songs, playback=playback, interactive=has_panel, **options)
+    session = Session(setup, settings, say)
+    inbox = Inbox()
     try:
-        _play(session)
+        _play(session, inbox, has_panel=has_panel)
     finally:
-        for notice in session.notices:
+        # Print whatever the front end did not get to show.
+        inbox.collect(session.notices.after(inbox.last_number))
+        for notice in inbox.unread:
             say(notice)
     if session.recorder and session.recorder.frames:
         for path in session.recorder.paths:
@@ -119,8 +137,9 @@ def command(
         raise StreamhpssError(session.error)
 
 
-def _play(session: "Session") -> None:
+def _play(session: "Session", inbox: "Inbox", *, has_panel: bool) -> None:
     from streamhpss.live.quiet import native_messages_hidden
+    from streamhpss.live.status_line import REFRESH_SECONDS, StatusLine
 
     def finish(*_: object) -> None:
         session.finished.set()
@@ -128,36 +147,11 @@ def _play(session: "Session") -> None:
     with native_messages_hidden(), session:
         signal.signal(signal.SIGINT, finish)
         handle_endings(finish)
-        if session.setup.has_panel:
+        if has_panel:
             from streamhpss.live.panel.app import Panel
 
-            Panel(session).run()
+            Panel(session, inbox).run()
         else:
-            _print_status(session)
-
-
-def _print_status(session: "Session") -> None:
-    """One line that rewrites itself on a terminal, and a line every few seconds in a log."""
-    from streamhpss.live.readout import status_line
-
-    route, rewrites, refreshes = session.link.route, sys.stderr.isatty(), 0
-    say(f"playing on {session.route_label} ({route.output.api}) at {route.rate} Hz; Ctrl-C stops")
-    song = None
-    while True:
-        width = shutil.get_terminal_size().columns - 1
-        if rewrites:
-            print("\r" + " " * width, end="\r", file=sys.stderr)
-        while session.notices:
-            say(session.notices.popleft())
-        if session.finished.is_set():
-            return
-        if (player := session.player) and player.song is not song:
-            song = player.song
-            say(f"{song.number + 1}/{len(player.playlist.paths)}  {song.path}")
-        session.meters.read()
-        if rewrites:
-            print(plain(status_line(session))[:width], end="", file=sys.stderr, flush=True)
-        elif refreshes % _REFRESHES_A_LINE == 3:
-            say(status_line(session))
-        refreshes += 1
-        session.finished.wait(_REFRESH_SECONDS)
+            status_line = StatusLine(session, inbox, say)
+            while status_line.refresh():
+                session.finished.wait(REFRESH_SECONDS)

@@ -1,4 +1,4 @@
-"""This side of the audio process: starting it, hearing from it, and noticing when it is gone."""
+"""The session's side of the audio process: starting it, talking to it, and noticing a stall."""
 
 import time
 from collections.abc import Callable
@@ -14,75 +14,96 @@ from streamhpss.live.audio.shared import Shared
 from streamhpss.methods.settings import Settings
 
 Message = TypeVar("Message")
-# A first start compiles, and says so; any other silence this long is a device that hangs.
-_ANSWER_SECONDS, _COMPILING_SECONDS = 20.0, 600.0
-_STALL_SECONDS, _CLOSING_SECONDS = 2.0, 3.0
-_DIED = "the audio process ended unexpectedly"
+# No reply for this long means that the device hangs, unless the process has said that it compiles.
+_REPLY_TIMEOUT_SECONDS = 20.0
+_COMPILE_TIMEOUT_SECONDS = 600.0
+_STALL_SECONDS = 2.0
+_CLOSE_TIMEOUT_SECONDS = 3.0
 
 
 class AudioLink:
-    """Building it starts the audio process, which can load while the songs are opened.
+    """Call `spawn`, `find_route` and `start` in that order, and then `poll` regularly.
 
-    `find_route` waits for its devices, and `start` for its sound.
+    ``notify`` gets the process's messages for the user, and may be replaced at any time.
     """
 
     def __init__(
         self, settings: Settings, latency: str | None, shared: Shared, notify: Callable[[str], None]
     ) -> None:
-        self._settings, self._latency = settings, latency
-        self._shared, self._notify = shared, notify
-        self.heard_preset = settings.preset.name
-        self._child = Child(process.serve, shared)
+        self._settings = settings
+        self._latency = latency
+        self._shared = shared
+        self.notify = notify
+        self.route: Route | None = None
+        self.delays = process.Delays(engine_delay=0.0, device_delay=0.0)
+        self.detected_preset = settings.preset.name
+
+    def spawn(self) -> None:
+        """Start the process, without waiting for it to load."""
+        self._child = Child(process.serve, self._shared)
 
     def find_route(self, request: Request) -> Route:
         self._request = request
-        self.route = self._ask_for(request)
+        self.route = self._request_route(request)
         return self.route
 
     def start(self) -> None:
-        self._send(True)
-        self.delays = self._await(process.Playing)
-        self._frames, self._moved = -1, time.monotonic()
+        """Open the devices, and wait until the sound runs."""
+        self._send(process.Play())
+        self.delays = self._wait_for(process.Delays)
+        self._last_frames = -1
+        self._last_progress_at = time.monotonic()
 
-    def attend(self, settings: Settings) -> bool:
-        """Pass on a new structure and take in news. False once the sound was told to end."""
+    def poll(self, settings: Settings) -> bool:
+        """Send the settings if they need a new method, and read the process's messages.
+
+        Returns False once a signal has told the process to end.
+        """
         if self._latency and not settings.same_structure(self._settings):
             self._settings = settings
             self._send(settings)
-        while (message := self._receive(0)) is not None:
+        while (message := self._receive(timeout=0)) is not None:
             if isinstance(message, process.Ended):
                 return False
-            if isinstance(message, process.Heard):
-                self.heard_preset = message.preset
-        if self._shared.status.frames != self._frames:
-            self._frames, self._moved = self._shared.status.frames, time.monotonic()
-        elif time.monotonic() - self._moved > _STALL_SECONDS:
+            if isinstance(message, process.PresetDetected):
+                self.detected_preset = message.preset
+        frames = self._shared.status.frames
+        if frames != self._last_frames:
+            self._last_frames = frames
+            self._last_progress_at = time.monotonic()
+        elif time.monotonic() - self._last_progress_at > _STALL_SECONDS:
             self._reopen()
         return True
 
     def close(self) -> None:
         """Fade out and end the process."""
-        self._child.stop(_CLOSING_SECONDS)
+        self._child.stop(_CLOSE_TIMEOUT_SECONDS)
 
     def kill(self) -> None:
         self._child.stop(0)
 
-    def _ask_for(self, request: Request) -> Route:
-        self._send(process.Order(request, self._settings, self._latency))
-        return self._await(process.Ready).route
+    def _request_route(self, request: Request) -> Route:
+        self._send(process.StartRequest(request, self._settings, self._latency))
+        return self._wait_for(process.RouteFound).route
 
     def _reopen(self) -> None:
-        """Once, and by name: a new process reads the devices afresh, and numbers may have moved."""
+        """Try once to open the same devices in a new process.
+
+        They are asked for by name, because the new process may number them differently.
+        """
         old = self.route
+        assert old
         self.kill()
-        self._child = Child(process.serve, self._shared)
-        # Under JACK, naming the input would patch it in.
-        is_named = old.input and (self._request.input is not None or not old.is_jack)
-        source = str(old.input) if is_named else None
+        self.spawn()
+        # Under JACK, naming an input that the user did not name would patch it in.
+        names_input = old.input and (self._request.input is not None or not old.is_jack)
+        request = replace(
+            self._request, input=str(old.input) if names_input else None, output=str(old.output)
+        )
         try:
-            new = self._ask_for(replace(self._request, input=source, output=str(old.output)))
+            new = self._request_route(request)
             if (new.rate, new.channels) != (old.rate, old.channels):
-                raise StreamhpssError("it came back in another format")
+                raise StreamhpssError("the device came back in another format")
             self.start()
         except StreamhpssError:
             self.kill()
@@ -90,29 +111,30 @@ class AudioLink:
                 f"{old} went away: the device was unplugged or its sound server stopped; "
                 "bring it back and start again"
             ) from None
-        self._notify(f"{old} stalled, and was opened again")
+        self.notify(f"{old} stalled, and was opened again")
 
     def _send(self, message: object) -> None:
         # If the process is dead, the next `_receive` says so.
         with suppress(OSError):
             self._child.line.send(message)
 
-    def _receive(self, patience: float) -> object:
+    def _receive(self, timeout: float) -> object:
+        """The next message, or None if none comes in time."""
         try:
-            message = self._child.line.recv() if self._child.line.poll(patience) else None
+            message = self._child.line.recv() if self._child.line.poll(timeout) else None
         except (EOFError, OSError):
-            raise StreamhpssError(_DIED) from None
+            raise StreamhpssError("the audio process ended unexpectedly") from None
         if isinstance(message, process.Ended) and message.error:
             raise StreamhpssError(message.error)
         if isinstance(message, str):
-            self._notify(message)
+            self.notify(message)
         return message
 
-    def _await(self, kind: type[Message]) -> Message:
+    def _wait_for(self, kind: type[Message]) -> Message:
         try:
-            message = self._receive(_ANSWER_SECONDS)
+            message = self._receive(_REPLY_TIMEOUT_SECONDS)
             while isinstance(message, str):
-                message = self._receive(_COMPILING_SECONDS)
+                message = self._receive(_COMPILE_TIMEOUT_SECONDS)
             if not isinstance(message, kind):
                 raise StreamhpssError("the audio device does not answer; see 'streamhpss devices'")
         except BaseException:

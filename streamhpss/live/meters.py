@@ -1,61 +1,91 @@
-"""What the callback has measured, as the panel, the status line and the report need it."""
+"""The levels and the load that the audio callback has measured."""
 
 import math
+import threading
 import time
 from typing import Any
 
 import numpy as np
 
-from streamhpss.live.audio.shared import LOAD_STEPS, METERS
+from streamhpss.live.audio.shared import LOAD_BINS_PER_PERIOD
+from streamhpss.live.snapshot import METER_FLOOR_DB, MeterState
+from streamhpss.parameters import METERS, STEM_FADERS
 
-FLOOR_DB = -60.0
-_FALL_DB_A_SECOND, _CLIP_SECONDS, _LOAD_SECONDS = 24.0, 1.5, 0.5
+_FALL_DB_PER_SECOND = 24.0
+_CLIP_HOLD_SECONDS = 1.5
+_LOAD_WINDOW_SECONDS = 0.5
+# These keep a level finite, which JSON needs, for silence and for a float that has overflowed.
+_TINY = 1e-9
+_LARGEST_PEAK = 1e3
 
 
 class Meters:
-    """Call `read`; then ``levels`` are falling peaks in dB, and ``load`` a share of the time."""
+    """Peak meters. They fall with the clock, so any number of threads may read them at any pace."""
 
-    def __init__(self, status: Any, rate: int) -> None:
-        self._status, self._rate = status, rate
-        self.levels = dict.fromkeys(METERS, FLOOR_DB)
-        self.load = 0.0
-        self._read_at = time.monotonic()
+    def __init__(self, status: Any) -> None:
+        self._status = status
+        self._lock = threading.Lock()
+        self._levels = dict.fromkeys(METERS, METER_FLOOR_DB)
         self._clipped_at = dict.fromkeys(METERS, -math.inf)
-        self._counted = 0, 0.0
+        self._read_at = time.monotonic()
+        self._load = 0.0
+        # The callback's counters at the start of the load's averaging window.
+        self._window_frames = 0
+        self._window_busy_seconds = 0.0
 
-    def read(self) -> None:
-        status, now = self._status, time.monotonic()
-        fall, self._read_at = _FALL_DB_A_SECOND * (now - self._read_at), now
-        for index, name in enumerate(METERS):
-            peak, status.peaks[index] = status.peaks[index], 0
-            self.levels[name] = max(
-                20 * math.log10(peak + 1e-9), self.levels[name] - fall, FLOOR_DB
-            )
-            if peak >= 1:
-                self._clipped_at[name] = now
-        if (seconds := (status.frames - self._counted[0]) / self._rate) >= _LOAD_SECONDS:
-            self.load = (status.busy_seconds - self._counted[1]) / seconds
-            self._counted = status.frames, status.busy_seconds
+    def read(self) -> dict[str, MeterState]:
+        peaks = self._status.peaks
+        with self._lock:
+            now = time.monotonic()
+            fall = _FALL_DB_PER_SECOND * (now - self._read_at)
+            self._read_at = now
+            for index, name in enumerate(METERS):
+                peak = peaks[index]
+                peaks[index] = 0
+                level = 20 * math.log10(min(peak, _LARGEST_PEAK) + _TINY)
+                self._levels[name] = max(level, self._levels[name] - fall, METER_FLOOR_DB)
+                if peak >= 1:
+                    self._clipped_at[name] = now
+            return {
+                name: {
+                    "label": label,
+                    "stem": name if name in STEM_FADERS else None,
+                    "level_db": self._levels[name],
+                    "clipped": now - self._clipped_at[name] < _CLIP_HOLD_SECONDS,
+                }
+                for name, label in METERS.items()
+            }
 
-    def clips(self, name: str) -> bool:
-        """For the output, whether the limiter had to act."""
-        return time.monotonic() - self._clipped_at[name] < _CLIP_SECONDS
+    def load(self, rate: int) -> float:
+        """The fraction of the time that the callback was busy, in the last averaging window."""
+        with self._lock:
+            frames = self._status.frames
+            busy_seconds = self._status.busy_seconds
+            seconds = (frames - self._window_frames) / rate
+            if seconds >= _LOAD_WINDOW_SECONDS:
+                self._load = (busy_seconds - self._window_busy_seconds) / seconds
+                self._window_frames = frames
+                self._window_busy_seconds = busy_seconds
+            return self._load
 
-    def totals(self) -> dict[str, float]:
-        """Loads are the callback's time as a share of its period, rounded up."""
-        status, counts = self._status, np.cumsum(self._status.loads)
+    def totals(self, rate: int) -> dict[str, float]:
+        """Figures for the whole session. A load is the callback's time over its period."""
+        status = self._status
+        cumulative = np.cumsum(status.load_histogram)
 
-        def percentile(share: float) -> float:
-            return (int(np.searchsorted(counts, share * counts[-1])) + 1) / LOAD_STEPS
+        def quantile(fraction: float) -> float:
+            """Rounded up to the histogram's next bin."""
+            index = int(np.searchsorted(cumulative, fraction * cumulative[-1]))
+            return (index + 1) / LOAD_BINS_PER_PERIOD
 
         return {
-            "rate": self._rate,
+            "rate": rate,
             "block": status.block,
-            "seconds": status.frames / self._rate,
-            "callbacks": int(counts[-1]),
+            "seconds": status.frames / rate,
+            "callbacks": int(cumulative[-1]),
             "xruns": status.xruns,
-            "load_mean": status.busy_seconds * self._rate / max(status.frames, 1),
-            "load_median": percentile(0.5),
-            "load_p99.9": percentile(0.999),
-            "load_max": percentile(1),
+            "load_mean": status.busy_seconds * rate / max(status.frames, 1),
+            "load_median": quantile(0.5),
+            "load_p99.9": quantile(0.999),
+            "load_max": quantile(1),
         }

@@ -1,25 +1,39 @@
-"""ALSA and JACK print their own troubles, dozens of lines at a time, and over the panel."""
+"""Hiding the diagnostics of ALSA and JACK, which print dozens of lines, even over the panel."""
 
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+# File descriptors.
+STDOUT = 1
+STDERR = 2
+_LINE_BUFFERED = 1
+
+
+def discard_output(*descriptors: int) -> None:
+    """Point these file descriptors at the null device."""
+    null = os.open(os.devnull, os.O_WRONLY)
+    for descriptor in descriptors:
+        os.dup2(null, descriptor)
+    os.close(null)
+
 
 @contextmanager
 def native_messages_hidden() -> Iterator[None]:
-    """Discard what C libraries write to standard error. Python's own writing still shows."""
+    """Discard what C libraries write to standard error. What Python writes there still shows."""
     sys.stderr.flush()
-    real, streams = os.dup(2), (sys.stderr, sys.__stderr__)
-    with os.fdopen(real, "w", 1, encoding=sys.stderr.encoding, errors="backslashreplace") as shown:
-        null = os.open(os.devnull, os.O_WRONLY)
-        os.dup2(null, 2)
-        os.close(null)
+    descriptor = os.dup(STDERR)
+    streams = sys.stderr, sys.__stderr__
+    with os.fdopen(
+        descriptor, "w", _LINE_BUFFERED, encoding=sys.stderr.encoding, errors="backslashreplace"
+    ) as visible:
+        discard_output(STDERR)
         if sys.stderr is sys.__stderr__:
-            # Textual draws on the second.
-            sys.stderr = sys.__stderr__ = shown  # type: ignore[misc]
+            # Textual draws on sys.__stderr__.
+            sys.stderr = sys.__stderr__ = visible  # type: ignore[misc]
         try:
             yield
         finally:
             sys.stderr, sys.__stderr__ = streams  # type: ignore[misc]
-            os.dup2(real, 2)
+            os.dup2(descriptor, STDERR)

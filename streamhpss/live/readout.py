@@ -1,39 +1,56 @@
-"""Values in words, for the panel and the status line."""
+"""Values in words, as every front end shows them."""
 
 import math
+from collections.abc import Callable
 
-from streamhpss.live.practice.passage import clock
-from streamhpss.live.session import Session
+from streamhpss.live.snapshot import AudioState, MidiBinding, MidiKind, PresetState
+from streamhpss.parameters import Parameter
+
+_MIDI_KINDS = {"cc": "CC", "note": "note", "program": "prog"}
 
 
-def decibels(value: float) -> str:
+def clock(seconds: float, decimals: int = 0) -> str:
+    """A time as ``1:23`` or ``1:23.5``, rounded down."""
+    # The small addend keeps a product such as 28.999999 from losing a digit.
+    ticks = int(seconds * 10**decimals + 1e-6)
+    whole, fraction = divmod(ticks, 10**decimals)
+    text = f"{whole // 60}:{whole % 60:02}"
+    return f"{text}.{fraction:0{decimals}}" if decimals else text
+
+
+def _decibels(value: float) -> str:
     return "silent" if value == -math.inf else f"{value:+.1f} dB".replace("+0.0", "0.0")
 
 
-def health(session: Session) -> str:
-    load, xruns = session.meters.load, session.shared.status.xruns
-    return f"delay {1000 * session.delay:.0f} ms  load {load:.0%}  xruns {xruns}"
+def _balance(value: float) -> str:
+    if not value:
+        return "centre"
+    return f"{'drums' if value > 0 else 'rest'} {abs(value):.0%}".replace("100%", "only")
 
 
-def status_line(session: Session) -> str:
-    settings, player, status = session.controls.settings, session.player, session.shared.status
-    words = [clock(player.position if player else status.frames / session.link.route.rate)]
-    if player:
-        passage = player.passage
-        if player.is_paused:
-            words.append("paused")
-        if passage.speed != 1:
-            words.append(f"speed {passage.speed:.0%}")
-        if passage.loops:
-            words.append(f"loop {clock(passage.first)}-{clock(passage.end or player.duration)}")
-        if not status.monitoring:
-            words.append("INPUT MUTED")
-    if settings["bypass"]:
-        words.append("bypassed")
-    else:
-        if settings["output_db"] == -math.inf:
-            words.append("OUTPUT MUTED")
-        for label, stem in (("drums", "percussive"), ("rest", "harmonic")):
-            level = "muted" if settings[f"{stem}_mute"] else decibels(settings[f"{stem}_db"])
-            words.append(f"{label} {level}")
-    return "  ".join([*words, health(session), session.preset_label])
+_FORMATS: dict[str, Callable[[float], str]] = {"balance": _balance, "speed": "{:.0%}".format}
+
+
+def fader_text(fader: Parameter, value: float) -> str:
+    if fader.name in _FORMATS:
+        return _FORMATS[fader.name](value)
+    return _decibels(value) if fader.unit == "dB" else f"{value:.3g} {fader.unit}".strip()
+
+
+def performance(audio: AudioState) -> str:
+    return f"delay {1000 * audio['delay']:.0f} ms  load {audio['load']:.0%}  xruns {audio['xruns']}"
+
+
+def preset_text(preset: PresetState) -> str:
+    """Such as ``jazz``, or ``auto: rock``."""
+    return f"{preset['name']}: {preset['detected']}" if preset["detected"] else preset["name"]
+
+
+def midi_text(kind: MidiKind, number: int) -> str:
+    return f"{_MIDI_KINDS[kind]} {number}"
+
+
+def binding_text(bindings: list[MidiBinding], control: str) -> str:
+    """The first MIDI message that operates a control, such as ``CC 21``. Empty if there is none."""
+    bound = (midi_text(b["kind"], b["number"]) for b in bindings if b["target"] == control)
+    return next(bound, "")

@@ -1,4 +1,4 @@
-"""Writing what the callback played, from another process than its own."""
+"""Recording to disk. The audio callback only fills a ring buffer, which the session drains here."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -10,12 +10,24 @@ import numpy as np
 from streamhpss.errors import describe
 from streamhpss.io.wav import WavWriter
 from streamhpss.live.audio.ring import Ring
-from streamhpss.live.audio.shared import RECORDED
+from streamhpss.live.audio.shared import ALL_TRACKS
+
+
+def _unused_suffix(folder: Path) -> str:
+    """The first of "", "-2", "-3" and so on that no track of an earlier take has."""
+    suffixes = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
+    return next(
+        suffix
+        for suffix in suffixes
+        if not any((folder / f"{track}{suffix}.wav").exists() for track in ALL_TRACKS)
+    )
 
 
 class Recorder:
-    """A float WAV for each of ``tracks``, in line with each other and valid after every `drain`.
-    A second take in the same folder gets numbered names."""
+    """Writes a float WAV for each of ``tracks``. They are aligned, and valid after every `drain`.
+
+    ``failure`` is empty, or says why writing stopped.
+    """
 
     def __init__(
         self,
@@ -25,24 +37,27 @@ class Recorder:
         ring: Ring,
         notify: Callable[[str], None],
     ) -> None:
-        endings = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
-        takes = ([folder / f"{name}{ending}.wav" for name in RECORDED] for ending in endings)
-        unused = next(paths for paths in takes if not any(path.exists() for path in paths))
-        self.paths = unused[: len(tracks)]
-        self._ring, self._notify, self._files = ring, notify, ExitStack()
+        suffix = _unused_suffix(folder)
+        self.paths = [folder / f"{track}{suffix}.wav" for track in tracks]
+        self.frames = 0
+        self.failure = ""
+        self._ring = ring
+        self._notify = notify
+        self._has_player_track = tuple(tracks) == ALL_TRACKS
+        self._round_trip = 0
         self._block = np.empty((rate, ring.frames.shape[1]), np.float32)
         self._channels = self._block.shape[1] // len(tracks)
+        self._files = ExitStack()
         files = [self._files.enter_context(path.open("xb")) for path in self.paths]
         self._writers = [WavWriter(file, rate, self._channels) for file in files]
-        self.frames, self.failure, self._round_trip = 0, "", 0
 
     def set_round_trip(self, frames: int) -> None:
-        """The player hears late and is heard late, so their track is moved earlier by this."""
-        self._round_trip = frames if len(self._writers) == len(RECORDED) else 0
+        """Compensate for the device's latency, by moving the musician's track this much earlier."""
+        self._round_trip = frames if self._has_player_track else 0
 
     def drain(self) -> bool:
-        """Write what has come. False if it was all."""
-        count = self._ring.take(self._block)
+        """Write up to a second of what is waiting. Returns True if there may be more."""
+        count = self._ring.read(self._block)
         tracks = np.hsplit(self._block[:count], len(self._writers))
         tracks[-1] = tracks[-1][max(self._round_trip - self.frames, 0) :]
         if count and self._write(tracks):
@@ -52,9 +67,10 @@ class Recorder:
     def close(self) -> None:
         while self.drain():
             pass
-        tail = np.zeros((min(self._round_trip, self.frames), self._channels), np.float32)
-        self._write([tail[:0]] * (len(self._writers) - 1) + [tail])
-        # Only what has already failed to be written, and was reported, can fail here.
+        # The track that was moved earlier is padded to the length of the others.
+        padding = np.zeros((min(self._round_trip, self.frames), self._channels), np.float32)
+        self._write([padding[:0]] * (len(self._writers) - 1) + [padding])
+        # Closing can only fail to flush data whose failure has already been reported.
         with suppress(OSError):
             self._files.close()
         if not self.frames:

@@ -1,51 +1,64 @@
-"""One run of live sound: its parts, the threads that serve them, and its end."""
+"""One run of live sound. It owns the parts, runs their threads, and serves the front ends."""
 
+import math
 import sys
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from streamhpss.dsp.grid import stream_grid
 from streamhpss.errors import describe
 from streamhpss.interrupts import uninterrupted
+from streamhpss.live import commands
 from streamhpss.live.audio.devices import Request, Route
 from streamhpss.live.audio.shared import Shared
+from streamhpss.live.control_states import button_states, fader_states, switch_states
 from streamhpss.live.controls import Controls
 from streamhpss.live.link import AudioLink
 from streamhpss.live.meters import Meters
 from streamhpss.live.midi.listener import MidiListener
-from streamhpss.live.midi.surface import Surface
+from streamhpss.live.midi.mapping import MidiMapping
+from streamhpss.live.midi.surface import ControlSurface
+from streamhpss.live.notices import NoticeLog
 from streamhpss.live.practice.player import Player
-from streamhpss.live.practice.playlist import Playlist, Wishes
+from streamhpss.live.practice.playlist import PlaybackOptions, Playlist
+from streamhpss.live.readout import preset_text
 from streamhpss.live.recorder import Recorder
+from streamhpss.live.snapshot import AudioState, PresetState, Snapshot, json_value
 from streamhpss.live.system import capture
 from streamhpss.methods import check_settings
 from streamhpss.methods.settings import Settings
+from streamhpss.parameters import METHODS, PARAMETERS, STREAMING_METHODS
 
 # Long enough for the end of a song to leave the engine and the device.
 _TAIL_SECONDS = 0.4
 _SILENT_INPUT_SECONDS = 3
-
-# A job says whether it has more to do at once, and comes with the seconds to pause if not.
-Job = tuple[Callable[[], bool | None], float]
+_PREFILL_POLL_SECONDS = 0.005
 
 
-@dataclass(frozen=True)
+class _Task(NamedTuple):
+    """Work for a thread. ``step`` returns True if it has more to do at once."""
+
+    step: Callable[[], bool | None]
+    idle_seconds: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Setup:
-    """What was asked for, beside the sound's settings.
+    """What the user asked for, apart from the separation's settings.
 
-    Without a ``latency``, songs play from stems that are separated ahead. With ``has_panel``, the
-    end of the last song is not the end of the session.
+    With no ``latency``, songs are separated ahead of the play position instead of as a stream. An
+    ``interactive`` session stays open after the last song, and saves a song's marks and speed even
+    if they only came from the command line.
     """
 
     latency: str | None
     songs: tuple[Path, ...] = ()
-    wishes: Wishes = field(default_factory=Wishes)
+    playback: PlaybackOptions = field(default_factory=PlaybackOptions)
     input: str | None = None
     output: str | None = None
     api: str | None = None
@@ -54,34 +67,43 @@ class Setup:
     midi: str | None = None
     record: Path | None = None
     seconds: float | None = None
-    has_panel: bool = False
+    interactive: bool = False
 
 
 class Session:
-    """Plays from entering its ``with`` block, and fades out on leaving it.
+    """Starts the sound on entering a ``with`` block, and fades it out on leaving.
 
-    ``finished`` is set when it should be left; ``error`` then says why, if for a fault. Until the
-    sound runs, news of the start goes to ``say``; all else goes into ``notices``.
+    Front ends use only `snapshot` and `send`, which make it a `snapshot.Backend`. The owner leaves
+    the block once ``finished`` is set; ``error`` then holds the reason if something failed. No
+    front end runs while the sound is starting, so messages about the start go to ``say``.
     """
 
     def __init__(self, setup: Setup, settings: Settings, say: Callable[[str], None]) -> None:
-        check_settings(settings, streaming=setup.latency is not None)
-        self.setup, self._say = setup, say
-        self.notices: deque[str] = deque(maxlen=200)
-        self.finished, self._closing = threading.Event(), threading.Event()
+        streaming = setup.latency is not None
+        check_settings(settings, streaming=streaming)
+        self.setup = setup
+        self.finished = threading.Event()
         self.error: str | None = None
+        self.notices = NoticeLog()
+        notify = self.notices.add
+        has_input = not setup.songs or setup.input is not None
+        self.shared = Shared(
+            plays_songs=bool(setup.songs), has_input=has_input, records=bool(setup.record)
+        )
+        self.shared.status.monitoring = True
+        self.controls: Controls = Controls(settings, self.shared.status, streaming, notify)
+        self.meters = Meters(self.shared.status)
+        self.link = AudioLink(settings, setup.latency, self.shared, say)
+        self.midi: MidiListener = MidiListener(notify)
+        self.midi_mapping: MidiMapping = MidiMapping(self.controls, notify)
         self.player: Player | None = None
         self.recorder: Recorder | None = None
-        self.midi = MidiListener(self.notices.append)
         self._capture: capture.Capture | None = None
-        has_input = not setup.songs or setup.input is not None
-        self.shared = Shared(bool(setup.songs), has_input, bool(setup.record))
-        self.shared.status.monitoring = True
-        self.controls = Controls(
-            settings, self.shared.status, setup.latency is not None, self.notices.append
-        )
-        self.surface = Surface(self.controls, self.notices.append)
-        self._last_frame, self._listens_for_silence = float("inf"), has_input and not setup.system
+        self._closing = threading.Event()
+        self._stop_at_frame = math.inf
+        self._checks_for_silence = has_input and not setup.system
+        # Made before a saved song or the howl guard can move a fader, so soft takeover sees that.
+        self.surface = ControlSurface(self, notify)
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -90,136 +112,180 @@ class Session:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.finished.set()
         self._stack.close()
         if self.recorder and self.recorder.failure:
             self.error = self.error or self.recorder.failure
-        if lost := self.shared.status.unrecorded:
-            self.notices.append(f"warning: the disk fell behind, and {lost} frames went unrecorded")
+        if lost := self.shared.status.unrecorded_frames:
+            self.notices.add(f"warning: the disk was too slow, and {lost} frames were not recorded")
+
+    def snapshot(self, after_notice: int = 0) -> Snapshot:
+        settings = self.controls.settings
+        values = settings.pick(*PARAMETERS)
+        player = self.player
+        song = player.snapshot() if player else None
+        return {
+            "commands": commands.available(self),
+            "settings": {name: json_value(value) for name, value in values.items()},
+            "methods": list(STREAMING_METHODS if self.setup.latency else METHODS),
+            "preset": self._preset_state(settings),
+            "faders": fader_states(values | (player.parameter_values() if player else {})),
+            "switches": switch_states(settings),
+            "buttons": button_states(song) if song else {},
+            "meters": self.meters.read(),
+            "song": song,
+            "audio": self._audio_state(),
+            "midi": {
+                "on": self.midi.is_on,
+                "port": self.midi.description,
+                "channel": self.midi_mapping.channel,
+                "bindings": self.midi_mapping.bindings(),
+                "learning": self.midi_mapping.learning,
+            },
+            "notices": self.notices.after(after_notice),
+            "finished": self.finished.is_set(),
+        }
+
+    def send(self, message: object) -> Any:
+        return commands.execute(self, message)
 
     @property
-    def delay(self) -> float:
-        """Seconds from input to speakers, the device's own buffers included."""
-        return self.link.delays.engine_delay + self.link.delays.device_delay
+    def can_monitor(self) -> bool:
+        return self.shared.plays_songs and self.shared.has_input
 
-    @property
-    def route_label(self) -> str:
-        return self._capture.label if self._capture else str(self.link.route)
-
-    @property
-    def preset_label(self) -> str:
-        preset = self.controls.settings.preset
-        if not preset.listen_for:
-            return preset.name
-        heard = (
-            self.player.stems.preset_name
-            if self.player and not self.setup.latency
-            else self.link.heard_preset
-        )
-        return f"{preset.name}: {heard}"
-
-    def toggle_monitoring(self) -> None:
-        """Whether the input is heard beside the song. It is recorded either way."""
-        self.shared.status.monitoring = not self.shared.status.monitoring
+    def set_monitoring(self, on: bool) -> None:
+        """Choose whether the input is heard beside the song. It is recorded either way."""
+        self.shared.status.monitoring = on
 
     def report(self) -> dict[str, Any]:
-        delays = {f"{name}_ms": 1000 * value for name, value in vars(self.link.delays).items()}
-        sound = {"method": self.controls.settings["method"], "preset": self.preset_label}
-        return {**self.meters.totals(), "channels": self.link.route.channels, **delays, **sound}
+        """The figures for ``--report``."""
+        route = self.link.route
+        assert route
+        settings = self.controls.settings
+        return {
+            **self.meters.totals(route.rate),
+            "channels": route.channels,
+            **{f"{name}_ms": 1000 * delay for name, delay in asdict(self.link.delays).items()},
+            "method": settings["method"],
+            "preset": preset_text(self._preset_state(settings)),
+        }
+
+    def _preset_state(self, settings: Settings) -> PresetState:
+        detected = None
+        if settings.preset.listen_for:
+            player = None if self.setup.latency else self.player
+            detected = player.stems.preset_name if player else self.link.detected_preset
+        return {
+            "name": settings.preset.name,
+            "detected": detected,
+            "choices": self.controls.preset_names(settings.preset),
+        }
+
+    def _audio_state(self) -> AudioState:
+        status = self.shared.status
+        route = self.link.route
+        return {
+            "route": self._capture.label if self._capture else str(route or ""),
+            "api": route.output.api if route else "",
+            "rate": route.rate if route else 0,
+            "elapsed": status.frames / route.rate if route else 0.0,
+            "delay": self.link.delays.engine_delay + self.link.delays.device_delay,
+            "load": self.meters.load(route.rate) if route else 0.0,
+            "xruns": status.xruns,
+            "recording": self.recorder is not None and not self.recorder.failure,
+            "monitoring": bool(status.monitoring) if self.can_monitor else None,
+        }
 
     def _open(self, stack: ExitStack) -> None:
-        setup, shared, notify = self.setup, self.shared, self.notices.append
-        jobs: list[Job] = [(self._attend, 0.05), (self._hear_midi, 0.005)]
-        self.link = AudioLink(self.controls.settings, setup.latency, shared, self._tell)
+        setup = self.setup
+        # The two child processes load while this one opens the songs.
+        self.link.spawn()
         stack.callback(self.link.kill)
         self.midi.start(setup.midi)
         stack.callback(self.midi.close)
-        request = self._request(stack, jobs)
+        request = self._open_source(stack)
         if setup.record:
             setup.record.mkdir(parents=True, exist_ok=True)
-        # Entered first so that it is left last: the recordings hold the fade-out.
-        recording = stack.enter_context(ExitStack())
+        # The recorder closes after the link, so that the recordings hold the fade-out.
+        recorder_stack = stack.enter_context(ExitStack())
         stack.callback(self.link.close)
         route = self.link.find_route(request)
-        self.meters = Meters(shared.status, route.rate)
         self.midi.wait_until_open()
-        self._guard(route)
+        self._check_route(route)
         if self.player:
-            self._prime(self.player, route)
-            jobs += [(self.player.feed, 0.01), (self.player.remember, 2.0)]
+            self._prefill(self.player, route)
         if setup.record:
-            self.recorder = Recorder(
-                setup.record, shared.tracks, route.rate, shared.tape(route.channels), notify
-            )
-            recording.callback(self.recorder.close)
-            jobs.append((self.recorder.drain, 0.1))
+            ring = self.shared.recording_ring(route.channels)
+            tracks = self.shared.recorded_tracks
+            self.recorder = Recorder(setup.record, tracks, route.rate, ring, self.notices.add)
+            recorder_stack.callback(self.recorder.close)
         if setup.seconds is not None:
-            self._last_frame = setup.seconds * route.rate
+            self._stop_at_frame = setup.seconds * route.rate
         self.link.start()
         if self.recorder:
             self.recorder.set_round_trip(round(self.link.delays.device_delay * route.rate))
-        self._say = notify
+        self.link.notify = self.notices.add
         with uninterrupted():
-            for job in jobs:
-                thread = threading.Thread(target=self._repeat, args=job, daemon=True)
+            for task in self._tasks(route.rate):
+                thread = threading.Thread(target=self._repeat, args=(task,), daemon=True)
                 thread.start()
                 stack.callback(thread.join)
                 stack.callback(self._closing.set)
 
-    def _request(self, stack: ExitStack, jobs: list[Job]) -> Request:
-        """Also opens what the sound comes from."""
-        setup, notify, channels = self.setup, self.notices.append, None
+    def _open_source(self, stack: ExitStack) -> Request:
+        """Open the songs or the computer's own sound, and return the devices to ask for."""
+        setup = self.setup
+        song_channels = None
         if setup.songs:
-            playlist = Playlist(setup.songs, setup.wishes, notify)
+            playlist = Playlist(setup.songs, setup.playback, self.notices.add)
             self.player = Player(
-                playlist, self.controls, self.shared.status, not setup.latency, notify
+                playlist,
+                self.controls,
+                self.shared.status,
+                self.notices.add,
+                separates_ahead=not setup.latency,
+                saves_options=setup.interactive,
             )
             stack.callback(self.player.close)
             self.player.start()
-            self.surface.player, self.player.keeps_flags = self.player, setup.has_panel
-            channels = (
-                self.player.stems.channels
-                if len(playlist.paths) == 1 and setup.input is None
-                else 2
-            )
-        if setup.system and capture.is_on_a_sound_server():
-            self._capture = capture.Capture(stack, setup.output, notify)
-            jobs.append((self._capture.follow, 0.001))
-            return Request(block=setup.block, system=True, variables=self._capture.variables)
+            is_one_source = len(playlist.paths) == 1 and setup.input is None
+            song_channels = self.player.stems.channels if is_one_source else 2
+        if setup.system and capture.uses_sound_server():
+            self._capture = capture.Capture(stack, setup.output, self.notices.add)
+            return Request(block=setup.block, system=True, environment=self._capture.environment)
         if setup.system:
-            capture.hold_elsewhere(stack)
-        return Request(setup.input, setup.output, setup.block, channels, setup.api, setup.system)
-
-    def _prime(self, player: Player, route: Route) -> None:
-        delay = (
-            stream_grid(route.rate, self.setup.latency).latency / route.rate
-            if self.setup.latency
-            else 0.0
+            capture.lock_without_server(stack)
+        return Request(
+            input=setup.input,
+            output=setup.output,
+            block=setup.block,
+            song_channels=song_channels,
+            api=setup.api,
+            system=setup.system,
         )
-        player.connect(self.shared.song(route.channels), route.rate, delay)
-        while not player.is_primed:
+
+    def _prefill(self, player: Player, route: Route) -> None:
+        """Buffer the start of the song before the device asks for it."""
+        latency = self.setup.latency
+        engine_delay = stream_grid(route.rate, latency).latency / route.rate if latency else 0.0
+        player.connect(self.shared.song_ring(route.channels), route.rate, engine_delay)
+        while not player.is_buffered:
             if not player.feed():
-                time.sleep(0.005)
+                time.sleep(_PREFILL_POLL_SECONDS)
 
-    def _tell(self, notice: str) -> None:
-        self._say(notice)
-
-    def _guard(self, route: Route) -> None:
-        """Whoever sets the output's level themselves has thought about it."""
-        notify = self.notices.append
-        howl = "warning: the microphone may hear the speakers and howl, so"
+    def _check_route(self, route: Route) -> None:
+        """Start muted if the route may howl, and warn of whatever else it needs from the user."""
+        notify = self.notices.add
+        howl = "warning: the microphone may pick up the speakers and howl, so"
+        override = "on headphones, or give --set output_db=0"
+        # A user who sets the output level has considered the risk.
         if route.may_howl and "output_db" not in self.controls.settings.options:
             if self.player:
-                self.shared.status.monitoring = False
-                notify(
-                    f"{howl} the input starts muted; press i on headphones, or give --set "
-                    "output_db=0"
-                )
+                self.set_monitoring(False)
+                notify(f"{howl} the input starts muted; press i {override}")
             else:
                 self.controls.set(output_db="mute", bypass=False)
-                notify(
-                    f"{howl} the output starts muted; raise it on headphones, or give --set "
-                    "output_db=0"
-                )
+                notify(f"{howl} the output starts muted; raise it {override}")
         elif route.input and self.setup.system and not self._capture:
             notify(
                 f"in the system's sound settings, choose the output that feeds '{route.input.name}'"
@@ -227,32 +293,47 @@ class Session:
         elif route.input and route.input.name != route.output.name and not route.is_bridged:
             notify(f"{route}: two clocks can drift apart and click; one device for both is safer")
 
-    def _repeat(self, job: Callable[[], bool | None], pause: float) -> None:
-        """Call ``job`` until the end, with a pause whenever it has nothing more to do."""
+    def _tasks(self, rate: int) -> list[_Task]:
+        tasks = [
+            _Task(lambda: self._supervise(rate), idle_seconds=0.05),
+            _Task(self._poll_midi, idle_seconds=0.005),
+        ]
+        if self._capture:
+            tasks.append(_Task(self._capture.poll, idle_seconds=0.001))
+        if self.player:
+            tasks.append(_Task(self.player.feed, idle_seconds=0.01))
+            tasks.append(_Task(self.player.save, idle_seconds=2.0))
+        if self.recorder:
+            tasks.append(_Task(self.recorder.drain, idle_seconds=0.1))
+        return tasks
+
+    def _repeat(self, task: _Task) -> None:
+        """Run a task until the session closes. If the task fails, the session is finished."""
         try:
             while not self._closing.is_set():
-                if not job():
-                    self._closing.wait(pause)
+                if not task.step():
+                    self._closing.wait(task.idle_seconds)
         except Exception as error:
             self.error = self.error or describe(error)
             self.finished.set()
 
-    def _attend(self) -> None:
-        status, rate = self.shared.status, self.link.route.rate
-        if self.player and self.player.has_ended and not self.setup.has_panel:
-            self._last_frame = min(self._last_frame, status.frames + _TAIL_SECONDS * rate)
-        if self._listens_for_silence and status.frames > _SILENT_INPUT_SECONDS * rate:
-            self._listens_for_silence = False
-            if not status.has_heard:
+    def _supervise(self, rate: int) -> None:
+        """Keep the audio process up to date, and decide when the session is finished."""
+        frames = self.shared.status.frames
+        if self.player and self.player.has_ended and not self.setup.interactive:
+            self._stop_at_frame = min(self._stop_at_frame, frames + _TAIL_SECONDS * rate)
+        if self._checks_for_silence and frames > _SILENT_INPUT_SECONDS * rate:
+            self._checks_for_silence = False
+            if not self.shared.status.input_had_signal:
                 hint = "is it muted, or not connected?"
                 if sys.platform == "darwin":
-                    hint = "allow your terminal the microphone, under Privacy & Security"
-                self.notices.append(f"the input gives only digital silence; {hint}")
+                    hint = "let your terminal use the microphone, under Privacy & Security"
+                self.notices.add(f"the input gives only digital silence; {hint}")
         if self.finished.is_set():
             return
-        if status.frames >= self._last_frame or not self.link.attend(self.controls.settings):
+        if frames >= self._stop_at_frame or not self.link.poll(self.controls.settings):
             self.finished.set()
 
-    def _hear_midi(self) -> None:
+    def _poll_midi(self) -> None:
         for message in self.midi.messages():
             self.surface.handle(message)

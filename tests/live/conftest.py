@@ -11,21 +11,20 @@ from jack_rig import Server
 from needs import need
 from streamhpss.engine.mixer import fader_gains
 from streamhpss.live.audio.devices import Device, Route
-from streamhpss.live.audio.process import Playing
-from streamhpss.live.meters import Meters
+from streamhpss.live.audio.process import Delays
 from streamhpss.live.session import Session, Setup
 from streamhpss.methods.settings import Settings
 
 
 @pytest.fixture
 def session():
-    """A session with its controls and MIDI surface, but no audio process."""
-    made = Session(Setup("normal"), Settings.resolve(), print)
-    device = Device(0, "[bold]card", "test", 2, 2, 48_000)
-    made.link = SimpleNamespace(
-        route=Route(device, device, 2, 48_000), delays=Playing(0.024, 0.011), heard_preset="rock"
-    )
-    made.meters = Meters(made.shared.status, 48_000)
+    """A session on a live input, with MIDI, but with neither of its two processes."""
+    made = Session(Setup(latency="normal"), Settings.resolve(), print)
+    device = Device(0, "[bold]card", "test", inputs=2, outputs=2, rate=48_000)
+    made.link.route = Route(device, device, channels=2, rate=48_000)
+    made.link.delays = Delays(engine_delay=0.024, device_delay=0.011)
+    made.midi = SimpleNamespace(is_on=True, description="pads")
+    # The gains of the rest and of the drums, as the audio callback would get them.
     made.gains = lambda: fader_gains(np.array(made.shared.status.controls))
     return made
 
@@ -39,9 +38,9 @@ def server(monkeypatch, request):
     except (ImportError, OSError):
         usable = False
     need(usable, "apt install jackd2 libportaudio2")
-    # Workers of one run, and runs on two Pythons, must not meet on one server.
+    # Parallel workers, and runs on two Pythons, each need a server of their own.
     server_name = f"test-{sys.version_info.minor}{os.environ.get('PYTEST_XDIST_WORKER', '')}"
-    with Server(server_name, 1024, patient=getattr(request, "param", False)) as started:
+    with Server(server_name, period=1024, synchronous=getattr(request, "param", False)) as started:
         for name, value in started.variables.items():
             monkeypatch.setenv(name, value)
         yield started

@@ -5,16 +5,17 @@ from types import SimpleNamespace
 
 import pytest
 
+from deck import Deck, notices, send
 from streamhpss import StreamhpssError
 from streamhpss.live.audio import devices, jack_ports, pulse
 from streamhpss.live.audio.devices import Device, Request
 from streamhpss.live.audio.routing import find_route
+from streamhpss.live.status_line import status_text
 
-MICROPHONE, SPEAKERS = "Microphone Array (Realtek(R) Audio)", "Speakers (Realtek(R) Audio)"
-CABLE_IN, CABLE_OUT = (
-    "CABLE Input (VB-Audio Virtual Cable)",
-    "CABLE Output (VB-Audio Virtual Cable)",
-)
+MICROPHONE = "Microphone Array (Realtek(R) Audio)"
+SPEAKERS = "Speakers (Realtek(R) Audio)"
+CABLE_IN = "CABLE Input (VB-Audio Virtual Cable)"
+CABLE_OUT = "CABLE Output (VB-Audio Virtual Cable)"
 WASAPI = "Windows WASAPI"
 
 
@@ -37,7 +38,8 @@ def windows(default=SPEAKERS, has_cable=True):
     }
     rows = []
     for api in ("MME", "Windows DirectSound", WASAPI, "Windows WDM-KS"):
-        first, length = indirect.get(api, ([], [])), 31 if api == "MME" else None
+        first = indirect.get(api, ([], []))
+        length = 31 if api == "MME" else None
         rows += [(name[:length], api, 2, 0) for name in first[0] + inputs]
         rows += [(name[:length], api, 0, 2) for name in first[1] + outputs]
     return numbered(rows, (MICROPHONE, default))
@@ -128,7 +130,7 @@ def test_what_cannot_work_or_would_feed_back_is_refused(listed, request_, words)
     ],
     ids=str,
 )
-def test_it_knows_whenever_a_microphone_may_reach_speakers(request_, may_howl):
+def test_a_route_may_howl_whenever_a_microphone_may_pick_up_speakers(request_, may_howl):
     assert route(mac(), **request_).may_howl == may_howl
 
 
@@ -139,24 +141,24 @@ def test_under_jack_a_microphone_counts_only_once_it_is_asked_for(monkeypatch):
     assert [route(listed, input=name).may_howl for name in (None, "system")] == [False, True]
 
 
-def test_the_guard_mutes_the_output_unless_its_level_was_given(session):
-    from streamhpss.live.readout import status_line
-
-    session._guard(route(mac()))
+def test_a_route_that_may_howl_starts_muted_unless_the_output_level_was_given(session):
+    session._check_route(route(mac()))
     assert session.gains() == (0, 0)
-    assert "howl" in session.notices[0]
-    assert "OUTPUT MUTED" in status_line(session)
-    session.controls.set(output_db=0)
-    session._guard(route(mac()))
+    assert "howl" in notices(session)[0]
+    assert "OUTPUT MUTED" in status_text(session.snapshot())
+    send(session, "set", name="output_db", value=0)
+    session._check_route(route(mac()))
     assert session.gains() == (1, 1)
 
 
-def test_beside_a_song_the_guard_silences_only_the_microphone(session):
-    session.player = object()
-    session._guard(route(mac()))
-    assert (session.gains(), session.shared.status.monitoring) == ((1, 1), False)
-    session.toggle_monitoring()
-    assert session.shared.status.monitoring
+def test_beside_a_song_only_the_microphone_starts_muted(song):
+    with Deck(song, inputs=1, method="median") as deck:
+        deck.session._check_route(route(mac()))
+        state = deck.session.snapshot()
+        assert (state["settings"]["output_db"], deck.status.monitoring) == (0, False)
+        assert "INPUT MUTED" in status_text(state)
+        deck.send("set_monitoring", on=True)
+        assert deck.status.monitoring
 
 
 class Refused(Exception):
@@ -181,7 +183,9 @@ def opened(monkeypatch):
     monkeypatch.setattr(devices, "portaudio", lambda: fake)
 
     def open_stream(kind, **request):
-        devices.open_stream(route(windows(), **request), Request(**request), kind, 1, 2)
+        devices.open_stream(
+            route(windows(), **request), Request(**request), kind, callback=1, user_data=2
+        )
         return asked
 
     return open_stream
@@ -193,7 +197,7 @@ def test_wasapi_converts_and_a_song_gets_a_safe_buffer_where_an_input_gets_a_sho
     assert opened("output", song_channels=2)["latency"] >= 0.04
 
 
-def test_a_pair_that_will_not_open_together_is_named(opened):
+def test_devices_that_fail_to_open_together_are_named_in_the_error(opened):
     with pytest.raises(StreamhpssError, match=r"input 'Microphone.*output 'Speakers.*one device"):
         opened("duplex", block=7)
 
@@ -211,7 +215,7 @@ def test_without_portaudio_it_says_what_to_install(cli, monkeypatch):
 
 
 @pytest.mark.parametrize(("default", "expected"), [("jack", "system"), ("HDA Intel", "HDA Intel")])
-def test_jack_itself_goes_before_alsas_bridge_to_it(default, expected):
+def test_jack_is_preferred_to_alsas_bridge_to_it(default, expected):
     rows = [("HDA Intel", "ALSA", 2, 2), ("jack", "ALSA", 2, 2)]
     listed = numbered([*rows, ("system", "JACK Audio Connection Kit", 2, 2)], (default, default))
     assert find_route(Request(song_channels=2), listed, "linux").output.name == expected

@@ -20,66 +20,69 @@ from streamhpss.methods.settings import Settings
 
 DRUMS, REST = stems(2.4, RATE)
 DEVICES = ["--input", "system", "--output", "system"]
-patient = pytest.mark.parametrize("server", [True], indirect=True, ids=["patient server"])
+synchronous = pytest.mark.parametrize("server", [True], indirect=True, ids=["synchronous server"])
 
 
 @contextmanager
-def live(folder, *words):
+def live(folder, *arguments):
     log = folder / "log"
     with (
         log.open("w") as file,
-        running([*COMMAND, "live", *map(str, words)], stderr=file, cwd=folder) as process,
+        running([*COMMAND, "live", *map(str, arguments)], stderr=file, cwd=folder) as process,
     ):
-        process.said = log.read_text
-        wait_for(lambda: "Ctrl-C stops" in process.said() or process.poll() is not None, 300)
+        process.log = log.read_text
+        wait_for(lambda: "Ctrl-C stops" in process.log() or process.poll() is not None, 300)
         yield process
-        # A patient server would wait long for a client that was killed.
+        # A synchronous server would wait long for a client that was killed.
         process.terminate()
         process.wait(30)
 
 
 def errors(process):
     assert process.wait(30) == 1
-    assert "Traceback" not in process.said()
-    return [line for line in process.said().splitlines() if line.startswith("error")]
+    assert "Traceback" not in process.log()
+    return [line for line in process.log().splitlines() if line.startswith("error")]
 
 
-def settled(rig, *message):
-    """A lap of the song as it comes out, turned to start at the song's start."""
+def after_message(rig, *message):
+    """Send a MIDI message, let it take effect, and record one repetition of the song."""
     rig.send(*message)
     rig.record(0.4)
     return rig.record(2.5)[1][: len(DRUMS)]
 
 
-def turned_to(truth, lap):
-    return np.roll(lap, -correlate(np.tile(lap[:, 0], 2), truth[:, 0], "valid").argmax(), axis=0)
+def aligned_to(truth, recording):
+    """One repetition, rotated to line up with ``truth``."""
+    return np.roll(
+        recording, -correlate(np.tile(recording[:, 0], 2), truth[:, 0], "valid").argmax(), axis=0
+    )
 
 
-@patient
+@synchronous
 def test_audio_comes_back_and_midi_moves_the_drums(server, tmp_path):
     with closing(Rig(server, DRUMS + REST)) as rig, live(tmp_path, *DEVICES) as process:
         rig.patch()
-        assert sdr(DRUMS + REST, turned_to(DRUMS + REST, settled(rig, 0xB0, 8, 64))) > 100
-        muted = turned_to(REST, settled(rig, 0xB0, 21, 0))
+        assert sdr(DRUMS + REST, aligned_to(DRUMS + REST, after_message(rig, 0xB0, 8, 64))) > 100
+        muted = aligned_to(REST, after_message(rig, 0xB0, 21, 0))
         assert level(muted - REST, DRUMS) < -3
         rig.send(0xB0, 21, 100)
-        assert sdr(DRUMS, turned_to(DRUMS, settled(rig, 0xB0, 8, 127))) > 3
-        assert level(turned_to(REST, settled(rig, 0xB0, 8, 0)) - REST, DRUMS) < -3
+        assert sdr(DRUMS, aligned_to(DRUMS, after_message(rig, 0xB0, 8, 127))) > 3
+        assert level(aligned_to(REST, after_message(rig, 0xB0, 8, 0)) - REST, DRUMS) < -3
         rig.send(0xB0, 8, 64)
         rig.record(0.3)
         rig.send(0xC0, 5)
-        assert sdr(DRUMS + REST, turned_to(DRUMS + REST, rig.record(2.5)[1][: len(DRUMS)])) > 100
-        wait_for(lambda: "rock" in process.said())
+        assert sdr(DRUMS + REST, aligned_to(DRUMS + REST, rig.record(2.5)[1][: len(DRUMS)])) > 100
+        wait_for(lambda: "rock" in process.log())
 
 
-@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_fades_out_and_finishes_the_recordings(server, tmp_path, blow):
+@pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_fades_out_and_finishes_the_recordings(server, tmp_path, signal_number):
     soundfile.write(tmp_path / "tone.wav", 0.5 * tone(100, 1), 44_100)
     with live(
         tmp_path, "--file", "tone.wav", "--loop", "--output", "system", "--record", "take"
     ) as process:
         wait_for(lambda: (tmp_path / "take/mix.wav").stat().st_size > 100_000)
-        process.send_signal(blow)
+        process.send_signal(signal_number)
         assert process.wait(30) == 0
     mixed = soundfile.read(tmp_path / "take/mix.wav")[0]
     assert np.abs(mixed).max() > 0.45
@@ -107,16 +110,16 @@ def test_if_it_is_killed_the_audio_process_ends_and_the_recordings_open(server, 
         assert len(soundfile.read(tmp_path / f"{name}.wav")[0]) > 5000
 
 
-def test_it_takes_leave_of_the_server_which_would_else_wait_for_it(server, tmp_path):
+def test_it_closes_its_jack_clients_so_the_server_does_not_wait_for_them(server, tmp_path):
     with live(tmp_path, *DEVICES, "--seconds", 0.3) as process:
         assert process.wait(60) == 0
     server.stop()
-    assert "Cannot read socket" not in server.said()
+    assert "Cannot read socket" not in server.log()
 
 
-def the_one_that_uses(library, process):
-    family = subprocess.check_output(["pgrep", "-P", str(process.pid)]).split()
-    pids = [process.pid, *map(int, family)]
+def process_using(library, process):
+    children = subprocess.check_output(["pgrep", "-P", str(process.pid)]).split()
+    pids = [process.pid, *map(int, children)]
     (pid,) = [pid for pid in pids if library in Path(f"/proc/{pid}/maps").read_text()]
     return pid
 
@@ -126,20 +129,20 @@ def test_if_the_midi_library_crashes_the_sound_goes_on_and_the_controller_return
         closing(Rig(server, REST, "Knobs")) as rig,
         live(tmp_path, *DEVICES, "--midi", "knob") as process,
     ):
-        os.kill(the_one_that_uses("rtmidi", process), signal.SIGSEGV)
-        wait_for(lambda: "MIDI crashed and is back" in process.said() or process.poll())
+        os.kill(process_using("rtmidi", process), signal.SIGSEGV)
+        wait_for(lambda: "MIDI crashed and is back" in process.log() or process.poll())
         assert process.poll() is None
         rig.send(0xB0, 23, 127)
-        wait_for(lambda: "drums muted" in process.said())
+        wait_for(lambda: "drums muted" in process.log())
 
 
 def test_if_the_audio_process_dies_it_says_so_and_ends(server, tmp_path):
     with live(tmp_path, *DEVICES) as process:
-        os.kill(the_one_that_uses("libportaudio", process), signal.SIGKILL)
+        os.kill(process_using("libportaudio", process), signal.SIGKILL)
         assert errors(process) == ["error: the audio process ended unexpectedly"]
 
 
-def test_a_server_that_goes_away_is_one_line_and_no_hang(server, tmp_path):
+def test_a_server_that_goes_away_gives_one_error_and_no_hang(server, tmp_path):
     with live(tmp_path, *DEVICES) as process:
         server.stop()
         (line,) = errors(process)
@@ -147,14 +150,14 @@ def test_a_server_that_goes_away_is_one_line_and_no_hang(server, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("words", "cause"),
+    ("arguments", "cause"),
     [
         (["--output", "nowhere"], "no output device matches"),
         ([*DEVICES, "--midi", "nowhere"], "no MIDI port matches"),
     ],
 )
-def test_an_unknown_device_is_one_line(server, tmp_path, words, cause):
-    with live(tmp_path, *words) as process:
+def test_an_unknown_device_gives_one_error(server, tmp_path, arguments, cause):
+    with live(tmp_path, *arguments) as process:
         (line,) = errors(process)
     assert cause in line
 
@@ -164,11 +167,11 @@ def test_a_controller_is_found_by_name_and_again_after_it_was_unplugged(server, 
     assert "Knobs:midi" in subprocess.check_output([*COMMAND, "devices"], text=True)
     with live(tmp_path, *DEVICES, "--midi", "knob") as process:
         first.close()
-        wait_for(lambda: "was unplugged" in process.said())
+        wait_for(lambda: "was unplugged" in process.log())
         with closing(Rig(server, REST, "another")), closing(Rig(server, REST, "Knobs")) as second:
-            wait_for(lambda: "is back" in process.said())
+            wait_for(lambda: "is back" in process.log())
             second.send(0xB0, 23, 127)
-            wait_for(lambda: "drums muted" in process.said())
+            wait_for(lambda: "drums muted" in process.log())
 
 
 def test_without_midi_the_sound_runs_and_one_line_says_why(server, tmp_path):
@@ -177,46 +180,49 @@ def test_without_midi_the_sound_runs_and_one_line_says_why(server, tmp_path):
     with live(tmp_path, *DEVICES, "--seconds", 0.3) as process:
         assert process.wait(60) == 0
     package = "python-rtmidi" if sys.version_info < (3, 13) else "supriya-midi"
-    assert process.said().count(f"playing without MIDI: {package} is not installed") == 1
+    assert process.log().count(f"playing without MIDI: {package} is not installed") == 1
 
 
-def recorded(server, folder, song, seconds, *words):
+def recorded(server, folder, song, seconds, *arguments):
     """What a song sounds like at the speakers, from a moment after its start."""
     soundfile.write(folder / "song.wav", song, RATE, "FLOAT")
-    words = "song.wav", "--output", "system", *words
-    with closing(Rig(server, REST)) as rig, live(folder, *words) as process:
+    arguments = "song.wav", "--output", "system", *arguments
+    with closing(Rig(server, REST)) as rig, live(folder, *arguments) as process:
         rig.patch()
         out = rig.record(seconds)[1]
-        assert process.poll() in (None, 0), process.said()
+        assert process.poll() in (None, 0), process.log()
     return out
 
 
-def after_silence(audio, seconds):
+def between_silences(audio, seconds):
     return np.pad(audio, ((seconds * RATE, seconds * RATE), (0, 0)))
 
 
-@patient
-def test_a_loop_comes_round_to_the_sample_and_with_no_click(server, tmp_path):
+@synchronous
+def test_a_loop_repeats_sample_for_sample_with_no_click(server, tmp_path):
     swell = (tone(97.3, 2, RATE) * np.linspace(0.1, 0.5, 2 * RATE))[:, None]
-    words = "--from", "0:00.5", "--to", "1.2137", "--loop"
-    out, period = recorded(server, tmp_path, swell, 3, *words)[RATE // 2 :], round(0.7137 * RATE)
+    arguments = "--from", "0:00.5", "--to", "1.2137", "--loop"
+    out = recorded(server, tmp_path, swell, 3, *arguments)[RATE // 2 :]
+    period = round(0.7137 * RATE)
     assert sdr(out[:-period], out[period:]) > 100
     assert np.abs(out).max() == pytest.approx(0.34, abs=0.01)
     assert np.abs(np.diff(out, 2, axis=0)).max() < 2e-4
 
 
-@patient
-def test_at_four_fifths_a_tone_keeps_its_pitch_and_lasts_a_quarter_longer(server, tmp_path):
-    song = after_silence(tone(440, 2, RATE)[:, None] / 2, 2)
+@synchronous
+def test_at_80_percent_a_tone_keeps_its_pitch_and_lasts_a_quarter_longer(server, tmp_path):
+    song = between_silences(tone(440, 2, RATE)[:, None] / 2, 2)
     out = recorded(server, tmp_path, song, 5.5, "--speed", "80%")[:, 0]
     loud = np.flatnonzero(np.abs(out) > 0.25)
     assert np.ptp(loud) / RATE == pytest.approx(2.5, abs=0.04)
     assert np.abs(np.fft.rfft(out[loud[0] :][: 2 * RATE])).argmax() == 2 * 440
 
 
-@patient
+@synchronous
 def test_a_muted_song_sounds_as_render_writes_it(server, tmp_path, cli):
-    out = recorded(server, tmp_path, after_silence((DRUMS + REST) / 2, 2), 4.8, "--drums", "mute")
+    out = recorded(
+        server, tmp_path, between_silences((DRUMS + REST) / 2, 2), 4.8, "--drums", "mute"
+    )
     assert cli("render", "song.wav", "--drums", "mute").status == 0
     expected = soundfile.read(tmp_path / "song.mix.wav")[0][2 * RATE :][: len(REST)]
     start = correlate(out[:, 0], expected[:, 0], "valid").argmax()
@@ -227,23 +233,23 @@ def test_a_playlist_goes_on_past_a_bad_file(server, song):
     song.with_name("bad.mp3").write_text("no song")
     with live(song.parent, "bad.mp3", song.name, "gone.wav", song.name) as process:
         assert process.wait(60) == 0
-    said = process.said().splitlines()
-    assert [line.split(":")[0] for line in said if "skipped" in line] == [
+    lines = process.log().splitlines()
+    assert [line.split(":")[0] for line in lines if "skipped" in line] == [
         "skipped bad.mp3",
         "skipped gone.wav",
     ]
-    assert [line for line in said if "song.wav" in line] == ["2/4  song.wav", "4/4  song.wav"]
+    assert [line for line in lines if "song.wav" in line] == ["2/4  song.wav", "4/4  song.wav"]
 
 
 def test_an_input_that_stays_digitally_silent_is_pointed_out(server, tmp_path):
     with live(tmp_path, *DEVICES, "--seconds", 3.5) as process:
         assert process.wait(60) == 0
-    assert process.said().count("only digital silence") == 1
+    assert process.log().count("only digital silence") == 1
 
 
 @pytest.mark.parametrize("has_panel", [False, True])
 def test_the_end_of_the_last_song_ends_it_unless_the_panel_is_open(server, song, has_panel):
-    setup = Setup(None, (song,), output="system", has_panel=has_panel)
+    setup = Setup(latency=None, songs=(song,), output="system", interactive=has_panel)
     with Session(setup, Settings.resolve(method="median"), print) as session:
         wait_for(lambda: session.player.has_ended)
         assert session.finished.wait(2 if has_panel else 30) != has_panel

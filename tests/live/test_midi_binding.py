@@ -55,5 +55,5 @@ def test_jack_counts_as_a_midi_system_only_while_its_server_runs(server, monkeyp
 def test_a_binding_that_lacks_a_library_says_which(server, tmp_path):
     for name in ("rtmidi", "supriya_midi"):
         (tmp_path / f"{name}.py").write_text("raise ImportError('libasound.so.2: no such file')")
-    said = subprocess.check_output([*COMMAND, "devices"], cwd=tmp_path, text=True)
-    assert "cannot load (libasound.so.2: no such file); install that library" in said
+    output = subprocess.check_output([*COMMAND, "devices"], cwd=tmp_path, text=True)
+    assert "cannot load (libasound.so.2: no such file); install that library" in output

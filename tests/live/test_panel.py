@@ -1,20 +1,24 @@
 import asyncio
 import math
 import re
-from types import SimpleNamespace
 
 import soundfile
 
-from deck import Deck
+from deck import Deck, Remote, send
+from jack_rig import wait_for
 from signals import RATE, mix
+from streamhpss.live.notices import Inbox
 from streamhpss.live.panel.app import Panel
-from streamhpss.presets import load_preset
+from streamhpss.parameters import METERS
+from streamhpss.presets import load_preset, user_folder
 
 
 def on_the_panel(test):
+    """Run a test on a panel of 80 by 24, which gets nothing but JSON from the session."""
+
     def run(session):
         async def drive():
-            async with Panel(session).run_test(size=(80, 24)) as pilot:
+            async with Panel(Remote(session), Inbox()).run_test(size=(80, 24)) as pilot:
                 await test(session, pilot)
 
         asyncio.run(drive())
@@ -29,9 +33,9 @@ async def screen(pilot):
 
 
 @on_the_panel
-async def test_everything_shows_at_80_by_24_and_names_stay_text(session, pilot):
+async def test_everything_shows_at_80_by_24_and_markup_in_names_is_shown_as_text(session, pilot):
     session.shared.status.xruns = 3
-    session.notices.append("[red]odd\x1b")
+    session.notices.add("[red]odd\x1b")
     shown = await screen(pilot)
     for words in (
         "Drums",
@@ -54,7 +58,7 @@ async def test_everything_shows_at_80_by_24_and_names_stay_text(session, pilot):
 
 
 @on_the_panel
-async def test_keys_work_the_faders_and_switches(session, pilot):
+async def test_keys_operate_the_faders_and_switches(session, pilot):
     await pilot.press(
         "left",
         "left",
@@ -93,7 +97,7 @@ async def test_the_mouse_drags_faders_and_clicks_switches(session, pilot):
 
 
 @on_the_panel
-async def test_the_pickers_change_the_session_and_follow_it(session, pilot):
+async def test_the_menus_change_the_session_and_follow_it(session, pilot):
     await pilot.press("m", "down", "enter", "p", "home", "enter")
     await screen(pilot)
     await pilot.press("left")
@@ -107,7 +111,6 @@ async def test_the_pickers_change_the_session_and_follow_it(session, pilot):
 
 @on_the_panel
 async def test_one_key_saves_the_state_and_another_learns_midi(session, pilot):
-    session.midi = SimpleNamespace(description="pads", is_on=True)
     await pilot.press("left", "s", "l")
     assert load_preset("live").parameters["percussive_db"] == -1
     assert "learning" in await screen(pilot)
@@ -119,11 +122,42 @@ async def test_one_key_saves_the_state_and_another_learns_midi(session, pilot):
 async def test_a_meter_shows_the_level_and_lights_on_a_clip(session, pilot):
     meter = pilot.app.query_one("#input-meter")
     dark = meter.render().spans[-1].style
-    session.shared.status.peaks[:2] = 1.2, 0.1
+    for signal, peak in {"input": 1.2, "harmonic": 0.1}.items():
+        session.shared.status.peaks[list(METERS).index(signal)] = peak
     pilot.app.sync()
     assert " 2 dB" in meter.render().plain
     assert "-20 dB" in pilot.app.query_one("#harmonic-meter").render().plain
     assert meter.render().spans[-1].style != dark
+
+
+@on_the_panel
+async def test_a_saved_preset_joins_the_menu(session, pilot):
+    await pilot.press("s")
+    assert "saved as the preset 'live'" in await screen(pilot)
+    await pilot.press("p", "end", "enter")
+    assert session.snapshot()["preset"]["name"] == "live"
+
+
+@on_the_panel
+async def test_a_refusal_goes_ahead_of_older_notices_and_the_menu_goes_back(session, pilot):
+    await pilot.press("s")
+    await screen(pilot)
+    (user_folder() / "presets/live.yaml").unlink()
+    session.notices.add("an older notice")
+    await pilot.press("p", "end", "enter")
+    await screen(pilot)
+    shown = await screen(pilot)
+    assert "unknown preset 'live'" in shown
+    assert re.search("Preset +universal", shown)
+
+
+@on_the_panel
+async def test_the_panel_follows_another_front_end(session, pilot):
+    send(session, "set", name="balance", value=0.4)
+    send(session, "learn", name="bypass")
+    shown = await screen(pilot)
+    assert "drums 40%" in shown
+    assert re.search("Bypass +learning", shown)
 
 
 @on_the_panel
@@ -132,7 +166,7 @@ async def test_keys_work_under_caps_lock(session, pilot):
     assert session.controls.settings.options == {"percussive_mute": True, "bypass": True}
 
 
-def test_a_song_shows_with_its_marks_at_80_by_24_and_keys_work_it(session, tmp_path):
+def test_a_song_shows_with_its_marks_at_80_by_24_and_keys_operate_it(tmp_path):
     soundfile.write(path := tmp_path / "[red]song.wav", mix(12), RATE)
 
     @on_the_panel
@@ -157,6 +191,6 @@ def test_a_song_shows_with_its_marks_at_80_by_24_and_keys_work_it(session, tmp_p
         assert (deck.player.passage.loops, deck.player.counts_in) == (True, True)
 
     with Deck(path, method="median") as deck:
-        session.player = deck.player
         deck.listen(0.001)
-        test(session)
+        wait_for(lambda: deck.send("get_waveform", columns=1)["song"] != [None])
+        test(deck.session)

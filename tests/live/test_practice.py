@@ -1,23 +1,25 @@
-"""Songs through the player and the callback, driven by hand in place of a device."""
+"""Songs through the player and the callback, called by the test in place of a device."""
 
 import json
 import math
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import soundfile
 
-from deck import Deck
+from deck import Deck, Remote
 from jack_rig import wait_for
 from signals import RATE, level, mix, sdr, stems, tone
 from streamhpss import StreamhpssError, separate
 from streamhpss.io.stamp import fingerprint
-from streamhpss.live.midi.surface import Surface
+from streamhpss.live.midi.surface import ControlSurface
+from streamhpss.live.practice import player
 from streamhpss.live.practice import stems as song_stems
 from streamhpss.live.practice.passage import Passage, parse_speed, parse_time
-from streamhpss.live.practice.playlist import Wishes
+from streamhpss.live.practice.playlist import PlaybackOptions
 
 FADE = RATE // 50
 
@@ -37,7 +39,7 @@ def stereo(audio):
 
 
 def ramp(seconds):
-    """Each sample is a hundredth of its time."""
+    """A song in which each sample's value is its time in seconds, divided by 100."""
     return np.arange(int(seconds * RATE), dtype=np.float32).repeat(2).reshape(-1, 2) / RATE / 100
 
 
@@ -45,11 +47,14 @@ def pitch(audio):
     return np.abs(np.fft.rfft(audio[:, 0] * np.hanning(len(audio)), 10 * RATE)).argmax() / 10
 
 
-def roughest(audio):
+def roughness(audio):
+    """The largest second difference, which a click makes large."""
     return np.abs(np.diff(audio, 2, axis=0)).max()
 
 
-def test_a_muted_song_is_the_one_that_render_gives_across_its_sections(write):
+def test_a_muted_song_is_the_one_that_render_gives_across_its_sections(write, monkeypatch):
+    # On a slow machine, or while kernels compile, a draft would play for the first seconds.
+    monkeypatch.setattr(player, "_DRAFT_DELAY_AT_START", math.inf)
     audio = mix(33) * 0.5
     with Deck(write(audio), percussive_mute=True) as deck:
         out = deck.listen(32)
@@ -67,7 +72,7 @@ def test_with_a_latency_the_streaming_engine_separates_it(write):
 def test_a_fader_acts_at_once_though_the_song_is_fed_ahead(write):
     with Deck(write(mix(3)), method="median") as deck:
         deck.listen(1)
-        deck.controls.set(harmonic_mute=True, percussive_mute=True)
+        deck.set(harmonic_mute=True, percussive_mute=True)
         assert not deck.listen(0.1)[FADE:].any()
 
 
@@ -75,11 +80,11 @@ def test_a_fader_acts_at_once_though_the_song_is_fed_ahead(write):
 @pytest.mark.parametrize("end", [0.9137, None])
 def test_a_loop_has_the_right_period_and_no_click(write, speed, end):
     audio = stereo(tone(97.3, 1.2) * np.linspace(0.3, 1, int(1.2 * RATE)))
-    wishes = Wishes(0.3, end, speed, loop=True)
-    with Deck(write(audio), wishes=wishes, method="median") as deck:
+    playback = PlaybackOptions(start=0.3, end=end, speed=speed, loop=True)
+    with Deck(write(audio), playback=playback, method="median") as deck:
         out = deck.listen(8)[FADE:]
         assert 0.3 <= deck.player.position <= (end or 1.2) + 0.06
-    assert roughest(out) < 1e-3
+    assert roughness(out) < 1e-3
     assert np.abs(np.diff(out, axis=0)).max() < 0.015
     swell = np.abs(out[: len(out) // 441 * 441, 0]).reshape(-1, 441).max(axis=1)
     period = 1000 / np.abs(np.fft.rfft(swell - swell.mean(), 100_000)).argmax()
@@ -90,7 +95,7 @@ def test_a_loop_has_the_right_period_and_no_click(write, speed, end):
 @pytest.mark.parametrize("rate", [RATE, 48_000])
 def test_at_another_speed_the_pitch_stays_and_the_length_changes(write, speed, rate):
     song = write(tone(440, 2, rate) / 2, rate=rate)
-    with Deck(song, wishes=Wishes(speed=speed), method="median") as deck:
+    with Deck(song, playback=PlaybackOptions(speed=speed), method="median") as deck:
         out = deck.listen(4.5)
         assert deck.player.has_ended
     assert pitch(out[FADE:RATE]) == pytest.approx(440, abs=0.5)
@@ -100,14 +105,14 @@ def test_at_another_speed_the_pitch_stays_and_the_length_changes(write, speed, r
 def test_the_speed_changes_while_it_plays_with_no_gap_and_the_drums_stay_out(write):
     with Deck(write(stereo(tone(220, 9))), method="median") as deck:
         out = [deck.listen(1)]
-        deck.player.set_speed(0.5)
+        deck.set(speed=0.5)
         out.append(deck.listen(1))
         before = deck.player.position
         out.append(deck.listen(1))
         assert deck.player.position - before == pytest.approx(0.5, abs=0.03)
-    assert roughest(np.concatenate(out)[FADE:]) < 2e-3
+    assert roughness(np.concatenate(out)[FADE:]) < 2e-3
     drums, rest = stems(3)
-    slow = {"wishes": Wishes(speed=0.8), "percussive_mute": True}
+    slow = {"playback": PlaybackOptions(speed=0.8), "percussive_mute": True}
     with (
         Deck(write(drums, "drums.wav"), **slow) as one,
         Deck(write(rest, "rest.wav"), **slow) as other,
@@ -118,13 +123,13 @@ def test_the_speed_changes_while_it_plays_with_no_gap_and_the_drums_stay_out(wri
 def test_a_pause_holds_its_place_and_a_seek_lands_there_and_neither_clicks(write):
     with Deck(write(ramp(40)), method="median") as deck:
         out = [deck.listen(1)]
-        deck.player.pause()
+        deck.send("pause")
         out.append(deck.listen(1))
         assert not out[-1][FADE:].any()
-        deck.player.pause()
+        deck.send("pause")
         out.append(deck.listen(0.5))
         assert 100 * out[-1][-1, 0] == pytest.approx(1.5, abs=0.03)
-        deck.player.seek(30)
+        deck.send("seek", seconds=30)
         out.append(deck.listen(0.5))
         assert 100 * out[-1][-1, 0] == pytest.approx(30.5, abs=0.03)
         assert deck.player.position == pytest.approx(30.5, abs=0.03)
@@ -132,10 +137,10 @@ def test_a_pause_holds_its_place_and_a_seek_lands_there_and_neither_clicks(write
 
 
 def test_a_long_song_is_held_in_bounded_memory(write, monkeypatch):
-    monkeypatch.setattr(song_stems, "_KEPT_BYTES", 2**20)
+    monkeypatch.setattr(song_stems, "_CACHE_BYTES", 2**20)
     with Deck(write(mix(200, 8000), rate=8000), method="median") as deck:
         for start in (0, 190, 90):
-            deck.player.seek(start)
+            deck.send("seek", seconds=start)
             assert deck.listen(1).any()
         held = deck.player.stems._sections.values()
         assert sum(len(part.audio) for part in held) < 50 * 8000
@@ -144,26 +149,26 @@ def test_a_long_song_is_held_in_bounded_memory(write, monkeypatch):
 def test_marks_set_by_hand_start_a_loop_between_them(write):
     with Deck(write(ramp(9)), method="median") as deck:
         deck.listen(1)
-        deck.player.mark_start()
-        deck.player.mark_end()
-        assert "must come at least" in deck.notices[-1]
+        deck.send("mark_start")
+        with pytest.raises(StreamhpssError, match="must come at least"):
+            deck.send("mark_end")
         deck.listen(1)
-        deck.player.mark_end()
+        deck.send("mark_end")
         heard = 100 * deck.listen(3.5)[2 * FADE :, 0]
         assert (heard.min(), heard.max()) == pytest.approx((1, 2), abs=0.03)
-        deck.player.clear_marks()
+        deck.send("clear_marks")
         assert 100 * deck.listen(2)[-1, 0] == pytest.approx(3.5, abs=0.06)
 
 
 def test_the_count_in_is_four_clicks_in_the_songs_tempo(write):
-    wishes = Wishes(start=2.4, speed=0.8, count_in=True)
-    with Deck(write(mix(9.6)), wishes=wishes) as deck:
+    playback = PlaybackOptions(start=2.4, speed=0.8, count_in=True)
+    with Deck(write(mix(9.6)), playback=playback) as deck:
         loud = np.flatnonzero(np.abs(deck.listen(3.1)[:, 0]) > 0.05)
     starts = loud[np.diff(loud, prepend=-RATE) > RATE // 4] / RATE
     assert np.diff(starts) == pytest.approx([0.6 / 0.8] * 4, abs=0.04)
 
 
-def test_a_playlist_passes_over_a_bad_file_with_one_line_and_can_go_back(write, tmp_path):
+def test_a_playlist_skips_a_bad_file_with_one_line_and_can_go_back(write, tmp_path):
     write(stereo(tone(300, 1)), "set/1.wav")
     (tmp_path / "set/2.mp3").write_text("no song")
     last = write(tone(500, 1, 48_000) / 2, "last.wav", 48_000)
@@ -171,9 +176,9 @@ def test_a_playlist_passes_over_a_bad_file_with_one_line_and_can_go_back(write, 
         out = deck.listen(2.5)
         assert [pitch(out[at : at + RATE // 2]) for at in (0, RATE + FADE)] == [300, 500]
         assert deck.player.has_ended
-        deck.player.previous_song()
+        deck.send("previous_song")
         assert pitch(deck.listen(0.5)) == 300
-        deck.player.next_song()
+        deck.send("next_song")
         assert pitch(deck.listen(0.5)) == 500
     assert [Path(line.split(":")[0]).name for line in deck.notices] == ["2.mp3", "gone.wav"]
 
@@ -181,17 +186,17 @@ def test_a_playlist_passes_over_a_bad_file_with_one_line_and_can_go_back(write, 
 def test_a_song_is_as_it_was_left_under_any_name_unless_the_command_says_otherwise(write):
     with Deck(song := write(ramp(5)), method="median") as deck:
         deck.listen(1)
-        deck.player.mark_start()
-        deck.player.slower()
-        deck.controls.set(percussive_db="mute", harmonic_db=-3)
+        deck.send("mark_start")
+        deck.send("slower")
+        deck.set(percussive_db="mute", harmonic_db=-3)
     song = song.rename(song.with_name("renamed.wav"))
     with Deck(song, method="median", harmonic_db=0) as deck:
         assert deck.player.passage == Passage(pytest.approx(1, abs=0.01), None, 0.95)
-        assert deck.controls.settings.pick("percussive_db", "harmonic_db") == {
+        assert deck.session.controls.settings.pick("percussive_db", "harmonic_db") == {
             "percussive_db": -math.inf,
             "harmonic_db": 0,
         }
-    with Deck(song, wishes=Wishes(speed=1.1), method="median") as deck:
+    with Deck(song, playback=PlaybackOptions(speed=1.1), method="median") as deck:
         assert deck.player.passage.speed == 1.1
 
 
@@ -201,7 +206,7 @@ def test_song_marks_of_version_one_open_whole(tmp_path, config):
     soundfile.write(song := tmp_path / "any.wav", np.arange(40_000, dtype=np.int16), 8000)
     with Deck(song, method="median") as deck:
         assert deck.player.passage == Passage(1.25, 3.5, 0.8, loops=True)
-        assert deck.controls.settings.options == {
+        assert deck.session.controls.settings.options == {
             "method": "median",
             "percussive_db": -math.inf,
             "harmonic_db": -3,
@@ -220,40 +225,106 @@ def test_damaged_marks_get_one_line_and_are_kept_and_the_song_plays(song, config
         assert deck.listen(0.2).any()
         (notice,) = deck.notices
         assert "songs.json is damaged" in notice
-        deck.player.slower()
+        deck.send("slower")
     assert (config / "songs.damaged").read_text() == content
     assert (
         json.loads((config / "songs.json").read_text())["songs"][fingerprint(song)]["speed"] == 0.95
     )
 
 
-def test_marks_of_a_later_release_are_left_alone(song, config):
+def test_marks_that_a_later_release_saved_are_left_alone(song, config):
     (config / "songs.json").write_text('{"version": 2}')
     with Deck(song, method="median") as deck:
-        deck.player.slower()
+        deck.send("slower")
     assert "version 2" in deck.notices[0]
     assert (config / "songs.json").read_text() == '{"version": 2}'
 
 
-def test_a_pedal_works_the_song_and_can_be_learned(write):
-    with Deck(write(ramp(9)), write(ramp(3), "b.wav"), method="median") as deck:
-        player, surface = deck.player, Surface(deck.controls, deck.notices.append)
-        surface.player = player
-        pedals = {"pause": [0xB0, 64, 127], "next_song": [0x99, 49, 90], "slower": [0xC0, 70]}
-        for action, message in pedals.items():
-            surface.learning = action
-            surface.handle(message)
-        assert not player.is_paused
-        surface = Surface(deck.controls, deck.notices.append)
-        surface.player = player
+def test_a_learned_pedal_operates_the_song_at_the_next_start_too(write):
+    songs = write(ramp(9)), write(ramp(3), "b.wav")
+    pedals = {"pause": [0xB0, 64, 127], "next_song": [0x99, 49, 90], "slower": [0xC0, 70]}
+    with Deck(*songs, method="median") as deck:
+        deck.session.midi = SimpleNamespace(is_on=True, description="pedals")
+        for button, message in pedals.items():
+            deck.send("learn", name=button)
+            deck.session.surface.handle(message)
+        assert (deck.song["paused"], deck.song["number"]) == (False, 1)
+    with Deck(*songs, method="median") as deck:
+        deck.session.midi = SimpleNamespace(is_on=True, description="pedals")
+        surface = ControlSurface(Remote(deck.session), deck.session.notices.add)
         for message in (pedals["pause"], [0xB0, 64, 0], pedals["slower"]):
             surface.handle(message)
-        assert (player.is_paused, player.passage.speed) == (True, 0.95)
+        assert (deck.song["paused"], deck.player.passage.speed) == (True, 0.95)
         surface.handle(pedals["next_song"])
-        assert (player.song.path.name, player.is_paused) == ("b.wav", False)
-        surface.learning = "speed"
+        assert (deck.song["name"], deck.song["paused"]) == ("b.wav", False)
+        surface.handle(pedals["next_song"])
+        assert deck.notices == ["this is the last song"]
+        deck.send("learn", name="speed")
         surface.handle([0xB0, 11, 0])
-        assert player.passage.speed == 0.5
+        assert deck.player.passage.speed == 0.5
+
+
+def test_absolute_commands_do_the_same_however_often_they_are_sent(write):
+    with Deck(write(ramp(9)), method="median") as deck:
+        for on in (True, True, False, False):
+            deck.send("set_paused", paused=on)
+            deck.send("set_loop", on=on)
+            deck.send("set_count_in", on=on)
+            assert [deck.song[key] for key in ("paused", "loop", "count_in")] == [on] * 3
+            buttons = deck.session.snapshot()["buttons"]
+            lit = {name for name, button in buttons.items() if button["on"]}
+            assert lit == ({"pause", "loop", "count_in"} if on else set())
+
+
+def test_marks_can_be_set_to_any_times_and_wrong_ones_change_nothing(write):
+    with Deck(write(ramp(9)), method="median") as deck:
+        deck.send("set_marks", start=2, end=3)
+        deck.send("set_loop", on=True)
+        for start, end, cause in ((5, 4, "must come at least"), (1, 60, "past the end")):
+            with pytest.raises(StreamhpssError, match=cause):
+                deck.send("set_marks", start=start, end=end)
+        assert (deck.song["start_mark"], deck.song["end_mark"]) == (2, 3)
+        heard = 100 * deck.listen(6)[3 * RATE :, 0]
+        assert (heard.min(), heard.max()) == pytest.approx((2, 3), abs=0.03)
+        deck.send("set_marks", start=None, end=None)
+        assert 100 * deck.listen(2)[-1, 0] > 3.5
+
+
+def test_any_song_of_the_playlist_can_be_chosen_by_its_number(write, tmp_path):
+    songs = [write(stereo(tone(hertz, 2)), f"{hertz}.wav") for hertz in (300, 400, 500)]
+    with Deck(*songs, tmp_path / "gone.wav", method="median") as deck:
+        assert deck.send("get_playlist") == ["300.wav", "400.wav", "500.wav", "gone.wav"]
+        deck.send("go_to_song", number=3)
+        for number, cause in ((4, "no such file"), (5, "the playlist has 4")):
+            with pytest.raises(StreamhpssError, match=cause):
+                deck.send("go_to_song", number=number)
+        assert (pitch(deck.listen(0.5)), deck.song["number"]) == (500, 3)
+
+
+@pytest.mark.parametrize(
+    "message", [{"command": "next_song"}, {"command": "go_to_song", "number": 2}]
+)
+def test_a_command_that_comes_after_the_end_opens_no_song(song, message):
+    """That song's thread would never be ended, and would keep the program from exiting."""
+    with Deck(song, song, method="median") as deck:
+        stems_at_the_end = deck.player.stems
+    with pytest.raises(StreamhpssError, match="no song is playing"):
+        deck.session.send(message)
+    opened = deck.player.stems
+    opened.close()
+    assert opened is stems_at_the_end
+
+
+def test_the_waveform_gives_levels_below_the_loudest_and_a_new_version_for_each_song(write):
+    steps = stereo(tone(440, 4) * np.repeat([1, 0.1], 2 * RATE))
+    with Deck(write(steps), write(ramp(1), "b.wav"), method="median") as deck:
+        wait_for(lambda: None not in deck.send("get_waveform", columns=2)["song"])
+        waveform = deck.send("get_waveform", columns=2)
+        assert waveform["song"] == pytest.approx([0, -20], abs=0.1)
+        assert waveform["drums"][0] < -15
+        version = deck.song["waveform_version"]
+        deck.send("next_song")
+        assert deck.song["waveform_version"] != version
 
 
 @pytest.mark.parametrize(
@@ -269,7 +340,7 @@ def test_a_speed_is_read_as_people_type_it(typed):
 
 
 @pytest.mark.parametrize(
-    ("words", "cause"),
+    ("arguments", "cause"),
     [
         (
             ["song.wav", "--from", "1:00"],
@@ -280,12 +351,12 @@ def test_a_speed_is_read_as_people_type_it(typed):
         (["song.wav", "--from", "1:75"], "--from takes a time"),
         (["song.wav", "--speed", "2"], "--speed takes 0.5 to 1.5"),
         (["--speed", "0.8"], "--speed is for a song"),
-        (["song.wav", "--system"], "in place of a song"),
+        (["song.wav", "--system"], "cannot go with a song"),
         (["gone.wav"], "gone.wav: no such file"),
     ],
 )
-def test_a_mistake_gets_one_line_before_any_sound(cli, song, words, cause):
-    assert cause in cli("live", *words).refusal()
+def test_a_mistake_gets_one_line_before_any_sound(cli, song, arguments, cause):
+    assert cause in cli("live", *arguments).refusal()
 
 
 def test_a_folder_with_no_song_is_refused(tmp_path):
@@ -303,15 +374,15 @@ def test_surround_is_mixed_down_with_each_speaker_on_its_side(write, channel, si
 
 def test_the_outputs_level_is_not_remembered_with_a_song(write):
     with Deck(song := write(ramp(2)), method="median") as deck:
-        deck.controls.set(harmonic_db=-3, output_db=-9)
+        deck.set(harmonic_db=-3, output_db=-9)
     with Deck(song, method="median") as deck:
-        levels = deck.controls.settings.pick("harmonic_db", "output_db")
+        levels = deck.session.controls.settings.pick("harmonic_db", "output_db")
     assert levels == {"harmonic_db": -3, "output_db": 0}
 
 
-def test_a_loop_without_marks_goes_round_all_the_songs(write):
+def test_a_loop_without_marks_repeats_all_the_songs(write):
     songs = [write(stereo(tone(hertz, 1)), f"{hertz}.wav") for hertz in (300, 500)]
-    with Deck(*songs, wishes=Wishes(loop=True), method="median") as deck:
+    with Deck(*songs, playback=PlaybackOptions(loop=True), method="median") as deck:
         assert [pitch(deck.listen(1)[RATE // 4 : -RATE // 4]) for _ in range(3)] == [300, 500, 300]
 
 
@@ -319,9 +390,9 @@ def test_another_method_takes_over_while_a_song_plays(write):
     audio = mix(6)
     with Deck(write(audio), method="median", percussive_db="mute") as deck:
         deck.listen(1)
-        deck.controls.set(method="kam")
+        deck.set(method="kam")
         deck.listen(2)
-        wait_for(deck.player.stems.outline)
+        wait_for(lambda: deck.send("get_waveform", columns=1)["song"] != [None])
         heard = deck.listen(2.5)[-RATE:]
     there = slice(int(4.5 * RATE), int(5.5 * RATE))
     old, new = (separate(audio, RATE, method=name).harmonic[there] for name in ("median", "kam"))

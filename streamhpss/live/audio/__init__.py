@@ -1,1 +1,1 @@
-"""The audio process: devices, the callback, and the memory that it shares."""
+"""The audio process: its devices, its callback, and the memory that it shares with the session."""

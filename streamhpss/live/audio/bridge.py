@@ -1,7 +1,7 @@
-"""Joining an input stream to an output stream that runs on another clock.
+"""A jitter buffer between an input stream and an output stream that run on different clocks.
 
-On a sound server, PortAudio's own full duplex spins at full load and drops sound whenever its two
-sides are out of step. So each side gets its own stream, with a small reserve between them.
+On a sound server, PortAudio's own full-duplex stream spins at full load and drops sound whenever
+its two sides are out of step. So each side gets a stream of its own, and this joins them.
 """
 
 from typing import Any
@@ -12,121 +12,157 @@ from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.routine import frames_at
 from streamhpss.dsp.state import State, zeros
-from streamhpss.live.audio.callback import Callback, portaudio_callback
-from streamhpss.live.audio.ring import COUNTS, Ring
+from streamhpss.live.audio.callback import CONTINUE, Callback, portaudio_callback
+from streamhpss.live.audio.ring import COUNTERS, Ring
 
-_BLOCK, _RING_SECONDS, _LARGEST_RESERVE_SECONDS = 16_384, 4, 0.25
-# Input comes in bursts, so the reserve is the least that waited during a while: at a start, and
-# later.
-_SETTLING_SECONDS, _WATCH_SECONDS = 0.1, 2
+_MAX_BLOCK = 16_384
+_RING_SECONDS = 4
+_MAX_TARGET_SECONDS = 0.25
+# Input comes in bursts, so the buffer's level is taken as its minimum over a window. A short window
+# serves while the buffer fills, and a longer one while it runs.
+_FILL_WINDOW_SECONDS = 0.1
+_RUN_WINDOW_SECONDS = 2
+# Drift is corrected when the level is above this multiple of the target, or below half of it.
+_HIGH_WATER = 4
 
 
 class Bridge(State):
-    """It keeps about ``reserve`` frames in hand, and half as many again after each drop-out.
+    """Keeps about ``target`` frames buffered, and raises that by half after each underrun.
 
-    Drift is made up by stretching or squeezing a block by one frame, which leaves no step. What
-    piles up while the output stalls is dropped, as the sound has had a gap anyway: at once where
-    it is more than any burst of input, and otherwise when it has lasted through a watch.
+    Clock drift is corrected by resampling a block by one frame, which makes no click. Input that
+    piles up while the output stalls is dropped, since the sound has had a gap anyway. That happens
+    at once if it is more than any burst could explain, and otherwise after a whole window.
     """
 
-    def __init__(self, callback: Callback, seconds: float) -> None:
-        rate, inputs = callback.rate, callback.inputs
+    def __init__(self, callback: Callback, target_seconds: float) -> None:
+        rate = callback.rate
+        inputs = callback.inputs
         self.callback = callback
-        self.ring = Ring(zeros(_RING_SECONDS * rate * inputs), np.zeros(COUNTS, np.int64), inputs)
-        self.taken, self.source = zeros(_BLOCK + 1, inputs), zeros(_BLOCK, inputs)
-        self.reserve, self.largest = round(seconds * rate), round(_LARGEST_RESERVE_SECONDS * rate)
-        self.is_flowing, self.excess, self.settling = False, 0, round(_SETTLING_SECONDS * rate)
-        self.least, self.watched, self.watch = 0, 0, _WATCH_SECONDS * rate
-        self.least_before = 0
+        samples = zeros(_RING_SECONDS * rate * inputs)
+        self.ring = Ring(samples, np.zeros(COUNTERS, np.int64), width=inputs)
+        self.scratch = zeros(_MAX_BLOCK + 1, inputs)
+        self.input_block = zeros(_MAX_BLOCK, inputs)
+        self.is_running = False
+        # The other members are numbers of frames.
+        self.target = round(target_seconds * rate)
+        self.max_target = round(_MAX_TARGET_SECONDS * rate)
+        self.fill_window = round(_FILL_WINDOW_SECONDS * rate)
+        self.run_window = _RUN_WINDOW_SECONDS * rate
+        self.window_elapsed = 0
+        self.min_level = 0
+        self.previous_min_level = 0
+        # The drift that is still to be corrected: positive if too much is buffered.
+        self.drift = 0
 
     def c_functions(self) -> tuple[Any, Any]:
-        """For the input stream and the output stream."""
-        return portaudio_callback(_hear, self), portaudio_callback(_play, self)
+        """The callbacks of the input stream and of the output stream."""
+        return portaudio_callback(_input_callback, self), portaudio_callback(_output_callback, self)
 
     @kernel
-    def hear(self, source: Floats) -> None:
-        self.ring.put(source)
+    def write_input(self, source: Floats) -> None:
+        self.ring.write(source)
 
     @kernel
-    def play(self, out: Floats, is_late: bool) -> None:
-        for start in range(0, len(out), _BLOCK):
-            block = out[start : start + _BLOCK]
-            source = self.source[: len(block)]
-            ran_dry = self.fill(source)
-            self.callback.run(source, block, is_late or ran_dry)
+    def render_output(self, out: Floats, had_xrun: bool) -> None:
+        for start in range(0, len(out), _MAX_BLOCK):
+            block = out[start : start + _MAX_BLOCK]
+            source = self.input_block[: len(block)]
+            had_underrun = self.read_input(source)
+            self.callback.run(source, block, had_xrun or had_underrun)
 
     @inlined
-    def fill(self, source: Floats) -> bool:
-        """Say whether the input has just run dry."""
-        ring, count = self.ring, len(source)
-        spare = len(ring.frames) - ring.room() - count
-        ran_dry = self.is_flowing and spare < 1
-        if ran_dry:
-            self.reserve = min(self.reserve * 3 // 2, self.largest)
-        if ran_dry or (self.is_flowing and spare > self.reserve + self.largest):
-            self.is_flowing, self.watched = False, 0
-        if not self.is_flowing:
-            spare = self.settle(spare, count)
-        if self.is_flowing:
-            self.stretch(source, self.slip(spare, count))
+    def read_input(self, source: Floats) -> bool:
+        """Fill ``source`` with input, or with silence while the buffer fills. True on underrun."""
+        count = len(source)
+        # What will be left in the buffer after this block.
+        level = len(self.ring.frames) - self.ring.room() - count
+        is_underrun = self.is_running and level < 1
+        if is_underrun:
+            self.target = min(self.target * 3 // 2, self.max_target)
+        if is_underrun or (self.is_running and level > self.target + self.max_target):
+            self.is_running = False
+            self.window_elapsed = 0
+        if not self.is_running:
+            level = self.prefill(level, count)
+        if self.is_running:
+            self.read_resampled(source, self.drift_correction(level, count))
         else:
             source[:] = 0
-        return ran_dry
+        return is_underrun
 
     @inlined
-    def settle(self, spare: int, count: int) -> int:
-        """Watch the bursts for a moment, and then drop all that the reserve does not need."""
-        ahead = spare - self.watched
-        self.least = min(self.least, ahead) if self.watched else ahead
-        stale = self.least + self.watched - self.reserve
-        self.watched += count
-        if self.watched < self.settling + self.reserve:
-            return spare
-        self.is_flowing, self.watched, self.excess = stale >= 0, 0, 0
-        self.drop(stale)
-        self.least, self.least_before = spare - stale, self.reserve
-        return self.least
+    def prefill(self, level: int, count: int) -> int:
+        """Measure the bursts for a window, then drop what exceeds the target. Returns the level."""
+        # Nothing is read meanwhile, so this is the level that reading would have left.
+        projected = level - self.window_elapsed
+        self.min_level = min(self.min_level, projected) if self.window_elapsed else projected
+        surplus = self.min_level + self.window_elapsed - self.target
+        self.window_elapsed += count
+        if self.window_elapsed < self.fill_window + self.target:
+            return level
+        self.is_running = surplus >= 0
+        self.window_elapsed = 0
+        self.drift = 0
+        self.drop(surplus)
+        self.min_level = level - surplus
+        self.previous_min_level = self.target
+        return self.min_level
 
     @inlined
     def drop(self, frames: int) -> None:
-        for left in range(frames, 0, -_BLOCK):
-            self.ring.take(self.taken[: min(left, _BLOCK)])
+        for left in range(frames, 0, -_MAX_BLOCK):
+            self.ring.read(self.scratch[: min(left, _MAX_BLOCK)])
 
     @inlined
-    def slip(self, spare: int, count: int) -> int:
-        """How many frames more than ``count`` to take: -1, 0 or 1."""
-        self.least, self.watched = min(self.least, spare), self.watched + count
-        if self.watched > self.watch:
-            least, before, reserve = self.least, self.least_before, self.reserve
-            if least > max(4 * reserve, before + reserve // 2):
-                self.drop(least - reserve)
-                least = reserve
-            # One late burst is no drift.
-            is_short = max(least, before) < reserve // 2
-            self.excess = least - reserve // 2 if is_short else max(least - 4 * reserve, 0)
-            self.least, self.least_before, self.watched = len(self.ring.frames), least, 0
-        step = np.sign(self.excess) if count > 1 else 0
-        self.excess -= step
-        return step
+    def drift_correction(self, level: int, count: int) -> int:
+        """How many frames to read beyond ``count``: -1, 0 or 1."""
+        self.min_level = min(self.min_level, level)
+        self.window_elapsed += count
+        if self.window_elapsed > self.run_window:
+            lowest = self.min_level
+            previous = self.previous_min_level
+            target = self.target
+            # A sudden rise is a stall of the output, and not drift.
+            if lowest > max(_HIGH_WATER * target, previous + target // 2):
+                self.drop(lowest - target)
+                lowest = target
+            # One late burst is not drift either, so the level must be low for two windows.
+            if max(lowest, previous) < target // 2:
+                self.drift = lowest - target // 2
+            else:
+                self.drift = max(lowest - _HIGH_WATER * target, 0)
+            self.min_level = len(self.ring.frames)
+            self.previous_min_level = lowest
+            self.window_elapsed = 0
+        extra = np.sign(self.drift) if count > 1 else 0
+        self.drift -= extra
+        return extra
 
     @inlined
-    def stretch(self, source: Floats, step: int) -> None:
-        taken, count = self.taken, len(source)
-        self.ring.take(taken[: count + step] if step else source)
-        for n in range(count if step else 0):
-            place = n * (count + step - 1) / (count - 1)
-            first = int(place)
-            second, share = min(first + 1, count + step - 1), place - first
+    def read_resampled(self, source: Floats, extra: int) -> None:
+        """Read ``extra`` frames more than ``source`` holds, and interpolate linearly to fit."""
+        scratch = self.scratch
+        count = len(source)
+        self.ring.read(scratch[: count + extra] if extra else source)
+        for n in range(count if extra else 0):
+            position = n * (count + extra - 1) / (count - 1)
+            before = int(position)
+            after = min(before + 1, count + extra - 1)
+            fraction = position - before
             for channel in range(source.shape[1]):
-                here = taken[first, channel]
-                source[n, channel] = here + (taken[second, channel] - here) * share
+                sample = scratch[before, channel]
+                source[n, channel] = sample + (scratch[after, channel] - sample) * fraction
 
 
-def _hear(source: Any, _out: Any, frames: int, _time: Any, _trouble: int, bridge: Bridge) -> int:
-    bridge.hear(frames_at(source, frames, bridge.callback.inputs))
-    return 0
+def _input_callback(
+    source: Any, _out: Any, frames: int, _time: Any, _xrun_flags: int, bridge: Bridge
+) -> int:
+    bridge.write_input(frames_at(source, frames, bridge.callback.inputs))
+    return CONTINUE
 
 
-def _play(_source: Any, out: Any, frames: int, _time: Any, trouble: int, bridge: Bridge) -> int:
-    bridge.play(frames_at(out, frames, bridge.callback.outputs), trouble != 0)
-    return 0
+def _output_callback(
+    _source: Any, out: Any, frames: int, _time: Any, xrun_flags: int, bridge: Bridge
+) -> int:
+    bridge.render_output(frames_at(out, frames, bridge.callback.outputs), xrun_flags != 0)
+    return CONTINUE

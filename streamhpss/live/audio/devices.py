@@ -6,16 +6,19 @@ from typing import Any
 
 from streamhpss.errors import StreamhpssError, quoted
 
-# Windows lists each device under all of these. MME adds 90 ms each way, and cuts names short.
+# Windows lists each device under all of these APIs, of which the first is the best. MME adds 90 ms
+# each way, and truncates names.
 _WINDOWS_APIS = ("Windows WASAPI", "Windows DirectSound", "MME")
 MME_NAME_LENGTH = 31
-# A song is known in advance, so it can have a buffer that survives a busy moment.
-_SAFE_SECONDS = 0.05
+# Where nobody plays along through an input, a longer buffer is harmless and prevents drop-outs.
+_SAFE_BUFFER_SECONDS = 0.05
+# Up to two digits are always a device's number. Three may also be part of a name, such as "828".
+_NUMBER_DIGITS = 3
 
 
 @dataclass(frozen=True)
 class Device:
-    """``default_for`` has the sides for which it is the default of its host API, ``api``."""
+    """``default_for`` has "input" or "output" if the device is that default of its host API."""
 
     number: int
     name: str
@@ -34,17 +37,18 @@ class Device:
 
 @dataclass(frozen=True)
 class Request:
-    """Devices as the user named them. ``song_channels`` is set when songs play, and there is then
-    an input only if one is named. A ``block`` of 0 leaves the size to the device. ``variables`` are
-    set in the audio process's environment."""
+    """The devices as the user named them."""
 
     input: str | None = None
     output: str | None = None
+    # Frames per callback. Zero leaves that to the device.
     block: int = 0
+    # Set when songs play. There is then an input only if one is named.
     song_channels: int | None = None
     api: str | None = None
     system: bool = False
-    variables: Mapping[str, str] = field(default_factory=dict)
+    # Environment variables for the audio process.
+    environment: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def has_input(self) -> bool:
@@ -53,18 +57,19 @@ class Request:
 
 @dataclass(frozen=True)
 class Route:
-    """The devices that a request comes to, and whether one may be a microphone that hears the
-    other. An input that ``is_bridged`` gets a stream of its own. One that ``hears_players`` has
-    what other programs play: nobody feels its delay, but it must never be moved onto our own
-    output."""
+    """The devices that were found for a request, and the stream's format."""
 
     input: Device | None
     output: Device
     channels: int
     rate: int
+    # The input may be a microphone that picks up the output.
     may_howl: bool = False
+    # The input has a stream of its own, which a `bridge.Bridge` joins to the output.
     is_bridged: bool = False
-    hears_players: bool = False
+    # The input carries what other programs play. Nobody notices its delay, but the sound server
+    # must never move it to our own output.
+    is_loopback: bool = False
 
     @property
     def inputs(self) -> int:
@@ -84,7 +89,7 @@ class Route:
 
 
 def portaudio() -> Any:
-    """sounddevice, which reads the list of devices once, when it is first imported."""
+    """The module sounddevice. It lists the devices only once, when it is first imported."""
     try:
         import sounddevice
     except (OSError, ImportError):
@@ -100,29 +105,29 @@ def portaudio() -> Any:
 def list_devices() -> list[Device]:
     sounddevice = portaudio()
     apis = sounddevice.query_hostapis()
-    return [
-        Device(
-            number,
-            found["name"],
-            apis[found["hostapi"]]["name"],
-            found["max_input_channels"],
-            found["max_output_channels"],
-            round(found["default_samplerate"]),
-            tuple(
-                side
-                for side in ("input", "output")
-                if apis[found["hostapi"]][f"default_{side}_device"] == number
-            ),
+    devices = []
+    for number, info in enumerate(sounddevice.query_devices()):
+        api = apis[info["hostapi"]]
+        default_for = [s for s in ("input", "output") if api[f"default_{s}_device"] == number]
+        devices.append(
+            Device(
+                number,
+                info["name"],
+                api["name"],
+                inputs=info["max_input_channels"],
+                outputs=info["max_output_channels"],
+                rate=round(info["default_samplerate"]),
+                default_for=tuple(default_for),
+            )
         )
-        for number, found in enumerate(sounddevice.query_devices())
-    ]
+    return devices
 
 
 def apis_in_order(devices: list[Device], wanted: str | None = None) -> list[str]:
-    """The host APIs that have devices, best first; or the one with ``wanted`` in its name."""
+    """The host APIs that have devices, best first, or only the one with ``wanted`` in its name."""
     present = list(dict.fromkeys(device.api for device in devices))
     first = [api for api in _WINDOWS_APIS if api in present]
-    # ALSA's device of this name only leads to JACK, with more delay and no ports to patch.
+    # ALSA's device "jack" only forwards to JACK, with more delay and no ports to patch.
     if any(device.name == "jack" and device.default_for for device in devices):
         first += [api for api in present if "JACK" in api]
     apis = list(dict.fromkeys(first + present))
@@ -134,72 +139,74 @@ def apis_in_order(devices: list[Device], wanted: str | None = None) -> list[str]
     raise StreamhpssError(f"no audio API matches {quoted(wanted)}; {choices}")
 
 
-def _matches(able: list[Device], wanted: str | None, side: str) -> list[Device]:
-    if wanted is None:
-        return [device for device in able if side in device.default_for] or able[:1]
+def _defaults(candidates: list[Device], side: str) -> list[Device]:
+    return [device for device in candidates if side in device.default_for] or candidates[:1]
+
+
+def _matches(candidates: list[Device], wanted: str) -> list[Device]:
+    """The devices with that number, or else that name, or else with that text in their name."""
     text = wanted.strip().casefold()
-    if text.isdecimal() and len(text) < 4:
-        numbered = [device for device in able if device.number == int(text)]
-        if numbered or len(text) < 3:
+    if text.isdecimal() and len(text) <= _NUMBER_DIGITS:
+        numbered = [device for device in candidates if device.number == int(text)]
+        if numbered or len(text) < _NUMBER_DIGITS:
             return numbered
     return (
-        [device for device in able if text in (device.name.casefold(), str(device).casefold())]
-        or [device for device in able if text in device.name.casefold()]
-        or [device for device in able if text in str(device).casefold()]
+        [d for d in candidates if text in (d.name.casefold(), str(d).casefold())]
+        or [d for d in candidates if text in d.name.casefold()]
+        or [d for d in candidates if text in str(d).casefold()]
     )
 
 
-def _twin(device: Device, able: list[Device]) -> list[Device]:
-    """The same hardware under another API."""
-    return [
-        other
-        for other in able
-        if other.name[:MME_NAME_LENGTH].strip() == device.name[:MME_NAME_LENGTH].strip()
-    ]
+def _same_hardware(device: Device, candidates: list[Device]) -> list[Device]:
+    """The entries for the same device under another API."""
+    name = device.name[:MME_NAME_LENGTH].strip()
+    return [other for other in candidates if other.name[:MME_NAME_LENGTH].strip() == name]
 
 
 def find_devices(request: Request, devices: list[Device]) -> tuple[Device | None, Device]:
-    """The input and the output, on one host API, since PortAudio joins no two.
+    """The input and the output. PortAudio needs both to be on one host API.
 
-    Each is wanted by its number, its name or a part of that, or else is the API's default.
+    The request gives each by its number, its name or a part of that. The default is the API's.
     """
     wanted = {"output": request.output} | ({"input": request.input} if request.has_input else {})
-    apis, able, named = apis_in_order(devices, request.api), {}, {}
+    apis = apis_in_order(devices, request.api)
+    # For each side, the devices that could serve, and those among them that the user has named.
+    usable: dict[str, list[Device]] = {}
+    named: dict[str, list[Device]] = {}
     for side, text in wanted.items():
-        able[side] = [device for device in devices if device.channels(side) and device.api in apis]
-        if not able[side]:
-            needs_none = side == "input" and not request.song_channels
-            remedy = ", or name a song to play" if needs_none else ""
+        usable[side] = [d for d in devices if d.channels(side) and d.api in apis]
+        if not usable[side]:
+            song_would_do = side == "input" and not request.song_channels
+            remedy = ", or name a song to play" if song_would_do else ""
             raise StreamhpssError(f"there is no audio {side} device; connect one{remedy}")
         if text is not None:
-            named[side] = _matches(able[side], text, side)
+            named[side] = _matches(usable[side], text)
             if not named[side]:
                 raise StreamhpssError(
-                    f"no {side} device matches {quoted(text)}; choose from {_listed(able[side])}"
+                    f"no {side} device matches {quoted(text)}; choose from {_listed(usable[side])}"
                 )
-    # A number, or a name with its API, picks that API. Twins are for when two picks disagree.
-    for takes_twins in (False, True):
-        for api in apis:
-            if takes_twins and not any(d.api == api for found in named.values() for d in found):
+    # A number, or a name with its API, also chooses that API. If the input and the output choose
+    # different ones, a second pass looks for the same hardware under either of them.
+    named_apis = {device.api for matches in named.values() for device in matches}
+    attempts = [(api, False) for api in apis] + [(api, True) for api in apis if api in named_apis]
+    for api, may_change_api in attempts:
+        found = {}
+        for side in wanted:
+            on_api = [device for device in usable[side] if device.api == api]
+            if side not in named:
+                found[side] = _defaults(on_api, side)
                 continue
-            found = {}
-            for side in wanted:
-                here = [device for device in able[side] if device.api == api]
-                found[side] = (
-                    [d for d in named[side] if d.api == api]
-                    if side in named
-                    else _matches(here, None, side)
-                )
-                if takes_twins and not found[side] and side in named:
-                    found[side] = _twin(named[side][0], here)
-            if all(found.values()):
-                for side, several in found.items():
-                    if len(several) > 1:
-                        raise StreamhpssError(
-                            f"several {side} devices match {quoted(wanted[side])}; choose from "
-                            f"{_listed(several)}"
-                        )
-                return found["input"][0] if "input" in found else None, found["output"][0]
+            found[side] = [device for device in named[side] if device.api == api]
+            if may_change_api and not found[side]:
+                found[side] = _same_hardware(named[side][0], on_api)
+        if all(found.values()):
+            for side, matches in found.items():
+                if len(matches) > 1:
+                    raise StreamhpssError(
+                        f"several {side} devices match {quoted(wanted[side])}; choose from "
+                        f"{_listed(matches)}"
+                    )
+            return found["input"][0] if "input" in found else None, found["output"][0]
     raise StreamhpssError(
         "the input and the output have no audio API in common; see 'streamhpss devices'"
     )
@@ -209,20 +216,20 @@ def _listed(devices: list[Device]) -> str:
     return ", ".join(f"{device.number} '{device.name}'" for device in devices)
 
 
-def open_stream(route: Route, request: Request, kind: str, function: int, state: int) -> Any:
-    """A started stream that calls the C function at one address with the other as its user data.
+def open_stream(route: Route, request: Request, kind: str, callback: int, user_data: int) -> Any:
+    """Open and start a stream, with the addresses of a C callback and of its user data.
 
     ``kind`` is ``"input"``, ``"output"`` or ``"duplex"``.
     """
     sounddevice = portaudio()
-    is_heard_live = route.input and not route.hears_players
+    has_live_input = route.input and not route.is_loopback
     options = {
         "samplerate": route.rate,
         "blocksize": request.block,
         "dtype": "float32",
-        "latency": "low" if is_heard_live else _SAFE_SECONDS,
-        "callback": function,
-        "userdata": sounddevice._ffi.cast("void *", state),
+        "latency": "low" if has_live_input else _SAFE_BUFFER_SECONDS,
+        "callback": callback,
+        "userdata": sounddevice._ffi.cast("void *", user_data),
     }
     if "WASAPI" in route.output.api:
         # Without it, a shared stream takes only the rate and channels of Windows's own mixer.
@@ -231,19 +238,19 @@ def open_stream(route: Route, request: Request, kind: str, function: int, state:
         "device": (route.input and route.input.number, route.output.number),
         "channels": (route.inputs, route.outputs),
     }
-    options |= {
-        n: pair if kind == "duplex" else pair[kind == "output"] for n, pair in pairs.items()
-    }
+    for name, (for_input, for_output) in pairs.items():
+        by_kind = {"input": for_input, "output": for_output, "duplex": (for_input, for_output)}
+        options[name] = by_kind[kind]
     try:
-        # The one class that takes a callback in C, as its author's rtmixer uses it.
+        # Only this private class takes a C callback. rtmixer, by the same author, uses it too.
         stream = sounddevice._StreamBase(kind, **options)
         stream.start()
     except sounddevice.PortAudioError as error:
         remedy = "close what else uses it, or try another --output or --block"
         if route.input and route.input != route.output:
             remedy = "pick one device for both, or two on one sound system and at one rate"
-        form = f"{route.rate} Hz" + (f" in blocks of {request.block}" if request.block else "")
+        wanted = f"{route.rate} Hz" + (f" in blocks of {request.block}" if request.block else "")
         raise StreamhpssError(
-            f"{route} refused {form} ({error.args[0]}); {remedy}: see 'streamhpss devices'"
+            f"{route} refused {wanted} ({error.args[0]}); {remedy}: see 'streamhpss devices'"
         ) from None
     return stream

@@ -1,4 +1,4 @@
-"""What PortAudio does not say about JACK, or does there unasked."""
+"""Using JACK directly, where PortAudio hides a port's details or patches it without asking."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,10 +17,7 @@ def _client() -> Iterator[Any]:
 
 
 def has_microphone(device: str) -> bool:
-    """Whether a JACK client captures from hardware.
-
-    The dummy driver's ports say that they do not.
-    """
+    """Whether a JACK client captures from hardware. The dummy driver's ports do not count."""
     with _client() as client:
         ports = client.get_ports(is_audio=True, is_output=True, is_physical=True)
         return any(
@@ -32,10 +29,13 @@ def has_microphone(device: str) -> bool:
 
 @contextmanager
 def left_unpatched() -> Iterator[list[str]]:
-    """PortAudio patches the hardware's inputs into a new stream. Undo that for one that is opened
-    in the block, and fill the list with the names of its input ports."""
+    """Disconnect the hardware inputs that PortAudio patches into a stream opened in this block.
+
+    After the block, the list holds the names of that stream's input ports.
+    """
     with _client() as client:
-        known, names = {port.name for port in client.get_ports()}, list[str]()
+        known = {port.name for port in client.get_ports()}
+        names: list[str] = []
         yield names
         for port in client.get_ports("PortAudio", is_audio=True, is_input=True):
             if port.name not in known:

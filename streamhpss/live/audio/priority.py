@@ -1,6 +1,6 @@
-"""Running the threads that carry sound ahead of other programs, on Linux.
+"""Real-time scheduling for the audio threads, on Linux.
 
-Other systems, and JACK, see to this themselves.
+JACK, and the other operating systems, arrange this themselves.
 """
 
 import os
@@ -9,10 +9,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-# Both are under JACK's and PipeWire's own threads, which ours must not hold up. PortAudio's
-# thread spins while it waits for libpulse's: as equals on one core, they would lock it for good.
-_PORTAUDIO, _LIBPULSE = 4, 5
-_LIBPULSE_NAME = "threaded-ml\n"
+# Both priorities are below those of JACK's and PipeWire's own threads, which ours must not delay.
+# PortAudio's thread spins while it waits for libpulse's. At equal priority on one core, it would
+# never let that one run.
+_PORTAUDIO_PRIORITY = 4
+_LIBPULSE_PRIORITY = 5
+_LIBPULSE_THREAD_NAME = "threaded-ml\n"
 
 
 def _threads() -> set[Path]:
@@ -21,16 +23,17 @@ def _threads() -> set[Path]:
 
 @contextmanager
 def new_threads_in_real_time() -> Iterator[None]:
-    """Threads that start in this block run in real time from its end, where that is allowed.
+    """When this block ends, give the threads that it started real-time priority, if permitted.
 
-    Sooner, a stream that waits for its first sound would keep the server from sending it.
+    Any sooner, a stream that spins while it waits for its first sound would starve the server.
     """
     before = _threads()
     yield
     if sys.platform == "linux":
         for thread in _threads() - before:
             with suppress(OSError):
-                number, name = int(thread.name), (thread / "comm").read_text(errors="replace")
-                priority = _LIBPULSE if name == _LIBPULSE_NAME else _PORTAUDIO
-                if os.sched_getparam(number).sched_priority < priority:
-                    os.sched_setscheduler(number, os.SCHED_FIFO, os.sched_param(priority))
+                thread_id = int(thread.name)
+                is_libpulse = (thread / "comm").read_text(errors="replace") == _LIBPULSE_THREAD_NAME
+                priority = _LIBPULSE_PRIORITY if is_libpulse else _PORTAUDIO_PRIORITY
+                if os.sched_getparam(thread_id).sched_priority < priority:
+                    os.sched_setscheduler(thread_id, os.SCHED_FIFO, os.sched_param(priority))

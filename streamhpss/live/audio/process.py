@@ -1,7 +1,10 @@
-"""The audio process: get ready, play, take new settings, and fade out.
+"""The audio process: it finds the devices, plays, takes new settings, and fades out.
 
-PortAudio reads its devices once, prints its troubles and can hang when its server goes. In a
-process of its own, all three can be dealt with.
+PortAudio lists its devices only once, prints its errors, and can hang when its server goes away. In
+a process of its own it can be started again, silenced and killed.
+
+The session sends `StartRequest`, gets `RouteFound`, sends `Play` and gets `Delays`. After that it
+sends new `Settings`, and gets `PresetDetected` or `Ended`. A string is a message for the user.
 """
 
 import os
@@ -21,19 +24,23 @@ from streamhpss.interrupts import handle_endings
 from streamhpss.live.audio import devices, jack_ports, pulse
 from streamhpss.live.audio.bridge import Bridge
 from streamhpss.live.audio.callback import Callback
-from streamhpss.live.audio.loop_guard import LoopGuard
+from streamhpss.live.audio.feedback_guard import FeedbackGuard
 from streamhpss.live.audio.priority import new_threads_in_real_time
 from streamhpss.live.audio.routing import find_route
 from streamhpss.live.audio.shared import Shared
+from streamhpss.live.quiet import STDERR, STDOUT, discard_output
 from streamhpss.methods.settings import Settings
 
-_CLOSING_SECONDS, _LOOKING_SECONDS = 2.0, 0.5
-# A player hears their own delay; nobody hears the computer's.
-_RESERVE_SECONDS, _SAFE_RESERVE_SECONDS = 0.01, 0.04
+_CLOSE_TIMEOUT_SECONDS = 2.0
+_FADE_POLL_SECONDS = 0.01
+_PIPE_POLL_SECONDS = 0.5
+# The jitter buffer's size. A musician notices delay on their own input, but not on a loopback.
+_LIVE_INPUT_BUFFER_SECONDS = 0.01
+_LOOPBACK_BUFFER_SECONDS = 0.04
 
 
-class Order(NamedTuple):
-    """The first message that comes. Without a ``latency``, songs come with their drums."""
+class StartRequest(NamedTuple):
+    """With no ``latency`` there is no streaming engine, since songs arrive already separated."""
 
     request: devices.Request
     settings: Settings
@@ -41,125 +48,144 @@ class Order(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Ready:
-    """Answered with anything, once the other side is ready too."""
-
+class RouteFound:
     route: devices.Route
 
 
 @dataclass(frozen=True)
-class Playing:
-    """The delays are in seconds."""
+class Play:
+    """The session is ready, so the devices can be opened."""
+
+
+@dataclass(frozen=True)
+class Delays:
+    """In seconds. This message also says that the sound runs."""
 
     engine_delay: float
     device_delay: float
 
 
 @dataclass(frozen=True)
-class Heard:
-    """The preset that the engine has picked by ear."""
+class PresetDetected:
+    """The preset that the engine has chosen by listening."""
 
     preset: str
 
 
 @dataclass(frozen=True)
 class Ended:
-    """``error`` is None after a signal to end."""
+    """``error`` is None if a signal ended the process."""
 
     error: str | None
 
 
-def serve(line: Any, shared: Shared) -> None:
-    """Play until the line closes."""
-    null = os.open(os.devnull, os.O_WRONLY)
-    os.dup2(null, 1)
-    os.dup2(null, 2)
-    relay_log(line)
+def serve(pipe: Any, shared: Shared) -> None:
+    """Play until the pipe closes."""
+    discard_output(STDOUT, STDERR)
+    relay_log(pipe)
     try:
-        _play(line, shared)
+        _play(pipe, shared)
     except Exception as error:
         with suppress(OSError):
-            line.send(Ended(describe(error)))
+            pipe.send(Ended(describe(error)))
     finally:
-        # PortAudio's goodbye hangs if its server is gone, so it is said only under a timer.
+        # A normal exit would terminate PortAudio, which hangs if its server is gone.
         os._exit(0)
 
 
-def _play(line: Any, shared: Shared) -> None:
-    request, settings, latency = line.recv()
-    os.environ.update(request.variables)
+def _play(pipe: Any, shared: Shared) -> None:
+    request, settings, latency = pipe.recv()
+    os.environ.update(request.environment)
     route = find_route(request, devices.list_devices())
-    line.send(Ready(route))
+    pipe.send(RouteFound(route))
     engine = BlockEngine(route.rate, route.channels, settings, latency) if latency else None
     callback = Callback(route, shared, engine)
     bridge = None
     if route.is_bridged:
-        bridge = Bridge(
-            callback, _SAFE_RESERVE_SECONDS if route.hears_players else _RESERVE_SECONDS
-        )
+        seconds = _LOOPBACK_BUFFER_SECONDS if route.is_loopback else _LIVE_INPUT_BUFFER_SECONDS
+        bridge = Bridge(callback, seconds)
         functions = dict(zip(("input", "output"), bridge.c_functions(), strict=True))
     else:
         functions = {"duplex" if route.input else "output": callback.c_function()}
-    line.recv()
+    # Wait for `Play`.
+    pipe.recv()
     handle_endings()
-    is_unpatched = route.is_jack and route.input and request.input is None
-    # A song alone fades in by itself, and its first beat should not be lost.
-    callback.is_open, callback.master.level = not route.input, float(not route.input)
+    if not route.input:
+        # The transport fades a song in, and the slower master fade would soften its first beat.
+        callback.is_audible = True
+        callback.master_fade.level = 1.0
+    streams, unpatched_ports = _open_streams(route, request, functions, bridge or callback)
+    try:
+        callback.is_audible = True
+        engine_delay = engine.grid.latency / route.rate if engine else 0.0
+        device_delay = sum(float(np.sum(stream.latency)) for stream in streams)
+        device_delay += bridge.target / route.rate if bridge else 0
+        # With --system, the session itself keeps the streams from feeding back.
+        needs_guard = route.is_bridged and not request.system
+        with pulse.connected() if needs_guard else nullcontext() as server:
+            guard = FeedbackGuard(server) if server else None
+            pipe.send(Delays(engine_delay, device_delay))
+            if unpatched_ports:
+                names = " and ".join(unpatched_ports)
+                pipe.send(f"nothing is patched in: connect a source to {names}, or give --input")
+            _apply_new_settings(pipe, engine, guard)
+    # The reason is sent first, since fading out may hang until its timer ends the process.
+    except KeyboardInterrupt:
+        pipe.send(Ended(error=None))
+    except Exception as error:
+        pipe.send(Ended(describe(error)))
+    finally:
+        _fade_out_and_close(callback, streams)
+
+
+def _open_streams(
+    route: devices.Route,
+    request: devices.Request,
+    functions: dict[str, Any],
+    state: Bridge | Callback,
+) -> tuple[list[Any], list[str]]:
+    """A started stream for each callback, and the names of any JACK inputs left unpatched."""
+    leaves_unpatched = route.is_jack and route.input and request.input is None
+    streams = []
     with ExitStack() as stack:
-        ports = stack.enter_context(jack_ports.left_unpatched()) if is_unpatched else []
+        ports = stack.enter_context(jack_ports.left_unpatched()) if leaves_unpatched else []
         if not route.is_jack:
             stack.enter_context(new_threads_in_real_time())
-        streams, state = [], (bridge or callback)._address
         for kind, function in functions.items():
-            # With --system, the output alone is free to follow the choice of speakers.
-            is_pinned = route.hears_players and (kind == "input" or not request.system)
+            # With --system, the output must stay free to follow the user's choice of speakers.
+            is_pinned = route.is_loopback and (kind == "input" or not request.system)
             with pulse.pinned() if is_pinned else nullcontext():
-                streams.append(devices.open_stream(route, request, kind, function.address, state))
-    try:
-        callback.is_open = True
-        delay = engine.grid.latency / route.rate if engine else 0.0
-        buffers = sum(float(np.sum(stream.latency)) for stream in streams)
-        # With --system, the session keeps the streams in their places.
-        is_guarded = route.is_bridged and not request.system
-        with pulse.connected() if is_guarded else nullcontext() as server:
-            guard = LoopGuard(server) if server else None
-            line.send(Playing(delay, buffers + (bridge.reserve / route.rate if bridge else 0)))
-            if ports:
-                names = " and ".join(ports)
-                line.send(f"nothing is patched in: connect a source to {names}, or name --input")
-            _take_changes(line, engine, guard)
-    # The reason goes first, since fading out may hang until its timer ends the process.
-    except KeyboardInterrupt:
-        line.send(Ended(None))
-    except Exception as error:
-        line.send(Ended(describe(error)))
-    finally:
-        _fade_out(callback, streams)
+                streams.append(
+                    devices.open_stream(route, request, kind, function.address, state._address)
+                )
+    return streams, ports
 
 
-def _take_changes(line: Any, engine: BlockEngine | None, guard: LoopGuard | None) -> None:
-    heard = None
+def _apply_new_settings(pipe: Any, engine: BlockEngine | None, guard: FeedbackGuard | None) -> None:
+    """Loop until the pipe closes, which raises."""
+    detected_preset = None
     while True:
         if guard:
-            guard.watch()
-        if line.poll(0 if guard else _LOOKING_SECONDS):
-            settings = line.recv()
+            guard.poll()
+        if pipe.poll(0 if guard else _PIPE_POLL_SECONDS):
+            settings = pipe.recv()
             try:
                 assert engine
                 engine.change_over(settings)
             except (StreamhpssError, OSError, MemoryError) as error:
-                line.send(f"could not change over: {describe(error)}")
-        if engine and engine.preset_name != heard:
-            line.send(Heard(heard := engine.preset_name))
+                pipe.send(f"could not switch to the new settings: {describe(error)}")
+        if engine and engine.preset_name != detected_preset:
+            detected_preset = engine.preset_name
+            pipe.send(PresetDetected(detected_preset))
 
 
-def _fade_out(callback: Callback, streams: list[Any]) -> None:
+def _fade_out_and_close(callback: Callback, streams: list[Any]) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    threading.Timer(_CLOSING_SECONDS, os._exit, (0,)).start()
-    callback.is_open = False
-    while callback.master.level > 0:
-        time.sleep(0.01)
-    for stream in streams[::-1]:
+    threading.Timer(_CLOSE_TIMEOUT_SECONDS, os._exit, args=(0,)).start()
+    callback.is_audible = False
+    while callback.master_fade.level > 0:
+        time.sleep(_FADE_POLL_SECONDS)
+    for stream in reversed(streams):
         stream.stop()
         stream.close()
     # JACK would wait for a client that just vanished, and stall every other program's sound.

@@ -1,4 +1,4 @@
-"""Talking to PulseAudio, or to PipeWire in its place."""
+"""A client of PulseAudio, or of PipeWire through its PulseAudio interface."""
 
 import os
 from collections.abc import Iterator
@@ -9,8 +9,9 @@ from streamhpss.errors import StreamhpssError, quoted
 
 # The devices through which ALSA may lead to a sound server.
 ALSA_NAMES = ("pulse", "pipewire", "default")
-_HARDWARE = 0x4
-_LISTENING_SECONDS = 0.02
+# PA_SINK_HARDWARE, and PA_SOURCE_HARDWARE.
+_HARDWARE_FLAG = 0x4
+_EVENT_TIMEOUT_SECONDS = 0.02
 
 
 class NoServer(StreamhpssError):
@@ -18,18 +19,18 @@ class NoServer(StreamhpssError):
 
 
 class Endpoint(NamedTuple):
-    """A sink or a source. ``words`` are its description and the name of its port in use."""
+    """A sink or a source. ``description`` also has the name of its active port."""
 
     number: int
     name: str
-    words: str
+    description: str
     rate: int
     is_hardware: bool
     monitor_of: str | None
 
 
 class Server:
-    """``client`` is pulsectl's."""
+    """A connection. ``client`` is the `pulsectl.Pulse`."""
 
     def __init__(self, client: Any) -> None:
         self.client = client
@@ -37,14 +38,14 @@ class Server:
     def _endpoints(self, kind: str) -> list[Endpoint]:
         return [
             Endpoint(
-                found.index,
-                found.name,
-                f"{found.description} {getattr(found.port_active, 'name', '')}",
-                found.rate,
-                bool(found.flags & _HARDWARE),
-                getattr(found, "monitor_of_sink_name", None),
+                number=info.index,
+                name=info.name,
+                description=f"{info.description} {getattr(info.port_active, 'name', '')}",
+                rate=info.rate,
+                is_hardware=bool(info.flags & _HARDWARE_FLAG),
+                monitor_of=getattr(info, "monitor_of_sink_name", None),
             )
-            for found in getattr(self.client, f"{kind}_list")()
+            for info in getattr(self.client, f"{kind}_list")()
         ]
 
     def _named(self, kind: str, name: str | None) -> Endpoint:
@@ -60,29 +61,31 @@ class Server:
         return self._endpoints("sink")
 
     def sink(self, name: str | None = None) -> Endpoint:
-        """By default, the default."""
+        """The sink of that name or number. None gives the default sink."""
         return self._named("sink", name)
 
     def source(self, name: str | None = None) -> Endpoint:
         return self._named("source", name)
 
 
-class News:
-    """Notices changes to some ``kinds`` of things on a server. At first, all is new."""
+class EventListener:
+    """Subscribes to a server's events, by facility, such as "sink"."""
 
-    def __init__(self, server: Server, *kinds: str) -> None:
-        self._client, self._has_come = server.client, True
-        self._client.event_mask_set(*kinds)
-        self._client.event_callback_set(self._take_note)
+    def __init__(self, server: Server, *facilities: str) -> None:
+        self._client = server.client
+        self._has_event = True
+        self._client.event_mask_set(*facilities)
+        self._client.event_callback_set(self._on_event)
 
     def wait(self) -> bool:
-        """Listen for a moment, and say whether anything has changed since the last call."""
-        self._client.event_listen(timeout=_LISTENING_SECONDS)
-        has_come, self._has_come = self._has_come, False
-        return has_come
+        """Listen briefly. Returns True on the first call, and if an event came since the last."""
+        self._client.event_listen(timeout=_EVENT_TIMEOUT_SECONDS)
+        has_event = self._has_event
+        self._has_event = False
+        return has_event
 
-    def _take_note(self, _event: object) -> None:
-        self._has_come = True
+    def _on_event(self, _event: object) -> None:
+        self._has_event = True
 
 
 @contextmanager
@@ -96,16 +99,17 @@ def connected() -> Iterator[Server]:
     _copy_rates(pulsectl)
     with pulsectl.Pulse("streamhpss", connect=False) as client:
         try:
-            # With a timeout, pulsectl would always wait for all of it. libpulse has its own.
+            # With a timeout, pulsectl always waits until it expires. libpulse has one anyway.
             client.connect(autospawn=False)
         except pulsectl.PulseError:
             raise NoServer("no PulseAudio or PipeWire server is running; start one") from None
-        with failures_worded():
+        with translating_errors():
             yield Server(client)
 
 
 @contextmanager
-def failures_worded() -> Iterator[None]:
+def translating_errors() -> Iterator[None]:
+    """Turn pulsectl's errors into a message for the user."""
     import pulsectl
 
     try:
@@ -115,7 +119,7 @@ def failures_worded() -> Iterator[None]:
 
 
 def _copy_rates(pulsectl: Any) -> None:
-    """pulsectl's ``sample_spec`` points into memory that is freed once a listing is done."""
+    """Make pulsectl copy each device's rate, since its ``sample_spec`` points to freed memory."""
 
     def copy(self: Any, struct: Any) -> None:
         self.rate = struct.sample_spec.rate
@@ -134,7 +138,7 @@ def is_running() -> bool:
 
 @contextmanager
 def pinned() -> Iterator[None]:
-    """PipeWire never moves a stream that is opened in this block."""
+    """Tell PipeWire never to move a stream that is opened in this block."""
     properties = os.environ.get("PULSE_PROP", "")
     os.environ["PULSE_PROP"] = f"{properties} node.dont-reconnect=true"
     try:

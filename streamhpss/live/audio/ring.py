@@ -1,4 +1,4 @@
-"""A queue of frames between two processes, neither of which ever waits for the other."""
+"""A lock-free ring buffer of audio frames, with one writer and one reader."""
 
 from typing import Any
 
@@ -9,66 +9,81 @@ from streamhpss.dsp.atomics import exchange, observe
 from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.state import State
 
-_WRITTEN, _TAKEN, _STALE, COUNTS = range(4)
+# Indices of the counters: the frames written, the frames read, and the frame up to which the writer
+# has discarded what it wrote. They only ever grow.
+_WRITTEN = 0
+_READ = 1
+_DISCARDED = 2
+COUNTERS = 3
 
 
 class Ring(State):
-    """One side puts and the other takes. Its counts only ever grow.
+    """The writer and the reader may be in different processes, and neither ever waits.
 
-    ``samples`` and ``counts`` are buffers that both sides see, of float32 and of `COUNTS` int64.
+    Both see the same two buffers: ``samples`` of float32, and ``counters`` of `COUNTERS` int64. A
+    frame has ``width`` samples.
     """
 
-    def __init__(self, samples: Any, counts: Any, width: int) -> None:
+    def __init__(self, samples: Any, counters: Any, width: int) -> None:
         flat = np.frombuffer(samples, np.float32)
         self.frames = flat[: len(flat) // width * width].reshape(-1, width)
-        self.counts = np.frombuffer(counts, np.int64)
+        self.counters = np.frombuffer(counters, np.int64)
 
     @property
-    def written(self) -> int:
-        return observe(self.counts, _WRITTEN)
+    def frames_written(self) -> int:
+        return observe(self.counters, _WRITTEN)
 
     @property
-    def taken(self) -> int:
-        """With the stale frames, which the taker may have yet to skip."""
-        return max(observe(self.counts, _TAKEN), observe(self.counts, _STALE))
+    def frames_read(self) -> int:
+        """Discarded frames count as read, even if the reader has yet to skip them."""
+        return max(observe(self.counters, _READ), observe(self.counters, _DISCARDED))
+
+    @property
+    def backlog(self) -> int:
+        """The number of frames that are waiting to be read."""
+        return self.frames_written - self.frames_read
 
     def discard(self) -> None:
-        """On the putting side: all that is waiting is stale."""
-        exchange(self.counts, _STALE, self.written)
+        """For the writer: ask the reader to skip everything that has been written so far."""
+        exchange(self.counters, _DISCARDED, self.frames_written)
 
     @kernel
-    def holds_stale(self) -> bool:
-        return observe(self.counts, _STALE) > self.counts[_TAKEN]
+    def has_discarded(self) -> bool:
+        return observe(self.counters, _DISCARDED) > self.counters[_READ]
 
     @kernel
-    def skip_stale(self) -> None:
-        exchange(self.counts, _TAKEN, max(observe(self.counts, _STALE), self.counts[_TAKEN]))
+    def skip_discarded(self) -> None:
+        counters = self.counters
+        exchange(counters, _READ, max(observe(counters, _DISCARDED), counters[_READ]))
 
     @kernel
     def room(self) -> int:
-        return len(self.frames) - self.counts[_WRITTEN] + observe(self.counts, _TAKEN)
+        return len(self.frames) - self.counters[_WRITTEN] + observe(self.counters, _READ)
 
     @kernel
-    def put(self, block: Floats) -> bool:
-        """All of the frames or, if they do not fit, none."""
+    def write(self, block: Floats) -> bool:
+        """Write all of the frames or, if they do not fit, none. Returns whether they fitted."""
         if len(block) > self.room():
             return False
-        frames, slot = self.frames, self.counts[_WRITTEN] % len(self.frames)
+        frames = self.frames
+        slot = self.counters[_WRITTEN] % len(frames)
         for n in range(len(block)):
             for column in range(frames.shape[1]):
                 frames[slot, column] = block[n, column]
             slot = slot + 1 if slot + 1 < len(frames) else 0
-        exchange(self.counts, _WRITTEN, self.counts[_WRITTEN] + len(block))
+        exchange(self.counters, _WRITTEN, self.counters[_WRITTEN] + len(block))
         return True
 
     @kernel
-    def take(self, out: Floats) -> int:
-        """Fill as much of ``out`` as there is, and say how much."""
-        frames, taken = self.frames, self.counts[_TAKEN]
-        count, slot = min(len(out), observe(self.counts, _WRITTEN) - taken), taken % len(frames)
+    def read(self, out: Floats) -> int:
+        """Fill ``out`` as far as there are frames, and return their number."""
+        frames = self.frames
+        first = self.counters[_READ]
+        count = min(len(out), observe(self.counters, _WRITTEN) - first)
+        slot = first % len(frames)
         for n in range(count):
             for column in range(frames.shape[1]):
                 out[n, column] = frames[slot, column]
             slot = slot + 1 if slot + 1 < len(frames) else 0
-        exchange(self.counts, _TAKEN, taken + count)
+        exchange(self.counters, _READ, first + count)
         return count

@@ -1,4 +1,4 @@
-"""From what was asked for to a route that cannot feed back, and knowing when a microphone might."""
+"""Choosing a route with no feedback loop, and judging whether a microphone might howl on it."""
 
 import os
 import re
@@ -9,37 +9,42 @@ from streamhpss.errors import StreamhpssError
 from streamhpss.live.audio import jack_ports, pulse
 from streamhpss.live.audio.devices import MME_NAME_LENGTH, Device, Request, Route, find_devices
 
-# Each is a pair of devices, of which the input gives back what the output is played.
+# A virtual cable is a pair of devices: what is played to its output comes back at its input.
 _CABLES = re.compile(
     r"blackhole \d+ch|blackhole|cable(-[a-d])?(?= (in|out)(put)?\b)|soundflower|loopback",
     re.IGNORECASE,
 )
-# Their names say that they hear no room, or that no room hears them.
+# Inputs that do not pick up the room, and outputs that do not play into it.
 _NO_MICROPHONE = re.compile(r"\bline\b|s/?pdif|voicemeeter|\bmonitor of\b", re.IGNORECASE)
 _HEADPHONES = re.compile(r"headphone|headset|airpods|earbuds|earphone", re.IGNORECASE)
-# These hear all that their own sound card plays.
+# These inputs carry everything that their own sound card plays.
 _CARD_MIXES = re.compile(r"stereo mix|what u hear|wave out mix", re.IGNORECASE)
-# These stand for the system's default output, or hold several, a cable perhaps among them.
+# These outputs forward to the system's default, or to several devices, so perhaps to a cable.
 _INDIRECT = re.compile(r"sound mapper|primary sound|multi-output|aggregate", re.IGNORECASE)
-_FOR_THE_SYSTEM = {
+# By platform: the cable that --system uses, and how to get it.
+_SYSTEM_CABLES = {
     "darwin": (
         re.compile("blackhole", re.IGNORECASE),
         "install BlackHole: 'brew install blackhole-2ch'",
     ),
     "win32": (re.compile("^cable output", re.IGNORECASE), "install VB-CABLE from vb-audio.com"),
 }
+# MME truncates device names, so only this much of a sound card's name is compared.
+_CARD_NAME_LENGTH = 12
 
 
 def _cable(device: Device) -> str:
+    """The name of the virtual cable that the device is one end of. Empty for any other device."""
     found = _CABLES.search(device.name)
     return found[0].casefold() if found else ""
 
 
 def _card(device: Device) -> str:
-    return device.name.partition("(")[2][:12]
+    """Windows puts the sound card in brackets: "Speakers (Realtek Audio)"."""
+    return device.name.partition("(")[2][:_CARD_NAME_LENGTH]
 
 
-def _is_loop(source: Device, output: Device, devices: list[Device]) -> bool:
+def _feeds_back(source: Device, output: Device, devices: list[Device]) -> bool:
     if _CARD_MIXES.search(source.name):
         return _card(source) == _card(output) or bool(_INDIRECT.search(output.name))
     if not _cable(source):
@@ -47,15 +52,15 @@ def _is_loop(source: Device, output: Device, devices: list[Device]) -> bool:
     if _INDIRECT.search(output.name):
         is_default = any("output" in d.default_for and _cable(d) == _cable(source) for d in devices)
         return is_default or not re.search("mapper|primary", output.name, re.IGNORECASE)
-    # ALSA's loopback card has two ends, and only crosses from one to the other.
+    # ALSA's loopback card has two devices, and each one's output feeds the other's input.
     return _cable(output) == _cable(source) and (source.api != "ALSA" or source.name != output.name)
 
 
-def _clear_of_loops(
+def _without_feedback(
     request: Request, source: Device, output: Device, devices: list[Device]
 ) -> Device:
-    """The output or, where that was not named and leads back to the input, the real speakers."""
-    if not _is_loop(source, output, devices):
+    """If ``output`` feeds the input, use the real speakers instead, or raise if it was named."""
+    if not _feeds_back(source, output, devices):
         return output
     real = [
         device
@@ -64,20 +69,20 @@ def _clear_of_loops(
         and device.api == output.api
         and not _cable(device)
         and not _INDIRECT.search(device.name)
-        and not _is_loop(source, device, devices)
+        and not _feeds_back(source, device, devices)
     ]
     if request.output is None and real:
         return min(
             real, key=lambda d: (not _HEADPHONES.search(d.name), "speaker" not in d.name.casefold())
         )
     raise StreamhpssError(
-        f"'{source.name}' hears '{output.name}', so the sound would feed back; name the real "
+        f"'{source.name}' records '{output.name}', so the sound would feed back; name the real "
         "speakers with --output"
     )
 
 
-def _on_a_sound_server(route: Route) -> Route:
-    """ALSA shows PulseAudio or PipeWire as one device, so ask the server what lies behind it."""
+def _through_sound_server(route: Route) -> Route:
+    """ALSA shows PulseAudio or PipeWire as one device, so ask the server which devices it uses."""
     with pulse.connected() as server:
         sink = server.sink(os.environ.get("PULSE_SINK"))
         if not route.input or route.input.name not in pulse.ALSA_NAMES:
@@ -88,59 +93,59 @@ def _on_a_sound_server(route: Route) -> Route:
             if os.environ.get("PULSE_SINK") or not others:
                 raise StreamhpssError(
                     f"the input is the monitor of the output, '{sink.name}', so the sound would "
-                    "feed back; "
-                    "use --system for all that the computer plays"
+                    "feed back; use --system for everything that the computer plays"
                 )
             sink = max(others, key=lambda other: other.is_hardware)
     if source.monitor_of:
-        # By name, or a change of default would move either end onto the other.
+        # Pin both by name. Otherwise a new default device could close the loop.
         os.environ.update(PULSE_SOURCE=source.name, PULSE_SINK=sink.name)
     is_safe = (
-        source.monitor_of or _NO_MICROPHONE.search(source.words) or _HEADPHONES.search(sink.words)
+        source.monitor_of
+        or _NO_MICROPHONE.search(source.description)
+        or _HEADPHONES.search(sink.description)
     )
     return replace(
         route,
         rate=sink.rate,
         may_howl=not is_safe,
         is_bridged=True,
-        hears_players=bool(source.monitor_of),
+        is_loopback=bool(source.monitor_of),
     )
 
 
-def _for_the_system(request: Request, devices: list[Device], platform: str) -> Request:
-    if platform not in _FOR_THE_SYSTEM:
+def _system_request(request: Request, devices: list[Device], platform: str) -> Request:
+    """The request with the devices that --system needs on this platform."""
+    if platform not in _SYSTEM_CABLES:
         if not any(device.name == "pulse" for device in devices):
             raise StreamhpssError(
                 "--system needs ALSA's plug-in for PulseAudio: 'apt install libasound2-plugins' "
                 "or 'dnf install alsa-plugins-pulseaudio'"
             )
         return replace(request, input="pulse", output="pulse")
-    pattern, remedy = _FOR_THE_SYSTEM[platform]
+    pattern, remedy = _SYSTEM_CABLES[platform]
     cables = [device for device in devices if device.inputs and pattern.search(device.name)]
     if not cables:
         raise StreamhpssError(f"--system needs a virtual sound device; {remedy}")
-    # The one that the system already plays into, or else the one with the fewest channels.
+    # Prefer the cable that the system already plays into, and then the one with fewest channels.
     in_use = {_cable(device) for device in devices if "output" in device.default_for}
-    return replace(
-        request,
-        input=min(cables, key=lambda d: (_cable(d) not in in_use, d.inputs)).name[:MME_NAME_LENGTH],
-    )
+    cable = min(cables, key=lambda d: (_cable(d) not in in_use, d.inputs))
+    return replace(request, input=cable.name[:MME_NAME_LENGTH])
 
 
 def find_route(request: Request, devices: list[Device], platform: str = sys.platform) -> Route:
     if request.system:
-        request = _for_the_system(request, devices, platform)
+        request = _system_request(request, devices, platform)
     source, output = find_devices(request, devices)
     if source:
-        output = _clear_of_loops(request, source, output, devices)
+        output = _without_feedback(request, source, output, devices)
     channels = request.song_channels or (source.inputs if source else 2)
     route = Route(
         source,
         output,
-        min(channels, 2),
-        output.rate,
+        channels=min(channels, 2),
+        rate=output.rate,
         is_bridged=request.system,
-        hears_players=request.system,
+        is_loopback=request.system,
     )
     if source and route.is_jack:
         # An input that was not named is left unpatched.
@@ -159,5 +164,5 @@ def find_route(request: Request, devices: list[Device], platform: str = sys.plat
         and output.name in pulse.ALSA_NAMES
         and (request.system or pulse.is_running())
     ):
-        return _on_a_sound_server(route)
+        return _through_sound_server(route)
     return route

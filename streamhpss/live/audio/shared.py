@@ -1,18 +1,22 @@
-"""The memory that both processes see."""
+"""The memory that the session and the audio process share."""
 
 import ctypes
 from typing import Any
 
 from streamhpss.child import CONTEXT
-from streamhpss.live.audio.ring import COUNTS, Ring
-from streamhpss.parameters import LIVE_PARAMETERS
+from streamhpss.live.audio.ring import COUNTERS, Ring
+from streamhpss.parameters import LIVE_PARAMETERS, METERS
 
-# The callback's time is counted in thousandths of its period, up to four periods.
-LOAD_STEPS, LOAD_BINS = 1000, 4000
-METERS = ("input", "harmonic", "percussive", "output")
-# The last is the input that plays beside a song, where there are both.
-RECORDED = ("input", "harmonic", "percussive", "mix", "player")
-_SONG_SAMPLES, _TAPE_SAMPLES = 2**22, 2**23
+# The histogram of the callback's run time spans four periods of a block.
+LOAD_BINS_PER_PERIOD = 1000
+LOAD_BINS = 4 * LOAD_BINS_PER_PERIOD
+# The files of a recording. The musician's own input is among them only when it plays beside a song.
+ENGINE_TRACKS = ("input", "harmonic", "percussive", "mix")
+ALL_TRACKS = (*ENGINE_TRACKS, "player")
+_SONG_RING_SAMPLES = 2**22
+_RECORDING_RING_SAMPLES = 2**23
+# A ring that is not in use must still hold one frame.
+_UNUSED_RING_SAMPLES = 16
 
 
 class Status(ctypes.Structure):
@@ -25,30 +29,36 @@ class Status(ctypes.Structure):
         ("frames", ctypes.c_int64),
         ("block", ctypes.c_int64),
         ("xruns", ctypes.c_int64),
-        ("unrecorded", ctypes.c_int64),
-        ("has_heard", ctypes.c_int64),
+        ("unrecorded_frames", ctypes.c_int64),
+        ("input_had_signal", ctypes.c_int64),
         ("busy_seconds", ctypes.c_double),
         ("peaks", ctypes.c_double * len(METERS)),
-        ("loads", ctypes.c_int64 * LOAD_BINS),
+        ("load_histogram", ctypes.c_int64 * LOAD_BINS),
     )
 
 
-class Shared:
-    """Each process asks for the rings once it knows how many channels there are."""
+def _ring_buffers(samples: int) -> tuple[Any, Any]:
+    return CONTEXT.RawArray(ctypes.c_float, samples), CONTEXT.RawArray(ctypes.c_int64, COUNTERS)
 
-    def __init__(self, plays_songs: bool, has_input: bool, records: bool) -> None:
-        self.plays_songs, self.has_input, self.records = plays_songs, has_input, records
+
+class Shared:
+    """Each process makes its own view of the rings, once it knows the number of channels."""
+
+    def __init__(self, *, plays_songs: bool, has_input: bool, records: bool) -> None:
+        self.plays_songs = plays_songs
+        self.has_input = has_input
+        self.records = records
         self.status: Any = CONTEXT.RawValue(Status)
-        self.tracks = RECORDED[: 4 + (plays_songs and has_input)]
-        self._song, self._tape = (
-            (CONTEXT.RawArray("f", samples if is_used else 16), CONTEXT.RawArray("q", COUNTS))
-            for samples, is_used in ((_SONG_SAMPLES, plays_songs), (_TAPE_SAMPLES, records))
+        self.recorded_tracks = ALL_TRACKS if plays_songs and has_input else ENGINE_TRACKS
+        self._song = _ring_buffers(_SONG_RING_SAMPLES if plays_songs else _UNUSED_RING_SAMPLES)
+        self._recording = _ring_buffers(
+            _RECORDING_RING_SAMPLES if records else _UNUSED_RING_SAMPLES
         )
 
-    def song(self, channels: int) -> Ring:
-        """To the callback. A frame is the song's channels, those of its drums, and the count-in."""
-        return Ring(*self._song, 2 * channels + 1)
+    def song_ring(self, channels: int) -> Ring:
+        """To the callback. A frame has the song's channels, the drums' channels, and the click."""
+        return Ring(*self._song, width=2 * channels + 1)
 
-    def tape(self, channels: int) -> Ring:
-        """To the recorder. A frame is the channels of each of ``tracks``."""
-        return Ring(*self._tape, len(self.tracks) * channels)
+    def recording_ring(self, channels: int) -> Ring:
+        """To the recorder. A frame has the channels of each of ``recorded_tracks`` in turn."""
+        return Ring(*self._recording, width=len(self.recorded_tracks) * channels)

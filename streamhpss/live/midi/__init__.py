@@ -1,1 +1,1 @@
-"""MIDI: ports, what messages mean, and the bindings that the user has taught."""
+"""MIDI: input ports, the map from messages to controls, and the front end that follows that map."""

@@ -17,7 +17,7 @@ _BINDINGS = [("rtmidi", "python-rtmidi"), ("supriya_midi", "supriya-midi")]
 if sys.version_info >= (3, 13):
     _BINDINGS.reverse()
 _SYSTEMS = ("LINUX_ALSA", "MACOSX_CORE", "WINDOWS_MM", "UNIX_JACK")
-_QUEUE_MESSAGES = 8192
+_QUEUE_SIZE = 8192
 
 
 class NoMidi(StreamhpssError):
@@ -31,8 +31,8 @@ class PortError(Exception):
 def _use_system_jack() -> None:
     """Make the binding call the system's libjack, whose symbols win if it is loaded first.
 
-    The Linux wheels carry a libjack of their own, which a server of another version turns away.
-    Where the system has none, there is no server either.
+    The Linux wheels carry a libjack of their own, which a server of another version rejects. If
+    the system has no libjack, it has no JACK server either.
     """
     if sys.platform == "linux":
         with suppress(OSError):
@@ -70,10 +70,10 @@ class Input:
     def __init__(self, system: Any, client: str) -> None:
         module = load()
         reports: list[str] = []
-        self._reports = reports
-        self._errors = (module.RtMidiError, SystemError, ValueError, RuntimeError)
-        self._client = self._checked(module.MidiIn, system, client, _QUEUE_MESSAGES)
-        # supriya-midi's own callback raises through RtMidi, which then reports no later error.
+        self._errors_reported = reports
+        self._error_types = (module.RtMidiError, SystemError, ValueError, RuntimeError)
+        self._client = self._checked(module.MidiIn, system, client, _QUEUE_SIZE)
+        # supriya-midi's default callback raises inside RtMidi, which then reports no more errors.
         self._client.set_error_callback(lambda _kind, text, _data: reports.append(text))
 
     def port_names(self) -> list[str]:
@@ -93,23 +93,23 @@ class Input:
         self._client.close_port()
 
     def close(self) -> None:
-        """Leave the system in good order: JACK stumbles over a client that just vanishes."""
+        """Close the client explicitly, since JACK stalls on one that just vanishes."""
         self._client.close_port()
         self._client.delete()
 
     def _checked(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        self._reports.clear()
+        self._errors_reported.clear()
         try:
             result = function(*arguments)
-        except self._errors as error:
+        except self._error_types as error:
             raise PortError(str(error)) from None
-        if self._reports:
-            raise PortError(self._reports[0])
+        if self._errors_reported:
+            raise PortError(self._errors_reported[0])
         return result
 
 
 def open_inputs(client: str) -> list[Input]:
-    """An input on each MIDI system that runs."""
+    """An input on each MIDI system that is running."""
     inputs = []
     for name, system in systems().items():
         try:
@@ -126,10 +126,10 @@ def open_inputs(client: str) -> list[Input]:
 
 
 def _has_server(jack: Input) -> bool:
-    """RtMidi makes a JACK client without a server too, and complains only when it is used."""
+    """RtMidi creates a JACK client even with no server, and fails only when it is used."""
     try:
         jack.port_names()
     except PortError as error:
-        # Any other complaint is of a port that was unplugged during the listing.
+        # Any other error is about a port that was unplugged during the listing.
         return "server not running" not in str(error)
     return True

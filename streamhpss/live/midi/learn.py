@@ -1,6 +1,5 @@
-"""The bindings that MIDI learn has made, kept for the next start."""
+"""The file in which the bindings from MIDI learn are saved."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import yaml
@@ -29,22 +28,8 @@ def load_learned_map() -> MidiMap:
 
 
 def save_learned_map(learned: MidiMap) -> None:
-    (path := learned_map_path()).parent.mkdir(parents=True, exist_ok=True)
+    path = learned_map_path()
+    path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as draft:
         content = {"version": VERSION, "midi": learned.as_yaml()}
         draft.write_text(yaml.safe_dump(content, sort_keys=False, allow_unicode=True), "utf-8")
-
-
-def overlaid(base: MidiMap, top: MidiMap) -> MidiMap:
-    """``base``, with the parameters that ``top`` binds moved to where it has them."""
-
-    def moved(old: dict[int, str], new: dict[int, str]) -> dict[int, str]:
-        return {number: name for number, name in old.items() if name not in new.values()} | new
-
-    return replace(
-        base,
-        controls=moved(base.controls, top.controls),
-        notes=moved(base.notes, top.notes),
-        programs=base.programs | top.programs,
-        channel=top.channel or base.channel,
-    )

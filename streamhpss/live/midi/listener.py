@@ -14,7 +14,8 @@ from streamhpss.interrupts import handle_endings
 from streamhpss.live.midi.binding import NoMidi
 from streamhpss.live.midi.ports import MidiPorts, find_port
 
-_POLL_SECONDS, _PATIENCE_SECONDS = 0.002, 2.0
+_POLL_SECONDS = 0.002
+_CLOSE_TIMEOUT_SECONDS = 2.0
 
 
 class _Status(NamedTuple):
@@ -22,33 +23,39 @@ class _Status(NamedTuple):
     description: str
 
 
-def _listen(line: Any, wanted: str | None, controller: str | None) -> None:
-    """Send messages as lists, notices as text, and each new status, until the line closes."""
+def _listen(pipe: Any, wanted: str | None, controller: str | None) -> None:
+    """Send MIDI messages as lists, notices as strings, and each new status, until the pipe closes.
+
+    ``wanted`` is what the user typed. After a restart, ``controller`` is the name that it matched.
+    """
     handle_endings()
     with suppress(OSError):
         try:
-            controller, told = find_port(wanted) if wanted else controller, None
-            with closing(MidiPorts(controller, line.send)) as ports:
-                while not line.poll(_POLL_SECONDS):
-                    if ports.description != told:
-                        line.send(_Status(controller, told := ports.description))
+            if wanted:
+                controller = find_port(wanted)
+            description = None
+            with closing(MidiPorts(controller, pipe.send)) as ports:
+                while not pipe.poll(_POLL_SECONDS):
+                    if ports.description != description:
+                        description = ports.description
+                        pipe.send(_Status(controller, description))
                     for message in ports.messages():
-                        line.send(message)
+                        pipe.send(message)
         except StreamhpssError as error:
-            line.send(error)
+            pipe.send(error)
         except KeyboardInterrupt:
-            line.send(NoMidi("its process was told to end"))
+            pipe.send(NoMidi("its process was told to end"))
 
 
 class MidiListener:
-    """It is off until it has started and opened."""
+    """MIDI is off until `start` and `wait_until_open` have been called."""
 
     def __init__(self, notify: Callable[[str], None]) -> None:
         self._notify = notify
         self._status: _Status | None = None
 
     def start(self, wanted: str | None) -> None:
-        """Begin to open a virtual input and, if one is ``wanted``, a controller."""
+        """Start the process, which opens a virtual input and any ``wanted`` controller."""
         self._child = Child(_listen, wanted, None)
 
     @property
@@ -60,7 +67,7 @@ class MidiListener:
         return status.description if (status := self._status) else "off"
 
     def wait_until_open(self) -> None:
-        """Raises if no controller has the wanted name. With no MIDI at all, it is only off."""
+        """Raises if no controller has the wanted name. With no MIDI system, MIDI stays off."""
         try:
             while not self.is_on:
                 self._receive()
@@ -70,18 +77,18 @@ class MidiListener:
             self._turn_off(str(reason))
 
     def messages(self) -> Iterator[list[int]]:
-        """All that has come since the last call."""
+        """The messages that have arrived since the last call."""
         try:
             while self.is_on and self._child.line.poll():
                 if message := self._receive():
                     yield message
         except (EOFError, OSError):
-            self._start_again()
+            self._restart()
         except NoMidi as reason:
             self._turn_off(str(reason))
 
     def close(self) -> None:
-        self._child.stop(_PATIENCE_SECONDS)
+        self._child.stop(_CLOSE_TIMEOUT_SECONDS)
 
     def _receive(self) -> list[int] | None:
         match self._child.line.recv():
@@ -95,13 +102,17 @@ class MidiListener:
                 return list(message)
         return None
 
-    def _start_again(self) -> None:
+    def _restart(self) -> None:
         assert self._status
         self.close()
-        self._child, self._status = Child(_listen, None, self._status.controller), None
+        controller = self._status.controller
+        self._status = None
+        self._child = Child(_listen, None, controller)
         self.wait_until_open()
         if self.is_on:
-            self._notify("MIDI crashed and is back; whatever you patched into it, patch again")
+            self._notify(
+                "MIDI crashed and is back; connect again any port that you patched into it"
+            )
 
     def _turn_off(self, reason: str) -> None:
         self._status = None

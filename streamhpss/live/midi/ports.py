@@ -1,13 +1,14 @@
-"""MIDI inputs, on whichever system is there.
+"""MIDI input ports, on every MIDI system that is running.
 
-Ports are polled and never given a callback. JACK would run one on its real-time thread, where
-waiting for the GIL makes the whole server late, and closing a port with one set can crash.
+Ports are polled, and never given a callback. JACK would run a callback on its real-time thread,
+where waiting for the GIL makes the whole server late. Closing a port that has one can also crash.
 """
 
 import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 from streamhpss.errors import StreamhpssError, quoted
 from streamhpss.live.midi.binding import Input, PortError, open_inputs
@@ -18,26 +19,33 @@ _RESCAN_SECONDS = 0.5
 _NUMBERING = re.compile(r" \d+(:\d+)?$")
 
 
-def _ports_of(inputs: list[Input]) -> list[tuple[Input, int, str]]:
-    found = []
-    for port in inputs:
+class _Port(NamedTuple):
+    client: Input
+    number: int
+    name: str
+
+
+def _ports_of(clients: list[Input]) -> list[_Port]:
+    ports = []
+    for client in clients:
         # A port can be unplugged between being counted and being named.
         with suppress(PortError):
-            found += [(port, number, name) for number, name in enumerate(port.port_names()) if name]
-    return found
+            names = client.port_names()
+            ports += [_Port(client, number, name) for number, name in enumerate(names) if name]
+    return ports
 
 
 def list_ports() -> list[str]:
     inputs = open_inputs(f"{NAME}-list")
     try:
-        return [name for _, _, name in _ports_of(inputs)]
+        return [port.name for port in _ports_of(inputs)]
     finally:
         for port in inputs:
             port.close()
 
 
 def find_port(wanted: str) -> str:
-    """The lasting name of the port that has this name, or else a part of it."""
+    """The port whose name is, or else contains, ``wanted``. Its changing numbers are left off."""
     names = list_ports()
     text = wanted.strip().casefold()
     found = [name for name in names if name.casefold() == text] or [
@@ -55,11 +63,12 @@ class MidiPorts:
     def __init__(self, name: str | None, notify: Callable[[str], None]) -> None:
         self._notify = notify
         self._virtual: list[Input] = []
-        self._scanned = time.monotonic()
+        self._scanned_at = time.monotonic()
         self._name = name
         self._scanners = open_inputs(f"{NAME}-controller") if name else []
         self._controller: Input | None = None
-        self._full_name, self._was_refused = "", False
+        self._full_name = ""
+        self._is_busy = False
         for port in open_inputs(NAME):
             try:
                 port.open_virtual_port(NAME)
@@ -75,18 +84,18 @@ class MidiPorts:
             return (
                 self._name
                 if self._controller
-                else f"{self._name} ({'busy' if self._was_refused else 'unplugged'})"
+                else f"{self._name} ({'busy' if self._is_busy else 'unplugged'})"
             )
         return f"port '{NAME}'" if self._virtual else "none; pick a port with --midi"
 
     def messages(self) -> Iterator[list[int]]:
-        """All that has come since the last call."""
-        if self._name and time.monotonic() - self._scanned > _RESCAN_SECONDS:
-            was_there = self._controller is not None
+        """The messages that have arrived since the last call."""
+        if self._name and time.monotonic() - self._scanned_at > _RESCAN_SECONDS:
+            was_connected = self._controller is not None
             self._rescan()
-            if was_there != (self._controller is not None):
+            if was_connected != (self._controller is not None):
                 self._notify(
-                    f"MIDI: '{self._name}' " + ("was unplugged" if was_there else "is back")
+                    f"MIDI: '{self._name}' " + ("was unplugged" if was_connected else "is back")
                 )
         for port in filter(None, (*self._virtual, self._controller)):
             while message := port.next_message():
@@ -97,26 +106,24 @@ class MidiPorts:
             port.close()
 
     def _rescan(self) -> None:
-        """Unplugging raises no error, so the list of ports is all that tells of it."""
-        self._scanned = time.monotonic()
-        present = [
-            found
-            for found in _ports_of(self._scanners)
-            if _NUMBERING.sub("", found[2]) == self._name
-        ]
-        if self._controller and self._full_name not in [name for _, _, name in present]:
+        """Unplugging raises no error, so only the list of ports shows that it has happened."""
+        self._scanned_at = time.monotonic()
+        ports = _ports_of(self._scanners)
+        present = [port for port in ports if _NUMBERING.sub("", port.name) == self._name]
+        if self._controller and self._full_name not in [port.name for port in present]:
             self._controller.close_port()
             self._controller = None
         if present and not self._controller:
-            port, number, self._full_name = present[0]
+            client, number, self._full_name = present[0]
             try:
-                port.open_port(number, "in")
-                self._controller, self._was_refused = port, False
+                client.open_port(number, "in")
+                self._controller = client
+                self._is_busy = False
             except PortError as error:
-                port.close_port()
-                if not self._was_refused:
+                client.close_port()
+                if not self._is_busy:
                     self._notify(
-                        f"MIDI: '{self._name}' cannot be opened, perhaps since another program "
+                        f"MIDI: '{self._name}' cannot be opened, perhaps because another program "
                         f"has it ({error})"
                     )
-                self._was_refused = True
+                self._is_busy = True

@@ -1,144 +1,131 @@
-"""What MIDI messages do to the faders and the song."""
+"""The MIDI front end, which turns a controller's messages into commands."""
 
 from collections.abc import Callable, Sequence
 
-from streamhpss.errors import StreamhpssError, describe
-from streamhpss.live import taper
-from streamhpss.live.controls import Controls
-from streamhpss.live.midi.learn import load_learned_map, overlaid, save_learned_map
-from streamhpss.live.practice.player import Player
-from streamhpss.parameters import LIVE_PARAMETERS
-from streamhpss.presets import MidiMap
-from streamhpss.presets.midi_map import ACTIONS, SPEED, SWITCHES
+from streamhpss.errors import StreamhpssError
+from streamhpss.live.midi.mapping import can_bind
+from streamhpss.live.snapshot import Backend, MidiKind, Snapshot
+from streamhpss.parameters import BUTTONS
 
-_NOTE_ON, _CONTROL, _PROGRAM = 0x90, 0xB0, 0xC0
-# Drum kits send on this channel: a note for each stroke, and a program for each change of kit.
-_KIT_CHANNEL = 10
-_DEFAULT_MAP = MidiMap.default()
-_KIT_MAP = MidiMap(_DEFAULT_MAP.controls)
-# Controllers 32 to 63 are the fine halves of 0 to 31.
-_FINE = 32
-# A fader this near to the value, in steps, has caught it.
-_CATCH = 2.0
+# A message's first byte has its type in the upper four bits and its channel in the lower four.
+_KINDS: dict[int, MidiKind] = {0x90: "note", 0xB0: "cc", 0xC0: "program"}
+_TYPE_BITS = 0xF0
+_CHANNEL_BITS = 0x0F
+_MAX_VALUE = 127
+# A CC that works a switch or a pedal is on from this value up.
+_ON_THRESHOLD = 64
+# Electronic kits send on this channel: a note for each stroke, and a program for each new kit.
+_DRUM_CHANNEL = 10
+# CCs 32 to 63 carry the low seven bits (LSB) of CCs 0 to 31 (MSB).
+_LSB_OFFSET = 32
+# Soft takeover: a knob picks a fader up when it comes this close, out of 127.
+_PICKUP_DISTANCE = 2.0
 
 
-class Surface:
-    """Set ``learning`` to a parameter's or an action's name, and the next control that moves is
-    bound to it. Without a ``player``, actions do nothing."""
+def _targets(state: Snapshot, kind: MidiKind, channel: int) -> dict[int, str]:
+    """What each number operates. The default map takes only CCs from an electronic kit."""
+    skips_defaults = channel == _DRUM_CHANNEL and kind != "cc"
+    return {
+        binding["number"]: binding["target"]
+        for binding in state["midi"]["bindings"]
+        if binding["kind"] == kind and not (skips_defaults and binding["origin"] == "default")
+    }
 
-    def __init__(self, controls: Controls, notify: Callable[[str], None]) -> None:
-        self._controls, self._notify = controls, notify
-        self.learning: str | None = None
-        self.player: Player | None = None
-        self._positions: dict[int, float] = {}
-        # A value that differs from the one here was changed by other means.
-        self._followed = controls.settings.pick(*LIVE_PARAMETERS) | {SPEED: 1.0}
-        self._may_save = True
-        try:
-            self._learned = load_learned_map()
-        except (StreamhpssError, OSError) as error:
-            self._learned, self._may_save = MidiMap(), False
-            notify(f"warning: the learned MIDI map is not in use: {describe(error)}")
 
-    def map(self, channel: int | None = None) -> MidiMap:
-        """What holds on a channel. The default map takes no notes or programs from a drum kit."""
-        default = _KIT_MAP if channel == _KIT_CHANNEL else _DEFAULT_MAP
-        return overlaid(self._controls.settings.preset.midi or default, self._learned)
+class ControlSurface:
+    """One thread passes it every message. A controller has no screen, so errors go to ``notify``.
 
-    def binding(self, name: str) -> str:
-        """What works a parameter or an action, in a word or two."""
-        for midi in (self._learned, self.map()):
-            for kind, bound in (
-                ("CC", midi.controls),
-                ("note", midi.notes),
-                ("prog", midi.programs),
-            ):
-                for number, target in bound.items():
-                    if target == name:
-                        return f"{kind} {number}"
-        return ""
+    A knob moves its fader at once, unless something else has changed the fader since this object
+    was made, or since the knob last moved it. Then the knob must first reach the fader's position.
+    """
+
+    def __init__(self, backend: Backend, notify: Callable[[str], None]) -> None:
+        self._backend = backend
+        self._notify = notify
+        self._last_cc_values: dict[int, float] = {}
+        faders = backend.snapshot()["faders"]
+        self._expected_values = {name: fader["value"] for name, fader in faders.items()}
 
     def handle(self, message: Sequence[int]) -> None:
-        if len(message) < 2:
+        if len(message) < 2 or (kind := _KINDS.get(message[0] & _TYPE_BITS)) is None:
             return
-        kind, channel = message[0] & 0xF0, (message[0] & 0x0F) + 1
-        number, amount, midi = message[1], message[-1], self.map(channel)
-        if midi.channel not in (None, channel):
+        channel = (message[0] & _CHANNEL_BITS) + 1
+        number = message[1]
+        value = message[-1]
+        state = self._backend.snapshot()
+        is_note_off = kind == "note" and value == 0
+        if is_note_off or state["midi"]["channel"] not in (None, channel):
             return
-        if kind == _CONTROL:
-            if self.learning and not self._is_fine_half(number, midi):
-                is_action = self.learning in ACTIONS
-                self._learn(MidiMap(controls={number: self.learning}))
-                if is_action:
-                    self._positions[number] = amount
-                    return
-            self._control(number, amount, self.map(channel))
-        elif kind == _NOTE_ON and amount:
-            if self.learning and self.learning in SWITCHES + ACTIONS:
-                self._learn(MidiMap(notes={number: self.learning}))
-            elif number in midi.notes:
-                self._press(midi.notes[number])
-        elif kind == _PROGRAM:
-            if self.learning and self.learning in ACTIONS:
-                self._learn(MidiMap(programs={number: self.learning}))
-            elif midi.programs.get(number) in ACTIONS:
-                self._press(midi.programs[number])
-            elif number in midi.programs:
-                self._controls.set(midi.programs[number])
-
-    def _press(self, name: str) -> None:
-        if name in SWITCHES:
-            self._controls.toggle(name)
-        elif self.player:
-            getattr(self.player, name)()
-
-    def _is_fine_half(self, number: int, midi: MidiMap) -> bool:
-        coarse = number - _FINE
-        is_known = coarse in self._positions and midi.controls.get(coarse) not in ACTIONS
-        return 0 <= coarse < _FINE and is_known and number not in midi.controls
-
-    def _value(self, name: str) -> float:
-        if name == SPEED:
-            return self.player.passage.speed if self.player else 1.0
-        return self._controls.settings[name]
-
-    def _control(self, number: int, amount: float, midi: MidiMap) -> None:
-        if self._is_fine_half(number, midi):
-            number -= _FINE
-            amount = int(self._positions[number]) + amount / 128
-        before, self._positions[number] = self._positions.get(number, amount), amount
-        if (name := midi.controls.get(number)) is None:
-            return
-        if name in ACTIONS:
-            # Some pedals send only their presses, and some every step of the way down.
-            if amount >= taper.CENTRE and (before < taper.CENTRE or before == amount):
-                self._press(name)
-        elif name in SWITCHES:
-            self._controls.set(**{name: amount >= taper.CENTRE})
-        else:
-            self._move(name, before, amount)
-
-    def _move(self, name: str, before: float, amount: float) -> None:
-        value = self._value(name)
-        low, high = sorted((before, amount))
-        caught = low - _CATCH <= taper.position_of(name, value) <= high + _CATCH
-        if value == self._followed[name] or caught:
-            if name != SPEED:
-                self._controls.set(**{name: taper.value_at(name, amount)})
-            elif self.player:
-                self.player.set_speed(taper.value_at(name, amount))
-            self._followed[name] = self._value(name)
-
-    def _learn(self, binding: MidiMap) -> None:
-        name, self.learning = str(self.learning), None
-        self._learned = overlaid(self._learned, binding)
-        if name in self._followed:
-            self._followed[name] = self._value(name)
-        news = f"{name} now follows {self.binding(name)}"
+        targets = _targets(state, kind, channel)
+        learning = state["midi"]["learning"]
         try:
-            if not self._may_save:
-                raise StreamhpssError("mend or delete the MIDI map that could not be read")
-            save_learned_map(self._learned)
-        except (StreamhpssError, OSError) as error:
-            news += f", but only until you quit: {describe(error)}"
-        self._notify(news)
+            if kind == "cc":
+                self._control_change(state, targets, number, value)
+            elif learning and can_bind(kind, learning):
+                self._bind(learning, kind, number)
+            elif number in targets:
+                self._trigger(state, kind, targets[number])
+        except StreamhpssError as error:
+            self._notify(str(error))
+
+    def _bind(self, name: str, kind: MidiKind, number: int) -> None:
+        self._backend.send({"command": "bind", "name": name, "kind": kind, "number": number})
+
+    def _trigger(self, state: Snapshot, kind: MidiKind, target: str) -> None:
+        """A note or a program change."""
+        if target in BUTTONS:
+            self._press(state, target)
+        elif kind == "note":
+            self._backend.send({"command": "toggle", "name": target})
+        else:
+            self._backend.send({"command": "set_preset", "name": target})
+
+    def _press(self, state: Snapshot, button: str) -> None:
+        """With no song there are no buttons, and their pedals do nothing."""
+        if button in state["buttons"]:
+            self._backend.send({"command": button})
+
+    def _control_change(
+        self, state: Snapshot, targets: dict[int, str], number: int, value: float
+    ) -> None:
+        name = targets.get(number)
+        is_newly_bound = False
+        if self._is_lsb(number, targets):
+            number -= _LSB_OFFSET
+            value = int(self._last_cc_values[number]) + value / (_MAX_VALUE + 1)
+            name = targets.get(number)
+        elif learning := state["midi"]["learning"]:
+            self._bind(learning, "cc", number)
+            name = learning
+            is_newly_bound = True
+        previous = self._last_cc_values.get(number, value)
+        self._last_cc_values[number] = value
+        if name in BUTTONS:
+            # Some pedals send only their presses, and some send every step of the way down.
+            is_press = value >= _ON_THRESHOLD and (previous < _ON_THRESHOLD or previous == value)
+            if is_press and not is_newly_bound:
+                self._press(state, name)
+        elif name in state["switches"]:
+            self._backend.send({"command": "set", "name": name, "value": value >= _ON_THRESHOLD})
+        elif name in state["faders"] and (
+            is_newly_bound or self._has_picked_up(state, name, previous, value)
+        ):
+            move = {"command": "move", "name": name, "position": min(value, _MAX_VALUE)}
+            self._expected_values[name] = self._backend.send(move)
+
+    def _is_lsb(self, number: int, targets: dict[int, str]) -> bool:
+        """Whether a CC is the second half of a 14-bit value, and no control of its own."""
+        msb = number - _LSB_OFFSET
+        return (
+            0 <= msb < _LSB_OFFSET
+            and msb in self._last_cc_values
+            and targets.get(msb) not in BUTTONS
+            and number not in targets
+        )
+
+    def _has_picked_up(self, state: Snapshot, name: str, previous: float, value: float) -> bool:
+        fader = state["faders"][name]
+        if fader["value"] == self._expected_values.get(name, fader["default"]):
+            return True
+        low, high = sorted((previous, value))
+        return low - _PICKUP_DISTANCE <= fader["position"] <= high + _PICKUP_DISTANCE

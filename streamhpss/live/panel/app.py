@@ -1,35 +1,29 @@
 """The panel's layout and keys."""
 
-import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
 from rich.text import Text
 from textual.actions import SkipAction
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
-from textual.containers import Grid, Horizontal, Vertical
+from textual.containers import Horizontal, Vertical
 from textual.widgets import Select, Static
 
 from streamhpss.errors import plain
 from streamhpss.live import readout
-from streamhpss.live.panel.song import Outline, SpeedFader, Title, buttons
-from streamhpss.live.panel.widgets import (
-    DRUMS,
-    NEUTRAL,
-    REST,
-    Control,
-    Fader,
-    Line,
-    Meter,
-    Readout,
-    Switch,
-)
-from streamhpss.live.session import Session
-from streamhpss.parameters import METHODS, STREAMING_METHODS
+from streamhpss.live.notices import Inbox
+from streamhpss.live.panel import colours
+from streamhpss.live.panel.client import Client
+from streamhpss.live.panel.song import Button, Title, WaveformView
+from streamhpss.live.panel.widgets import Control, Fader, Meter, NoticeLine, Switch, TextWidget
+from streamhpss.live.snapshot import Backend, ButtonState, FaderState, SwitchState
+from streamhpss.parameters import Section
 
-_FRAMES_A_SECOND, _SEEK_SECONDS, _NOTICE_SECONDS = 12, 5, 3.0
-_KEYS = {
+_FRAMES_PER_SECOND = 12
+_SKIP_SECONDS = 5
+# The lines of help at the bottom: the first, and the second with or without a song.
+_HELP = {
     "↑↓←→": "move",
     "0": "reset",
     "d": "drums",
@@ -39,8 +33,8 @@ _KEYS = {
     "m": "method",
     "q": "quit",
 }
-_MORE_KEYS = {"l": "MIDI learn", "s": "save"}
-_SONG_KEYS = {
+_HELP_WITHOUT_SONG = {"l": "MIDI learn", "s": "save"}
+_HELP_WITH_SONG = {
     "space": "pause",
     ", .": "seek",
     "[ ]": "marks",
@@ -50,7 +44,8 @@ _SONG_KEYS = {
     "l": "learn",
     "s": "save",
 }
-_ACTION_KEYS = {
+_SWITCH_KEYS = {"d": "percussive_mute", "r": "harmonic_mute", "h": "harmonic_mute", "b": "bypass"}
+_BUTTON_KEYS = {
     "space": "pause",
     "a": "restart",
     "left_square_bracket": "mark_start",
@@ -65,15 +60,24 @@ _ACTION_KEYS = {
 }
 
 
-def _in_any_case(keys: str, action: str) -> Binding:
-    return Binding(f"{keys},{keys.upper()}" if len(keys.split(",")[0]) == 1 else keys, action)
+def _bind(key: str, action: str) -> Binding:
+    """A letter works in either case."""
+    return Binding(f"{key},{key.upper()}" if len(key) == 1 else key, action)
 
 
-def _options(names: Iterable[str]) -> list[tuple[Text, str]]:
+def _in_section(
+    controls: Mapping[str, FaderState | SwitchState | ButtonState], section: Section
+) -> list[str]:
+    return [name for name, control in controls.items() if control["section"] == section]
+
+
+def _select_options(names: Iterable[str]) -> list[tuple[Text, str]]:
     return [(Text(plain(name)), name) for name in names]
 
 
 class Panel(App[None]):
+    """Notices that it has not shown by the time that it closes stay in ``inbox``."""
+
     CSS_PATH = "panel.tcss"
     TITLE = "streamhpss"
     ENABLE_COMMAND_PALETTE = False
@@ -82,102 +86,84 @@ class Panel(App[None]):
         # With priority, so that the next key already finds the focus moved.
         Binding("up", "step_focus(-1)", priority=True),
         Binding("down", "step_focus(1)", priority=True),
-        _in_any_case("d", "flip('percussive_mute')"),
-        _in_any_case("r,h", "flip('harmonic_mute')"),
-        _in_any_case("b", "flip('bypass')"),
-        _in_any_case("p", "pick('preset')"),
-        _in_any_case("m", "pick('method')"),
-        _in_any_case("l", "learn"),
-        _in_any_case("s", "save"),
-        _in_any_case("i", "monitor"),
-        _in_any_case("q", "quit"),
-        *(_in_any_case(key, f"act('{action}')") for key, action in _ACTION_KEYS.items()),
-        Binding("comma", "seek(-1)"),
-        Binding("full_stop", "seek(1)"),
+        *(_bind(key, f"toggle_switch('{name}')") for key, name in _SWITCH_KEYS.items()),
+        *(_bind(key, f"press_button('{name}')") for key, name in _BUTTON_KEYS.items()),
+        _bind("p", "open_menu('preset')"),
+        _bind("m", "open_menu('method')"),
+        _bind("l", "learn"),
+        _bind("s", "save"),
+        _bind("i", "toggle_monitoring"),
+        _bind("q", "quit"),
+        Binding("comma", "skip(-1)"),
+        Binding("full_stop", "skip(1)"),
         Binding("ctrl+c", "quit", priority=True),
     ]
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, backend: Backend, inbox: Inbox) -> None:
         super().__init__()
-        self.session = session
-        self._notice, self._noticed_at = "", 0.0
-        self._shown_health = Text()
-        self._presets = session.controls.presets()
+        self._client = Client(backend, inbox)
+        self._listed_presets = self._client.state["preset"]["choices"]
+        self._shown_status = Text()
 
     def compose(self) -> ComposeResult:
-        session = self.session
-        yield Title(session, "title")
-        if player := session.player:
+        client = self._client
+        state = client.state
+        yield Title(client, "title")
+        if state["song"]:
             with Vertical(id="song", classes="box") as box:
                 box.border_title = "Song"
-                yield Outline(session, player)
-                yield Horizontal(*buttons(session, player), id="buttons")
-                yield SpeedFader(session, player)
+                yield WaveformView(client)
+                with Horizontal(id="buttons"):
+                    yield from (Button(client, n) for n in _in_section(state["buttons"], "song"))
+                yield from (Fader(client, n) for n in _in_section(state["faders"], "song"))
         with Vertical(id="mixer", classes="box") as box:
             box.border_title = "Mixer"
-            yield Fader(session, "percussive_db", DRUMS)
-            yield Fader(session, "harmonic_db", REST)
-            yield Fader(session, "balance", NEUTRAL)
-            yield Fader(session, "output_db", NEUTRAL)
+            yield from (Fader(client, n) for n in _in_section(state["faders"], "mixer"))
             with Horizontal(id="switches"):
-                yield Switch(session, "percussive_mute", DRUMS)
-                yield Switch(session, "harmonic_mute", REST)
-                yield Switch(session, "bypass", NEUTRAL)
-        with Grid(id="levels", classes="box" if player else "box tall") as box:
+                yield from (Switch(client, n) for n in _in_section(state["switches"], "mixer"))
+        with Horizontal(id="levels", classes="box") as box:
             box.border_title = "Levels"
-            yield Meter(session, "input", "Song" if player else "Input", NEUTRAL)
-            yield Meter(session, "percussive", "Drums", DRUMS)
-            yield Meter(session, "output", "Output", NEUTRAL)
-            yield Meter(session, "harmonic", "Rest", REST)
-        with Horizontal(id="pickers"):
+            for column in self._meter_columns():
+                yield Vertical(*(Meter(client, signal) for signal in column))
+        with Horizontal(id="menus"):
             yield Static("Preset")
-            yield self._picker("preset", self._presets)
+            yield self._menu("preset", self._listed_presets)
             yield Static("Method")
-            yield self._picker("method", STREAMING_METHODS if session.setup.latency else METHODS)
-        yield Readout(session, "notice", lambda: self._notice)
-        yield Static(self._help(), id="keys")
+            yield self._menu("method", state["methods"])
+        yield NoticeLine(client, "notice")
+        yield Static(self._help_text(), id="keys")
 
     def on_mount(self) -> None:
-        self._last_control = self.query_one("#percussive_db", Control).focus()
+        self._last_control = self.query("#mixer Fader").first(Control).focus()
         self.sync()
-        self.set_interval(1 / _FRAMES_A_SECOND, self.sync)
+        self.set_interval(1 / _FRAMES_PER_SECOND, self.sync)
 
     def sync(self) -> None:
-        """Show what the session holds now, whoever changed it."""
-        session, settings = self.session, self.session.controls.settings
-        if session.finished.is_set():
+        """Take a snapshot and draw it, so that changes from other front ends show too."""
+        self._client.refresh()
+        if self._client.state["finished"]:
             self.exit()
+        # The timer can fire once more while the widgets are being removed.
         if not self.query("#keys"):
             return
-        session.meters.read()
-        if session.notices and time.monotonic() - self._noticed_at > _NOTICE_SECONDS:
-            self._show(session.notices.popleft())
-            self._noticed_at = time.monotonic()
-        if settings.preset.name not in self._presets:
-            self._list_presets()
-        for name, value in self._picked().items():
-            picker = self.query_one(f"#{name}", Select)
-            if picker.value != value and not picker.has_focus_within:
-                with picker.prevent(Select.Changed):
-                    picker.value = value
+        self._sync_menus()
         if isinstance(self.focused, Control):
             self._last_control = self.focused
-        elif not any(picker.expanded for picker in self.query(Select)):
+        elif not any(menu.expanded for menu in self.query(Select)):
             self._last_control.focus()
-        levels, health = self.query_one("#levels"), Text(plain(self._health()))
-        if health != self._shown_health:
-            levels.border_subtitle = self._shown_health = health
-        for line in self.query(Line):
-            line.sync()
+        if (status := Text(plain(self._status_text()))) != self._shown_status:
+            self._shown_status = status
+            self.query_one("#levels").border_subtitle = status
+        for widget in self.query(TextWidget):
+            widget.sync()
 
     def on_select_changed(self, event: Select.Changed) -> None:
-        if event.value == self._picked()[str(event.select.id)]:
+        if event.value == self._menu_values()[str(event.select.id)]:
             return
         if event.select.id == "preset":
-            self.session.controls.set(str(event.value))
+            self._client.send("set_preset", name=event.value)
         else:
-            self.session.controls.set(method=event.value)
-        self._answer()
+            self._client.send("set", name="method", value=event.value)
 
     def action_step_focus(self, steps: int) -> None:
         controls = list(self.query(Control))
@@ -185,86 +171,94 @@ class Panel(App[None]):
             raise SkipAction
         self.set_focus(controls[(controls.index(self.focused) + steps) % len(controls)])
 
-    def action_flip(self, name: str) -> None:
-        self.session.controls.toggle(name)
+    def action_toggle_switch(self, name: str) -> None:
+        self._client.send("toggle", name=name)
 
-    def action_pick(self, name: str) -> None:
-        picker = self.query_one(f"#{name}", Select)
-        picker.focus()
-        picker.action_show_overlay()
+    def action_press_button(self, name: str) -> None:
+        if self._client.can(name):
+            self._client.send(name)
+
+    def action_open_menu(self, name: str) -> None:
+        menu = self.query_one(f"#{name}", Select)
+        menu.focus()
+        menu.action_show_overlay()
 
     def action_learn(self) -> None:
-        surface = self.session.surface
-        if not self.session.midi.is_on:
-            self._show("there is no MIDI to learn from")
-        elif surface.learning or not isinstance(self.focused, Control):
-            surface.learning = None
-            self._show("")
+        client = self._client
+        midi = client.state["midi"]
+        control = self.focused
+        if not client.can("learn"):
+            client.prompt("there is no MIDI to learn from")
+        elif midi["learning"] or not isinstance(control, Control):
+            client.send("learn", name=None)
+            client.prompt("")
         else:
-            surface.learning = self.focused.parameter
-            now = f" (now {bound})" if (bound := surface.binding(surface.learning)) else ""
-            self._show(
-                f"move a knob, or press a pad or a pedal, for {surface.learning}{now}; l cancels"
-            )
+            client.send("learn", name=control.control_name)
+            bound = readout.binding_text(midi["bindings"], control.control_name)
+            now = f" (now {bound})" if bound else ""
+            client.prompt(f"{control.label}{now}: move a knob, or press a pad or pedal; l cancels")
 
     def action_save(self) -> None:
-        self.session.controls.save()
-        self._list_presets()
-        self._answer()
+        self._client.send("save_preset")
 
-    def action_act(self, action: str) -> None:
-        if self.session.player:
-            waiting = len(self.session.notices)
-            getattr(self.session.player, action)()
-            if len(self.session.notices) > waiting:
-                self._answer()
+    def action_toggle_monitoring(self) -> None:
+        client = self._client
+        if client.can("set_monitoring"):
+            client.send("set_monitoring", on=not client.state["audio"]["monitoring"])
+            # The notice may be the one that asked for this key.
+            client.prompt("")
 
-    def action_monitor(self) -> None:
-        if self.session.player and self.session.shared.has_input:
-            self.session.toggle_monitoring()
-            self._show("")
+    def action_skip(self, direction: int) -> None:
+        if self._client.can("skip"):
+            self._client.send("skip", seconds=direction * _SKIP_SECONDS)
 
-    def action_seek(self, direction: int) -> None:
-        if player := self.session.player:
-            player.seek(player.position + direction * _SEEK_SECONDS)
+    def _meter_columns(self) -> list[list[str]]:
+        """A song's box takes up rows, so the stems' meters then get a column of their own."""
+        meters = self._client.state["meters"]
+        if not self._client.state["song"]:
+            return [list(meters)]
+        stems = [name for name, meter in meters.items() if meter["stem"]]
+        return [[name for name in meters if name not in stems], stems]
 
-    def _show(self, notice: str) -> None:
-        self._notice, self._noticed_at = notice, 0.0
+    def _menu_values(self) -> dict[str, str]:
+        state = self._client.state
+        return {"preset": state["preset"]["name"], "method": str(state["settings"]["method"])}
 
-    def _answer(self) -> None:
-        """What a key has just caused goes ahead of older notices."""
-        if self.session.notices:
-            self._show(self.session.notices.pop())
-            self._noticed_at = time.monotonic()
+    def _menu(self, name: str, choices: Iterable[str]) -> Select[str]:
+        value = self._menu_values()[name]
+        options = _select_options(choices)
+        return Select(options, value=value, allow_blank=False, compact=True, id=name)
 
-    def _picked(self) -> dict[str, str]:
-        settings = self.session.controls.settings
-        return {"preset": settings.preset.name, "method": settings["method"]}
+    def _sync_menus(self) -> None:
+        presets = self._client.state["preset"]["choices"]
+        for name, value in self._menu_values().items():
+            menu = self.query_one(f"#{name}", Select)
+            if menu.has_focus_within:
+                continue
+            with menu.prevent(Select.Changed):
+                if name == "preset" and presets != self._listed_presets:
+                    self._listed_presets = presets
+                    menu.set_options(_select_options(presets))
+                if menu.value != value:
+                    menu.value = value
 
-    def _picker(self, name: str, choices: Iterable[str]) -> Select[str]:
-        value = self._picked()[name]
-        return Select(_options(choices), value=value, allow_blank=False, compact=True, id=name)
+    def _status_text(self) -> str:
+        state = self._client.state
+        parts = [readout.performance(state["audio"])]
+        if state["preset"]["detected"]:
+            parts.append(readout.preset_text(state["preset"]))
+        if (monitoring := state["audio"]["monitoring"]) is not None:
+            parts.append(f"i: input {'on' if monitoring else 'MUTED'}")
+        return "  ".join([*parts, f"MIDI {state['midi']['port']}"])
 
-    def _list_presets(self) -> None:
-        self._presets, picker = self.session.controls.presets(), self.query_one("#preset", Select)
-        with picker.prevent(Select.Changed):
-            picker.set_options(_options(self._presets))
-            picker.value = self._picked()["preset"]
-
-    def _health(self) -> str:
-        session = self.session
-        heard = f"  {session.preset_label}" if session.controls.settings.preset.listen_for else ""
-        own = ""
-        if session.player and session.shared.has_input:
-            own = f"  i: input {'on' if session.shared.status.monitoring else 'MUTED'}"
-        return f"{readout.health(session)}{heard}{own}  MIDI {session.midi.description}"
-
-    def _help(self) -> Text:
+    def _help_text(self) -> Text:
         text = Text()
-        for keys in (_KEYS, _SONG_KEYS if self.session.player else _MORE_KEYS):
+        for keys in (_HELP, _HELP_WITH_SONG if self._client.state["song"] else _HELP_WITHOUT_SONG):
+            # The song's keys only fit into 80 columns with less space between them.
+            gap = "" if keys is _HELP_WITH_SONG else " "
             for key, action in keys.items():
-                text.append(f" {key}", f"bold {DRUMS}")
-                text.append(f" {action}" if keys is _SONG_KEYS else f" {action} ")
+                text.append(f" {key}", f"bold {colours.DRUMS}")
+                text.append(f" {action}{gap}")
             text.append("\n")
         text.rstrip()
         return text

@@ -1,6 +1,5 @@
-"""Faders, switches and meters. They show the session and keep no values of their own."""
+"""Faders, switches and meters. They draw the latest snapshot, and keep no values of their own."""
 
-from collections.abc import Callable
 from typing import ClassVar
 
 from rich.text import Text
@@ -9,138 +8,155 @@ from textual.binding import Binding, BindingType
 from textual.widget import Widget
 
 from streamhpss.errors import plain
-from streamhpss.live import readout, taper
-from streamhpss.live.meters import FLOOR_DB
-from streamhpss.live.session import Session
-from streamhpss.parameters import PARAMETERS
+from streamhpss.live import taper
+from streamhpss.live.panel import colours
+from streamhpss.live.panel.client import Client
+from streamhpss.live.readout import binding_text
+from streamhpss.live.snapshot import METER_FLOOR_DB, FaderState
 
-DRUMS, REST, NEUTRAL, FAINT, ALARM = "#ffa03c", "#4cc9f0", "#d5d9e0", "#596070", "#ff5566"
-_LABEL_WIDTH, _VALUE_WIDTH, _BINDING_WIDTH = 10, 10, 9
-_LEVEL_WIDTH, _LIGHT_WIDTH = 7, 6
+# Column widths, in characters.
+LABEL_WIDTH = 10
+_VALUE_WIDTH = 10
+_BINDING_WIDTH = 9
+_LEVEL_WIDTH = 7
+_LIGHT_WIDTH = 6
 
 
-class Line(Widget):
-    """One line of text, which `sync` repaints only when it has changed."""
+class TextWidget(Widget):
+    """A widget that draws itself as text. `sync` repaints it only if that text has changed."""
 
-    def __init__(self, session: Session, id: str) -> None:
+    def __init__(self, client: Client, id: str) -> None:
         super().__init__(id=id)
-        self.session, self._shown = session, Text()
+        self.client = client
+        self._text = Text()
 
     def draw(self) -> Text:
         raise NotImplementedError
 
     def sync(self) -> None:
-        if (text := self.draw()) != self._shown:
-            self._shown = text
+        if (text := self.draw()) != self._text:
+            self._text = text
             self.refresh()
 
     def render(self) -> Text:
-        return self._shown
+        return self._text
 
 
-class Readout(Line):
-    def __init__(self, session: Session, id: str, words: Callable[[], str]) -> None:
-        super().__init__(session, id)
-        self._words = words
-
+class NoticeLine(TextWidget):
     def draw(self) -> Text:
-        return Text(plain(self._words()), overflow="ellipsis")
+        return Text(plain(self.client.message), overflow="ellipsis")
 
 
-class Control(Line, can_focus=True):
-    """Works the live parameter, or the action, whose name is its id."""
+class Control(TextWidget, can_focus=True):
+    """A fader, a switch or a button. Its name in the snapshot is also its id."""
 
-    def __init__(self, session: Session, parameter: str, colour: str) -> None:
-        super().__init__(session, parameter)
-        self.parameter, self._colour = parameter, colour
-        self._label = PARAMETERS[parameter].label if parameter in PARAMETERS else parameter.title()
+    def __init__(self, client: Client, control_name: str) -> None:
+        super().__init__(client, control_name)
+        self.control_name = control_name
 
     @property
-    def value(self) -> float:
-        return self.session.controls.settings[self.parameter]
+    def label(self) -> str:
+        raise NotImplementedError
 
-    def set(self, value: float) -> None:
-        self.session.controls.set(**{self.parameter: value})
+    @property
+    def is_learning(self) -> bool:
+        return self.client.state["midi"]["learning"] == self.control_name
+
+    def send(self, command: str, /, **arguments: object) -> None:
+        self.client.send(command, **arguments)
         self.sync()
 
-    def _midi(self) -> tuple[str, str]:
-        surface = self.session.surface
-        if surface.learning == self.parameter:
-            return "learning".rjust(_BINDING_WIDTH), f"bold {ALARM}"
-        return surface.binding(self.parameter).rjust(_BINDING_WIDTH), FAINT
+    def focus_marker(self) -> str:
+        return "▸" if self.has_focus else " "
+
+    def midi_hint(self) -> tuple[str, str]:
+        """The MIDI message that operates the control, and the style to show it in."""
+        if self.is_learning:
+            return "learning", f"bold {colours.ALARM}"
+        return binding_text(self.client.state["midi"]["bindings"], self.control_name), colours.FAINT
 
 
 class Fader(Control):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("left,minus", "nudge(-1)"),
         Binding("right,plus", "nudge(1)"),
-        Binding("shift+left,pagedown", "nudge(-6)"),
-        Binding("shift+right,pageup", "nudge(6)"),
+        Binding("shift+left,pagedown", "page(-1)"),
+        Binding("shift+right,pageup", "page(1)"),
         Binding("home", "move(0)"),
         Binding("0", "reset"),
     ]
-    unity = 0.0
 
     @property
-    def _travel(self) -> int:
-        return max(self.size.width - _LABEL_WIDTH - _VALUE_WIDTH - _BINDING_WIDTH - 1, 2)
+    def _state(self) -> FaderState:
+        return self.client.state["faders"][self.control_name]
 
-    def _cell(self, value: float) -> int:
-        return round(taper.position_of(self.parameter, value) / taper.TOP * self._travel)
+    @property
+    def label(self) -> str:
+        return self._state["label"]
+
+    @property
+    def _last_cell(self) -> int:
+        return max(self.size.width - LABEL_WIDTH - _VALUE_WIDTH - _BINDING_WIDTH - 1, 2)
+
+    def _cell_at(self, position: float) -> int:
+        return round(position / taper.TOP * self._last_cell)
 
     def draw(self) -> Text:
-        value, is_level = self.value, self.parameter.endswith("_db")
-        knob, rest = self._cell(value), self._cell(self.unity)
-        lit = range(knob) if is_level else range(min(knob, rest), max(knob, rest) + 1)
-        colour = self._colour if self.parameter != "balance" else DRUMS if value > 0 else REST
-        if self.session.controls.settings["bypass"]:
-            colour = FAINT
-        label = f"{'▸' if self.has_focus else ' '} {self._label}".ljust(_LABEL_WIDTH)
-        text = Text.assemble((label, f"bold {self._colour}"))
-        for cell in range(self._travel + 1):
+        fader = self._state
+        knob = self._cell_at(fader["position"])
+        detent = self._cell_at(fader["default_position"])
+        # A level is lit from the bottom, and anything else from its default.
+        is_level = fader["unit"] == "dB"
+        lit = range(knob) if is_level else range(min(knob, detent), max(knob, detent) + 1)
+        colour = colours.SONG if fader["section"] == "song" else colours.of_stem(fader["stem"])
+        track_colour = self._track_colour(colour)
+        label = f"{self.focus_marker()} {self.label}".ljust(LABEL_WIDTH)
+        text = Text.assemble((label, f"bold {colour}"))
+        for cell in range(self._last_cell + 1):
             if cell == knob:
-                text.append("█", NEUTRAL)
+                text.append("█", colours.NEUTRAL)
             elif cell in lit:
-                text.append("┿" if cell == rest else "━", colour)
+                text.append("┿" if cell == detent else "━", track_colour)
             else:
-                text.append("┼" if cell == rest else "─", FAINT)
-        text.append(self.words().rjust(_VALUE_WIDTH))
-        text.append(*self._midi())
-        return text
+                text.append("┼" if cell == detent else "─", colours.FAINT)
+        text.append(fader["text"].rjust(_VALUE_WIDTH))
+        hint, style = self.midi_hint()
+        return text.append(hint.rjust(_BINDING_WIDTH), style)
 
-    def words(self) -> str:
-        if self.parameter != "balance":
-            return readout.decibels(self.value)
-        lean = f"{'drums' if self.value > 0 else 'rest'} {abs(self.value):.0%}"
-        return lean.replace("100%", "only") if self.value else "centre"
+    def _track_colour(self, usual: str) -> str:
+        if self.client.state["settings"]["bypass"]:
+            return colours.FAINT
+        if self.control_name == "balance":
+            return colours.DRUMS if float(self._state["value"]) > 0 else colours.REST
+        return usual
 
     def action_nudge(self, steps: int) -> None:
-        if self.parameter == "balance":
-            self.set(min(max(round(self.value * 20 + steps) / 20, -1), 1))
-        else:
-            self.set(taper.nudged(self.value, steps))
+        self.send("nudge", name=self.control_name, steps=steps)
+
+    def action_page(self, direction: int) -> None:
+        self.action_nudge(direction * self._state["page_steps"])
 
     def action_move(self, position: float) -> None:
-        self.set(taper.value_at(self.parameter, position))
+        self.send("move", name=self.control_name, position=position)
 
     def action_reset(self) -> None:
-        self.set(self.unity)
+        self.send("set", name=self.control_name, value=self._state["default"])
 
-    def _drag(self, x: int) -> None:
-        cell = x - _LABEL_WIDTH
-        if cell == self._cell(self.unity):
+    def _drag_to(self, x: int) -> None:
+        cell = min(max(x - LABEL_WIDTH, 0), self._last_cell)
+        if cell == self._cell_at(self._state["default_position"]):
             self.action_reset()
         else:
-            self.action_move(cell / self._travel * taper.TOP)
+            self.action_move(cell / self._last_cell * taper.TOP)
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
-        if 0 <= event.x - _LABEL_WIDTH <= self._travel:
+        if 0 <= event.x - LABEL_WIDTH <= self._last_cell:
             self.capture_mouse()
-            self._drag(event.x)
+            self._drag_to(event.x)
 
     def on_mouse_move(self, event: events.MouseMove) -> None:
         if self.app.mouse_captured is self:
-            self._drag(event.x)
+            self._drag_to(event.x)
 
     def on_mouse_up(self) -> None:
         self.release_mouse()
@@ -152,46 +168,59 @@ class Fader(Control):
         self.action_nudge(-1)
 
 
-class Switch(Control):
+class Pressable(Control):
+    """One of a row of controls that Enter or a click operates."""
+
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("enter", "flip"),
+        Binding("enter", "press"),
         Binding("left", "app.step_focus(-1)"),
         Binding("right", "app.step_focus(1)"),
     ]
 
-    def draw(self) -> Text:
-        is_on = self.session.controls.is_on(self.parameter)
-        look = f"bold #14161b on {self._colour}" if is_on else f"{NEUTRAL} on #2b303b"
-        binding, style = self._midi()
-        mark = "▸ " if self.has_focus else "  "
-        light = "●" if is_on else "○"
-        return Text.assemble(
-            mark, (f" {light} {self._label} ", look), (f" {binding.strip()}", style)
-        )
-
-    def action_flip(self) -> None:
-        self.session.controls.toggle(self.parameter)
+    def action_press(self) -> None:
+        raise NotImplementedError
 
     def on_click(self) -> None:
-        self.action_flip()
+        self.action_press()
 
 
-class Meter(Line):
-    def __init__(self, session: Session, meter: str, label: str, colour: str) -> None:
-        super().__init__(session, f"{meter}-meter")
-        self._meter, self._label, self._colour = meter, label, colour
+class Switch(Pressable):
+    @property
+    def label(self) -> str:
+        return self.client.state["switches"][self.control_name]["label"]
 
     def draw(self) -> Text:
-        meters = self.session.meters
-        width = max(self.size.width - _LABEL_WIDTH - _LEVEL_WIDTH - _LIGHT_WIDTH, 1)
-        level = meters.levels[self._meter]
-        lit = round(min(1 - level / FLOOR_DB, 1) * width)
-        light = "LIMIT" if self._meter == "output" else "CLIP"
+        switch = self.client.state["switches"][self.control_name]
+        light = "●" if switch["on"] else "○"
+        style = colours.button_style(colours.of_stem(switch["stem"]) if switch["on"] else None)
+        hint, hint_style = self.midi_hint()
         return Text.assemble(
-            (f"  {self._label}".ljust(_LABEL_WIDTH), self._colour),
-            ("▆" * lit, self._colour),
-            ("▁" * (width - lit), FAINT),
-            (f"{level:.0f} dB" if level > FLOOR_DB else "").rjust(_LEVEL_WIDTH),
+            f"{self.focus_marker()} ", (f" {light} {self.label} ", style), (f" {hint}", hint_style)
+        )
+
+    def action_press(self) -> None:
+        self.send("toggle", name=self.control_name)
+
+
+class Meter(TextWidget):
+    def __init__(self, client: Client, signal: str) -> None:
+        super().__init__(client, f"{signal}-meter")
+        self._signal = signal
+
+    def draw(self) -> Text:
+        state = self.client.state
+        meter = state["meters"][self._signal]
+        label = "Song" if self._signal == "input" and state["song"] else meter["label"]
+        colour = colours.of_stem(meter["stem"])
+        width = max(self.size.width - LABEL_WIDTH - _LEVEL_WIDTH - _LIGHT_WIDTH, 1)
+        level = meter["level_db"]
+        lit = round(min(1 - level / METER_FLOOR_DB, 1) * width)
+        light = "LIMIT" if self._signal == "output" else "CLIP"
+        return Text.assemble(
+            (f"  {label}".ljust(LABEL_WIDTH), colour),
+            ("▆" * lit, colour),
+            ("▁" * (width - lit), colours.FAINT),
+            (f"{level:.0f} dB" if level > METER_FLOOR_DB else "").rjust(_LEVEL_WIDTH),
             " " * (_LIGHT_WIDTH - len(light)),
-            (light, f"bold #14161b on {ALARM}" if meters.clips(self._meter) else "#343945"),
+            (light, colours.button_style(colours.ALARM) if meter["clipped"] else colours.UNLIT),
         )

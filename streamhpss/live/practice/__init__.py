@@ -1,1 +1,1 @@
-"""Practising with songs: a playlist, stems separated ahead, loops, speed and a count-in."""
+"""Practising with songs: the playlist, separating ahead, loops, speed and the count-in."""

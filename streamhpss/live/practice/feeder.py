@@ -1,6 +1,5 @@
-"""Keeping the callback's ring a little ahead of the sound, and knowing what is being heard."""
+"""Keeping the audio callback's ring buffer filled, and knowing which moment is being heard."""
 
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,13 @@ from streamhpss.dsp.fades import crossfade
 from streamhpss.live.audio.ring import Ring
 from streamhpss.live.practice.playhead import Playhead
 
-# A new speed is heard this much later.
-AHEAD_SECONDS = 0.6
+# How much is buffered. A new speed is heard this much later.
+_BUFFER_SECONDS = 0.6
+# The ring must have this much room, which is more than a playhead gives at once.
+_ROOM_SECONDS = 0.5
 _SPLICE_SECONDS = 0.02
+# From a mono frame (song, drums, click) to a stereo one.
+_MONO_TO_STEREO = [0, 0, 1, 1, 2]
 
 
 class _Anchor(NamedTuple):
@@ -24,65 +27,78 @@ class _Anchor(NamedTuple):
 
 
 class Feeder:
+    """Moves frames from a playhead to the ring. Only `position` may be read without a lock."""
+
     def __init__(self, ring: Ring, rate: int, playhead: Playhead) -> None:
-        self._ring, self._rate = ring, rate
+        self._ring = ring
+        self._rate = rate
         self.jump(playhead)
 
     @property
     def position(self) -> float:
-        """The seconds into the song that are being heard."""
-        taken = self._ring.taken
-        while len(self._anchors) > 1 and self._anchors[1].frame <= taken:
-            self._anchors.popleft()
-        frame, position, speed = self._anchors[0]
-        return position + (taken - frame) * speed / self._rate
+        """The moment that is being heard, in seconds into the song."""
+        anchors = self._anchors
+        read = self._ring.frames_read
+        anchor = next(anchor for anchor in reversed(anchors) if anchor.frame <= read)
+        return anchor.position + (read - anchor.frame) * anchor.speed / self._rate
 
     @property
-    def is_primed(self) -> bool:
-        return (
-            self.playhead.has_ended
-            or self._ring.written - self._ring.taken > AHEAD_SECONDS * self._rate / 2
-        )
+    def is_buffered(self) -> bool:
+        return self.playhead.has_ended or self._ring.backlog > _BUFFER_SECONDS * self._rate / 2
 
     @property
     def has_ended(self) -> bool:
-        return self.playhead.has_ended and self._ring.written == self._ring.taken
+        return self.playhead.has_ended and self._ring.backlog == 0
 
     def jump(self, playhead: Playhead) -> None:
-        """Fade out what is waiting, and go on from another place."""
+        """Discard what is buffered, which the callback fades out, and go on from another place."""
         self._ring.discard()
-        self.playhead, self._fading, self._held = playhead, list[Floats](), list[Floats]()
-        self._anchors = deque([_Anchor(self._ring.written, playhead.position, 0.0)])
+        self.playhead = playhead
+        # The two sides of a splice's crossfade, while they are collected.
+        self._outgoing: list[Floats] = []
+        self._incoming: list[Floats] = []
+        self._anchors: tuple[_Anchor, ...] = (
+            _Anchor(self._ring.frames_written, playhead.position, speed=0.0),
+        )
 
     def splice(self, playhead: Playhead) -> None:
-        """Go on, with no gap, from one that starts where the present one has got to."""
-        while not self._is_long_enough(self._fading) and not self.playhead.has_ended:
-            if (piece := self.playhead.next()) is None:
+        """Crossfade, with no gap, to a playhead that starts where the current one has got to."""
+        while not self._covers_splice(self._outgoing) and not self.playhead.has_ended:
+            if (chunk := self.playhead.next_chunk()) is None:
                 break
-            self._fading.append(piece[1])
-        self.playhead, self._held = playhead, []
+            self._outgoing.append(chunk.audio)
+        self.playhead = playhead
+        self._incoming = []
 
     def feed(self) -> bool:
-        """Add a piece, if one is ready and wanted. False if there was nothing to do."""
-        ring, position = self._ring, self.playhead.position
+        """Buffer a chunk, if one is needed and ready. Returns False if there was nothing to do."""
+        ring = self._ring
+        position = self.playhead.position
         is_full = (
-            ring.written - ring.taken > AHEAD_SECONDS * self._rate or ring.room() < self._rate // 2
+            ring.backlog > _BUFFER_SECONDS * self._rate or ring.room() < _ROOM_SECONDS * self._rate
         )
-        if self.playhead.has_ended or is_full or (piece := self.playhead.next()) is None:
+        if self.playhead.has_ended or is_full or (chunk := self.playhead.next_chunk()) is None:
             return False
-        speed, block = piece
-        if self._fading:
-            self._held.append(block)
-            if not self._is_long_enough(self._held) and not self.playhead.has_ended:
+        block = chunk.audio
+        if self._outgoing:
+            self._incoming.append(block)
+            if not self._covers_splice(self._incoming) and not self.playhead.has_ended:
                 return True
-            block = np.concatenate(self._held)
-            crossfade(np.concatenate(self._fading)[: int(_SPLICE_SECONDS * self._rate)], block)
-            self._fading, self._held = [], []
+            block = np.concatenate(self._incoming)
+            crossfade(np.concatenate(self._outgoing)[: int(_SPLICE_SECONDS * self._rate)], block)
+            self._outgoing = []
+            self._incoming = []
         if block.shape[1] < ring.frames.shape[1]:
-            block = block[:, [0, 0, 1, 1, 2]]
-        self._anchors.append(_Anchor(ring.written, position, speed))
-        ring.put(np.ascontiguousarray(block, np.float32))
+            block = block[:, _MONO_TO_STEREO]
+        self._add_anchor(_Anchor(ring.frames_written, position, chunk.speed))
+        ring.write(np.ascontiguousarray(block, np.float32))
         return True
 
-    def _is_long_enough(self, blocks: list[Floats]) -> bool:
+    def _add_anchor(self, anchor: _Anchor) -> None:
+        """Also drops those that have been played. A new tuple leaves `position` undisturbed."""
+        read = self._ring.frames_read
+        current = max(index for index, old in enumerate(self._anchors) if old.frame <= read)
+        self._anchors = (*self._anchors[current:], anchor)
+
+    def _covers_splice(self, blocks: list[Floats]) -> bool:
         return sum(map(len, blocks)) >= _SPLICE_SECONDS * self._rate

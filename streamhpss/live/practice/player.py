@@ -1,270 +1,415 @@
-"""The transport: which song plays, where, how fast, and between which marks."""
+"""The transport: which song plays, from where, how fast, and between which marks."""
 
 import threading
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from streamhpss.errors import StreamhpssError
 from streamhpss.live.audio.ring import Ring
 from streamhpss.live.controls import Controls
 from streamhpss.live.practice.feeder import Feeder
-from streamhpss.live.practice.memory import FADERS, Remembered
-from streamhpss.live.practice.passage import FASTEST, SHORTEST_SECONDS, SLOWEST, Passage, clock
+from streamhpss.live.practice.passage import MIN_SECONDS, SPEED, Passage
 from streamhpss.live.practice.playhead import Playhead
 from streamhpss.live.practice.playlist import Playlist, Song
+from streamhpss.live.practice.saved_songs import SAVED_FADERS, SavedSong
 from streamhpss.live.practice.stems import SongStems
-from streamhpss.parameters import DEFAULTS
+from streamhpss.live.readout import clock
+from streamhpss.live.snapshot import SongState, Waveform
+from streamhpss.parameters import DEFAULTS, PARAMETERS, PLAYBACK_PARAMETERS, Value
 
-_SPEED_STEP = 0.05
-# How long to wait for a section before making do with a draft.
-_PATIENCE_AT_A_START, _PATIENCE_AFTER_A_JUMP = 2.0, 0.0
-# The next song is separated from this long before the end.
-_PREPARING_SECONDS = 10
+_SPEED_BUTTON_STEP = 0.05
+# How long to wait for a section to be separated, before a draft is made to play in its place.
+_DRAFT_DELAY_AT_START = 2.0
+_DRAFT_DELAY_AFTER_JUMP = 0.0
+# The next song starts to be separated this long before the current one ends.
+_PRELOAD_SECONDS = 10
+# A seek stays this far from the end, so that it does not move on to the next song.
+_SEEK_MARGIN_SECONDS = 0.5
+
+
+class _OpenSong(NamedTuple):
+    song: Song
+    stems: SongStems
+
+
+def _mixer_channel(name: str) -> str:
+    """A stem's fader and its mute are one channel. Any other parameter is its own."""
+    return PARAMETERS[name].stem or name
 
 
 class Player:
-    """It separates from the moment that it is made, and plays once it is `connect`ed.
+    """Call `start` and `connect`, then have one thread call `feed` in a loop, and finally `close`.
 
-    One thread calls `feed` over and over, and any other may work the transport. Each of
-    ``presets.midi_map.ACTIONS`` is a method. Unless it ``separates``, an engine does that later.
+    Any thread may operate the transport, and a refusal raises `StreamhpssError`. Reading the state
+    takes no lock, so a front end never waits for a file to open.
+
+    Without ``separates_ahead``, the song goes to the streaming engine unseparated. With
+    ``saves_options``, marks and a speed from the command line are saved like those set by hand.
     """
 
     passage: Passage
-    _saved: Remembered
-    _untouched: Remembered
+    # The song's state is saved when it differs from this.
+    _baseline: SavedSong
 
     def __init__(
         self,
         playlist: Playlist,
         controls: Controls,
         status: Any,
-        separates: bool,
         notify: Callable[[str], None],
+        *,
+        separates_ahead: bool,
+        saves_options: bool = False,
     ) -> None:
-        self.playlist, self._controls, self._status = playlist, controls, status
-        self._separates, self._notify, self._lock = separates, notify, threading.RLock()
-        self.counts_in, self.has_ended, self.keeps_flags = playlist.wishes.count_in, False, False
-        # Faders from the command line go before remembered ones.
-        self._given = {name.replace("_mute", "_db") for name in controls.settings.options}
-        self._settings, self._rate, self._engine_delay = controls.settings, 0, 0.0
+        self._playlist = playlist
+        self._controls = controls
+        self._status = status
+        self._notify = notify
+        self._separates_ahead = separates_ahead
+        self._saves_options = saves_options
+        self._lock = threading.RLock()
+        self._settings = controls.settings
+        # What the command line has set takes precedence over what a song has saved.
+        self._channels_given = {_mixer_channel(name) for name in controls.settings.options}
+        self._rate = 0
+        self._engine_delay = 0.0
         self._feeder: Feeder | None = None
-        self._coming: tuple[Song, SongStems] | None = None
-        self._has_looked_ahead = False
+        self._preloaded: _OpenSong | None = None
+        self._has_tried_preload = False
+        self.counts_in = playlist.options.count_in
+        self.has_ended = False
         song = playlist.first()
-        self._load(song, SongStems(song.reader, self._settings, separates, notify))
+        self._load(_OpenSong(song, self._stems_of(song)))
 
     def start(self) -> None:
-        """Begin to separate. From here on, the process cannot end without a `close`."""
-        self.stems.start(round(self.passage.first * self.stems.rate))
+        """Start the thread that separates. From here on, the process cannot end without `close`."""
+        self.stems.start(round(self.passage.start_seconds * self.stems.rate))
 
     def connect(self, ring: Ring, rate: int, engine_delay: float) -> None:
-        self._rate, self._engine_delay = rate, engine_delay
-        self._feeder = Feeder(
-            ring, rate, self._playhead(self.passage.first, _PATIENCE_AT_A_START, True)
-        )
+        """Play into the audio callback's ring, at the device's sample rate."""
+        self._rate = rate
+        self._engine_delay = engine_delay
+        playhead = self._playhead(self.passage.start_seconds, _DRAFT_DELAY_AT_START, count_in=True)
+        self._feeder = Feeder(ring, rate, playhead)
 
     def close(self) -> None:
         with self._lock:
-            self.remember()
-            self.stems.close()
-            self._forget_coming()
+            self._feeder = None
+            self._unload()
+
+    def feed(self) -> bool:
+        """Do one small piece of work. Returns False if there was none."""
+        with self._lock:
+            feeder = self._connected_feeder()
+            self._follow_settings()
+            if self.stems.failure and not self.has_ended:
+                if len(self._playlist.paths) == 1:
+                    raise StreamhpssError(self.stems.failure)
+                self._playlist.mark_unplayable(self.song.index, self.stems.failure)
+                self.has_ended = not self._step_song(1)
+            elif feeder.has_ended and not self.has_ended:
+                self.has_ended = not self._step_song(1)
+            elif not self._has_tried_preload and self._is_near_end():
+                self._has_tried_preload = True
+                song = self._playlist.neighbour(self.song.index, step=1)
+                self._preloaded = self._start_separating(song) if song else None
+            return feeder.feed()
+
+    def save(self) -> None:
+        """Save the song's marks, speed and faders, if they have changed."""
+        with self._lock:
+            state = self._state_to_save()
+            if state != self._baseline:
+                self._baseline = state
+                self._playlist.saved_songs.save(self.song.key, self.song.path, state)
 
     @property
     def position(self) -> float:
-        with self._lock:
-            return min(self._feeder.position, self.duration) if self._feeder else self.passage.first
+        feeder = self._feeder
+        return min(feeder.position, self.duration) if feeder else self.passage.start_seconds
 
     @property
     def duration(self) -> float:
-        return self.stems.length / self.stems.rate
+        stems = self.stems
+        return stems.length / stems.rate
 
     @property
     def is_paused(self) -> bool:
         return bool(self._status.paused) or self.has_ended
 
     @property
-    def is_primed(self) -> bool:
+    def is_buffered(self) -> bool:
         with self._lock:
-            return self.has_ended or bool(self._feeder and self._feeder.is_primed)
+            return self.has_ended or bool(self._feeder and self._feeder.is_buffered)
 
-    def feed(self) -> bool:
-        """Do the next small job. False if there was none."""
-        with self._lock:
-            assert self._feeder
-            self._follow_settings()
-            if self.stems.failure and not self.has_ended:
-                if len(self.playlist.paths) == 1:
-                    raise StreamhpssError(self.stems.failure)
-                self.playlist.give_up(self.song.number, self.stems.failure)
-                self.has_ended = not self._move(1)
-            elif self._feeder.has_ended and not self.has_ended:
-                self.has_ended = not self._move(1)
-            elif not self._has_looked_ahead and self._is_nearly_over():
-                self._has_looked_ahead, song = True, self.playlist.after(self.song.number, 1)
-                self._coming = self._prepared(song) if song else None
-            return self._feeder.feed()
+    def snapshot(self) -> SongState:
+        song = self.song
+        passage = self.passage
+        return {
+            "name": song.path.name,
+            "path": str(song.path),
+            "number": song.index + 1,
+            "count": len(self._playlist.paths),
+            "position": self.position,
+            "duration": self.duration,
+            "paused": self.is_paused,
+            "start_mark": passage.start,
+            "end_mark": passage.end,
+            "loop": passage.loops,
+            "count_in": self.counts_in,
+            "waveform_version": self.stems.overview.version,
+        }
 
-    def remember(self) -> None:
-        """Save the song's state if it was changed by hand or, with ``keeps_flags``, in any way."""
-        with self._lock:
-            now = self._state()
-            if now != (self._saved if self.keeps_flags else self._untouched):
-                self._untouched = self._saved = now
-                self.playlist.memory.keep(self.song.key, self.song.path, now)
+    def parameter_values(self) -> dict[str, Value]:
+        """Each of `PLAYBACK_PARAMETERS` is the passage's field of the same name."""
+        return {name: getattr(self.passage, name) for name in PLAYBACK_PARAMETERS}
 
-    def seek(self, seconds: float, counts_in: bool = False) -> None:
-        with self._lock:
-            assert self._feeder
-            latest = self.duration - 0.5 if self.duration else seconds
-            self._feeder.jump(
-                self._playhead(max(min(seconds, latest), 0), _PATIENCE_AFTER_A_JUMP, counts_in)
-            )
-            self.has_ended = False
+    def song_names(self) -> list[str]:
+        return [path.name for path in self._playlist.paths]
 
-    def pause(self) -> None:
-        """Or play on; at the end, play again."""
+    def waveform(self, columns: int) -> Waveform:
+        return self.stems.overview.levels(columns, self.duration)
+
+    def seek(self, seconds: float) -> None:
         with self._lock:
+            self._seek(seconds, count_in=False)
+
+    def skip(self, seconds: float) -> None:
+        """Seek forwards by so many seconds or, if they are negative, backwards."""
+        with self._lock:
+            self.seek(self.position + seconds)
+
+    def set_paused(self, paused: bool) -> None:
+        """After the end of the last song, resuming plays it again."""
+        with self._lock:
+            if paused == self.is_paused:
+                return
             if self.has_ended:
                 self.restart()
                 return
-            if self._status.paused and self.counts_in:
-                self.seek(self.position, True)
-            self._status.paused = not self._status.paused
+            if not paused and self.counts_in:
+                self._seek(self.position, count_in=True)
+            self._status.paused = paused
+
+    def toggle_pause(self) -> None:
+        with self._lock:
+            self.set_paused(not self.is_paused)
 
     def restart(self) -> None:
-        """From the start mark, or from the top."""
+        """Play from the start mark or, if there is none, from the top."""
         with self._lock:
-            assert self._feeder
-            self._feeder.jump(self._playhead(self.passage.first, _PATIENCE_AFTER_A_JUMP, True))
-            self._status.paused = self.has_ended = False
+            self._play_from_start(_DRAFT_DELAY_AFTER_JUMP)
+
+    def set_marks(self, start: float | None, end: float | None) -> None:
+        """None clears a mark. The loop stays on or off as it is."""
+        with self._lock:
+            Passage(start, end).check_within(self.song.path.name, self.duration)
+            self._change_passage(start=start, end=end, stops=False)
 
     def mark_start(self) -> None:
         with self._lock:
-            here = max(min(self.position, self.duration - SHORTEST_SECONDS), 0)
+            here = max(min(self.position, self.duration - MIN_SECONDS), 0)
             end = self.passage.end
-            if end is not None and end < here + SHORTEST_SECONDS:
+            if end is not None and end < here + MIN_SECONDS:
+                self._change_passage(start=here, end=None, loops=False)
                 self._notify(
-                    f"the start mark is past the end mark, {clock(end, 1)}, which is cleared"
+                    f"cleared the end mark, {clock(end, 1)}, because the start mark is now past it"
                 )
-                self._change(start=here, end=None, loops=False)
             else:
-                self._change(start=here)
+                self._change_passage(start=here)
 
     def mark_end(self) -> None:
-        """Also starts the loop."""
+        """Set the end mark here, and start the loop."""
         with self._lock:
-            try:
-                self.passage = replace(self.passage, end=self.position, loops=True, stops=False)
-            except StreamhpssError as error:
-                self._notify(str(error))
-            else:
-                self.seek(self.passage.first)
+            self._connected_feeder()
+            self.passage = replace(self.passage, end=self.position, loops=True, stops=False)
+            self.seek(self.passage.start_seconds)
 
     def clear_marks(self) -> None:
-        self._change(start=None, end=None, loops=False, stops=False)
+        self._change_passage(start=None, end=None, loops=False, stops=False)
 
-    def loop(self) -> None:
-        self._change(loops=not self.passage.loops, stops=False)
+    def set_loop(self, on: bool) -> None:
+        with self._lock:
+            if on != self.passage.loops:
+                self._change_passage(loops=on, stops=False)
 
-    def count_in(self) -> None:
-        self.counts_in = not self.counts_in
+    def toggle_loop(self) -> None:
+        with self._lock:
+            self.set_loop(not self.passage.loops)
 
-    def set_speed(self, speed: float) -> None:
-        speed = round(min(max(speed, SLOWEST), FASTEST), 2)
-        if speed != self.passage.speed:
-            self._change(speed=speed)
+    def set_count_in(self, on: bool) -> None:
+        with self._lock:
+            self.counts_in = on
+
+    def toggle_count_in(self) -> None:
+        with self._lock:
+            self.set_count_in(not self.counts_in)
+
+    def update(self, name: str, change: Callable[[Any], object]) -> Value:
+        """Replace a playback parameter with ``change`` of it, rounded to the parameter's step.
+
+        This is one atomic step, and returns the new value.
+        """
+        parameter = PLAYBACK_PARAMETERS[name]
+        steps_per_unit = 1 / parameter.step
+        with self._lock:
+            old = getattr(self.passage, name)
+            new = round(float(parameter.parse(change(old))) * steps_per_unit) / steps_per_unit
+            if new != old:
+                self._change_passage(**{name: new})
+            return new
 
     def slower(self) -> None:
-        self.set_speed(self.passage.speed - _SPEED_STEP)
+        self.update("speed", lambda speed: max(speed - _SPEED_BUTTON_STEP, SPEED.low))
 
     def faster(self) -> None:
-        self.set_speed(self.passage.speed + _SPEED_STEP)
+        self.update("speed", lambda speed: min(speed + _SPEED_BUTTON_STEP, SPEED.high))
+
+    def go_to_song(self, number: int) -> None:
+        """Songs are numbered from 1."""
+        count = len(self._playlist.paths)
+        if number > count:
+            raise StreamhpssError(f"there is no song {number}; the playlist has {count}")
+        with self._lock:
+            self._connected_feeder()
+            self._switch_to(self._start_separating(self._playlist.open(number - 1)))
 
     def next_song(self) -> None:
-        if not self._move(1):
-            self._notify("this is the last song")
+        if not self._step_song(1):
+            raise StreamhpssError("this is the last song")
 
     def previous_song(self) -> None:
-        if not self._move(-1):
-            self.restart()
-
-    def _playhead(self, start: float, patience: float, may_count_in: bool = False) -> Playhead:
-        delay = self._engine_delay if may_count_in and self.counts_in else None
-        return Playhead(self.stems, self.passage, start, self._rate, patience, delay)
-
-    def _change(self, **changes: Any) -> None:
+        """The first song starts again."""
         with self._lock:
-            assert self._feeder
+            if not self._step_song(-1):
+                self.restart()
+
+    def _connected_feeder(self) -> Feeder:
+        """Raises before `connect` and after `close`.
+
+        A late command must not start to separate another song, since nothing would end its thread.
+        """
+        if self._feeder is None:
+            raise StreamhpssError("no song is playing")
+        return self._feeder
+
+    def _playhead(self, start: float, draft_delay: float, *, count_in: bool = False) -> Playhead:
+        """``count_in`` says that this start gets a count-in, if that is switched on."""
+        return Playhead(
+            self.stems,
+            self.passage,
+            start,
+            self._rate,
+            draft_delay=draft_delay,
+            count_in=count_in and self.counts_in,
+            engine_delay=self._engine_delay,
+        )
+
+    def _seek(self, seconds: float, *, count_in: bool) -> None:
+        if self.duration:
+            seconds = min(seconds, self.duration - _SEEK_MARGIN_SECONDS)
+        feeder = self._connected_feeder()
+        feeder.jump(self._playhead(max(seconds, 0), _DRAFT_DELAY_AFTER_JUMP, count_in=count_in))
+        self.has_ended = False
+
+    def _play_from_start(self, draft_delay: float) -> None:
+        feeder = self._connected_feeder()
+        feeder.jump(self._playhead(self.passage.start_seconds, draft_delay, count_in=True))
+        self._status.paused = False
+        self.has_ended = False
+
+    def _change_passage(self, **changes: Any) -> None:
+        with self._lock:
+            feeder = self._connected_feeder()
             self.passage = replace(self.passage, **changes)
-            heard = self.position
-            fed = self._feeder.playhead
             if self.has_ended:
                 return
-            # What waits in the ring can stay, unless it has taken a turn that the new marks do not.
-            passes_the_end = heard < (self.passage.end or 0) < fed.position + SHORTEST_SECONDS
-            has_turned = fed.position < heard or fed.has_ended or passes_the_end
-            if has_turned and set(changes) != {"speed"}:
+            heard = self.position
+            buffered = feeder.playhead
+            # The buffered sound can stay, unless it has already looped or ended under the old
+            # marks, or has run past the new end mark.
+            passes_end_mark = heard < (self.passage.end or 0) < buffered.position + MIN_SECONDS
+            is_outdated = buffered.position < heard or buffered.has_ended or passes_end_mark
+            if is_outdated and not changes.keys() <= PLAYBACK_PARAMETERS.keys():
                 self.seek(heard)
-            elif not fed.has_ended:
-                self._feeder.splice(self._playhead(fed.position, _PATIENCE_AFTER_A_JUMP))
+            elif not buffered.has_ended:
+                feeder.splice(self._playhead(buffered.position, _DRAFT_DELAY_AFTER_JUMP))
 
-    def _prepared(self, song: Song) -> tuple[Song, SongStems]:
-        stems = SongStems(song.reader, self._settings, self._separates, self._notify)
-        stems.start(round(song.passage.first * stems.rate))
-        return song, stems
+    def _stems_of(self, song: Song) -> SongStems:
+        return SongStems(song.reader, self._settings, self._notify, separates=self._separates_ahead)
 
-    def _load(self, song: Song, stems: SongStems) -> None:
+    def _start_separating(self, song: Song) -> _OpenSong:
+        stems = self._stems_of(song)
+        stems.start(round(song.passage.start_seconds * stems.rate))
+        return _OpenSong(song, stems)
+
+    def _load(self, opened: _OpenSong) -> None:
+        song = opened.song
         self.song = song
-        self.stems = stems
+        self.stems = opened.stems
         self.passage = song.passage
-        self._has_looked_ahead = False
-        self._saved = song.remembered or Remembered(
-            Passage(), {name: DEFAULTS[name] for name in FADERS}
-        )
-        if song.remembered:
-            faders = song.remembered.faders
-            self._controls.set(
-                **{n: v for n, v in faders.items() if n.replace("_mute", "_db") not in self._given}
-            )
+        if song.saved:
+            faders = {
+                name: value
+                for name, value in song.saved.faders.items()
+                if _mixer_channel(name) not in self._channels_given
+            }
+            self._controls.set(**faders)
             self._notify(f"{song.path.name}: its marks, speed and faders are as you left them")
-        self._untouched = self._state()
+        if self._saves_options:
+            defaults = SavedSong(Passage(), {name: DEFAULTS[name] for name in SAVED_FADERS})
+            self._baseline = song.saved or defaults
+        else:
+            self._baseline = self._state_to_save()
 
-    def _state(self) -> Remembered:
-        return Remembered(replace(self.passage, stops=False), self._controls.settings.pick(*FADERS))
+    def _unload(self) -> None:
+        self.save()
+        self.stems.close()
+        self._drop_preloaded()
 
-    def _move(self, step: int) -> bool:
+    def _state_to_save(self) -> SavedSong:
+        faders = self._controls.settings.pick(*SAVED_FADERS)
+        return SavedSong(replace(self.passage, stops=False), faders)
+
+    def _step_song(self, step: int) -> bool:
+        """Go to the next song (1) or the previous one (-1). Returns False if there is none."""
         with self._lock:
-            assert self._feeder
-            if step > 0 and self._coming:
-                coming, self._coming = self._coming, None
-            elif song := self.playlist.after(self.song.number, step):
-                coming = self._prepared(song)
+            self._connected_feeder()
+            if step > 0 and self._preloaded:
+                opened = self._preloaded
+                self._preloaded = None
+            elif song := self._playlist.neighbour(self.song.index, step):
+                opened = self._start_separating(song)
             else:
                 return False
-            self.close()
-            self._load(*coming)
-            self._feeder.jump(self._playhead(self.passage.first, _PATIENCE_AT_A_START, True))
-            self._status.paused = self.has_ended = False
+            self._switch_to(opened)
             return True
 
-    def _forget_coming(self) -> None:
-        if self._coming:
-            self._coming[1].close()
-        self._coming, self._has_looked_ahead = None, False
+    def _switch_to(self, opened: _OpenSong) -> None:
+        self._unload()
+        self._load(opened)
+        self._play_from_start(_DRAFT_DELAY_AT_START)
 
-    def _is_nearly_over(self) -> bool:
-        end = self.passage.end if self.passage.stops and self.passage.end else self.duration
-        return (
-            not self.passage.loops and self.is_primed and end - self.position < _PREPARING_SECONDS
-        )
+    def _drop_preloaded(self) -> None:
+        if self._preloaded:
+            self._preloaded.stems.close()
+        self._preloaded = None
+        self._has_tried_preload = False
+
+    def _is_near_end(self) -> bool:
+        passage = self.passage
+        end = passage.end if passage.stops and passage.end else self.duration
+        return not passage.loops and self.is_buffered and end - self.position < _PRELOAD_SECONDS
 
     def _follow_settings(self) -> None:
-        settings, old = self._controls.settings, self._settings
-        if settings is old or not self._separates:
+        """Separate the song again if a setting that affects the stems has changed."""
+        old = self._settings
+        new = self._controls.settings
+        if new is old or not self._separates_ahead:
             return
-        self._settings = settings
-        same_masks = settings.pick("power", "margin") == old.pick("power", "margin")
-        if not (same_masks and settings.same_structure(old)):
-            self._forget_coming()
-            self.stems.use(settings)
+        self._settings = new
+        same_masks = new.pick("power", "margin") == old.pick("power", "margin")
+        if not (same_masks and new.same_structure(old)):
+            self._drop_preloaded()
+            self.stems.separate_again(new)

@@ -1,4 +1,4 @@
-"""The songs to play, and opening one with all that is known about it."""
+"""The list of songs, and opening one with its saved state and the command line's options."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -9,13 +9,13 @@ from streamhpss.io.folders import audio_files
 from streamhpss.io.opening import open_audio
 from streamhpss.io.reader import Reader
 from streamhpss.io.stamp import fingerprint
-from streamhpss.live.practice.memory import Remembered, SongMemory
-from streamhpss.live.practice.passage import Passage
+from streamhpss.live.practice.passage import Passage, check_marks
+from streamhpss.live.practice.saved_songs import SavedSong, SavedSongs
 
 
 @dataclass(frozen=True)
-class Wishes:
-    """What the command line says, which goes before what is remembered. None is nothing."""
+class PlaybackOptions:
+    """From the command line. Any that is given takes precedence over what a song has saved."""
 
     start: float | None = None
     end: float | None = None
@@ -30,81 +30,81 @@ class Wishes:
 
 @dataclass(frozen=True)
 class Song:
-    number: int
+    index: int
     path: Path
+    # The fingerprint under which its state is saved.
     key: str
     reader: Reader
     passage: Passage
-    remembered: Remembered | None
+    saved: SavedSong | None
 
 
 class Playlist:
-    """A song that cannot be played gets one notice, and is passed over from then on."""
+    """A song that cannot be played gets one notice, and is skipped from then on."""
 
     def __init__(
-        self, given: Sequence[Path], wishes: Wishes, notify: Callable[[str], None]
+        self, given: Sequence[Path], options: PlaybackOptions, notify: Callable[[str], None]
     ) -> None:
-        Passage(wishes.start, wishes.end)
-        self.wishes, self.memory, self._notify = wishes, SongMemory(notify), notify
+        check_marks(options.start, options.end)
+        self.options = options
+        self.saved_songs = SavedSongs(notify)
         self.paths: list[Path] = []
-        for path in given:
-            found = (
-                list(audio_files(path, lambda error: notify(describe(error))))
-                if path.is_dir()
-                else [path]
-            )
-            if not found and len(given) == 1:
-                raise StreamhpssError(f"{path}: no audio files in this folder")
-            if not found:
-                notify(f"{path}: no audio files in this folder")
-            self.paths += found
+        self._notify = notify
         self._unplayable: set[int] = set()
+        for path in given:
+            if not path.is_dir():
+                self.paths.append(path)
+            elif songs := list(audio_files(path, lambda error: notify(describe(error)))):
+                self.paths += songs
+            elif len(given) == 1:
+                raise StreamhpssError(f"{path}: no audio files in this folder")
+            else:
+                notify(f"{path}: no audio files in this folder")
 
     @property
-    def repeats(self) -> bool:
-        """Without marks, ``--loop`` means all of the songs."""
-        return self.wishes.loop and len(self.paths) > 1 and not self.wishes.has_marks
+    def _repeats_all(self) -> bool:
+        """Without marks, ``--loop`` repeats the whole playlist."""
+        return self.options.loop and len(self.paths) > 1 and not self.options.has_marks
 
     def first(self) -> Song:
         if len(self.paths) == 1:
-            return self._open(0)
-        if (song := self.after(-1, 1)) is None:
+            return self.open(0)
+        if (song := self.neighbour(-1, step=1)) is None:
             raise StreamhpssError("none of the songs can be played")
         return song
 
-    def after(self, number: int, step: int) -> Song | None:
-        """The nearest song that can be played, forwards or backwards."""
+    def neighbour(self, index: int, step: int) -> Song | None:
+        """Open the nearest playable song after (1) or before (-1) the one at ``index``."""
         count = len(self.paths)
-        for other in range(number + step, number + step * (count + 1), step):
-            if not (0 <= other < count or self.repeats):
+        for other in range(index + step, index + step * (count + 1), step):
+            if not (0 <= other < count or self._repeats_all):
                 break
             if other % count not in self._unplayable:
                 try:
-                    return self._open(other % count)
+                    return self.open(other % count)
                 except (StreamhpssError, OSError) as error:
-                    self.give_up(other % count, describe(error))
+                    self.mark_unplayable(other % count, describe(error))
         return None
 
-    def give_up(self, number: int, reason: str) -> None:
-        self._unplayable.add(number)
+    def mark_unplayable(self, index: int, reason: str) -> None:
+        self._unplayable.add(index)
         self._notify(f"skipped {reason}")
 
-    def _open(self, number: int) -> Song:
-        path, wishes = self.paths[number], self.wishes
-        reader, key = open_audio(path), fingerprint(path)
+    def open(self, index: int) -> Song:
+        path = self.paths[index]
+        options = self.options
+        reader = open_audio(path)
+        key = fingerprint(path)
         if reader.tracks > 1:
-            self._notify(f"{path}: playing sound track {reader.track} of {reader.tracks}")
-        remembered = self.memory.recall(key)
-        passage = remembered.passage if remembered else Passage()
-        if wishes.has_marks:
-            passage = Passage(wishes.start, wishes.end, passage.speed, stops=not wishes.loop)
+            self._notify(f"{path}: playing audio track {reader.track} of {reader.tracks}")
+        saved = self.saved_songs.load(key)
+        passage = saved.passage if saved else Passage()
+        if options.has_marks:
+            passage = Passage(options.start, options.end, passage.speed, stops=not options.loop)
             passage.check_within(str(path), reader.frames / reader.rate)
-        loops = passage.loops or (wishes.loop and not self.repeats)
-        return Song(
-            number,
-            path,
-            key,
-            reader,
-            replace(passage, speed=wishes.speed or passage.speed, loops=loops),
-            remembered,
+        passage = replace(
+            passage,
+            speed=options.speed or passage.speed,
+            loops=passage.loops or (options.loop and not self._repeats_all),
         )
+        return Song(index, path, key, reader, passage, saved)

@@ -1,6 +1,5 @@
 """A song's stems, separated ahead of the play position in the sections that `render` would use."""
 
-import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -15,225 +14,255 @@ from streamhpss.engine.whole import WholeEngine
 from streamhpss.errors import describe
 from streamhpss.io.reader import Reader
 from streamhpss.io.speakers import to_stereo
+from streamhpss.live.practice.overview import Overview
 from streamhpss.methods.settings import Settings
 
-# Levels of the outline a second.
-OUTLINE_RATE = 10
-# Sections beyond those that are about to play are kept up to this size.
-_KEPT_BYTES = 96 * 2**20
-# After a jump, a short draft stands in until its section is ready.
-_DRAFT_BEFORE, _DRAFT_AFTER, _DRAFT_RESERVE = 1.0, 5.0, 0.5
+# Sections that are not about to play are cached up to this size.
+_CACHE_BYTES = 96 * 2**20
+# After a jump, a draft plays until the section is ready: a short stretch around the new position,
+# separated on its own. Its last moment is not played, and is there to crossfade from.
+_DRAFT_SECONDS_BEFORE = 1.0
+_DRAFT_SECONDS_AFTER = 5.0
+_DRAFT_TAIL_SECONDS = 0.5
 
 
-class _Part(NamedTuple):
-    """``audio`` is the song's channels and then the drums', from frame ``first``. It is meant to be
-    played up to ``end``, and may go on a little."""
+class _Segment(NamedTuple):
+    """Separated audio from frame ``start``: the song's channels and then the drums'.
 
-    first: int
+    It is played up to frame ``end``. Any audio beyond that is for a crossfade.
+    """
+
+    start: int
     end: int
     audio: Floats
 
-    def frames(self, start: int, count: int) -> Floats:
-        return self.audio[start - self.first :][:count] if start >= self.first else self.audio[:0]
+    def frames(self, first: int, count: int) -> Floats:
+        return self.audio[first - self.start :][:count] if first >= self.start else self.audio[:0]
 
 
 class SongStems:
-    """A thread separates what `read` will want next, and then the rest for the outline.
+    """A thread separates what `read` will need next, and then the other sections for the overview.
 
-    Unless it ``separates``, the drums are silent, for a streaming engine to find. ``length`` is the
-    header's word until the end has been decoded.
+    Without ``separates``, the drums' channels are silent, and a streaming engine separates later.
+    ``length`` is in frames. It comes from the file's header until the end has been decoded.
     """
 
     def __init__(
-        self, reader: Reader, settings: Settings, separates: bool, notify: Callable[[str], None]
+        self, reader: Reader, settings: Settings, notify: Callable[[str], None], *, separates: bool
     ) -> None:
-        self.rate, self.channels, self.length = reader.rate, min(reader.channels, 2), reader.frames
-        self._reader, self._separates, self._notify = reader, separates, notify
-        self._changed, self._is_closed = threading.Condition(), False
-        self._told: set[str] = set()
-        self._sections: dict[int, _Part] = {}
-        self._stand_ins: list[_Part] = []
-        self._last_read: tuple[int, _Part] | None = None
-        self._missing_since: float | None = None
-        self._drafting = self._knows_length = False
-        self._position = self._return = 0
-        self._outline: dict[int, tuple[int, Floats]] = {}
-        self._engine = WholeEngine(self.rate, self.channels, settings)
+        self.rate = reader.rate
+        self.channels = min(reader.channels, 2)
+        self.length = reader.frames
+        self.overview = Overview(self.rate)
         self.failure: str | None = None
+        self._reader = reader
+        self._notify = notify
+        self._separates = separates
+        self._engine = WholeEngine(self.rate, self.channels, settings)
+        self._condition = threading.Condition()
+        self._is_closed = False
+        self._length_is_exact = False
+        self._reported_warnings: set[str] = set()
+        self._sections: dict[int, _Segment] = {}
+        # These play while a section is missing: a draft, or sections from the previous settings.
+        self._fallbacks: list[_Segment] = []
+        self._is_drafting = False
+        self._missing_since: float | None = None
+        self._read_position = 0
+        self._loop_start = 0
+        # The frame at which the last read ended, and the segment that it came from.
+        self._last_read: tuple[int, _Segment] | None = None
 
     def start(self, position: int) -> None:
-        self._position = self._return = position
-        threading.Thread(target=self._guarded, args=(self._separate_sections,)).start()
+        self._read_position = position
+        self._loop_start = position
+        self._in_background(self._separate_sections)
 
     @property
     def preset_name(self) -> str:
         return self._engine.preset_name
 
     def close(self) -> None:
-        with self._changed:
+        with self._condition:
             self._is_closed = True
-            self._changed.notify()
+            self._condition.notify()
 
-    def use(self, settings: Settings) -> None:
-        """Separate afresh. What is about to play goes on playing until then."""
+    def separate_again(self, settings: Settings) -> None:
+        """The old sections around the play position go on playing until the new ones are ready."""
         engine = WholeEngine(self.rate, self.channels, settings)
-        with self._changed:
-            near = [self._sections[n] for n in self._near() if n in self._sections]
-            self._engine, self._sections, self._outline = engine, {}, {}
-            self._stand_ins = near or self._stand_ins
-            self._changed.notify()
+        with self._condition:
+            upcoming = [self._sections[n] for n in self._upcoming() if n in self._sections]
+            self._fallbacks = upcoming or self._fallbacks
+            self._engine = engine
+            self._sections = {}
+            self.overview = Overview(self.rate)
+            self._condition.notify()
 
-    def will_return_to(self, frame: int) -> None:
-        with self._changed:
-            self._return = frame
-            self._changed.notify()
+    def set_loop_start(self, frame: int) -> None:
+        """Keep the section ready to which a loop or a restart would jump."""
+        with self._condition:
+            self._loop_start = frame
+            self._condition.notify()
 
-    def has_ended_by(self, frame: int) -> bool:
-        return self._knows_length and frame >= self.length
-
-    def outline(self) -> list[tuple[int, Floats]]:
-        """Each known section's first place, and (places, 2) powers of the song and the drums."""
-        return list(self._outline.values())
+    def is_past_end(self, frame: int) -> bool:
+        return self._length_is_exact and frame >= self.length
 
     def around(self, frame: int, seconds: float) -> tuple[int, Floats]:
-        """What is at hand near a frame that has been read, and where that begins."""
+        """The last read's audio, up to so long on either side of a frame, and its first frame."""
         if self._last_read is None:
-            return frame, np.zeros((0, 2 * self.channels), np.float32)
-        part, reach = self._last_read[1], int(seconds * self.rate)
-        first = max(frame - reach, part.first)
-        return first, part.frames(first, frame + reach - first)
+            return frame, self._no_frames()
+        _, segment = self._last_read
+        reach = int(seconds * self.rate)
+        first = max(frame - reach, segment.start)
+        return first, segment.frames(first, frame + reach - first)
 
-    def read(self, start: int, count: int, patience: float) -> Floats | None:
-        """Up to ``count`` frames, none past the end; or None if they are not ready.
+    def read(self, start: int, count: int, draft_delay: float) -> Floats | None:
+        """Up to ``count`` frames, stopping at the song's end, or None if they are not ready.
 
-        Once they have been missed for ``patience`` seconds, a draft is made.
+        Once they have been missing for ``draft_delay`` seconds, a draft is made.
         """
-        with self._changed:
-            self._position = start
-            self._changed.notify()
-            if self.has_ended_by(start):
-                return np.zeros((0, 2 * self.channels), np.float32)
-            number = self._number_at(start)
-            parts = [self._sections[number]] if number in self._sections else self._stand_ins
-            part = next((part for part in parts if part.first <= start < part.end), None)
-            if part is None:
-                self._miss(start, patience)
+        with self._condition:
+            self._read_position = start
+            self._condition.notify()
+            if self.is_past_end(start):
+                return self._no_frames()
+            number = self._section_at(start)
+            segments = [self._sections[number]] if number in self._sections else self._fallbacks
+            segment = next((s for s in segments if s.start <= start < s.end), None)
+            if segment is None:
+                self._note_missing(start, draft_delay)
                 return None
             self._missing_since = None
-            frames = part.frames(start, min(count, part.end - start)).copy()
-            self._blend(frames, start, part, self._sections.get(number - 1))
-            self._last_read = start + len(frames), part
+            frames = segment.frames(start, min(count, segment.end - start)).copy()
+            self._crossfade_into(frames, start, segment, self._sections.get(number - 1))
+            self._last_read = start + len(frames), segment
             return frames
 
-    def _blend(self, frames: Floats, start: int, part: _Part, before: _Part | None) -> None:
-        """Sections cross as they do in `render`, and any other change of part over one read."""
+    def _no_frames(self) -> Floats:
+        return np.zeros((0, 2 * self.channels), np.float32)
+
+    def _crossfade_into(
+        self, frames: Floats, start: int, segment: _Segment, previous: _Segment | None
+    ) -> None:
+        """Sections overlap as they do in `render`. Any other change of segment takes one read."""
         gains = self._engine.layout.fade_out
-        if before and part.first == before.end and start - part.first < len(gains):
-            crossfade(before.frames(start, len(frames)), frames, gains[start - part.first :])
-        elif self._last_read and self._last_read[0] == start and self._last_read[1] is not part:
-            crossfade(self._last_read[1].frames(start, len(frames)), frames)
+        offset = start - segment.start
+        if previous and segment.start == previous.end and offset < len(gains):
+            crossfade(previous.frames(start, len(frames)), frames, gains[offset:])
+        elif self._last_read:
+            last_end, last_segment = self._last_read
+            if last_end == start and last_segment is not segment:
+                crossfade(last_segment.frames(start, len(frames)), frames)
 
-    def _miss(self, start: int, patience: float) -> None:
+    def _note_missing(self, start: int, draft_delay: float) -> None:
         self._missing_since = self._missing_since or time.monotonic()
-        if time.monotonic() - self._missing_since >= patience and not self._drafting:
-            self._drafting = True
-            threading.Thread(target=self._guarded, args=(lambda: self._draft(start),)).start()
+        if time.monotonic() - self._missing_since >= draft_delay and not self._is_drafting:
+            self._is_drafting = True
+            self._in_background(lambda: self._make_draft(start))
 
-    def _number_at(self, frame: int) -> int:
-        return self._engine.layout.number_at(
-            frame, self.length if self._knows_length else max(self.length, frame + 1)
-        )
+    def _section_at(self, frame: int) -> int:
+        length = self.length if self._length_is_exact else max(self.length, frame + 1)
+        return self._engine.layout.number_at(frame, length)
 
-    def _near(self) -> list[int]:
-        """The sections that may soon play, the soonest first."""
-        step = self._engine.layout.length
-        frames = self._position, self._position + step, self._return
-        return [
-            self._number_at(min(frame, max(self.length - 1, self._position))) for frame in frames
-        ]
+    def _upcoming(self) -> list[int]:
+        """The sections that may play soon, in order of urgency."""
+        here = self._read_position
+        last_frame = max(self.length - 1, here)
+        frames = here, here + self._engine.layout.length, self._loop_start
+        return [self._section_at(min(frame, last_frame)) for frame in frames]
 
-    def _next_job(self) -> int | None:
-        count = self._number_at(max(self.length - 1, 0)) + 1
-        wanted = [n for n in self._near() if n not in self._sections]
-        ahead = self._number_at(self._position)
-        unseen = [n % count for n in range(ahead, ahead + count) if n % count not in self._outline]
-        return next(iter(wanted + unseen), None)
+    def _next_to_separate(self) -> int | None:
+        count = self._section_at(max(self.length - 1, 0)) + 1
+        here = self._section_at(self._read_position)
+        urgent = [n for n in self._upcoming() if n not in self._sections]
+        for_overview = [n % count for n in range(here, here + count)]
+        return next(iter(urgent + [n for n in for_overview if n not in self.overview]), None)
 
-    def _blocks(self, start: int) -> Iterator[Floats]:
+    def _decode_from(self, start: int) -> Iterator[Floats]:
         return (to_stereo(block, self._reader.speakers) for block in self._reader.blocks(start))
 
     def _with_drums(self, engine: WholeEngine, audio: Floats) -> Floats:
         if not self._separates:
             return np.hstack([audio, np.zeros_like(audio)])
-        engine.listen([Section(audio, 0, len(audio), True)])
+        engine.listen([Section(audio, 0, len(audio), is_last=True)])
         return np.hstack([audio, engine.split(audio)[0]])
 
-    def _guarded(self, work: Callable[[], None]) -> None:
-        try:
-            work()
-        except Exception as error:
-            words = describe(error)
-            self.failure = words if self._reader.name in words else f"{self._reader.name}: {words}"
+    def _in_background(self, work: Callable[[], None]) -> None:
+        """Run ``work`` on a thread of its own. If it raises, ``failure`` says why."""
 
-    def _draft(self, start: int) -> None:
-        first = max(start - int(_DRAFT_BEFORE * self.rate), 0)
-        held, wanted = list[Floats](), start - first + int(_DRAFT_AFTER * self.rate)
-        for block in self._blocks(first):
-            held.append(block)
-            if sum(map(len, held)) > wanted:
+        def run() -> None:
+            try:
+                work()
+            except Exception as error:
+                reason = describe(error)
+                name = self._reader.name
+                self.failure = reason if name in reason else f"{name}: {reason}"
+
+        threading.Thread(target=run).start()
+
+    def _make_draft(self, position: int) -> None:
+        start = max(position - int(_DRAFT_SECONDS_BEFORE * self.rate), 0)
+        length = position - start + int(_DRAFT_SECONDS_AFTER * self.rate)
+        blocks: list[Floats] = []
+        for block in self._decode_from(start):
+            blocks.append(block)
+            if sum(map(len, blocks)) > length:
                 break
-        if held:
-            audio = np.concatenate(held)[:wanted]
-            reserve = int(_DRAFT_RESERVE * self.rate) if len(audio) == wanted else 0
-            end = first + len(audio) - reserve
-            self._stand_ins = [_Part(first, end, self._with_drums(self._engine, audio))]
-        self._drafting = False
+        if blocks:
+            audio = np.concatenate(blocks)[:length]
+            tail = int(_DRAFT_TAIL_SECONDS * self.rate) if len(audio) == length else 0
+            end = start + len(audio) - tail
+            self._fallbacks = [_Segment(start, end, self._with_drums(self._engine, audio))]
+        self._is_drafting = False
 
     def _separate_sections(self) -> None:
-        coming: Iterator[Section] = iter(())
-        due = None
+        decoded: Iterator[Section] = iter(())
+        # The number and the layout of the section that `decoded` gives next. Any other is a seek.
+        next_in_order = None
         while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._is_closed or self._next_job() is not None)
-                number, engine = self._next_job(), self._engine
+            with self._condition:
+                self._condition.wait_for(
+                    lambda: self._is_closed or self._next_to_separate() is not None
+                )
+                number = self._next_to_separate()
+                engine = self._engine
+                overview = self.overview
             if self._is_closed or number is None:
                 return
-            layout, first = engine.layout, number * engine.layout.length
-            if (number, layout) != due:
-                lead = min(layout.before, first)
-                coming = layout.cut(self._blocks(first - lead), lead)
-            section, due = next(coming, None), (number + 1, layout)
-            part = _Part(first, first, np.zeros((0, 2 * self.channels), np.float32))
+            layout = engine.layout
+            start = number * layout.length
+            if (number, layout) != next_in_order:
+                context = min(layout.before, start)
+                decoded = layout.cut(self._decode_from(start - context), context)
+            section = next(decoded, None)
+            next_in_order = number + 1, layout
+            segment = _Segment(start, start, self._no_frames())
             if section:
                 audio = self._with_drums(engine, section.audio)[section.start :]
-                part = _Part(first, first + section.end - section.start, audio)
-            self._keep(number, part, engine, section is None or section.is_last)
+                segment = _Segment(start, start + section.end - section.start, audio)
+            self._store(number, segment, engine, is_last=section is None or section.is_last)
+            overview.add(number, start, segment.audio[: segment.end - start])
+            self._report_warnings()
 
-    def _keep(self, number: int, part: _Part, engine: WholeEngine, is_last: bool) -> None:
-        step = self.rate / OUTLINE_RATE
-        places = np.arange(math.ceil(part.first / step), math.ceil((part.end - 1) / step))
-        powers = (
-            np.square(part.audio[: part.end - part.first])
-            .reshape(-1, 2, self.channels)
-            .mean(axis=2)
-        )
-        edges = (places * step).astype(int) - part.first
-        levels = np.add.reduceat(powers, edges) / step if len(edges) else powers[:0]
-        with self._changed:
+    def _store(self, number: int, segment: _Segment, engine: WholeEngine, *, is_last: bool) -> None:
+        with self._condition:
             if is_last:
-                self.length = min(self.length, part.end) if self._knows_length else part.end
-                self._knows_length = True
-            elif not self._knows_length:
-                self.length = max(self.length, part.end + engine.layout.length // 2)
+                end = segment.end
+                self.length = min(self.length, end) if self._length_is_exact else end
+                self._length_is_exact = True
+            elif not self._length_is_exact:
+                self.length = max(self.length, segment.end + engine.layout.length // 2)
             if engine is self._engine:
-                self._sections[number] = part
-                self._outline[number] = math.ceil(part.first / step), levels
-            here, near = self._number_at(self._position), self._near()
-            # The one before is kept for its crossfade.
-            spare = sorted(set(self._sections) - {*near, here - 1}, key=lambda n: abs(n - here))
-            while sum(self._sections[n].audio.nbytes for n in spare) > _KEPT_BYTES:
-                del self._sections[spare.pop()]
+                self._sections[number] = segment
+            here = self._section_at(self._read_position)
+            # The section before the current one is needed for its crossfade.
+            needed = {*self._upcoming(), here - 1}
+            cached = sorted(set(self._sections) - needed, key=lambda n: abs(n - here))
+            while sum(self._sections[n].audio.nbytes for n in cached) > _CACHE_BYTES:
+                del self._sections[cached.pop()]
+
+    def _report_warnings(self) -> None:
         for warning in self._reader.warnings:
-            if warning not in self._told:
-                self._told.add(warning)
+            if warning not in self._reported_warnings:
+                self._reported_warnings.add(warning)
                 self._notify(f"warning: {warning}")

@@ -1,7 +1,7 @@
-"""Changing the speed and keeping the pitch, with FFmpeg's ``atempo``.
+"""Time stretching with FFmpeg's ``atempo``, which changes the speed and keeps the pitch.
 
-It splices the waveform, and splices all channels alike. So a song and its drums can go through
-side by side, and the faders still work on what comes out.
+It splices all channels at the same points. So a song and its drums can be stretched together, as
+one signal, and the faders still work on the result.
 """
 
 from contextlib import suppress
@@ -11,8 +11,8 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats
 
 
-class Stretch:
-    """For two or four channels. At a speed of one it changes nothing."""
+class TimeStretch:
+    """For two or four channels. At a speed of 1 the sound passes unchanged."""
 
     def __init__(self, speed: float, rate: int, channels: int) -> None:
         self._rate = rate
@@ -27,8 +27,8 @@ class Stretch:
             graph.link_nodes(source, graph.add("atempo", str(speed)), graph.add("abuffersink"))
             graph.configure()
 
-    def push(self, block: Floats, is_last: bool) -> Floats:
-        """What is ready, once (frames, channels) have been added."""
+    def process(self, block: Floats, *, is_last: bool) -> Floats:
+        """Take (frames, channels), and return the output that is ready so far."""
         if self._graph is None:
             return block
         import av

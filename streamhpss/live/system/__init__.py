@@ -1,6 +1,6 @@
-"""Sending all that the computer plays through the faders, on PulseAudio and PipeWire.
+"""Sending everything that the computer plays through the faders, on PulseAudio and PipeWire.
 
-Players are moved to a sink of our own, whose monitor is the input. The real speakers stay the
-default, so the volume keys and the choice of device work as ever. The worst that a crash can leave
-is that sink, and `keeper` removes it.
+Other programs' streams are moved to a null sink of our own, whose monitor is our input. The real
+speakers stay the default sink, so the volume keys and the choice of device work as usual. A crash
+can leave only the null sink behind, and the `watchdog` process removes it.
 """

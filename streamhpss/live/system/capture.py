@@ -1,4 +1,4 @@
-"""Taking over the computer's sound for the length of a session."""
+"""Capturing the computer's sound for the length of a session."""
 
 import os
 import socket
@@ -11,31 +11,33 @@ from multiprocessing.shared_memory import SharedMemory
 from streamhpss.errors import StreamhpssError, quoted
 from streamhpss.io.stamp import digest
 from streamhpss.live.audio import pulse
-from streamhpss.live.system import keeper, sink
+from streamhpss.live.system import sink, watchdog
 
-_TAKEN = "another streamhpss already has the computer's sound; quit that one first"
-# The keeper of a session that has just ended may still be at work.
-_PATIENCE_SECONDS = 2.0
-# WirePlumber may move a stream after its news has been dealt with.
-_CHECKING_SECONDS = 0.5
+_ALREADY_RUNNING = "another streamhpss already has the computer's sound; quit that one first"
+# The watchdog of a session that has just ended may still hold the lock.
+_LOCK_TIMEOUT_SECONDS = 2.0
+_LOCK_POLL_SECONDS = 0.05
+# WirePlumber may move a stream after we have handled its event, so we also check this often.
+_RECHECK_SECONDS = 0.5
 
 
-def hold_elsewhere(stack: ExitStack) -> None:
+def lock_without_server(stack: ExitStack) -> None:
     """On macOS and Windows, keep a second copy from starting."""
     try:
         lock = SharedMemory("streamhpss-system", create=True, size=1)
     except FileExistsError:
-        raise StreamhpssError(_TAKEN) from None
+        raise StreamhpssError(_ALREADY_RUNNING) from None
     stack.callback(lock.unlink)
 
 
-def is_on_a_sound_server() -> bool:
+def uses_sound_server() -> bool:
     return sys.platform not in ("darwin", "win32")
 
 
 def _lock(server: pulse.Server) -> socket.socket:
-    """A name that the system frees when its last holder dies, so nothing stays on disk."""
-    lock, deadline = socket.socket(socket.AF_UNIX), time.monotonic() + _PATIENCE_SECONDS
+    """Bind an abstract socket. It is freed when its last holder dies, and leaves no file behind."""
+    lock = socket.socket(socket.AF_UNIX)
+    deadline = time.monotonic() + _LOCK_TIMEOUT_SECONDS
     while True:
         try:
             lock.bind(f"\0streamhpss-{digest(os.getuid(), server.client.server_info().cookie)}")
@@ -43,35 +45,42 @@ def _lock(server: pulse.Server) -> socket.socket:
         except OSError:
             if time.monotonic() > deadline or sink.has_own_streams(server):
                 lock.close()
-                raise StreamhpssError(_TAKEN) from None
-            time.sleep(0.05)
+                raise StreamhpssError(_ALREADY_RUNNING) from None
+            time.sleep(_LOCK_POLL_SECONDS)
 
 
 class Capture:
-    """Call `follow` often, once the sound runs. ``output`` is part of a sink's name; without it,
-    the sound goes wherever the default does. ``stack`` undoes it all."""
+    """Reroutes the computer's sound until ``stack`` closes. Call `poll` often once the sound runs.
+
+    ``output`` is part of a sink's name. Without it, the sound follows the default sink.
+    """
 
     def __init__(self, stack: ExitStack, output: str | None, notify: Callable[[str], None]) -> None:
-        self._server, self._notify = stack.enter_context(pulse.connected()), notify
+        self._server = stack.enter_context(pulse.connected())
+        self._notify = notify
         lock = stack.enter_context(_lock(self._server))
-        # A machine that lost its keeper too may have left a sink behind.
+        # If an earlier session and its watchdog were both killed, their sink is still there.
         sink.remove(self._server)
         self._is_pinned = output not in (None, *pulse.ALSA_NAMES)
         self._speakers: pulse.Endpoint | None = (
-            self._named(str(output)) if self._is_pinned else self._server.sink()
+            self._find_sink(str(output)) if self._is_pinned else self._server.sink()
         )
-        self._chosen = self._speakers.name
-        stack.enter_context(keeper.start(lock))
-        stack.callback(keeper.restore)
+        self._preferred_sink = self._speakers.name
+        stack.enter_context(watchdog.start(lock))
+        stack.callback(watchdog.restore)
         sink.create(self._server, self._speakers.rate)
         if self._server.client.server_info().default_sink_name == sink.NAME:
-            self._server.client.sink_default_set(self._chosen)
+            self._server.client.sink_default_set(self._preferred_sink)
         self._next_check = 0.0
-        self._news = pulse.News(self._server, "server", "sink", "sink_input", "source_output")
-        properties = " ".join(f"{name}={value}" for name, value in sink.OWN_STREAMS.items())
-        self.variables = {
+        self._events = pulse.EventListener(
+            self._server, "server", "sink", "sink_input", "source_output"
+        )
+        properties = " ".join(
+            f"{name}={value}" for name, value in sink.OWN_STREAM_PROPERTIES.items()
+        )
+        self.environment = {
             "PULSE_SOURCE": f"{sink.NAME}.monitor",
-            "PULSE_SINK": self._chosen,
+            "PULSE_SINK": self._preferred_sink,
             "PULSE_PROP": properties,
         }
 
@@ -83,11 +92,11 @@ class Capture:
             else "the computer's sound, with no speakers"
         )
 
-    def follow(self) -> None:
-        """Put right whatever has changed on the server."""
-        with pulse.failures_worded():
-            if self._news.wait() or time.monotonic() >= self._next_check:
-                self._next_check = time.monotonic() + _CHECKING_SECONDS
+    def poll(self) -> None:
+        """Correct the routing after any change on the server."""
+        with pulse.translating_errors():
+            if self._events.wait() or time.monotonic() >= self._next_check:
+                self._next_check = time.monotonic() + _RECHECK_SECONDS
                 self._reroute()
 
     def _reroute(self) -> None:
@@ -98,25 +107,28 @@ class Capture:
                 "another program removed the sink that the computer's sound went through"
             )
         default = server.client.server_info().default_sink_name
-        wanted = self._chosen if self._is_pinned and self._chosen in sinks else default
+        wanted = (
+            self._preferred_sink if self._is_pinned and self._preferred_sink in sinks else default
+        )
         speakers = (
             sinks.get(wanted)
-            or sinks.get(self._chosen)
+            or sinks.get(self._preferred_sink)
             or max(sinks.values(), key=lambda s: s.is_hardware, default=None)
         )
         if speakers and default == sink.NAME:
             server.client.sink_default_set(speakers.name)
         if speakers and speakers.name != (self._speakers and self._speakers.name):
             self._notify(f"the sound now goes to '{speakers.name}'")
-            self.variables["PULSE_SINK"] = speakers.name
-            self._chosen = self._chosen if self._is_pinned else speakers.name
+            self.environment["PULSE_SINK"] = speakers.name
+            self._preferred_sink = self._preferred_sink if self._is_pinned else speakers.name
         self._speakers = speakers
-        sink.gather(server, speakers, ours, sinks.get(default))
+        sink.route_streams(server, speakers, ours, sinks.get(default))
 
-    def _named(self, output: str) -> pulse.Endpoint:
-        sinks, text = self._server.sinks(), output.strip().casefold()
+    def _find_sink(self, output: str) -> pulse.Endpoint:
+        sinks = self._server.sinks()
+        text = output.strip().casefold()
         found = [s for s in sinks if s.name.casefold() == text] or [
-            s for s in sinks if text in f"{s.name} {s.words}".casefold()
+            s for s in sinks if text in f"{s.name} {s.description}".casefold()
         ]
         if len(found) != 1:
             choices = ", ".join(repr(s.name) for s in found or sinks)

@@ -1,7 +1,7 @@
-"""Undoing a feedback loop that a sound server makes by moving our streams.
+"""Undoing a feedback loop that a sound server creates by moving our streams.
 
-PulseAudio moves streams along with the default device, and any server gives an input whose device
-is unplugged to another, which may be the monitor of our own output.
+PulseAudio moves streams when the default device changes. And when an input device is unplugged, any
+server moves its streams to another source, which may be the monitor of our own output.
 """
 
 import os
@@ -11,22 +11,22 @@ from streamhpss.errors import StreamhpssError
 from streamhpss.live.audio import pulse
 
 
-class LoopGuard:
-    """Make it once this process's input and output are open, and then call `watch` often."""
+class FeedbackGuard:
+    """Make it once this process's input and output are open, and then call `poll` often."""
 
     def __init__(self, server: pulse.Server) -> None:
         self._server = server
         self._source = server.source(os.environ.get("PULSE_SOURCE"))
         self._sink = server.sink(os.environ.get("PULSE_SINK"))
-        self._news = pulse.News(server, "sink_input", "source_output")
+        self._events = pulse.EventListener(server, "sink_input", "source_output")
 
-    def watch(self) -> None:
-        """Wait a moment for news. Put a loop right, or else raise."""
+    def poll(self) -> None:
+        """Wait briefly for a change. If there is a loop, move both streams back, or else raise."""
         import pulsectl
 
         client = self._server.client
-        with pulse.failures_worded():
-            if not (self._news.wait() and (loop := self._loop())):
+        with pulse.translating_errors():
+            if not (self._events.wait() and (loop := self._find_loop())):
                 return
             source, output = loop
             try:
@@ -38,8 +38,8 @@ class LoopGuard:
                     "now feed back; bring it back and start again"
                 ) from None
 
-    def _loop(self) -> tuple[Any, Any] | None:
-        """Our input and our output, if the one hears the other."""
+    def _find_loop(self) -> tuple[Any, Any] | None:
+        """Our input stream and our output stream, if the input is the output's monitor."""
         client = self._server.client
         monitors = {sink.index: sink.monitor_source for sink in client.sink_list()}
         for source in filter(_is_ours, client.source_output_list()):
