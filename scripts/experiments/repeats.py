@@ -12,9 +12,9 @@ import soxr
 
 from experiments import table
 from streamhpss import separate
-from streamhpss.engine.repeats import weighing, whole
+from streamhpss.engine.repeats import whole
 from streamhpss.engine.repeats.candidates import ESTIMATORS
-from streamhpss.methods.learned.designs import OUTPUTS
+from streamhpss.methods import weighers
 from streamhpss.training.library import Library
 from streamhpss.training.mixing import mix
 from streamhpss.training.studio.sound import RATE
@@ -40,7 +40,7 @@ def _fitted(problems: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
 def _corrected(stage: whole.Backfitting, deltas: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Apply these weights to the stage's drums, and return the change that they made."""
     before = stage.drums
-    outputs = np.pad(weights, (0, OUTPUTS - _FITTED_DELTAS)).astype(np.float32)
+    outputs = np.pad(weights, (0, weighers.WEIGHTS_PER_BIN - _FITTED_DELTAS)).astype(np.float32)
     stage.correct(np.tile(outputs, (len(deltas), whole.BINS, 1)), deltas)
     return stage.drums - before
 
@@ -71,7 +71,7 @@ def _stream_problem(drums: np.ndarray, mixture: np.ndarray) -> tuple[np.ndarray,
     drums, mixture = (soxr.resample(x[:, 0], RATE, _STREAM_RATE) for x in (drums, mixture))
 
     def found(weights: np.ndarray) -> np.ndarray:
-        with mock.patch.object(weighing, "_STREAM", tuple(weights)):
+        with mock.patch.object(weighers, "_STREAM", tuple(weights)):
             return separate(mixture, _STREAM_RATE, method="hybrid", streaming=True).percussive
 
     plain = found(np.zeros(_FITTED_DELTAS))

@@ -6,12 +6,14 @@ The registry of their names is ``parameters.METHODS``.
 import warnings
 from collections.abc import Iterable
 from importlib import import_module
+from types import ModuleType
 
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.memory import limiting_state
 from streamhpss.errors import StreamhpssError
 from streamhpss.methods.base import StreamMethod, WholeMethod, workload
 from streamhpss.methods.settings import Settings
+from streamhpss.methods.weighers import StreamWeigher, WholeWeigher
 from streamhpss.parameters import PARAMETERS, STREAMING_METHODS, find_parameter
 
 _WHOLE_SIGNAL_SWITCHES = ("blind", "phase_refinement")
@@ -64,15 +66,29 @@ def warn_of_ignored(settings: Settings, names: Iterable[str], streaming: bool) -
         warnings.warn(line, stacklevel=3)
 
 
+def _module_of(settings: Settings) -> ModuleType:
+    return import_module(f"{__name__}.{settings['method']}")
+
+
 def stream_method(grid: Grid, channels: int, settings: Settings) -> StreamMethod:
     check_settings(settings, streaming=True)
-    module = import_module(f"{__name__}.{settings['method']}")
+    module = _module_of(settings)
     with limiting_state(workload(settings, grid.rate, channels)):
         return module.Stream(grid, channels, settings)
 
 
 def whole_method(rate: int, channels: int, settings: Settings) -> WholeMethod:
     check_settings(settings, streaming=False)
-    module = import_module(f"{__name__}.{settings['method']}")
+    module = _module_of(settings)
     with limiting_state(workload(settings, rate, channels)):
         return module.Whole(rate, channels, settings)
+
+
+def stream_weigher(grid: Grid, settings: Settings) -> StreamWeigher:
+    """The method's own weigher for the repeats stage, or else the one with fixed weights."""
+    return getattr(_module_of(settings), "StreamWeigher", StreamWeigher)(grid, settings)
+
+
+def whole_weigher(settings: Settings) -> WholeWeigher:
+    """The method's own weigher for the repeats stage, or else the one with fixed weights."""
+    return getattr(_module_of(settings), "WholeWeigher", WholeWeigher)(settings)

@@ -7,8 +7,8 @@ The stage has three steps:
   most similar waveform.
 - `candidates` makes new estimates of the frame from those neighbours, and from each a delta: the
   change to the drums that it suggests.
-- The method's weigher gives each delta a weight in each bin. Their weighted sum is added to the
-  drums.
+- The method's weigher (see `methods.weighers`) gives each delta a weight in each bin. Their
+  weighted sum is added to the drums.
 
 The stage works below 700 Hz, where most of the drums' energy is. `stream` and `whole` run it.
 """

@@ -25,7 +25,7 @@ from streamhpss.dsp.simd import (
 )
 from streamhpss.dsp.state import State, aligned, zeros
 from streamhpss.engine.repeats.search import Neighbours
-from streamhpss.methods.learned.designs import OUTPUTS
+from streamhpss.methods.weighers import WEIGHTS_PER_BIN
 
 DRUMS, REST = range(2)
 # The four estimates of a source:
@@ -283,13 +283,13 @@ def _log_ratio(ratio: Vector) -> Vector:
 def correction(weights: Floats, deltas: Floats, strength: float, out: Spectra) -> None:
     """Fill (bins,) ``out`` with ``strength`` times the weighted sum of a frame's deltas.
 
-    ``weights`` is flat (bins, OUTPUTS), and ``deltas`` is (DELTAS, 2, bins).
+    ``weights`` is flat (bins, WEIGHTS_PER_BIN), and ``deltas`` is (DELTAS, 2, bins).
     """
     for k in range(deltas.shape[2]):
         re = im = np.float32(0)
         for delta in range(DELTAS):
-            re += weights[k * OUTPUTS + delta] * deltas[delta, 0, k]
-            im += weights[k * OUTPUTS + delta] * deltas[delta, 1, k]
+            re += weights[k * WEIGHTS_PER_BIN + delta] * deltas[delta, 0, k]
+            im += weights[k * WEIGHTS_PER_BIN + delta] * deltas[delta, 1, k]
         out[k] = complex(re * strength, im * strength)
 
 

@@ -28,10 +28,10 @@ from streamhpss.engine.repeats.candidates import (
     correction_strength,
 )
 from streamhpss.engine.repeats.search import COARSE, LAG_BATCH, LOW_PASS_DELAY, Neighbours, Peaks
-from streamhpss.engine.repeats.weighing import removes_dc, stream_weigher
+from streamhpss.methods import stream_weigher
 from streamhpss.methods.base import Frame
-from streamhpss.methods.learned.designs import OUTPUTS
 from streamhpss.methods.settings import Settings
+from streamhpss.methods.weighers import WEIGHTS_PER_BIN
 
 # The stage's FFT size, the bins that it corrects, and how far back it searches.
 FRAME = 128
@@ -279,12 +279,12 @@ class StreamRepeats(State):
     """Refines the drums that a method has left in the frame."""
 
     def __init__(self, grid: Grid, channels: int, settings: Settings) -> None:
-        self.projection = Projection(grid, channels, removes_dc(settings, "stream_repeats"))
+        self.weigher = stream_weigher(grid, settings)
+        self.projection = Projection(grid, channels, self.weigher.needs_dc_removal)
         self.past = PastRepeats(grid)
         self.silence = SilenceDetector(grid)
-        self.weigher = stream_weigher(grid, settings, BINS)
         self.features = zeros(BINS * FEATURES)
-        self.weights = zeros(BINS * OUTPUTS)
+        self.weights = zeros(BINS * WEIGHTS_PER_BIN)
         self.deltas = zeros(DELTAS, 2, BINS)
         self.change = zeros(BINS, dtype=np.complex64)
 

@@ -19,7 +19,7 @@ from streamhpss.engine.repeats.candidates import (
     correction_strength,
 )
 from streamhpss.engine.repeats.search import COARSE, LAG_BATCH, Neighbours, Peaks
-from streamhpss.engine.repeats.weighing import removes_dc, whole_weigher
+from streamhpss.methods import whole_weigher
 from streamhpss.methods.settings import Settings
 
 # The stage's own STFT, at a sixteenth of 44.1 kHz. It corrects the lowest `BINS` bins.
@@ -135,8 +135,10 @@ class _Round(State):
 
 @kernel
 def _corrections(weights: Floats, deltas: Floats, out: Spectra) -> None:
+    # `WholeRepeats` applies the real strength once, after the last round.
+    strength = 1.0
     for frame in range(len(deltas)):
-        correction(weights[frame], deltas[frame], 1.0, out[frame, 0])
+        correction(weights[frame], deltas[frame], strength, out[frame, 0])
 
 
 class Backfitting:
@@ -238,8 +240,7 @@ class WholeRepeats:
     def __init__(self, rate: int, settings: Settings) -> None:
         self._rate = rate
         self._rounds = settings["repeats"]
-        self._weigh = whole_weigher(settings)
-        self._removes_dc = removes_dc(settings, "first_repeats")
+        self._weigher = whole_weigher(settings)
         self._strength = correction_strength(settings["power"], settings["margin"])
 
     def refine(self, mix: Floats, drums: Floats) -> None:
@@ -253,12 +254,12 @@ class WholeRepeats:
                 self._refine_passage(mix[passage], drums[passage])
 
     def _refine_passage(self, mix: Floats, drums: Floats) -> None:
-        axis, sources = downmix_and_resample(mix, drums, self._rate, self._removes_dc)
+        axis, sources = downmix_and_resample(mix, drums, self._rate, self._weigher.needs_dc_removal)
         stage = Backfitting(sources)
         stage.search()
         for round_number in range(self._rounds):
             features, deltas = stage.candidates()
-            stage.correct(self._weigh(features, round_number), deltas)
+            stage.correct(self._weigher.weigh(features, round_number), deltas)
             del features, deltas
         change = (stage.drums - sources[0]) * self._strength
         change = soxr.resample(change, RATE, self._rate, "LQ")[: len(mix)]

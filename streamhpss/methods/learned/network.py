@@ -170,6 +170,7 @@ class Network(State):
         )
         self.encode_biases = weights.encode_biases(mode)
         self.genre = design.genre_index(genre)
+        self.needs_dc_removal = design.normalises_input
         # For a multirate network: the residual that the early blocks added when they last ran, and
         # the frames since then.
         self.stride = design.stride(mode)
