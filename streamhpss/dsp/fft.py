@@ -108,18 +108,14 @@ class ColumnFft(State):
                 for start in range(0, span, LANES):
                     at = row * span + min(start, span - LANES)
                     out_at = at + 2 * row * span
-                    a, b, c = (
-                        load(re, at),
-                        load(re, at + input_stride),
-                        load(re, at + 2 * input_stride),
-                    )
+                    a = load(re, at)
+                    b = load(re, at + input_stride)
+                    c = load(re, at + 2 * input_stride)
                     store(out_re, out_at, a + b + c)
                     low_re, high_re = a - (b + c) * 0.5, (b - c) * _SIN_120
-                    a, b, c = (
-                        load(im, at),
-                        load(im, at + input_stride),
-                        load(im, at + 2 * input_stride),
-                    )
+                    a = load(im, at)
+                    b = load(im, at + input_stride)
+                    c = load(im, at + 2 * input_stride)
                     store(out_im, out_at, a + b + c)
                     low_im, high_im = a - (b + c) * 0.5, (b - c) * _SIN_120
                     a, b = low_re + high_im, low_im - high_re

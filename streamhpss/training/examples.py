@@ -161,11 +161,12 @@ class Examples:
     def _signals(self, rng: Rng, grid: Grid, length: int) -> tuple[Signals, str | None]:
         """A mix or a synthetic signal with its augmentations, and its genre if it has one."""
         is_music = rng.random() >= _IS_SYNTHETIC
-        (drums, rest, genre), highest = (
-            self._music(rng, grid, length)
-            if is_music
-            else (Mix(*synthetic_signals(rng, length), pick(rng, GENRES)), band_limit(rng))
-        )
+        if is_music:
+            (drums, rest, genre), highest = self._music(rng, grid, length)
+        else:
+            drums, rest = synthetic_signals(rng, length)
+            genre = pick(rng, GENRES)
+            highest = band_limit(rng)
         mixture = drums + rest
         signals = Signals(drums, mixture, is_music)
         if is_music and rng.random() < _CHANGES_VOLUME:

@@ -44,11 +44,8 @@ def onset_aligned(rng: Rng, drums: Sound, rest: Sound, silence: int) -> tuple[So
     shorter than the inputs.
     """
     onset_source = pick(rng, (drums, drums, drums, rest))[0, : 2 * RATE]
-    start = pick(
-        rng,
-        [at for at in instruments.find_onsets(onset_source) if 0 < at < RATE - _ONSET_SAMPLES]
-        or [0],
-    )
+    onsets = instruments.find_onsets(onset_source)
+    start = pick(rng, [at for at in onsets if 0 < at < RATE - _ONSET_SAMPLES] or [0])
     if rng.random() < _IS_TRIMMED:
         attack = np.abs(onset_source[start:][:_ONSET_SAMPLES])
         start += int(np.argmax(attack >= rng.uniform(0.02, 0.3) * attack.max()))

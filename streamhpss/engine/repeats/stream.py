@@ -183,11 +183,8 @@ class PastRepeats(State):
             for position in range(hop // COARSE):
                 energy = splat(0)
                 for n in range(0, match_length, LANES):
-                    energy += (
-                        load(coarse, position + n)
-                        * load(coarse, position + n)
-                        * load(self.coarse_taper, n)
-                    )
+                    samples = load(coarse, position + n)
+                    energy += samples * samples * load(self.coarse_taper, n)
                 self.new_energies[source, position] = total(energy)
         self.energies.append(self.new_energies)
 
@@ -255,9 +252,9 @@ class Projection(State):
                 covariance[row, column] = (
                     covariance[row, column] * self.decay + product / power + 1e-100
                 )
-            strongest = (
-                row if covariance[row, row] > 1.01 * covariance[strongest, strongest] else strongest
-            )
+            # The margin stops rounding from deciding between equal channels.
+            if covariance[row, row] > 1.01 * covariance[strongest, strongest]:
+                strongest = row
         # This nudge starts the axis from zero, and frees it if the drums become orthogonal to it.
         axis[strongest] += 1e-3 if axis[strongest] >= 0 else -1e-3
         length = 0.0

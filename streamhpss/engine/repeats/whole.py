@@ -67,10 +67,8 @@ class _Search(State):
         end = len(positions) * _BLOCK
         for block in range(len(positions) + taper_steps - 1):
             here = block * _BLOCK
-            first, last = (
-                max(here - max_lag, 0),
-                min(here + max_lag + LAG_BATCH, end + taper_steps * _BLOCK + LAG_BATCH),
-            )
+            first = max(here - max_lag, 0)
+            last = min(here + max_lag + LAG_BATCH, end + taper_steps * _BLOCK + LAG_BATCH)
             lags = (last - first) // LAG_BATCH * LAG_BATCH + LAG_BATCH
             row = products[block % taper_steps, zero_lag + first - here :][:lags]
             search.correlate(signal[here : here + _BLOCK], signal[first:], row)
@@ -87,9 +85,8 @@ class _Search(State):
                 for taper_step in range(taper_steps):
                     at = (pair + taper_step) % taper_steps * products.shape[1] + lag
                     product += load_broadcast(_STEPPED_TAPER, taper_step) * load(products, at)
-                store(
-                    similarity, position, product / (load(energies, first + position) + own_energy)
-                )
+                total_energy = load(energies, first + position) + own_energy
+                store(similarity, position, product / total_energy)
             own_position = here - first
             min_lag = _MIN_LAG // COARSE
             similarity[max(own_position - min_lag, 0) : own_position + min_lag] = -1
@@ -123,11 +120,11 @@ class _Round(State):
                     samples = load(signal, frame * HOP + n)
                     store(self.pattern, n, samples * load(_TAPER, n))
                     energy += samples * samples * load(_TAPER, n)
+                # The search was for the middle of a pair of frames, half a hop from each.
+                shift = frame % 2 * HOP - HOP // 2
                 for lane in range(LANES - 1):
                     position = positions[source, frame // 2, lane]
-                    self.positions[lane] = (
-                        position + frame % 2 * HOP - HOP // 2 if position >= 0 else -1
-                    )
+                    self.positions[lane] = position + shift if position >= 0 else -1
                 self.neighbours.align(self.pattern, _TAPER, total(energy), signal, self.positions)
                 self.candidates.gather(source, self.neighbours, signals, _MARGIN)
             self.candidates.extract(features[frame], deltas[frame])
@@ -150,6 +147,7 @@ class Backfitting:
 
     def __init__(self, sources: Floats) -> None:
         self._length = sources.shape[1]
+        # Enough frames to cover the signal, rounded up to a multiple of any network's step.
         self._frames = -(-(sources.shape[1] + FRAME) // (4 * HOP)) * 4
         self._level = max(float(np.sqrt(np.mean(np.square(sources, dtype=float)))), 1e-30)
         # Padded, so that no kernel reads past either end. `_sources` views the unpadded part.
@@ -250,6 +248,7 @@ class WholeRepeats:
         mix = for_kernels(mix, np.float32)
         _find_silence(mix, is_silent := np.empty(len(mix), bool))
         for passage in split_at_gaps(is_silent, round(SONG_GAP_SECONDS * self._rate)):
+            # A shorter passage is too short to hold neighbours.
             if passage.stop - passage.start > 2 * _MIN_LAG * self._rate / RATE:
                 self._refine_passage(mix[passage], drums[passage])
 

@@ -119,10 +119,8 @@ def accumulate_covariance(source: Floats, decay: float, sums: Floats) -> None:
                     a, b = _get(source, frame, column, k)
                     c, d = _get(sums, row, column, k)
                     # The offset keeps the entries of a silent channel from going denormal.
-                    c, d = (
-                        c * bin_decay + re * a + im * b + 1e-20,
-                        d * bin_decay + im * a - re * b + 1e-20,
-                    )
+                    c = c * bin_decay + re * a + im * b + 1e-20
+                    d = d * bin_decay + im * a - re * b + 1e-20
                     _put(sums, row, column, k, c, d)
 
 

@@ -268,16 +268,10 @@ class Features(State):
                 ratio = log_ratio(load(layer, band) * to_mean, 1.0 / magnitude)
                 store(out, row * BANDS + band, ratio)
             inverse = 2.0 / (load(means, _INST_FREQ_NORM * BANDS + band) + FLOOR**2)
-            store(
-                out,
-                INST_FREQ_RE * BANDS + band,
-                load(means, _INST_FREQ_RE * BANDS + band) * inverse,
-            )
-            store(
-                out,
-                INST_FREQ_IM * BANDS + band,
-                load(means, _INST_FREQ_IM * BANDS + band) * inverse,
-            )
+            re = load(means, _INST_FREQ_RE * BANDS + band)
+            store(out, INST_FREQ_RE * BANDS + band, re * inverse)
+            im = load(means, _INST_FREQ_IM * BANDS + band)
+            store(out, INST_FREQ_IM * BANDS + band, im * inverse)
             level = log(magnitude)
             trend = load(self.trend, band)
             trend += smoothing * (level - trend)

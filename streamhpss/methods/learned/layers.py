@@ -100,11 +100,10 @@ class Dense(State):
             for row in range(0, count - 3, 4):
                 source = row * input_stride + group * inputs
                 target = row * output_stride + group * outputs
-                s0, s1 = target % len(addend), (target + output_stride) % len(addend)
-                s2, s3 = (
-                    (target + 2 * output_stride) % len(addend),
-                    (target + 3 * output_stride) % len(addend),
-                )
+                addend_a = target % len(addend)
+                addend_b = (target + output_stride) % len(addend)
+                addend_c = (target + 2 * output_stride) % len(addend)
+                addend_d = (target + 3 * output_stride) % len(addend)
                 for column in range(0, outputs, LANES):
                     a = b = c = d = splat(0)
                     panel = (group * outputs + column) * inputs
@@ -120,22 +119,14 @@ class Dense(State):
                         d = d + load_broadcast(x, at) * v + load_broadcast(x, at + 1) * w
                     scale = load(scales, group * outputs + column)
                     at = target + column
-                    store(out, at, maximum(a * scale + load(addend, s0 + column), lowest))
-                    store(
-                        out,
-                        at + output_stride,
-                        maximum(b * scale + load(addend, s1 + column), lowest),
-                    )
-                    store(
-                        out,
-                        at + 2 * output_stride,
-                        maximum(c * scale + load(addend, s2 + column), lowest),
-                    )
-                    store(
-                        out,
-                        at + 3 * output_stride,
-                        maximum(d * scale + load(addend, s3 + column), lowest),
-                    )
+                    a = a * scale + load(addend, addend_a + column)
+                    store(out, at, maximum(a, lowest))
+                    b = b * scale + load(addend, addend_b + column)
+                    store(out, at + output_stride, maximum(b, lowest))
+                    c = c * scale + load(addend, addend_c + column)
+                    store(out, at + 2 * output_stride, maximum(c, lowest))
+                    d = d * scale + load(addend, addend_d + column)
+                    store(out, at + 3 * output_stride, maximum(d, lowest))
             for row in range(count - count % 4, count):
                 source = row * input_stride + group * inputs
                 target = row * output_stride + group * outputs

@@ -14,9 +14,8 @@ FLOOR = 3e-4
 # The rows that `PhaseFeatures.update` fills. The group delay and the instantaneous frequency are
 # complex numbers whose angle holds the value, each with a norm to divide it by.
 PREVIOUS, PREDICTION_ERROR, MAGNITUDE = range(3)
-GROUP_DELAY_RE, GROUP_DELAY_IM, GROUP_DELAY_NORM, INST_FREQ_RE, INST_FREQ_IM, INST_FREQ_NORM = (
-    range(3, 9)
-)
+GROUP_DELAY_RE, GROUP_DELAY_IM, GROUP_DELAY_NORM = range(3, 6)
+INST_FREQ_RE, INST_FREQ_IM, INST_FREQ_NORM = range(6, 9)
 
 # Brings log ratios to about unit size.
 RATIO_SCALE = 0.7
@@ -137,9 +136,9 @@ class PhaseFeatures(State):
             for k in range(min(len(source), bins)):
                 real[k], imaginary[k] = source[k].real * gain, source[k].imag * gain
         for k in range(0, bins, LANES):
-            power = previous_power = neighbour_power = delay_re = delay_im = advance_re = (
-                advance_im
-            ) = splat(0)
+            power = previous_power = neighbour_power = splat(0)
+            delay_re = delay_im = splat(0)
+            advance_re = advance_im = splat(0)
             for channel in range(channels):
                 at_re = 2 * channel * plane + LANES + k
                 at_im = at_re + plane
@@ -158,9 +157,9 @@ class PhaseFeatures(State):
                 delay_im += im * (high_re - low_re) - re * (high_im - low_im)
                 advance_re += re * old_re + im * old_im
                 advance_im += im * old_re - re * old_im
-            expected = advance_re * load(last_advance, k) + advance_im * load(
-                last_advance, bins + k
-            )
+            # The squared distance from the prediction, expanded as |a|² + |b|² - 2 a·b.
+            last_re, last_im = load(last_advance, k), load(last_advance, bins + k)
+            expected = advance_re * last_re + advance_im * last_im
             error = maximum(power + previous_power - 2.0 * expected, 1e-3 * power)
             length = sqrt(advance_re * advance_re + advance_im * advance_im) + FLOOR**2
             store(last_advance, k, advance_re / length)

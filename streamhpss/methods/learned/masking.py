@@ -123,16 +123,14 @@ class Masking(State):
                 k = min(start, BINS - LANES)
                 logit = load_broadcast(outputs, band * OUTPUTS + LOGIT)
                 for feature in range(WEIGHTED_FEATURES):
-                    logit += load_broadcast(outputs, weights + feature) * load(
-                        now, feature * BINS + k
-                    )
+                    weight = load_broadcast(outputs, weights + feature)
+                    logit += weight * load(now, feature * BINS + k)
                 if self.looks_ahead:
                     median = lookahead_ratio(now, later, TIME_MEDIAN, k)
                     prediction_error = lookahead_ratio(now, soon, PREDICTION_ERROR, k)
-                    logit += load_broadcast(outputs, weights + WEIGHTED_FEATURES) * median
-                    logit += (
-                        load_broadcast(outputs, weights + WEIGHTED_FEATURES + 1) * prediction_error
-                    )
+                    at = weights + WEIGHTED_FEATURES
+                    logit += load_broadcast(outputs, at) * median
+                    logit += load_broadcast(outputs, at + 1) * prediction_error
                 store(logits, k, logit)
                 store(side_logits, k, load_broadcast(outputs, band * OUTPUTS + SIDE_LOGIT))
         top = splat(0)
@@ -178,6 +176,8 @@ class Masking(State):
             own = spectrum[channel]
             drums = stems[0, channel]
             if channels == 2:
+                # `side_mask` is half of what the side's mask adds to the mid's. In left and right,
+                # that is added to a channel's own gain, and taken from the other channel.
                 other = spectrum[1 - channel]
                 for k in range(bins):
                     x, y = own[k], other[k]

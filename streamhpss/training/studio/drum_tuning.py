@@ -57,11 +57,8 @@ def _additions(rng: Rng, role: str) -> Sound:
         hertz = rng.uniform(*_HEADS[role][0]) * np.array([1, rng.uniform(1.1, 3)])
         amplitudes = log_uniform(rng, 0.05, 0.5) * np.array([1, rng.random()])
         decay_time = np.full(2, log_uniform(rng, 0.05, 0.35))
-        sounds.append(
-            effects.fade_out(
-                modes(hertz, amplitudes, 0 * hertz, decay_time, 2 * RATE), hold=1.5, release=0.5
-            )
-        )
+        ringing = modes(hertz, amplitudes, 0 * hertz, decay_time, length=2 * RATE)
+        sounds.append(effects.fade_out(ringing, hold=1.5, release=0.5))
     if role in ("kick", "tom") and rng.random() < 0.2:
         # The snare's wires buzz.
         time = times(0.5)

@@ -206,10 +206,8 @@ def gain_curve(
     gains = np.empty(len(sound), np.float32)
     envelope = threshold
     gain = 1.0
-    attack_step, release_step = (
-        1 - np.exp(-step / (attack * RATE)),
-        1 - np.exp(-step / (release * RATE)),
-    )
+    attack_step = 1 - np.exp(-step / (attack * RATE))
+    release_step = 1 - np.exp(-step / (release * RATE))
     for start in range(0, len(sound), step):
         end = min(start + step, len(sound))
         peak = np.float32(0)

@@ -63,9 +63,8 @@ def pluck(rng: Rng, notes: list[Note], seconds: float, darkest: float, brightest
             feedback=np.exp(-1 / (hertz * sustain)),
         )
         tone[:200] += click[at : at + 200]
-        add_at(
-            track, effects.fade_out(tone, hold=note.length, release=0.04), note.start, note.velocity
-        )
+        tone = effects.fade_out(tone, hold=note.length, release=0.04)
+        add_at(track, tone, note.start, note.velocity)
     return track
 
 
@@ -78,6 +77,7 @@ def _voice(hertz: Sound, cutoff: Sound, square: bool, detune: float, damping: fl
         first = (first + hertz[n] / RATE) % 1
         second = (second + detune * hertz[n] / RATE) % 1
         wave = (first > 0.5) - 0.5 + second - 0.5 if square else first + second - 1
+        # 2π times the cut-off, limited to keep the filter stable.
         step = min(6.28 * cutoff[n] / RATE, 0.9)
         low += step * band
         band += step * (wave - low - damping * band)
@@ -105,9 +105,9 @@ def synthesise(rng: Rng, notes: list[Note], seconds: float, short: bool = False)
     damping = rng.uniform(0.4, 1.1)
     for note in notes:
         time = times(min(note.length, 6) + release)
-        hertz = hertz_of(note.pitch) * (
-            1 + vibrato * np.sin(34 * time) + glide * np.exp(-time / 0.07)
-        )
+        # The vibrato is at 34 radians a second, or 5.4 Hz.
+        bend = 1 + vibrato * np.sin(34 * time) + glide * np.exp(-time / 0.07)
+        hertz = hertz_of(note.pitch) * bend
         hertz = np.minimum(hertz * (1 + dive_depth * np.exp(-time / dive_time)), 6000)
         cutoff = hertz * (cutoff_ratio + cutoff_sweep * np.exp(-time / sweep_time))
         tone = _voice(hertz, cutoff, is_square, detune, damping)
@@ -131,12 +131,8 @@ def fm_synth(rng: Rng, notes: list[Note], seconds: float) -> Sound:
             modulator = index * np.exp(-time / index_time) * np.sin(np.float32(ratio) * phase)
             tones[note.pitch] = np.sin(phase + modulator) * decay(time, decay_time)
         hold = min(note.length, 0.9)
-        add_at(
-            track,
-            effects.fade_out(tones[note.pitch], hold=hold, release=0.05),
-            note.start,
-            note.velocity,
-        )
+        played = effects.fade_out(tones[note.pitch], hold=hold, release=0.05)
+        add_at(track, played, note.start, note.velocity)
     return track
 
 
@@ -158,16 +154,11 @@ def pitch_dive_stabs(rng: Rng, notes: list[Note], seconds: float) -> Sound:
             steady = 2 * np.pi * hertz_of(note.pitch) * time
             tone = rng.uniform(0.3, 1) * np.sin(phase + index * np.sin(2 * phase))
             tone += sum(0.6 * np.sin(ratio * steady + np.sin(steady)) for ratio in overtones)
-            tones[note.pitch] = (np.tanh(drive * tone) * np.exp(-time / decay_time)).astype(
-                np.float32
-            )
+            envelope = np.exp(-time / decay_time)
+            tones[note.pitch] = (np.tanh(drive * tone) * envelope).astype(np.float32)
         hold = min(max(note.length, 0.09), 0.4)
-        add_at(
-            track,
-            effects.fade_out(tones[note.pitch], hold=hold, release=0.03),
-            note.start,
-            note.velocity,
-        )
+        played = effects.fade_out(tones[note.pitch], hold=hold, release=0.03)
+        add_at(track, played, note.start, note.velocity)
     return track
 
 
@@ -179,12 +170,8 @@ def swells(rng: Rng, seconds: float) -> Sound:
         length = int(log_uniform(rng, 0.25, 1.5) * RATE)
         noise = effects.cut(effects.cut(rng.standard_normal(length), low, "high"), 2.5 * low, "low")
         shape = np.sin(np.pi * np.linspace(0, 1, length) ** rng.uniform(0.5, 2)) ** 2
-        add_at(
-            track,
-            effects.equalise(rng, noise, depth_db=12) * shape / noise.std(),
-            start,
-            rng.random(),
-        )
+        swell = effects.equalise(rng, noise, depth_db=12) * shape / noise.std()
+        add_at(track, swell, start, gain=rng.random())
     return track
 
 
@@ -233,12 +220,8 @@ def mallets(rng: Rng, notes: list[Note], seconds: float) -> Sound:
         )
         knock = effects.cut(white_noise(rng, len(knock_time)), 2000, "low", order=1)
         tone[: len(knock)] += knock_level * knock * decay(knock_time, 0.004)
-        add_at(
-            track,
-            effects.fade_out(tone, hold=min(4 * decay_time, 1.7), release=0.3),
-            note.start,
-            note.velocity,
-        )
+        tone = effects.fade_out(tone, hold=min(4 * decay_time, 1.7), release=0.3)
+        add_at(track, tone, note.start, note.velocity)
     return track
 
 
@@ -320,9 +303,8 @@ def sub_bass(rng: Rng, notes: list[Note], seconds: float, is_plucked: bool = Fal
     for note in notes:
         hold = min(note.length, 4)
         time = times(hold + release)
-        hertz = hertz_of(note.pitch) * 2 ** (
-            (previous_pitch - note.pitch) / 12 * np.exp(-time / glide_time)
-        )
+        octaves = (previous_pitch - note.pitch) / 12 * np.exp(-time / glide_time)
+        hertz = hertz_of(note.pitch) * 2**octaves
         phase = 2 * np.pi * (np.cumsum(hertz, dtype=float) / RATE + free_running * rng.random())
         phase = phase.astype(np.float32)
         tone = np.sin(phase + index * np.exp(-time / index_time) * np.sin(ratio * phase))

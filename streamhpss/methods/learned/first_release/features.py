@@ -105,8 +105,7 @@ class Features(State):
             inverse = 2 / (means[_INST_FREQ_NORM, band] + FLOOR**2)
             loudness = np.log(means[_MAGNITUDE, band] + FLOOR)
             trend[band] += smoothing * (loudness - trend[band])
-            out[8], out[9] = (
-                means[_INST_FREQ_RE, band] * inverse,
-                means[_INST_FREQ_IM, band] * inverse,
-            )
-            out[10], out[11] = 0.5 * loudness + 0.7, loudness - trend[band]
+            out[8] = means[_INST_FREQ_RE, band] * inverse
+            out[9] = means[_INST_FREQ_IM, band] * inverse
+            out[10] = 0.5 * loudness + 0.7
+            out[11] = loudness - trend[band]
