@@ -52,7 +52,7 @@ def test_masks_are_finite_for_every_power_and_level(power):
 
 @pytest.mark.parametrize("rate", RATES)
 @pytest.mark.parametrize(
-    ("latency", "most"), [("lowest", 0.006), ("low", 0.012), ("normal", 0.024), ("high", 0.25)]
+    ("latency", "max_delay"), [("lowest", 0.006), ("low", 0.012), ("normal", 0.024), ("high", 0.25)]
 )
 def test_every_stream_keeps_its_delay_and_its_windows_sum_to_one(rate, latency, max_delay):
     grid = stream_grid(rate, latency)

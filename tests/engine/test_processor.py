@@ -156,7 +156,7 @@ def test_reset_reads_no_file(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("method", STREAMING_METHODS)
-@pytest.mark.parametrize("twin_of", [copy.deepcopy, lambda p: pickle.loads(pickle.dumps(p))])
+@pytest.mark.parametrize("copy_of", [copy.deepcopy, lambda p: pickle.loads(pickle.dumps(p))])
 def test_a_copy_goes_on_from_where_the_original_was_and_shares_nothing(method, copy_of):
     processor = Processor(RATE, 2, method=method, percussive_db=-20)
     processor.process(mix(0.3))
