@@ -80,12 +80,10 @@ class MidiPorts:
 
     @property
     def description(self) -> str:
+        if self._name and self._controller:
+            return self._name
         if self._name:
-            return (
-                self._name
-                if self._controller
-                else f"{self._name} ({'busy' if self._is_busy else 'unplugged'})"
-            )
+            return f"{self._name} ({'busy' if self._is_busy else 'unplugged'})"
         return f"port '{NAME}'" if self._virtual else "none; pick a port with --midi"
 
     def messages(self) -> Iterator[list[int]]:
