@@ -304,15 +304,14 @@ def test_any_song_of_the_playlist_can_be_chosen_by_its_number(write, tmp_path):
 @pytest.mark.parametrize(
     "message", [{"command": "next_song"}, {"command": "go_to_song", "number": 2}]
 )
-def test_a_command_that_comes_after_the_end_opens_no_song(song, message):
+def test_a_command_that_comes_after_the_end_opens_no_song(song, message, request):
     """That song's thread would never be ended, and would keep the program from exiting."""
     with Deck(song, song, method="median") as deck:
-        stems_at_the_end = deck.player.stems
+        # So that this test does not hang if it fails.
+        request.addfinalizer(deck.player.close)
     with pytest.raises(StreamhpssError, match="no song is playing"):
         deck.session.send(message)
-    opened = deck.player.stems
-    opened.close()
-    assert opened is stems_at_the_end
+    assert deck.song["number"] == 1
 
 
 def test_the_waveform_gives_levels_below_the_loudest_and_a_new_version_for_each_song(write):

@@ -44,7 +44,7 @@ def test_a_snapshot_and_the_session_never_change_each_other(session):
     send(session, "set", name="balance", value=1)
     send(session, "save_preset")
     assert first == copy
-    first["preset"]["choices"].clear()
+    session.snapshot()["preset"]["choices"].clear()
     assert "jazz" in session.snapshot()["preset"]["choices"]
 
 
