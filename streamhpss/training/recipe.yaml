@@ -14,7 +14,7 @@ schedule:
 corpus_songs: 2100
 validation_songs: 196
 
-# `Design` in streamhpss/methods/learned/designs.py explains the sizes. A batch is `size` stretches
+# `Design` in streamhpss/methods/learned/designs.py explains the sizes. A batch is `size` segments
 # of `frames` frames, and the latency modes get steps in proportion to their `turns`.
 networks:
   stream:
