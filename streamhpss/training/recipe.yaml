@@ -3,11 +3,11 @@
 
 schedule:
   seed: 0
-  steps: 200000
-  learning_rate: 0.0012
+  steps: 180000
+  learning_rate: 0.001
   weight_decay: 0.04
   # These three are shares of a network's steps.
-  warm_up: 0.002
+  warm_up: 0.004
   cool_down: 0.6
   averaging_window: 0.01
 
@@ -16,15 +16,16 @@ validation_songs: 196
 
 # `Design` in streamhpss/methods/learned/designs.py explains the sizes. A batch is `size` segments
 # of `frames` frames, and the latency modes get steps in proportion to their `turns`.
+# For the same training time, more blocks did better than wider ones.
 networks:
   stream:
     design:
       groups: 16
-      encoder_width: 128
-      width: 64
-      narrow_cells: 64
-      wide_cells: 160
-      blocks: 5
+      encoder_width: 96
+      width: 48
+      narrow_cells: 48
+      wide_cells: 128
+      blocks: 7
       modes: &modes [lowest, low, normal, high]
       genres: &genres [classical, electronic, jazz, pop, rock, singer-songwriter, world]
       multirate: true
@@ -36,13 +37,14 @@ networks:
       high: {turns: 2, size: 12, frames: 128}
 
   whole:
+    share_of_steps: 0.5
     design:
       groups: 16
-      encoder_width: 160
-      width: 96
-      narrow_cells: 128
-      wide_cells: 192
-      blocks: 4
+      encoder_width: 128
+      width: 64
+      narrow_cells: 64
+      wide_cells: 128
+      blocks: 10
       frames_per_step: 2
       genres: *genres
       normalises_input: true
