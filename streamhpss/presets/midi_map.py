@@ -5,22 +5,20 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from streamhpss.errors import quoted, suggestion
-from streamhpss.parameters import LIVE_PARAMETERS, PARAMETERS, Parameter, choose
+from streamhpss.parameters import (
+    BUTTONS,
+    CONTROL_PARAMETERS,
+    CONTROLS,
+    DEFAULT_CCS,
+    DEFAULT_NOTES,
+    Parameter,
+    choose,
+)
 from streamhpss.presets.document import Node
 
-SWITCHES = tuple(name for name in LIVE_PARAMETERS if PARAMETERS[name].is_switch)
-# The playback actions that a button can trigger. The playback speed can also follow a knob.
-ACTIONS = (
-    *("pause", "restart", "mark_start", "mark_end", "clear_marks", "loop", "count_in"),
-    *("slower", "faster", "next_song", "previous_song"),
-)
-SPEED = "speed"
-_SONG_CONTROLS = ("pause", "restart", "mark_start", "mark_end", SPEED, "next_song", "previous_song")
-_FIRST_SONG_CONTROL = 25
+_SWITCHES = tuple(name for name, entry in CONTROL_PARAMETERS.items() if entry.is_switch)
 _NUMBER = Parameter("a MIDI number", default=0, help="", low=0, high=127)
 _CHANNEL = Parameter("channel", default=1, help="", low=1, high=16)
-# The note of the first pad on most controllers.
-_FIRST_NOTE = 36
 _PROGRAMS = (
     "universal",
     "classical",
@@ -39,8 +37,8 @@ def _one_of(what: str, names: tuple[str, ...]) -> Callable[[str], str]:
 
 
 _SECTIONS = {
-    "controls": _one_of("live parameter or action", (*LIVE_PARAMETERS, SPEED, *ACTIONS)),
-    "notes": _one_of("switch or action", SWITCHES + ACTIONS),
+    "controls": _one_of("live parameter or action", tuple(CONTROLS)),
+    "notes": _one_of("switch or action", (*_SWITCHES, *BUTTONS)),
     "programs": str.strip,
 }
 
@@ -49,8 +47,8 @@ _SECTIONS = {
 class MidiMap:
     """Maps from MIDI numbers to names.
 
-    Controllers and notes name a parameter or one of `ACTIONS`, and programs name a preset. With no
-    ``channel``, all channels are used.
+    A controller names any of `parameters.CONTROLS`, a note a switch or a button, and a program a
+    button or a preset. With no ``channel``, all channels are used.
     """
 
     controls: dict[int, str] = field(default_factory=dict)
@@ -60,9 +58,7 @@ class MidiMap:
 
     @classmethod
     def default(cls) -> Self:
-        controls = {p.midi_cc: name for name, p in PARAMETERS.items() if p.midi_cc is not None}
-        controls |= dict(enumerate(_SONG_CONTROLS, _FIRST_SONG_CONTROL))
-        return cls(controls, dict(enumerate(SWITCHES, _FIRST_NOTE)), dict(enumerate(_PROGRAMS)))
+        return cls(dict(DEFAULT_CCS), dict(DEFAULT_NOTES), dict(enumerate(_PROGRAMS)))
 
     @classmethod
     def parse(cls, node: Node) -> Self:

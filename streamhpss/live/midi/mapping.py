@@ -2,25 +2,18 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 from streamhpss.errors import StreamhpssError, describe
 from streamhpss.live.controls import Controls
 from streamhpss.live.midi.learn import load_learned_map, save_learned_map
 from streamhpss.live.readout import midi_text
 from streamhpss.live.snapshot import MidiBinding, MidiKind, MidiOrigin
-from streamhpss.parameters import (
-    BUTTONS,
-    CONTROL_PARAMETERS,
-    CONTROLS,
-    DEFAULT_CCS,
-    DEFAULT_NOTES,
-)
+from streamhpss.parameters import BUTTONS, CONTROL_PARAMETERS, CONTROLS
 from streamhpss.presets import MidiMap
 
 # A message's kind and number, and its target.
 _Entry = tuple[MidiKind, int, str]
-DEFAULT_MAP = replace(MidiMap.default(), controls=DEFAULT_CCS, notes=DEFAULT_NOTES)
+DEFAULT_MAP = MidiMap.default()
 # The field of a `MidiMap` for each kind of message.
 _FIELDS: dict[MidiKind, str] = {"cc": "controls", "note": "notes", "program": "programs"}
 
