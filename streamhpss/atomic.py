@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from streamhpss.errors import naming_file
+from streamhpss.errors import with_file_name
 
 _ABANDONED_SECONDS = 6 * 3600
 
@@ -28,7 +28,7 @@ def temporary_beside(path: Path) -> Iterator[Path]:
     """
     temporary = path.with_name(f".streamhpss-{secrets.token_hex(6)}.part")
     try:
-        with naming_file(path):
+        with with_file_name(path):
             yield temporary
     except OSError as error:
         if error.filename in (temporary, str(temporary)):

@@ -57,11 +57,11 @@ def relay_log(connection: Any) -> None:
 class Child:
     """Runs ``target(connection, *arguments)`` in a new process.
 
-    ``line`` is the parent's end of the pipe. It also closes if the parent dies.
+    ``connection`` is the parent's end of the pipe. It also closes if the parent dies.
     """
 
     def __init__(self, target: Callable[..., None], *arguments: Any) -> None:
-        self.line, child_end = CONTEXT.Pipe()
+        self.connection, child_end = CONTEXT.Pipe()
         self._process = CONTEXT.Process(
             target=_child_main, args=(target, child_end, *arguments), daemon=True
         )
@@ -72,7 +72,7 @@ class Child:
 
     def stop(self, timeout: float) -> None:
         """Close the pipe, and kill the child if it has not exited after ``timeout`` seconds."""
-        self.line.close()
+        self.connection.close()
         self._process.join(timeout)
         self._process.kill()
         self._process.join()

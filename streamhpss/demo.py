@@ -73,10 +73,10 @@ def _tone(
     return tone * np.minimum(time / attack, 1) * np.minimum((time[-1] - time) / _RELEASE_SECONDS, 1)
 
 
-def piece(laps: int = 1) -> tuple[Floats, Floats]:
-    """The drums and the rest, each (frames, 2). The four bars, 9.6 s, are played ``laps`` times."""
+def song(repeats: int = 1) -> tuple[Floats, Floats]:
+    """The drums and the rest, each (frames, 2). Four bars, 9.6 s, are played ``repeats`` times."""
     rng = np.random.default_rng(0)
-    bars = laps * len(_CHORDS)
+    bars = repeats * len(_CHORDS)
     frames = int((bars * _STEPS_PER_BAR * _STEP_SECONDS + _TAIL_SECONDS) * RATE)
     drums, rest = np.zeros((2, frames, 2))
 

@@ -28,7 +28,7 @@ def describe(error: BaseException) -> str:
 
 
 @contextmanager
-def naming_file(name: object) -> Iterator[None]:
+def with_file_name(name: object) -> Iterator[None]:
     """Add a file name to an OSError that has none, such as one from a failed write."""
     try:
         yield
@@ -39,7 +39,7 @@ def naming_file(name: object) -> Iterator[None]:
         raise
 
 
-def plain(text: object) -> str:
+def printable(text: object) -> str:
     """Escape control characters, so that any file name prints safely on one line."""
     return "".join(
         ascii(character)[1:-1]

@@ -72,7 +72,7 @@ def _interrupt(_: int, frame: FrameType | None) -> None:
         raise KeyboardInterrupt
 
 
-def handle_endings(handler: Callable[..., object] = _interrupt) -> None:
+def handle_termination(handler: Callable[..., object] = _interrupt) -> None:
     """Call ``handler`` on Ctrl-C, SIGTERM or SIGHUP. By default, raise KeyboardInterrupt.
 
     SIGINT and SIGHUP stay ignored if they already are, as in a background job or under nohup.

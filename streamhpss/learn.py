@@ -9,7 +9,7 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.grid import stream_grid
 from streamhpss.dsp.masks import link_channels
-from streamhpss.dsp.stft import FrameCutter
+from streamhpss.dsp.stft import IncrementalStft
 from streamhpss.errors import StreamhpssError
 from streamhpss.factorization import nmf, pnmf
 from streamhpss.io.reader import resampled
@@ -91,9 +91,9 @@ class FrameSample:
 
 
 def _magnitudes(blocks: Iterable[Floats], channels: int) -> Iterator[Floats]:
-    cutter = FrameCutter(GRID)
+    transform = IncrementalStft(GRID)
     for block in itertools.chain(blocks, [np.zeros((GRID.fft_size, channels), np.float32)]):
-        if batches := list(cutter.spectra(block)):
+        if batches := list(transform.spectra(block)):
             spectra = np.concatenate(batches)
             magnitudes = np.empty((len(spectra), GRID.bins), np.float32)
             link_channels(spectra, magnitudes)

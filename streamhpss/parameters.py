@@ -96,7 +96,7 @@ class Parameter:
     # The stem whose level it sets, or which it mutes. A stem with a fader also gets a meter.
     stem: str | None = None
     # The ends of the fader, if they are not `low` and `high`.
-    travel: tuple[float, float] | None = None
+    fader_range: tuple[float, float] | None = None
     logarithmic: bool = False
     # How far an arrow key moves the fader, and how many such steps a page key makes.
     step: float = 1.0
@@ -183,7 +183,7 @@ def _level(name: str, text: str, *, label: str, midi_cc: int, stem: str | None =
         label=label,
         section="mixer",
         stem=stem,
-        travel=(-60, 12),
+        fader_range=(-60, 12),
         saved_with_song=stem is not None,
         midi_cc=midi_cc,
     )
@@ -231,11 +231,11 @@ _TABLE = (
     Parameter("bypass", False, "Plays the input unchanged, with the same delay, and ignores the "
               "faders.", live=True, label="Bypass", section="mixer", midi_cc=24, midi_note=38),
     Parameter("power", 2.0, "Hardness of the mask: 2 is a Wiener filter, and inf a binary mask.",
-              low=0.1, high=math.inf, live=True, label="Hardness", travel=(0.5, 8),
+              low=0.1, high=math.inf, live=True, label="Hardness", fader_range=(0.5, 8),
               logarithmic=True, step=0.25),
     Parameter("margin", 1.0, "How many times stronger than the other a stem must be to keep a "
               "sound. Above 1, what neither stem keeps is the residual.", low=1, high=100,
-              live=True, label="Margin", travel=(1, 10), logarithmic=True, step=0.25),
+              live=True, label="Margin", fader_range=(1, 10), logarithmic=True, step=0.25),
     Parameter("method", "learned", "The separation method.", choices=tuple(METHODS)),
     Parameter("genre", GENRES[0], "The kind of music. It decides whether doubtful sounds, such as "
               "a long 808 kick or a plucked double bass, count as drums.", choices=GENRES,

@@ -9,9 +9,9 @@ import numpy as np
 
 from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.grid import stream_grid
-from streamhpss.dsp.stft import FrameCutter
+from streamhpss.dsp.stft import IncrementalStft
 from streamhpss.engine.stems import Stems, named
-from streamhpss.errors import plain
+from streamhpss.errors import printable
 from streamhpss.presets import Preset
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class Spectrograms:
     def __init__(self, rate: int) -> None:
         self._grid = stream_grid(rate, "high")
         self._names: list[str] = []
-        self._cutter = FrameCutter(self._grid)
+        self._stft = IncrementalStft(self._grid)
         self._total_channels = 0
         self._columns: list[Floats] = []
         self._frames_per_column = 1
@@ -52,7 +52,7 @@ class Spectrograms:
         self._accumulate(side_by_side)
 
     def _accumulate(self, block: Floats) -> None:
-        for spectrum in itertools.chain.from_iterable(self._cutter.spectra(block)):
+        for spectrum in itertools.chain.from_iterable(self._stft.spectra(block)):
             power = (
                 (np.abs(spectrum) ** 2).reshape(len(self._names), -1, self._grid.bins).mean(axis=1)
             )
@@ -106,7 +106,7 @@ def _figure(title: str, height: float) -> "Figure":
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(11, height), dpi=110, layout="constrained")
-    figure.suptitle(plain(title), parse_math=False)
+    figure.suptitle(printable(title), parse_math=False)
     return figure
 
 

@@ -14,7 +14,7 @@ COMMAND = [sys.executable, "-m", "streamhpss"]
 
 @functools.cache
 def _demo_stems(rate):
-    return [soxr.resample(part, RATE, rate) for part in demo.piece()]
+    return [soxr.resample(part, RATE, rate) for part in demo.song()]
 
 
 def stems(seconds, rate=RATE):

@@ -108,10 +108,10 @@ def test_live_plays_a_song_without_its_drums_through_wasapi(wine, command, speak
     # wine and the machine cause drop-outs, so each quarter second is aligned separately.
     drums, rest = (np.tile(part, (2, 1)) for part in (drums, rest))
     drums_left_db = []
-    for piece in np.array_split(recorded, 24):
-        start = correlate(rest[:, 0], piece[:, 0], "valid").argmax()
-        span = slice(start, start + len(piece))
-        drums_left_db.append(level(piece - rest[span], drums[span]))
+    for excerpt in np.array_split(recorded, 24):
+        start = correlate(rest[:, 0], excerpt[:, 0], "valid").argmax()
+        span = slice(start, start + len(excerpt))
+        drums_left_db.append(level(excerpt - rest[span], drums[span]))
     assert np.median(drums_left_db) < -6
 
 

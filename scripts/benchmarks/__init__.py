@@ -18,7 +18,7 @@ _STEAL_FIELD = 8
 
 def song(seconds: float) -> np.ndarray:
     """The demo's song with a little noise added, in stereo at 44.1 kHz."""
-    music = np.resize(sum(demo.piece()), (int(seconds * demo.RATE), 2))
+    music = np.resize(sum(demo.song()), (int(seconds * demo.RATE), 2))
     return music + np.random.default_rng(0).normal(0, 1e-3, music.shape).astype(np.float32)
 
 

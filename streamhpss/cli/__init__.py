@@ -13,9 +13,9 @@ import click
 
 from streamhpss import __version__
 from streamhpss.cli.repeated_options import warn_of_repeated_options
-from streamhpss.cli.terminal import STANDARD_OUTPUT, MessageHandler, say
+from streamhpss.cli.terminal import STANDARD_OUTPUT, MessageHandler, print_message
 from streamhpss.errors import StreamhpssError, describe
-from streamhpss.interrupts import handle_endings, repeat_dropped_interrupts
+from streamhpss.interrupts import handle_termination, repeat_dropped_interrupts
 
 # Each is a module of this package that holds a click command named `command`.
 COMMANDS = ("demo", "render", "live", "plugin", "devices", "presets", "learn", "evaluate", "train")
@@ -86,17 +86,17 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return 0
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "streamhpss"
-        say(f"error: {error.format_message()} See '{command} --help'.")
+        print_message(f"error: {error.format_message()} See '{command} --help'.")
         return error.exit_code
     except (click.Abort, KeyboardInterrupt):
-        say("interrupted")
+        print_message("interrupted")
         return _INTERRUPTED_STATUS
     except click.ClickException as error:
-        say(f"error: {error}")
+        print_message(f"error: {error}")
     except (StreamhpssError, OSError, MemoryError) as error:
         if isinstance(error, OSError):
             _name_stdout_if_unwritable(error)
-        say(f"error: {describe(error)}")
+        print_message(f"error: {describe(error)}")
     finally:
         log.removeHandler(handler)
     return 1
@@ -106,7 +106,7 @@ def main() -> None:
     """The console script."""
     # Sections and files already run in parallel, so BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    handle_endings()
+    handle_termination()
     repeat_dropped_interrupts()
     status = run()
     if status == _INTERRUPTED_STATUS:

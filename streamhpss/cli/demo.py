@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from streamhpss.cli.options import method_help
-from streamhpss.cli.terminal import result, say
+from streamhpss.cli.terminal import print_message, print_result
 from streamhpss.errors import StreamhpssError
 
 
@@ -44,8 +44,8 @@ def command(output: Path, method: str | None) -> None:
             f"{song} exists and streamhpss did not write it; move it, "
             "or choose another folder with -o"
         )
-    say("making a song of drums, bass and chords, then splitting it")
-    drums, rest = demo.piece()
+    print_message("making a song of drums, bass and chords, then splitting it")
+    drums, rest = demo.song()
     if not song.exists() or not np.array_equal(open_audio(song).read(), drums + rest):
         output.mkdir(parents=True, exist_ok=True)
         write_stems([song], [[drums + rest]], FileSpec(FLOAT_WAV, demo.RATE, channels=2, tags=tags))
@@ -57,11 +57,11 @@ def command(output: Path, method: str | None) -> None:
         render_file(job, recipe, threads=1, progress=lambda _fraction: None)
     drums_file = job.outputs[recipe.output_names.index("percussive")]
     score = sdr(drums, open_audio(drums_file).read())
-    result(
+    print_result(
         f"Drum SDR: {score:.1f} dB with {recipe.settings['method']} "
         "(how much quieter a mute makes the drums)"
     )
     labels = ("the song", "the rest", "the drums", "a picture")
     for label, path in zip(labels, [song, *job.outputs], strict=True):
-        result(f"  {label:14} {path}")
-    say(f"now try the drum fader yourself: streamhpss live --file {song} --loop")
+        print_result(f"  {label:14} {path}")
+    print_message(f"now try the drum fader yourself: streamhpss live --file {song} --loop")

@@ -2,7 +2,7 @@
 
 import click
 
-from streamhpss.cli.terminal import result
+from streamhpss.cli.terminal import print_result
 
 
 @click.command("devices")
@@ -19,13 +19,15 @@ def command() -> None:
             ports = list_ports()
         except NoMidi as reason:
             ports = [f"none: {reason}"]
-    result("Audio devices, for --input and --output. The first name in brackets is for --api.")
+    print_result(
+        "Audio devices, for --input and --output. The first name in brackets is for --api."
+    )
     for device in devices:
         default = f", default {' and '.join(device.default_for)}" if device.default_for else ""
         details = f"{device.inputs} in, {device.outputs} out, {device.rate} Hz"
-        result(f"{device.number:3}  {device.name}  ({device.api}: {details}{default})")
+        print_result(f"{device.number:3}  {device.name}  ({device.api}: {details}{default})")
     if not devices:
-        result("     none")
-    result("MIDI ports, for --midi")
+        print_result("     none")
+    print_result("MIDI ports, for --midi")
     for name in ports or ["none"]:
-        result(f"     {name}")
+        print_result(f"     {name}")

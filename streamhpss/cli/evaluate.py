@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import click
 
 from streamhpss.cli.options import (
-    Sound,
+    SoundOptions,
     latency_help,
     method_help,
     parse_assignments,
@@ -20,8 +20,8 @@ from streamhpss.cli.options import (
     set_option,
     with_flags,
 )
-from streamhpss.cli.terminal import progress_display, result
-from streamhpss.errors import plain
+from streamhpss.cli.terminal import print_result, progress_display
+from streamhpss.errors import printable
 from streamhpss.parameters import DEFAULT_LATENCY, LATENCIES, choose, parse_options
 
 if TYPE_CHECKING:
@@ -119,7 +119,7 @@ def _score_songs(
         rows_per_song = len(configurations) + len(tools) + len(baselines)
         bar = display.add_task("", total=len(songs) * rows_per_song)
         for song in songs:
-            display.update(bar, description=plain(song.name))
+            display.update(bar, description=printable(song.name))
             rows = score_song(song, list(configurations.values()), files[song.name], quick)
             for label, row in rows:
                 scores[label][song.name] = row
@@ -150,7 +150,7 @@ def _print_json(
         "results": results,
     }
     for line in json.dumps(report, indent=2).splitlines():
-        result(line)
+        print_result(line)
 
 
 def _print_drum_sdrs(
@@ -185,7 +185,7 @@ def _configurations(
     configurations = {}
     for method, preset in itertools.product(_split_commas(methods), _split_commas(presets)):
         options = with_flags(assigned, parse_options({"method": method} if method else {}))
-        settings = Sound(preset, latency=None, options=options).settings(streaming)
+        settings = SoundOptions(preset, latency=None, options=options).settings(streaming)
         check_settings(settings, streaming)
         for mode in modes:
             parts = settings["method"], preset, mode if len(modes) > 1 else None
@@ -207,11 +207,11 @@ def _rounded(scores: dict[str, float]) -> dict[str, float | None]:
 def _print_table(heading: str, table: Table, columns: dict[str, str]) -> None:
     """``columns`` maps each column's key to its title."""
     lines = [["", *columns.values()]] + [
-        [plain(name), *("-" if math.isnan(row[key]) else f"{row[key]:.2f}" for key in columns)]
+        [printable(name), *("-" if math.isnan(row[key]) else f"{row[key]:.2f}" for key in columns)]
         for name, row in table.items()
     ]
     name_width, *cell_widths = (max(map(len, column)) for column in zip(*lines, strict=True))
-    result(heading)
+    print_result(heading)
     for name, *cells in lines:
-        result("   ".join([name.ljust(name_width), *map(str.rjust, cells, cell_widths)]))
-    result()
+        print_result("   ".join([name.ljust(name_width), *map(str.rjust, cells, cell_widths)]))
+    print_result()

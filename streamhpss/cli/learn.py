@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from streamhpss.cli.terminal import progress_display, result, say
-from streamhpss.errors import StreamhpssError, plain
+from streamhpss.cli.terminal import print_message, print_result, progress_display
+from streamhpss.errors import StreamhpssError, printable
 from streamhpss.parameters import PARAMETERS
 
 if TYPE_CHECKING:
@@ -111,8 +111,8 @@ def command(
     description = f"Learned from {count} drum recording{'' if count == 1 else 's'}."
     preset = Preset(output.stem, dictionary, OWN_KIT_PARAMETERS, description)
     if backup := save_preset(preset, output):
-        say(f"the old file was kept as {backup}")
-    result(output)
+        print_message(f"the old file was kept as {backup}")
+    print_result(output)
 
 
 def _expand_folders(given: tuple[Path, ...]) -> list[Path]:
@@ -141,14 +141,14 @@ def _sample_frames(display: "Progress", paths: list[Path], seed: int) -> "FrameS
             yield block
 
     for path, reader in zip(paths, readers, strict=True):
-        display.update(bar, description=plain(path.name))
+        display.update(bar, description=printable(path.name))
         if not sample.add(blocks_with_progress(reader), reader.rate, reader.channels):
             silent.append(path)
         for warning in reader.warnings:
-            say(f"warning: {warning}")
+            print_message(f"warning: {warning}")
     if len(silent) == len(paths):
         others = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
         raise StreamhpssError(f"{paths[0]}{others}: silent, so there is nothing to learn")
     for path in silent:
-        say(f"warning: {path}: silent, so it was left out")
+        print_message(f"warning: {path}: silent, so it was left out")
     return sample

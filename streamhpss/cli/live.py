@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamhpss.atomic import replacing
-from streamhpss.cli.options import Sound, sound_options
-from streamhpss.cli.terminal import result_path, say
+from streamhpss.cli.options import SoundOptions, sound_options
+from streamhpss.cli.terminal import print_message, print_path
 from streamhpss.errors import StreamhpssError
-from streamhpss.interrupts import handle_endings
+from streamhpss.interrupts import handle_termination
 
 if TYPE_CHECKING:
     from streamhpss.live.notices import Inbox
@@ -67,7 +67,7 @@ _MAX_BLOCK = 16_384
     help="At the end, write the load and the drop-outs as JSON.",
 )
 def command(
-    sound: Sound,
+    sound: SoundOptions,
     songs: tuple[Path, ...],
     files: tuple[Path, ...],
     start: str | None,
@@ -79,10 +79,11 @@ def command(
     report: Path | None,
     **options: Any,
 ) -> None:
-    """Turn the drums up or down, live, from the keyboard or MIDI.
+    """Turn the drums up or down while the music plays.
 
-    The sound comes from songs, from an input or from the whole computer. Songs are separated ahead
-    of time, which sounds best. With --latency they are separated as a live input would be.
+    Move the faders with the keyboard or MIDI. The sound comes from songs, from an input or from the
+    whole computer. Songs are separated ahead of time, which sounds best. With --latency they are
+    separated as a live input would be.
     """
     from streamhpss.live.notices import Inbox
     from streamhpss.live.practice.passage import parse_speed, parse_time
@@ -118,7 +119,7 @@ def command(
     latency = sound.stream_latency(streaming=not songs)
     settings = sound.settings(streaming=latency is not None)
     setup = Setup(latency=latency, songs=songs, playback=playback, interactive=has_panel, **options)
-    session = Session(setup, settings, say)
+    session = Session(setup, settings, print_message)
     inbox = Inbox()
     try:
         _play(session, inbox, has_panel=has_panel)
@@ -126,10 +127,10 @@ def command(
         # Print whatever the front end did not get to show.
         inbox.collect(session.notices.after(inbox.last_number))
         for notice in inbox.unread:
-            say(notice)
+            print_message(notice)
     if session.recorder and session.recorder.frames:
         for path in session.recorder.paths:
-            result_path(path)
+            print_path(path)
     if report:
         with replacing(report) as draft:
             draft.write_text(json.dumps(session.report(), indent=2) + "\n")
@@ -146,12 +147,12 @@ def _play(session: "Session", inbox: "Inbox", *, has_panel: bool) -> None:
 
     with native_messages_hidden(), session:
         signal.signal(signal.SIGINT, finish)
-        handle_endings(finish)
+        handle_termination(finish)
         if has_panel:
             from streamhpss.live.panel.app import Panel
 
             Panel(session, inbox).run()
         else:
-            status_line = StatusLine(session, inbox, say)
+            status_line = StatusLine(session, inbox, print_message)
             while status_line.refresh():
                 session.finished.wait(REFRESH_SECONDS)

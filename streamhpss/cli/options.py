@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamhpss.cli.repeated_options import warn_overridden
-from streamhpss.cli.terminal import say
+from streamhpss.cli.terminal import print_message
 from streamhpss.errors import StreamhpssError, quoted
 from streamhpss.parameters import (
     DEFAULT_LATENCY,
@@ -55,7 +55,7 @@ set_option = click.option(
 
 
 @dataclass(frozen=True)
-class Sound:
+class SoundOptions:
     """The values of the shared options. ``options`` has only the parameters that were given."""
 
     preset: str | None
@@ -72,7 +72,7 @@ class Sound:
 
         settings = Settings.resolve(self.preset, **self.options)
         for line in ignored_parameters(settings, self.options, True if self.latency else streaming):
-            say(f"warning: {line}")
+            print_message(f"warning: {line}")
         return settings
 
     def stream_latency(self, streaming: bool) -> str | None:
@@ -98,7 +98,9 @@ def with_flags(assigned: Mapping[str, Value], flags: Mapping[str, Value]) -> dic
     """Merge the values of ``--set`` with those of options such as ``--drums``, which win."""
     for name, value in flags.items():
         if assigned.get(name, value) != value:
-            say(f"warning: --set {name} has no effect, because another option sets it too")
+            print_message(
+                f"warning: --set {name} has no effect, because another option sets it too"
+            )
     return {**assigned, **flags}
 
 
@@ -135,6 +137,6 @@ def sound_options(command: Callable[..., Any]) -> Callable[..., Any]:
         flags = {name: others.pop(name) for name in _FLAG_PARAMETERS}
         given = parse_options({name: value for name, value in flags.items() if value is not None})
         options = with_flags(parse_assignments(assignments), given)
-        return command(sound=Sound(preset, latency, options), **others)
+        return command(sound=SoundOptions(preset, latency, options), **others)
 
     return with_sound

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from streamhpss.cli.options import preset_help
-from streamhpss.cli.terminal import result_path
+from streamhpss.cli.terminal import print_path
 from streamhpss.errors import StreamhpssError
 
 _DEFAULT_FOLDER = "streamhpss-plugin"
@@ -35,4 +35,4 @@ def command(preset: str | None, output: Path | None, install: bool) -> None:
 
     folder = None if install else output or Path(_DEFAULT_FOLDER)
     for path in build(Settings.resolve(preset), folder):
-        result_path(path)
+        print_path(path)

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from streamhpss.atomic import replacing
-from streamhpss.cli.terminal import result, say
+from streamhpss.cli.terminal import print_message, print_result
 from streamhpss.errors import StreamhpssError, describe
 
 
@@ -24,10 +24,10 @@ def command(context: click.Context) -> None:
             description = load_preset(path).description
         except (StreamhpssError, OSError) as error:
             description = f"broken: {describe(error)}"
-        result(
+        print_result(
             f"{name:{width}}  {'' if path.parent == shipped_folder() else '(yours) '}{description}"
         )
-    say(f"your own presets go in {user_folder() / 'presets'}")
+    print_message(f"your own presets go in {user_folder() / 'presets'}")
 
 
 @command.command()
@@ -46,19 +46,19 @@ def show(name: str, plot: str | None) -> None:
 
     preset = load_preset(name)
     dictionary = preset.dictionary
-    result(
+    print_result(
         f"# {preset.name}: {dictionary.drums.shape[1]} drum templates, made at "
         f"{dictionary.rate} Hz with an FFT of {dictionary.fft_size}"
     )
     for line in preset_text(preset).splitlines():
-        result(line)
+        print_result(line)
     if plot is not None:
         from streamhpss.plot import plot_dictionary
 
         path = unused_path(Path(plot or f"{preset.name}.png"))
         with replacing(path) as temporary:
             plot_dictionary(preset, temporary)
-        say(f"saved the picture as {path}")
+        print_message(f"saved the picture as {path}")
 
 
 @command.command()
@@ -73,4 +73,4 @@ def check(file: str) -> None:
         check_settings(settings, streaming=False)
     except StreamhpssError as error:
         raise StreamhpssError(f"{file}: {error}") from None
-    result(f"{file}: ok")
+    print_result(f"{file}: ok")

@@ -11,9 +11,9 @@ from typing import IO, TYPE_CHECKING
 import click
 
 from streamhpss.allocator import share_one_heap
-from streamhpss.cli.options import Sound, sound_options
-from streamhpss.cli.terminal import STANDARD_OUTPUT, progress_display, result_path, say
-from streamhpss.errors import StreamhpssError, naming_file, plain
+from streamhpss.cli.options import SoundOptions, sound_options
+from streamhpss.cli.terminal import STANDARD_OUTPUT, print_message, print_path, progress_display
+from streamhpss.errors import StreamhpssError, printable, with_file_name
 from streamhpss.io.formats import DEPTHS, FORMATS, Encoding, looks_like_audio
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ _MAX_PROCESSES = 8
 def command(
     inputs: tuple[str, ...],
     output: str | None,
-    sound: Sound,
+    sound: SoundOptions,
     streaming: bool,
     format_name: str,
     bit_depth: str | None,
@@ -149,10 +149,10 @@ def _render_to_stdout(name: str, piped: bool, recipe: "Recipe", threads: int) ->
         if piped
         else open_audio(Path(name), recipe.track)
     )
-    with naming_file(STANDARD_OUTPUT):
+    with with_file_name(STANDARD_OUTPUT):
         notes = render_to_pipe(reader, recipe, sys.stdout.buffer, threads)
     for note in notes:
-        say(note)
+        print_message(note)
     return 0
 
 
@@ -173,11 +173,13 @@ def _render_to_files(
         # macOS keeps a file's metadata in a "._" file, which has the audio's extension.
         is_audio = path.is_file() and not path.name.startswith("._") and looks_like_audio(path)
         if is_audio or path.is_dir():
-            say(f"{path}: ignored because it is hidden; to render it, give it as an INPUT")
+            print_message(
+                f"{path}: ignored because it is hidden; to render it, give it as an INPUT"
+            )
     for message in plan.errors:
-        say(f"error: {message}")
+        print_message(f"error: {message}")
     for job in plan.finished:
-        say(f"{job.source}: skipped, because it is already rendered with these settings")
+        print_message(f"{job.source}: skipped, because it is already rendered with these settings")
     failed = len(plan.errors)
     count = len(plan.jobs)
     cores = jobs or _cores(_MAX_THREADS if count == 1 else _MAX_PROCESSES)
@@ -189,22 +191,22 @@ def _render_to_files(
             step = fraction - fractions.get(job.source, 0)
             fractions[job.source] = fraction
             counter = f"{len(fractions)}/{count} " if count > 1 else ""
-            display.update(bar, advance=step, description=counter + plain(job.source.name))
+            display.update(bar, advance=step, description=counter + printable(job.source.name))
 
         for outcome in render_all(plan.jobs, recipe, cores, advance):
             advance(outcome.job, 1)
             for note in outcome.notes:
-                say(note)
+                print_message(note)
             if outcome.failure:
                 failed += 1
-                say(f"error: {outcome.failure}")
+                print_message(f"error: {outcome.failure}")
             else:
                 for path in outcome.job.outputs:
-                    result_path(path)
+                    print_path(path)
     if (total := count + len(plan.finished) + len(plan.errors)) > 1 or plan.ignored:
         skipped = len(plan.finished)
         summary = f"{total - skipped - failed} rendered, {skipped} skipped, {failed} failed"
         if plan.ignored:
             summary += f", {len(plan.ignored)} ignored (hidden or not audio)"
-        say(summary)
+        print_message(summary)
     return 1 if failed else 0

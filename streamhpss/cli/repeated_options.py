@@ -4,11 +4,11 @@ import copy
 
 import click
 
-from streamhpss.cli.terminal import say
+from streamhpss.cli.terminal import print_message
 
 
 def warn_overridden(name: str) -> None:
-    say(f"warning: {name} is given more than once; the last value is used")
+    print_message(f"warning: {name} is given more than once; the last value is used")
 
 
 def warn_of_repeated_options(command: click.Command, arguments: list[str]) -> None:

@@ -6,7 +6,7 @@ import re
 import sys
 from typing import TYPE_CHECKING, TextIO
 
-from streamhpss.errors import naming_file, plain
+from streamhpss.errors import printable, with_file_name
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -17,17 +17,17 @@ _CONTROL_CHARACTERS = re.compile("[\0-\b\n-\x1f\x7f-\x9f]")
 
 def _write(line: object, stream: TextIO) -> None:
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    print(plain(line).encode(encoding, "backslashreplace").decode(encoding), file=stream)
+    print(printable(line).encode(encoding, "backslashreplace").decode(encoding), file=stream)
     stream.flush()
 
 
-def result(line: object = "") -> None:
+def print_result(line: object = "") -> None:
     """Print a line of a command's result to standard output."""
-    with naming_file(STANDARD_OUTPUT):
+    with with_file_name(STANDARD_OUTPUT):
         _write(line, sys.stdout)
 
 
-def result_path(path: os.PathLike[str]) -> None:
+def print_path(path: os.PathLike[str]) -> None:
     """Print a path to standard output.
 
     A pipe or a file gets the path's exact bytes, for scripts to use, unless it has control
@@ -38,15 +38,15 @@ def result_path(path: os.PathLike[str]) -> None:
         or not hasattr(sys.stdout, "buffer")
         or _CONTROL_CHARACTERS.search(os.fspath(path))
     ):
-        result(path)
+        print_result(path)
     else:
-        with naming_file(STANDARD_OUTPUT):
+        with with_file_name(STANDARD_OUTPUT):
             sys.stdout.flush()
             sys.stdout.buffer.write(os.fsencode(path) + os.linesep.encode())
             sys.stdout.buffer.flush()
 
 
-def say(line: object) -> None:
+def print_message(line: object) -> None:
     """Print a message to standard error."""
     _write(line, sys.stderr)
 
@@ -56,11 +56,11 @@ class MessageHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        say(prefix + record.getMessage())
+        print_message(prefix + record.getMessage())
 
 
 def progress_display() -> "Progress":
-    """Progress bars that show only on a terminal. Pass descriptions through `plain`."""
+    """Progress bars that show only on a terminal. Pass descriptions through `printable`."""
     from rich import progress
     from rich.console import Console
     from rich.table import Column

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from streamhpss.cli.terminal import result_path, say
+from streamhpss.cli.terminal import print_message, print_path
 from streamhpss.errors import StreamhpssError
 
 _FOLDER_OPTIONS = {
@@ -122,7 +122,7 @@ def command(
             "give --corpus, or --validation with songs that are kept out of training"
         )
     if bfloat16:
-        say("warning: --bfloat16 has no effect")
+        print_message("warning: --bfloat16 has no effect")
     saved = folder / RECIPE_NAME
     overrides = [saved] if saved.exists() else []
     if recipe_file:
@@ -141,4 +141,4 @@ def command(
     loose = {role: list(options.pop(role)) for role in ("drums", "other", "vocals")}
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     run = Run(folder, recipe, training_songs, validation_songs, loose=loose, **options)
-    result_path(train(run, threads))
+    print_path(train(run, threads))

@@ -1,7 +1,7 @@
 """Atomic int64 loads and swaps, for sharing values between threads or processes without a lock.
 
-They have acquire and release ordering: whatever one side wrote before an `exchange` is visible to
-the other after its `observe` or `exchange`.
+They have acquire and release ordering: whatever one side wrote before an `atomic_swap` is visible
+to the other after its `atomic_load` or `atomic_swap`.
 """
 
 from typing import Any
@@ -38,12 +38,12 @@ def _swap(_typing: Any, array: Any, _index: Any, _value: Any) -> Any:
 
 
 @kernel
-def observe(numbers: Integers, index: int) -> int:
+def atomic_load(numbers: Integers, index: int) -> int:
     """Atomically load ``numbers[index]`` of an int64 array."""
     return _acquire(numbers, index)
 
 
 @kernel
-def exchange(numbers: Integers, index: int, value: int) -> int:
+def atomic_swap(numbers: Integers, index: int, value: int) -> int:
     """Atomically set ``numbers[index]``, and return its old value."""
     return _swap(numbers, index, value)

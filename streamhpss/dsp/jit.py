@@ -120,7 +120,7 @@ class Callee:
             return context.call_internal_no_propagate(builder, descriptor, signature, values)[1]
 
         self.template = Call
-        self.piece = self
+        self.callee = self
         self._numba_type_ = types.Function(Call)
 
     def module(self, *kinds: Any) -> tuple[Any, str]:
@@ -150,11 +150,11 @@ class Callee:
 
 
 class _Kernel(registry.CPUDispatcher):
-    piece: Callee
+    callee: Callee
 
     @property
     def _numba_type_(self) -> Any:
-        return self.piece._numba_type_
+        return self.callee._numba_type_
 
 
 def kernel(function: Function) -> Function:
@@ -164,7 +164,7 @@ def kernel(function: Function) -> Function:
     """
     options = _OPTIONS | {"nopython": True, "nogil": True, "no_cfunc_wrapper": True}
     compiled = _Kernel(function, targetoptions=options, pipeline_class=_KernelCompiler)
-    compiled.piece = Callee(function, inline=False)
+    compiled.callee = Callee(function, inline=False)
     return cast(Function, cached(compiled, function))
 
 

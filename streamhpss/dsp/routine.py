@@ -50,14 +50,14 @@ class Routine(State):
         self._method = method
         self._argument = argument._numba_type_
         self.owner = Opaque(owner)
-        self.address = _address_of(*self.target)
+        self.address = _address_of(*self.kernel_and_types)
 
     def __setstate__(self, members: dict[str, Any]) -> None:
         super().__setstate__(members)
-        self.address = _address_of(*self.target)
+        self.address = _address_of(*self.kernel_and_types)
 
     @property
-    def target(self) -> tuple[Any, tuple[Any, ...]]:
+    def kernel_and_types(self) -> tuple[Any, tuple[Any, ...]]:
         """The kernel and the numba types of its arguments.
 
         In C it is ``int f(void **result, void **error, void *state, void *argument)``.

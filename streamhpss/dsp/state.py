@@ -166,7 +166,7 @@ def aligned(values: np.ndarray, dtype: Any = None) -> Any:
 class Flat:
     """The layout of a tree of states in one buffer of ``size`` bytes, with the root at its start.
 
-    - ``pieces`` has (offset, array) for each header and each writable array.
+    - ``arrays`` has (offset, array) for each header and each writable array.
     - ``states`` has (offset, state) for each state.
     - ``constants`` has the read-only arrays, which stay outside so that all buffers can share them.
       Each is (offset of the owner's header, offset of the slot, array). Whoever loads the buffer
@@ -175,7 +175,7 @@ class Flat:
 
     def __init__(self, root: State) -> None:
         self.size = 0
-        self.pieces: list[tuple[int, np.ndarray]] = []
+        self.arrays: list[tuple[int, np.ndarray]] = []
         self.states: list[tuple[int, State]] = []
         self.constants: list[tuple[int, int, np.ndarray]] = []
         self._offsets: dict[int, int] = {}
@@ -189,7 +189,7 @@ class Flat:
         is_array = isinstance(item, np.ndarray)
         content = item if is_array else item._header.copy()
         offset = self._offsets[id(item)] = self.size
-        self.pieces.append((offset, content))
+        self.arrays.append((offset, content))
         self.size += content.nbytes + -content.nbytes % CACHE_LINE
         if isinstance(item, State):
             self.states.append((offset, item))
@@ -301,8 +301,8 @@ class _Members(templates.AttributeTemplate):
         if name in kind.members:
             return kind.members[name][1]
         method = getattr(getattr(sys.modules[kind.owner[0]], kind.owner[1]), name, None)
-        piece = getattr(method, "piece", None)
-        return piece and types.BoundFunction(piece.template, kind)
+        callee = getattr(method, "callee", None)
+        return callee and types.BoundFunction(callee.template, kind)
 
 
 @lower_getattr_generic(_StateType)

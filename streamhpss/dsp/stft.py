@@ -16,7 +16,7 @@ _BATCH = 32
 # overflow nor go denormal in float32.
 _MIN_SAMPLE = 1e-15
 _MAX_SAMPLE = 1e15
-# The most frames that `FrameCutter` yields at a time.
+# The most frames that `IncrementalStft` yields at a time.
 _CUTTER_BATCH = 128
 
 
@@ -81,7 +81,7 @@ def analyse(planes: Floats, window: Floats, hop: int) -> Spectra:
     return spectra
 
 
-class FrameCutter:
+class IncrementalStft:
     """An incremental STFT of a signal that comes in blocks. Frame 0 is centred on sample 0."""
 
     def __init__(self, grid: Grid) -> None:

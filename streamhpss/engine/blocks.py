@@ -19,7 +19,7 @@ from streamhpss.methods.settings import Settings
 from streamhpss.parameters import LATENCIES, check_format, choose
 
 
-class Piece(State):
+class SubBlock(State):
     """A sub-block: the part of a caller's block that lies within one hop.
 
     ``tracks`` is (tracks, frames, channels), with the rows that `mixer` names, and ``count`` of its
@@ -53,20 +53,20 @@ class _SignalFlow(State):
         self.mixer = Mixer(grid.rate)
 
     @kernel
-    def run(self, piece: Piece) -> None:
+    def run(self, sub_block: SubBlock) -> None:
         reblocker = self.reblocker
         frame = self.changeover.frame
-        controls = piece.controls
-        reblocker.write_input(piece.tracks, piece.count)
+        controls = sub_block.controls
+        reblocker.write_input(sub_block.tracks, sub_block.count)
         if reblocker.room() == 0:
             frame.advance()
             reblocker.analyse(frame.spectra[frame.newest])
             self.changeover.split(controls[POWER], controls[MARGIN])
             reblocker.synthesise(frame.stems())
-        reblocker.read_stems(piece.tracks, piece.count, piece.with_residual)
-        piece.room = reblocker.room()
-        self.mixer.aim(controls)
-        self.mixer.mix(piece.tracks, piece.count)
+        reblocker.read_stems(sub_block.tracks, sub_block.count, sub_block.with_residual)
+        sub_block.room = reblocker.room()
+        self.mixer.set_targets(controls)
+        self.mixer.mix(sub_block.tracks, sub_block.count)
 
 
 class BlockEngine(State):
@@ -88,13 +88,13 @@ class BlockEngine(State):
         self.rate, self.channels = check_format(rate, channels)
         grid = self.grid
         self._settings = settings
-        self.piece = Piece(grid, self.channels, controls_of(settings))
+        self.sub_block = SubBlock(grid, self.channels, controls_of(settings))
         frame = Frame(grid, self.channels)
         # A pipeline in its initial state. Only copies of it run, so `fresh` need read no file.
         self._prototype = prototype or self._pipeline(settings, frame)
         self._changeover = Changeover(grid, frame, copy.deepcopy(self._prototype))
         flow = _SignalFlow(grid, self.channels, self._changeover)
-        self.flow = Routine(flow, "run", self.piece)
+        self.process_sub_block = Routine(flow, "run", self.sub_block)
         self.reblocker = flow.reblocker
 
     @property
@@ -108,7 +108,7 @@ class BlockEngine(State):
     @property
     def has_residual(self) -> bool:
         """Whether the margin is above 1, or was so lately and its residual is still fading out."""
-        margin = max(self.piece.controls[MARGIN], self._changeover.frame.margin)
+        margin = max(self.sub_block.controls[MARGIN], self._changeover.frame.margin)
         return bool(margin > 1 or self.reblocker.tails[1].any())
 
     @property
@@ -129,7 +129,7 @@ class BlockEngine(State):
         if not settings.same_structure(self._settings):
             self.change_over(settings)
         self._settings = settings
-        self.piece.controls[:] = controls_of(settings)
+        self.sub_block.controls[:] = controls_of(settings)
 
     def change_over(self, settings: Settings) -> None:
         """Build a pipeline for `run` to crossfade to. The caller sets the live parameters."""
@@ -149,15 +149,15 @@ class BlockEngine(State):
 
         ``out`` gets the tracks from ``first_track`` on. Either array may be float32 or float64.
         """
-        tracks = self.piece.tracks
+        tracks = self.sub_block.tracks
         start = 0
-        self.piece.with_residual = with_residual
+        self.sub_block.with_residual = with_residual
         while start < len(block):
-            count = self.piece.begin(len(block) - start)
+            count = self.sub_block.begin(len(block) - start)
             for n in range(count):
                 for channel in range(block.shape[1]):
                     tracks[DRY, n, channel] = block[start + n, channel]
-            self.flow.call(self.piece)
+            self.process_sub_block.call(self.sub_block)
             for track in range(len(out)):
                 for n in range(count):
                     for channel in range(block.shape[1]):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamhpss.dsp.atomics import exchange, observe
+from streamhpss.dsp.atomics import atomic_load, atomic_swap
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.matrix import copy
@@ -67,15 +67,15 @@ class Changeover(State):
         This is a kernel so that Ctrl-C cannot interrupt it and leave ``spare`` naming a slot that
         was given away.
         """
-        self.spare = exchange(self.mailbox, 0, self.spare + _NEW) % _NEW
+        self.spare = atomic_swap(self.mailbox, 0, self.spare + _NEW) % _NEW
 
     @kernel
     def split(self, power: float, margin: float) -> None:
         """Fill the frame's stems."""
         frame = self.frame
         self.glide(power, margin)
-        if self.age < 0 and observe(self.mailbox, 0) >= _NEW:
-            self.incoming = exchange(self.mailbox, 0, self.incoming) % _NEW
+        if self.age < 0 and atomic_load(self.mailbox, 0) >= _NEW:
+            self.incoming = atomic_swap(self.mailbox, 0, self.incoming) % _NEW
             self.age = 0
             # Before the first frame there is nothing to fade from.
             if not self.has_run:

@@ -66,7 +66,7 @@ class Mixer(State):
         return rest, drums
 
     @kernel
-    def aim(self, controls: Floats) -> None:
+    def set_targets(self, controls: Floats) -> None:
         """Set the target gains from the controls, and start a glide if they have changed."""
         rest, drums = fader_gains(controls)
         if self.has_run and (rest != self.target_rest or drums != self.target_drums):

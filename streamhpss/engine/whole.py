@@ -50,7 +50,7 @@ class WholeEngine:
     def preset_name(self) -> str:
         return self._settings.preset.name
 
-    def listen(self, sections: Iterable[Section]) -> None:
+    def pick_preset(self, sections: Iterable[Section]) -> None:
         """If the preset has candidates, as ``auto`` does, pick the one that suits the signal."""
         grid = self._method.grid
         candidates = self._settings.preset.listen_for
@@ -83,7 +83,7 @@ class WholeEngine:
         """Yield the stems in blocks. ``source`` is read up to ``passes`` times."""
         layout = self.layout
         if self._settings.preset.listen_for:
-            self.listen(layout.cut(source()))
+            self.pick_preset(layout.cut(source()))
         method = self._method
         sections = layout.cut(source())
 

@@ -89,7 +89,7 @@ def encode(path: Path, blocks: Iterable[Floats], spec: FileSpec, seed: int = 0) 
             writer = spec.wav_writer(file)
             for block in blocks:
                 writer.write(block)
-            writer.settle()
+            writer.update_header()
     elif name == "m4a":
         _encode_with_ffmpeg(path, blocks, spec)
         with path.open("rb+") as file:

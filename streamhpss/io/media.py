@@ -142,13 +142,13 @@ def _duration(media: Any, stream: Any) -> float:
     )
 
 
-def _in_blocks(pieces: Iterator[Floats]) -> Iterator[Floats]:
-    """Join short pieces into blocks of at least `BLOCK_FRAMES`."""
+def _in_blocks(chunks: Iterator[Floats]) -> Iterator[Floats]:
+    """Join short chunks into blocks of at least `BLOCK_FRAMES`."""
     pending = []
     count = 0
-    for piece in pieces:
-        pending.append(piece)
-        if (count := count + len(piece)) >= BLOCK_FRAMES:
+    for chunk in chunks:
+        pending.append(chunk)
+        if (count := count + len(chunk)) >= BLOCK_FRAMES:
             yield np.concatenate(pending)
             pending = []
             count = 0

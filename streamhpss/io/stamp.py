@@ -33,11 +33,11 @@ def digest(*parts: object) -> str:
 
 
 def _fingerprint(file: BinaryIO, start: int, end: int) -> str:
-    pieces = []
+    chunks = []
     for at in range(start, end, max((end - start) // _FINGERPRINT_READS, _FINGERPRINT_READ_BYTES)):
         file.seek(at)
-        pieces.append(file.read(min(_FINGERPRINT_READ_BYTES, end - at)))
-    return digest(end, *pieces)
+        chunks.append(file.read(min(_FINGERPRINT_READ_BYTES, end - at)))
+    return digest(end, *chunks)
 
 
 def fingerprint(path: Path) -> str:

@@ -83,7 +83,7 @@ class WavWriter:
         self._file.write(content.data)
         self._data_bytes += len(content)
 
-    def settle(self) -> None:
+    def update_header(self) -> None:
         """Write the current length into the header, so that the file is valid. More may follow."""
         end = self._file.tell()
         self._file.write(b"\0" * (self._data_bytes % 2))

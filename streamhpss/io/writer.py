@@ -59,7 +59,7 @@ def _write_directly(
                 if number % _BLOCKS_PER_WRITEBACK == 0:
                     _start_writeback(file)
         for writer in writers:
-            writer.settle()
+            writer.update_header()
     return []
 
 

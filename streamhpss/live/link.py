@@ -116,12 +116,14 @@ class AudioLink:
     def _send(self, message: object) -> None:
         # If the process is dead, the next `_receive` says so.
         with suppress(OSError):
-            self._child.line.send(message)
+            self._child.connection.send(message)
 
     def _receive(self, timeout: float) -> object:
         """The next message, or None if none comes in time."""
         try:
-            message = self._child.line.recv() if self._child.line.poll(timeout) else None
+            message = (
+                self._child.connection.recv() if self._child.connection.poll(timeout) else None
+            )
         except (EOFError, OSError):
             raise StreamhpssError("the audio process ended unexpectedly") from None
         if isinstance(message, process.Ended) and message.error:

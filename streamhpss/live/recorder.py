@@ -82,7 +82,7 @@ class Recorder:
             try:
                 for writer, track in zip(self._writers, tracks, strict=True):
                     writer.write(track)
-                    writer.settle()
+                    writer.update_header()
             except OSError as error:
                 self.failure = f"the recording stopped early: {describe(error)}"
                 self._notify(self.failure)

@@ -75,10 +75,12 @@ class Session:
 
     Front ends use only `snapshot` and `send`, which make it a `snapshot.Backend`. The owner leaves
     the block once ``finished`` is set; ``error`` then holds the reason if something failed. No
-    front end runs while the sound is starting, so messages about the start go to ``say``.
+    front end runs while the sound is starting, so messages about the start go to ``print_message``.
     """
 
-    def __init__(self, setup: Setup, settings: Settings, say: Callable[[str], None]) -> None:
+    def __init__(
+        self, setup: Setup, settings: Settings, print_message: Callable[[str], None]
+    ) -> None:
         streaming = setup.latency is not None
         check_settings(settings, streaming=streaming)
         self.setup = setup
@@ -93,7 +95,7 @@ class Session:
         self.shared.status.monitoring = True
         self.controls: Controls = Controls(settings, self.shared.status, streaming, notify)
         self.meters = Meters(self.shared.status)
-        self.link = AudioLink(settings, setup.latency, self.shared, say)
+        self.link = AudioLink(settings, setup.latency, self.shared, print_message)
         self.midi: MidiListener = MidiListener(notify)
         self.midi_mapping: MidiMapping = MidiMapping(self.controls, notify)
         self.player: Player | None = None

@@ -4,7 +4,7 @@ import shutil
 import sys
 from collections.abc import Callable
 
-from streamhpss.errors import plain
+from streamhpss.errors import printable
 from streamhpss.live.notices import Inbox
 from streamhpss.live.readout import clock, performance, preset_text
 from streamhpss.live.snapshot import Backend, Snapshot, SongState
@@ -56,13 +56,15 @@ def _mixer_parts(state: Snapshot) -> list[str]:
 class StatusLine:
     """On a terminal the line rewrites itself. In a log, a new one comes every few seconds.
 
-    Call `refresh` every `REFRESH_SECONDS`. Notices and the names of songs go to ``say``.
+    Call `refresh` every `REFRESH_SECONDS`. Notices and the names of songs go to ``print_message``.
     """
 
-    def __init__(self, backend: Backend, inbox: Inbox, say: Callable[[str], None]) -> None:
+    def __init__(
+        self, backend: Backend, inbox: Inbox, print_message: Callable[[str], None]
+    ) -> None:
         self._backend = backend
         self._inbox = inbox
-        self._say = say
+        self._print_message = print_message
         self._is_terminal = sys.stderr.isatty()
         self._refreshes = 0
         self._song_number: int | None = None
@@ -73,24 +75,24 @@ class StatusLine:
         width = shutil.get_terminal_size().columns - 1
         if self._refreshes == 0:
             audio = state["audio"]
-            self._say(
+            self._print_message(
                 f"playing on {audio['route']} ({audio['api']}) at {audio['rate']} Hz; Ctrl-C stops"
             )
         if self._is_terminal:
             print("\r" + " " * width, end="\r", file=sys.stderr)
         self._inbox.collect(state["notices"])
         while self._inbox.unread:
-            self._say(self._inbox.unread.popleft())
+            self._print_message(self._inbox.unread.popleft())
         if not state["finished"]:
             self._announce(state["song"])
             if self._is_terminal:
-                print(plain(status_text(state))[:width], end="", file=sys.stderr, flush=True)
+                print(printable(status_text(state))[:width], end="", file=sys.stderr, flush=True)
             elif self._refreshes % _REFRESHES_PER_LOG_LINE == _FIRST_LOGGED_REFRESH:
-                self._say(status_text(state))
+                self._print_message(status_text(state))
         self._refreshes += 1
         return not state["finished"]
 
     def _announce(self, song: SongState | None) -> None:
         if song and song["number"] != self._song_number:
             self._song_number = song["number"]
-            self._say(f"{song['number']}/{song['count']}  {song['path']}")
+            self._print_message(f"{song['number']}/{song['count']}  {song['path']}")

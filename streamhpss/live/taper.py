@@ -67,7 +67,7 @@ def nudged(fader: Parameter, value: float, steps: int) -> float:
 
 
 def _scale_points(fader: Parameter) -> tuple[float, float, float]:
-    low, high = fader.travel or (fader.low, fader.high)
+    low, high = fader.fader_range or (fader.low, fader.high)
     return low, float(fader.default), high
 
 

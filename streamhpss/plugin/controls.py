@@ -45,7 +45,7 @@ def _control(name: str, settings: Settings) -> Control:
             choices=LATENCY_MODES,
         )
     parameter = PARAMETERS[name]
-    low, high = parameter.travel or (parameter.low, parameter.high)
+    low, high = parameter.fader_range or (parameter.low, parameter.high)
     default = min(max(float(settings[name]), low), high)
     return Control(
         name,

@@ -65,17 +65,17 @@ class Images:
     def _image(self, instance: Instance) -> Image:
         flat = Flat(instance)
         calls = []
-        self._routine_index(instance.target)
-        pieces = dict(flat.pieces)
+        self._routine_index(instance.kernel_and_types)
+        arrays = dict(flat.arrays)
         for offset, state in flat.states:
             if isinstance(state, Routine):
                 slot = offset_of(state, "address")
-                calls.append((_CALL, offset + slot, self._routine_index(state.target), 0))
+                calls.append((_CALL, offset + slot, self._routine_index(state.kernel_and_types), 0))
                 # Clear the address that it has in this process, or no two builds would be equal.
-                pieces[offset][slot // _SLOT_BYTES] = 0
+                arrays[offset][slot // _SLOT_BYTES] = 0
         copies = [
             (_COPY, offset, self._store(array), array.nbytes)
-            for offset, array in flat.pieces
+            for offset, array in flat.arrays
             if array.any()
         ]
         links = [(_LINK, slot, self._store(array), owner) for owner, slot, array in flat.constants]

@@ -44,7 +44,7 @@ class Instance(State):
         self.is_switch = np.array([control.is_switch for control in controls])
 
     @property
-    def target(self) -> tuple[Any, tuple[Any, ...]]:
+    def kernel_and_types(self) -> tuple[Any, tuple[Any, ...]]:
         """`process`, and the numba types of its arguments."""
         return Instance.process, (self._numba_type_, *[_FLOAT_POINTER] * 5, *[types.int64] * 3)
 
@@ -86,7 +86,7 @@ class Instance(State):
     @inlined
     def read_controls(self, values: Any) -> None:
         """Copy the host's values to the engine, within their ranges. NaN means the default."""
-        controls = self.engine.piece.controls
+        controls = self.engine.sub_block.controls
         for index in range(len(controls)):
             value = float(values[self.host_indices[index]])
             low = self.lows[index]

@@ -31,7 +31,7 @@ def object_code(
     module = None
     names = {}
     for number, (kernel, argument_types) in enumerate(routines):
-        part, name = kernel.piece.module(*argument_types)
+        part, name = kernel.callee.module(*argument_types)
         names[name] = symbol(variant, number)
         if module is None:
             module = part

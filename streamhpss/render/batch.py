@@ -10,7 +10,7 @@ from typing import Any
 
 from streamhpss.child import Child
 from streamhpss.errors import StreamhpssError, describe
-from streamhpss.interrupts import handle_endings
+from streamhpss.interrupts import handle_termination
 from streamhpss.render.plan import Job
 from streamhpss.render.recipe import Recipe
 from streamhpss.render.single import Progress, render_file
@@ -49,21 +49,21 @@ def render_all(
     try:
         # A recipe is large. Passed as an argument, it would make the workers start one by one.
         for worker in idle:
-            worker.line.send(recipe)
+            worker.connection.send(recipe)
         while waiting or busy:
             while waiting and idle:
                 worker = idle.pop()
                 job = waiting.popleft()
-                busy[worker.line] = worker, job
-                worker.line.send(job)
+                busy[worker.connection] = worker, job
+                worker.connection.send(job)
             for connection in multiprocessing.connection.wait(list(busy)):
                 worker, job = busy[connection]
                 try:
-                    message = worker.line.recv()
+                    message = worker.connection.recv()
                 except (EOFError, OSError):
                     worker.stop(_STOP_TIMEOUT_SECONDS)
                     worker = Child(_worker_main)
-                    worker.line.send(recipe)
+                    worker.connection.send(recipe)
                     message = Outcome(
                         job, failure=f"{job.source}: the process rendering it stopped unexpectedly"
                     )
@@ -76,7 +76,7 @@ def render_all(
     finally:
         workers = idle + [worker for worker, _ in busy.values()]
         for worker in workers:
-            worker.line.close()
+            worker.connection.close()
         for worker in workers:
             worker.stop(_STOP_TIMEOUT_SECONDS)
 
@@ -92,7 +92,7 @@ def _worker_main(connection: Any) -> None:
             raise KeyboardInterrupt from None
 
     try:
-        handle_endings()
+        handle_termination()
         recipe = connection.recv()
         while True:
             send(_try_render(connection.recv(), recipe, threads=1, progress=send))

@@ -178,7 +178,7 @@ def train(run: Run, processes: int = 2) -> Path:
     with _huge_pages():
         children = [Child(_work, run, chains) for chains in assignments]
     try:
-        for name, design, arrays in _results([child.line for child in children]):
+        for name, design, arrays in _results([child.connection for child in children]):
             networks[name] = NetworkWeights(design, arrays)
             write_weights(run.weights, networks)
     finally:

@@ -17,7 +17,7 @@ def test_the_demo_prints_its_true_score_and_can_run_again(cli, tmp_path):
     assert cli("demo", "--method", "median").status == 0
     ran = cli("demo")
     true_score = sdr(
-        demo.piece()[0], soundfile.read(tmp_path / "streamhpss-demo/demo.percussive.wav")[0]
+        demo.song()[0], soundfile.read(tmp_path / "streamhpss-demo/demo.percussive.wav")[0]
     )
     assert re.search(r"SDR: (\S+) dB", ran.out)[1] == f"{true_score:.1f}"
     assert true_score > 4

@@ -12,7 +12,7 @@ import pytest
 from signals import COMMAND
 from streamhpss.atomic import replacing
 from streamhpss.cli import COMMANDS
-from streamhpss.cli.options import Sound
+from streamhpss.cli.options import SoundOptions
 from streamhpss.errors import StreamhpssError, describe
 
 
@@ -58,7 +58,7 @@ def test_both_names_of_a_fader_set_its_parameter(cli, monkeypatch, name, flag, p
     def show_options(sound, **_):
         raise StreamhpssError(str(sound.options))
 
-    monkeypatch.setattr(Sound, "settings", show_options)
+    monkeypatch.setattr(SoundOptions, "settings", show_options)
     assert cli(name, "song.wav", flag, "-6").refusal() == f"error: {{'{parameter}': -6.0}}"
 
 

@@ -91,7 +91,7 @@ HOT_LOOPS = {
 @pytest.mark.parametrize("name", HOT_LOOPS)
 def test_the_hot_loops_compile_to_vector_instructions(name):
     kernel, arguments, instruction = HOT_LOOPS[name]
-    module, _ = kernel.piece.module(*map(numba.typeof, arguments))
+    module, _ = kernel.callee.module(*map(numba.typeof, arguments))
     machine = numba.core.registry.cpu_target.target_context.codegen()._tm
     optimise(module, machine)
     assert re.search(rf"\b{instruction}\b", machine.emit_assembly(module))

@@ -53,8 +53,8 @@ def test_a_flat_copy_runs_at_any_address():
     flat = Flat(state := Counters(1, 2))
     moved = Counters(0)
     buffer = zeros(flat.size, dtype=np.uint8)
-    for offset, piece in flat.pieces:
-        buffer[offset:][: piece.nbytes] = piece.view(np.uint8)
+    for offset, array in flat.arrays:
+        buffer[offset:][: array.nbytes] = array.view(np.uint8)
     moved._address = buffer.ctypes.data
     moved.run()
     assert [buffer[offset:].view(float)[2] for offset, _ in flat.states[1:]] == [1, 2]

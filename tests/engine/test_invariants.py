@@ -62,8 +62,8 @@ def test_at_unity_the_mix_is_the_delayed_input_bit_for_bit(stream, rate, channel
 @given(st.lists(st.integers(0, 20_000), max_size=30))
 def test_the_output_does_not_depend_on_the_blocks(stream, cuts):
     audio = mix(0.5)
-    whole, pieces = (Processor(RATE, 2, percussive_db=-20, **stream) for _ in range(2))
-    found = np.concatenate([pieces.process(block) for block in np.split(audio, sorted(cuts))])
+    whole, in_blocks = (Processor(RATE, 2, percussive_db=-20, **stream) for _ in range(2))
+    found = np.concatenate([in_blocks.process(block) for block in np.split(audio, sorted(cuts))])
     assert np.array_equal(found, whole.process(audio))
 
 
@@ -144,7 +144,7 @@ def test_minutes_of_silence_leave_nothing_stuck_and_nothing_denormal(method):
     after_silence.split(drums + rest)
     after_silence.split(np.zeros((120 * 8000, 2), np.float32))
     numbers = [
-        piece for _, piece in Flat(after_silence._engine).pieces if piece.dtype == np.float32
+        array for _, array in Flat(after_silence._engine).arrays if array.dtype == np.float32
     ]
     assert len(numbers) > 10
     for state in numbers:

@@ -50,8 +50,8 @@ def test_a_fader_glides_for_twenty_milliseconds_even_if_it_reverses():
 
 def crossfade_progress(found, old, new):
     """For each 128 samples, where ``found`` lies between ``old`` (0) and ``new`` (1)."""
-    pieces = [np.reshape(x[: len(x) // 128 * 128], (-1, 128)) for x in (found - old, new - old)]
-    return (pieces[0] * pieces[1]).sum(axis=1) / np.square(pieces[1]).sum(axis=1)
+    windows = [np.reshape(x[: len(x) // 128 * 128], (-1, 128)) for x in (found - old, new - old)]
+    return (windows[0] * windows[1]).sum(axis=1) / np.square(windows[1]).sum(axis=1)
 
 
 @pytest.mark.parametrize("latency", LATENCIES)

@@ -30,35 +30,35 @@ class TaggedPipe(UnnamedFile):
 
     def read(self, size: int = -1) -> bytes:
         if not self._buffer:
-            piece = self._read_without_ape()
-            self._tail += piece
+            chunk = self._read_without_ape()
+            self._tail += chunk
             del self._tail[:-ID3V2_SEARCH_BYTES]
-            self._buffer = self._without_last_tags(piece)
+            self._buffer = self._without_last_tags(chunk)
         content = self._buffer[:size] if size >= 0 else self._buffer
         self._buffer = self._buffer[len(content) :]
         return content
 
     def _read_without_ape(self) -> bytes:
-        piece = super().read(_READ_BYTES)
+        chunk = super().read(_READ_BYTES)
         # If the read may have ended inside an APEv2 header, read the remainder. A final "A" alone
         # does not count, because waiting for more would too often stall live audio.
-        if any(piece.endswith(_APE_START[:size]) for size in range(2, len(_APE_START))) or (
-            _APE_START in piece[-_APE_HEADER_BYTES:]
+        if any(chunk.endswith(_APE_START[:size]) for size in range(2, len(_APE_START))) or (
+            _APE_START in chunk[-_APE_HEADER_BYTES:]
         ):
-            piece += self._file.read(_APE_HEADER_BYTES)
-        while header := _APE_HEADER.search(piece):
+            chunk += self._file.read(_APE_HEADER_BYTES)
+        while header := _APE_HEADER.search(chunk):
             end = header.end() + int.from_bytes(header[1], "little")
-            remaining = end - len(piece)
+            remaining = end - len(chunk)
             while remaining > 0 and (skipped := super().read(min(remaining, _READ_BYTES))):
                 remaining -= len(skipped)
-            piece = piece[: header.start()] + piece[end:] or super().read(_READ_BYTES)
-        return piece
+            chunk = chunk[: header.start()] + chunk[end:] or super().read(_READ_BYTES)
+        return chunk
 
-    def _without_last_tags(self, piece: bytes) -> bytes:
+    def _without_last_tags(self, chunk: bytes) -> bytes:
         """Cut tags off the last read. FFmpeg 7 drops a FLAC's last frame if anything follows it."""
         # `audio_end` expects some audio before the tags, so give it one byte.
-        end = audio_end(io.BytesIO(b"\0" + piece), 0, 1 + len(piece)) - 1
-        return piece[:end] if end < len(piece) and not self._file.peek(1) else piece
+        end = audio_end(io.BytesIO(b"\0" + chunk), 0, 1 + len(chunk)) - 1
+        return chunk[:end] if end < len(chunk) and not self._file.peek(1) else chunk
 
     def ends_with_tags(self) -> bool:
         """Whether the pipe ends with tags. It reads to the end, where the decoder may not have."""

@@ -13,7 +13,7 @@ from streamhpss.dsp.jit import c_function, inlined, kernel
 from streamhpss.dsp.matrix import copy
 from streamhpss.dsp.routine import Routine, frames_at
 from streamhpss.dsp.state import State, zeros
-from streamhpss.engine.blocks import BlockEngine, Piece
+from streamhpss.engine.blocks import BlockEngine, SubBlock
 from streamhpss.engine.mixer import DRY, HARMONIC, MIX, OUTPUT_DB, PERCUSSIVE, Mixer
 from streamhpss.live.audio.clock import Clock
 from streamhpss.live.audio.devices import Route
@@ -52,14 +52,14 @@ class _StemMixer(State):
         self.mixer = Mixer(rate)
 
     @kernel
-    def run(self, sub_block: Piece) -> None:
+    def run(self, sub_block: SubBlock) -> None:
         tracks = sub_block.tracks
         for n in range(sub_block.count):
             for channel in range(tracks.shape[2]):
                 tracks[HARMONIC, n, channel] = (
                     tracks[DRY, n, channel] - tracks[PERCUSSIVE, n, channel]
                 )
-        self.mixer.aim(sub_block.controls)
+        self.mixer.set_targets(sub_block.controls)
         self.mixer.mix(tracks, sub_block.count)
 
 
@@ -70,11 +70,11 @@ class Callback(State):
         rate = route.rate
         channels = route.channels
         if engine:
-            self.sub_block = engine.piece
-            self.process = engine.flow
+            self.sub_block = engine.sub_block
+            self.process = engine.process_sub_block
         else:
             grid = stream_grid(rate, DEFAULT_LATENCY)
-            self.sub_block = Piece(grid, channels, np.zeros(len(LIVE_PARAMETERS)))
+            self.sub_block = SubBlock(grid, channels, np.zeros(len(LIVE_PARAMETERS)))
             self.process = Routine(_StemMixer(rate), "run", self.sub_block)
         self.rate = rate
         self.inputs = route.inputs

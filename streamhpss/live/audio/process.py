@@ -20,7 +20,7 @@ import numpy as np
 from streamhpss.child import relay_log
 from streamhpss.engine.blocks import BlockEngine
 from streamhpss.errors import StreamhpssError, describe
-from streamhpss.interrupts import handle_endings
+from streamhpss.interrupts import handle_termination
 from streamhpss.live.audio import devices, jack_ports, pulse
 from streamhpss.live.audio.bridge import Bridge
 from streamhpss.live.audio.callback import Callback
@@ -109,7 +109,7 @@ def _play(pipe: Any, shared: Shared) -> None:
         functions = {"duplex" if route.input else "output": callback.c_function()}
     # Wait for `Play`.
     pipe.recv()
-    handle_endings()
+    handle_termination()
     if not route.input:
         # The transport fades a song in, and the slower master fade would soften its first beat.
         callback.is_audible = True

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from streamhpss.dsp.arrays import Floats
-from streamhpss.dsp.atomics import exchange, observe
+from streamhpss.dsp.atomics import atomic_load, atomic_swap
 from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.state import State
 
@@ -31,12 +31,12 @@ class Ring(State):
 
     @property
     def frames_written(self) -> int:
-        return observe(self.counters, _WRITTEN)
+        return atomic_load(self.counters, _WRITTEN)
 
     @property
     def frames_read(self) -> int:
         """Discarded frames count as read, even if the reader has yet to skip them."""
-        return max(observe(self.counters, _READ), observe(self.counters, _DISCARDED))
+        return max(atomic_load(self.counters, _READ), atomic_load(self.counters, _DISCARDED))
 
     @property
     def backlog(self) -> int:
@@ -45,20 +45,20 @@ class Ring(State):
 
     def discard(self) -> None:
         """For the writer: ask the reader to skip everything that has been written so far."""
-        exchange(self.counters, _DISCARDED, self.frames_written)
+        atomic_swap(self.counters, _DISCARDED, self.frames_written)
 
     @kernel
     def has_discarded(self) -> bool:
-        return observe(self.counters, _DISCARDED) > self.counters[_READ]
+        return atomic_load(self.counters, _DISCARDED) > self.counters[_READ]
 
     @kernel
     def skip_discarded(self) -> None:
         counters = self.counters
-        exchange(counters, _READ, max(observe(counters, _DISCARDED), counters[_READ]))
+        atomic_swap(counters, _READ, max(atomic_load(counters, _DISCARDED), counters[_READ]))
 
     @kernel
     def room(self) -> int:
-        return len(self.frames) - self.counters[_WRITTEN] + observe(self.counters, _READ)
+        return len(self.frames) - self.counters[_WRITTEN] + atomic_load(self.counters, _READ)
 
     @kernel
     def write(self, block: Floats) -> bool:
@@ -71,7 +71,7 @@ class Ring(State):
             for column in range(frames.shape[1]):
                 frames[slot, column] = block[n, column]
             slot = slot + 1 if slot + 1 < len(frames) else 0
-        exchange(self.counters, _WRITTEN, self.counters[_WRITTEN] + len(block))
+        atomic_swap(self.counters, _WRITTEN, self.counters[_WRITTEN] + len(block))
         return True
 
     @kernel
@@ -79,11 +79,11 @@ class Ring(State):
         """Fill ``out`` as far as there are frames, and return their number."""
         frames = self.frames
         first = self.counters[_READ]
-        count = min(len(out), observe(self.counters, _WRITTEN) - first)
+        count = min(len(out), atomic_load(self.counters, _WRITTEN) - first)
         slot = first % len(frames)
         for n in range(count):
             for column in range(frames.shape[1]):
                 out[n, column] = frames[slot, column]
             slot = slot + 1 if slot + 1 < len(frames) else 0
-        exchange(self.counters, _READ, first + count)
+        atomic_swap(self.counters, _READ, first + count)
         return count

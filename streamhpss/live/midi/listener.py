@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from streamhpss.child import Child
 from streamhpss.errors import StreamhpssError
-from streamhpss.interrupts import handle_endings
+from streamhpss.interrupts import handle_termination
 from streamhpss.live.midi.binding import NoMidi
 from streamhpss.live.midi.ports import MidiPorts, find_port
 
@@ -28,7 +28,7 @@ def _listen(pipe: Any, wanted: str | None, controller: str | None) -> None:
 
     ``wanted`` is what the user typed. After a restart, ``controller`` is the name that it matched.
     """
-    handle_endings()
+    handle_termination()
     with suppress(OSError):
         try:
             if wanted:
@@ -79,7 +79,7 @@ class MidiListener:
     def messages(self) -> Iterator[list[int]]:
         """The messages that have arrived since the last call."""
         try:
-            while self.is_on and self._child.line.poll():
+            while self.is_on and self._child.connection.poll():
                 if message := self._receive():
                     yield message
         except (EOFError, OSError):
@@ -91,7 +91,7 @@ class MidiListener:
         self._child.stop(_CLOSE_TIMEOUT_SECONDS)
 
     def _receive(self) -> list[int] | None:
-        match self._child.line.recv():
+        match self._child.connection.recv():
             case _Status() as status:
                 self._status = status
             case str() as notice:

@@ -10,7 +10,7 @@ from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
 from textual.widgets import Select, Static
 
-from streamhpss.errors import plain
+from streamhpss.errors import printable
 from streamhpss.live import readout
 from streamhpss.live.notices import Inbox
 from streamhpss.live.panel import colours
@@ -72,7 +72,7 @@ def _in_section(
 
 
 def _select_options(names: Iterable[str]) -> list[tuple[Text, str]]:
-    return [(Text(plain(name)), name) for name in names]
+    return [(Text(printable(name)), name) for name in names]
 
 
 class Panel(App[None]):
@@ -151,7 +151,7 @@ class Panel(App[None]):
             self._last_control = self.focused
         elif not any(menu.expanded for menu in self.query(Select)):
             self._last_control.focus()
-        if (status := Text(plain(self._status_text()))) != self._shown_status:
+        if (status := Text(printable(self._status_text()))) != self._shown_status:
             self._shown_status = status
             self.query_one("#levels").border_subtitle = status
         for widget in self.query(TextWidget):

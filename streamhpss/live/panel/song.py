@@ -5,7 +5,7 @@ import math
 from rich.text import Text
 from textual import events
 
-from streamhpss.errors import plain
+from streamhpss.errors import printable
 from streamhpss.live.panel import colours
 from streamhpss.live.panel.client import Client
 from streamhpss.live.panel.widgets import LABEL_WIDTH, Pressable, TextWidget
@@ -42,12 +42,12 @@ class Title(TextWidget):
         if audio["recording"]:
             text.append("● REC  ", f"bold {colours.ALARM}")
         if song is None:
-            return text.append(plain(audio["route"]))
+            return text.append(printable(audio["route"]))
         symbol = "‖" if song["paused"] else "▶"
         time = f"  {symbol} {clock(song['position'])} / {clock(song['duration'])} "
         if song["count"] > 1:
             text.append(f"{song['number']}/{song['count']}  ", colours.FAINT)
-        text.append(plain(song["name"]))
+        text.append(printable(song["name"]))
         text.truncate(max(self.size.width - len(time), 1), overflow="ellipsis", pad=True)
         return text.append(time)
 

@@ -7,7 +7,7 @@ from textual import events
 from textual.binding import Binding, BindingType
 from textual.widget import Widget
 
-from streamhpss.errors import plain
+from streamhpss.errors import printable
 from streamhpss.live import taper
 from streamhpss.live.panel import colours
 from streamhpss.live.panel.client import Client
@@ -44,7 +44,7 @@ class TextWidget(Widget):
 
 class NoticeLine(TextWidget):
     def draw(self) -> Text:
-        return Text(plain(self.client.message), overflow="ellipsis")
+        return Text(printable(self.client.message), overflow="ellipsis")
 
 
 class Control(TextWidget, can_focus=True):

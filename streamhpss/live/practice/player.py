@@ -325,14 +325,14 @@ class Player:
             self.passage = replace(self.passage, **changes)
             if self.has_ended:
                 return
-            heard = self.position
+            position = self.position
             buffered = feeder.playhead
             # The buffered sound can stay, unless it has already looped or ended under the old
             # marks, or has run past the new end mark.
-            passes_end_mark = heard < (self.passage.end or 0) < buffered.position + MIN_SECONDS
-            is_outdated = buffered.position < heard or buffered.has_ended or passes_end_mark
+            passes_end_mark = position < (self.passage.end or 0) < buffered.position + MIN_SECONDS
+            is_outdated = buffered.position < position or buffered.has_ended or passes_end_mark
             if is_outdated and not changes.keys() <= PLAYBACK_PARAMETERS.keys():
-                self.seek(heard)
+                self.seek(position)
             elif not buffered.has_ended:
                 feeder.splice(self._playhead(buffered.position, _DRAFT_DELAY_AFTER_JUMP))
 

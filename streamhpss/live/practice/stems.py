@@ -184,7 +184,7 @@ class SongStems:
     def _with_drums(self, engine: WholeEngine, audio: Floats) -> Floats:
         if not self._separates:
             return np.hstack([audio, np.zeros_like(audio)])
-        engine.listen([Section(audio, 0, len(audio), is_last=True)])
+        engine.pick_preset([Section(audio, 0, len(audio), is_last=True)])
         return np.hstack([audio, engine.split(audio)[0]])
 
     def _in_background(self, work: Callable[[], None]) -> None:
