@@ -13,6 +13,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
 from streamhpss.errors import StreamhpssError, quoted, suggestion
+from streamhpss.stem_table import STEMS
 
 Value = float | int | bool | str
 # The part of a front end that shows a control.
@@ -170,8 +171,11 @@ class Button:
     midi_note: int | None = None
 
 
-def _level(name: str, text: str, *, label: str, midi_cc: int, stem: str | None = None) -> Parameter:
-    """A mixer fader in decibels. The output's level suits a room, so no song saves it."""
+def _level(name: str, text: str, *, midi_cc: int, stem: str | None = None) -> Parameter:
+    """The fader of a stem or, with none, of the output, in decibels.
+
+    The output's level suits a room, so no song saves it.
+    """
     return Parameter(
         name,
         0.0,
@@ -180,7 +184,7 @@ def _level(name: str, text: str, *, label: str, midi_cc: int, stem: str | None =
         high=12,
         unit="dB",
         live=True,
-        label=label,
+        label=STEMS[stem].label if stem else "Output",
         section="mixer",
         stem=stem,
         fader_range=(-60, 12),
@@ -216,13 +220,13 @@ _FACTORISED = (*_SPNMF, "nmpcf", "conmf")
 _ANY_FRAME_SIZE = (*_MEDIANS, *_FACTORISED, "diffusion")
 # fmt: off
 _TABLE = (
-    _level("percussive_db", "Level of the drums.", label="Drums", stem="percussive", midi_cc=21),
+    _level("percussive_db", "Level of the drums.", stem="percussive", midi_cc=21),
     _level("harmonic_db", "Level of the rest: everything but the drums, including any residual.",
-           label="Rest", stem="harmonic", midi_cc=20),
+           stem="harmonic", midi_cc=20),
     Parameter("balance", 0.0, "-1 plays only the rest, 0 plays both, and 1 plays only the drums.",
               low=-1, high=1, live=True, label="Balance", section="mixer", step=0.05,
               saved_with_song=True, midi_cc=8),
-    _level("output_db", "Level of the whole mix.", label="Output", midi_cc=7),
+    _level("output_db", "Level of the whole mix.", midi_cc=7),
     # Notes 36 and up are the first pads of most controllers.
     Parameter("percussive_mute", False, "Mutes the drums.", live=True, label="Mute drums",
               section="mixer", stem="percussive", saved_with_song=True, midi_cc=23, midi_note=37),
@@ -324,7 +328,7 @@ STEM_FADERS = {fader.stem: fader for fader in _TABLE if fader.stem and not fader
 # The label of each level meter, by the signal that it measures.
 METERS = {
     "input": "Input",
-    **{stem: fader.label for stem, fader in STEM_FADERS.items()},
+    **{stem: STEMS[stem].label for stem in STEM_FADERS},
     "output": "Output",
 }
 

@@ -13,6 +13,7 @@ from streamhpss.dsp.stft import IncrementalStft
 from streamhpss.engine.stems import Stems, named
 from streamhpss.errors import printable
 from streamhpss.presets import Preset
+from streamhpss.stem_table import STEMS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +21,11 @@ if TYPE_CHECKING:
 _MAX_COLUMNS = 2048
 _RANGE_DB = 75
 _LOWEST_HZ = 30
-_TITLES = {"harmonic": "rest (harmonic)", "percussive": "drums (percussive)"}
+_TITLES = {
+    name: f"{label} ({name})"
+    for name, stem in STEMS.items()
+    if (label := stem.label.lower()) != name
+}
 # These keep silence from dividing by zero, and from the logarithm of zero.
 _TINY = 1e-30
 _POWER_FLOOR = 1e-12

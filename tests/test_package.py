@@ -32,6 +32,7 @@ LAYERS = (
     "factorization",
     "dsp",
     "parameters",
+    "stem_table",
     "child",
     "interrupts",
     "atomic",

@@ -6,7 +6,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
 # The parts of the package that any kernel may take code or constants from.
-_SHARED_PARTS = ("dsp", "factorization", "methods", "engine", "parameters.py")
+_SHARED_PARTS = ("dsp", "factorization", "methods", "engine", "parameters.py", "stem_table.py")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 

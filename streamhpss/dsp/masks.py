@@ -7,6 +7,7 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.simd import LANES, load, log, maximum, minimum, sigmoid, store
+from streamhpss.stem_table import DRUMS_ROW, RESIDUAL_ROW
 
 # Far below any signal level. It turns 0/0 into an even split.
 EPSILON = 1e-30
@@ -50,11 +51,17 @@ def _soft_mask(own: Any, other: Any, power: float, margin: float) -> Any:
     return sigmoid(log(ratio) * -min(power, MAX_POWER))
 
 
+@inlined
+def has_residual_row(stems: Floats | Spectra) -> bool:
+    """Whether an array with a row for each estimated stem has one for the residual."""
+    return len(stems) > RESIDUAL_ROW
+
+
 @kernel
 def soft_masks(
     harmonic: Floats, percussive: Floats, power: float, margin: float, masks: Floats
 ) -> None:
-    """Fill ``masks[0]`` with the percussive mask and, if present, ``masks[1]`` with the residual's.
+    """Fill ``masks`` with the drums' mask and, if it has a row for that, the residual's.
 
     The two estimates are magnitudes of any one shape, which each mask has too.
     """
@@ -64,9 +71,10 @@ def soft_masks(
         tones = load(harmonic, at)
         drums = load(percussive, at)
         mask = _soft_mask(drums, tones, power, margin)
-        store(masks, at, mask)
-        if len(masks) > 1:
-            store(masks, size + at, 1.0 - mask - _soft_mask(tones, drums, power, margin))
+        store(masks, DRUMS_ROW * size + at, mask)
+        if has_residual_row(masks):
+            residual_mask = 1.0 - mask - _soft_mask(tones, drums, power, margin)
+            store(masks, RESIDUAL_ROW * size + at, residual_mask)
 
 
 @inlined

@@ -4,31 +4,33 @@ import copy
 
 import numpy as np
 
-from streamhpss.dsp.arrays import Floats
+from streamhpss.dsp.arrays import Floats, Integers
 from streamhpss.dsp.grid import Grid, stream_grid
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.routine import Routine
 from streamhpss.dsp.state import State, zeros
 from streamhpss.engine.changeover import Changeover, Pipeline
-from streamhpss.engine.mixer import DRY, MARGIN, MIX, POWER, Mixer, controls_of
+from streamhpss.engine.mixer import MARGIN, POWER, Mixer, controls_of
 from streamhpss.engine.reblocker import Reblocker
 from streamhpss.engine.repeats import StreamRepeats
+from streamhpss.engine.tracks import DRY, RESIDUAL, TRACKS
 from streamhpss.methods import stream_method
 from streamhpss.methods.base import Frame
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import LATENCIES, check_format, choose
+from streamhpss.stem_table import RESIDUAL_ROW, StemSet
 
 
 class SubBlock(State):
     """A sub-block: the part of a caller's block that lies within one hop.
 
-    ``tracks`` is (tracks, frames, channels), with the rows that `mixer` names, and ``count`` of its
+    ``tracks`` is (tracks, frames, channels), with the rows of `TRACKS`, and ``count`` of its
     frames are in use. ``room`` is the number of frames left in this hop. ``controls`` holds the
     live parameters. Unless ``with_residual``, the harmonic track includes the residual.
     """
 
     def __init__(self, grid: Grid, channels: int, controls: Floats) -> None:
-        self.tracks = zeros(MIX + 1, grid.hop, channels, dtype=np.float64)
+        self.tracks = zeros(len(TRACKS), grid.hop, channels, dtype=np.float64)
         self.count = 0
         self.with_residual = False
         self.controls = controls
@@ -106,10 +108,10 @@ class BlockEngine(State):
         return self._settings
 
     @property
-    def has_residual(self) -> bool:
-        """Whether the margin is above 1, or was so lately and its residual is still fading out."""
+    def stems(self) -> StemSet:
+        """The stems now. When the margin returns to 1, the residual stays until it has faded."""
         margin = max(self.sub_block.controls[MARGIN], self._changeover.frame.margin)
-        return bool(margin > 1 or self.reblocker.tails[1].any())
+        return StemSet(has_residual=bool(margin > 1 or self.reblocker.tails[RESIDUAL_ROW].any()))
 
     @property
     def preset_name(self) -> str:
@@ -144,14 +146,15 @@ class BlockEngine(State):
         return Pipeline(stages, frame)
 
     @kernel
-    def run(self, block: Floats, out: Floats, first_track: int, with_residual: bool) -> None:
+    def run(self, block: Floats, out: Floats, rows: Integers) -> None:
         """Process a (frames, channels) block into ``out``, which is (tracks, frames, channels).
 
-        ``out`` gets the tracks from ``first_track`` on. Either array may be float32 or float64.
+        ``rows``, from `track_rows`, says which tracks ``out`` gets. Unless the residual is among
+        them, the harmonic track includes it. The audio may be float32 or float64.
         """
         tracks = self.sub_block.tracks
         start = 0
-        self.sub_block.with_residual = with_residual
+        self.sub_block.with_residual = RESIDUAL in rows
         while start < len(block):
             count = self.sub_block.begin(len(block) - start)
             for n in range(count):
@@ -159,7 +162,8 @@ class BlockEngine(State):
                     tracks[DRY, n, channel] = block[start + n, channel]
             self.process_sub_block.call(self.sub_block)
             for track in range(len(out)):
+                row = rows[track]
                 for n in range(count):
                     for channel in range(block.shape[1]):
-                        out[track, start + n, channel] = tracks[first_track + track, n, channel]
+                        out[track, start + n, channel] = tracks[row, n, channel]
             start += count

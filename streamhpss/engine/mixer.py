@@ -5,12 +5,11 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.state import State
+from streamhpss.engine.tracks import DRY, MIX, PERCUSSIVE
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import LIVE_PARAMETERS
 
 GLIDE_SECONDS = 0.02
-# The rows of a block's tracks.
-DRY, HARMONIC, PERCUSSIVE, RESIDUAL, MIX = range(5)
 # The index of each live parameter in the array of controls.
 _index = LIVE_PARAMETERS.index
 _HARMONIC_DB = _index("harmonic_db")

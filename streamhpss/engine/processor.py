@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from streamhpss.dsp.arrays import Floats, for_kernels
 from streamhpss.dsp.checksums import source_stamp, verified, with_checksum
 from streamhpss.engine.blocks import BlockEngine
-from streamhpss.engine.mixer import HARMONIC, MIX, RESIDUAL
-from streamhpss.engine.stems import Stems, as_frames
+from streamhpss.engine.stems import Stems, as_frames, from_rows
+from streamhpss.engine.tracks import track_rows
 from streamhpss.errors import StreamhpssError
 from streamhpss.methods import check_settings, warn_of_ignored
 from streamhpss.methods.settings import PresetName, Settings
@@ -123,11 +123,12 @@ class Processor:
 
         It is float64 if the block is, and otherwise float32. At unity it is the input, bit for bit.
         """
-        return self._run(block, as_stems=False)[0]
+        _, tracks = self._run(block, as_stems=False)
+        return tracks[0]
 
     def split(self, block: ArrayLike) -> Stems:
         """The stems before the faders, each shaped like the block and `latency` frames late."""
-        return Stems(*self._run(block, as_stems=True))
+        return from_rows(*self._run(block, as_stems=True))
 
     def set(self, *, preset: PresetName | None = None, **options: object) -> None:
         """Change parameters, the method or the preset, from any thread.
@@ -150,7 +151,8 @@ class Processor:
         with self._settings_lock:
             self._engine = self._engine.fresh()
 
-    def _run(self, block: ArrayLike, as_stems: bool) -> Floats:
+    def _run(self, block: ArrayLike, as_stems: bool) -> tuple[tuple[str, ...], Floats]:
+        """The names of the stems or of the mix, and their audio."""
         frames, shape = as_frames(block, self._channels)
         frames = for_kernels(frames)
         with self._copy_lock:
@@ -158,8 +160,7 @@ class Processor:
         with self._run_lock:
             # `reset` may put another engine in its place at any time.
             engine = self._engine
-            with_residual = as_stems and engine.has_residual
-            tracks = range(HARMONIC, RESIDUAL + with_residual) if as_stems else range(MIX, MIX + 1)
-            out = np.empty((len(tracks), *frames.shape), frames.dtype)
-            engine.run(frames, out, tracks.start, with_residual)
-        return out.reshape(len(out), *shape)
+            names = engine.stems.names if as_stems else ("mix",)
+            out = np.empty((len(names), *frames.shape), frames.dtype)
+            engine.run(frames, out, track_rows(*names))
+        return names, out.reshape(len(out), *shape)

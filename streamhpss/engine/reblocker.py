@@ -10,7 +10,8 @@ from streamhpss.dsp.matrix import shift
 from streamhpss.dsp.state import State, zeros
 from streamhpss.dsp.stft import sanitised
 from streamhpss.dsp.windows import window_pair
-from streamhpss.engine.mixer import DRY, HARMONIC, PERCUSSIVE, RESIDUAL
+from streamhpss.engine.tracks import DRY, HARMONIC, PERCUSSIVE, RESIDUAL
+from streamhpss.stem_table import DRUMS_ROW, ESTIMATED_STEMS, RESIDUAL_ROW
 
 
 class Reblocker(State):
@@ -27,9 +28,9 @@ class Reblocker(State):
         self.history = zeros(channels, grid.fft_size)
         # float64, so that input of either precision comes back bit for bit.
         self.delay_line = zeros(grid.latency, channels, dtype=np.float64)
-        # The overlap-add buffers of the drums and the residual. Each holds the last finished hop,
-        # and then the frames that are still being summed.
-        self.tails = zeros(2, channels, grid.hop + grid.synthesis_size)
+        # The overlap-add buffer of each estimated stem. It holds the last finished hop, and
+        # then the frames that are still being summed.
+        self.tails = zeros(len(ESTIMATED_STEMS), channels, grid.hop + grid.synthesis_size)
         self.filled = self.delay_slot = 0
 
     @inlined
@@ -64,8 +65,8 @@ class Reblocker(State):
 
     @kernel
     def synthesise(self, stems: Spectra) -> None:
-        """Overlap-add one frame of the stems, (1 or 2, channels, bins)."""
-        for stem in range(2):
+        """Overlap-add one frame of the stems, (stems, channels, bins). Any others fade out."""
+        for stem in range(len(self.tails)):
             for channel in range(stems.shape[1]):
                 tail = self.tails[stem, channel]
                 shift(tail, self.hop)
@@ -79,7 +80,8 @@ class Reblocker(State):
         first = self.hop + self.filled - count + 1
         for n in range(count):
             for channel in range(tracks.shape[2]):
-                drums = tails[0, channel, first + n]
-                residual = tails[1, channel, first + n] if with_residual else 0
-                tracks[PERCUSSIVE, n, channel], tracks[RESIDUAL, n, channel] = drums, residual
+                drums = tails[DRUMS_ROW, channel, first + n]
+                residual = tails[RESIDUAL_ROW, channel, first + n] if with_residual else 0
+                tracks[PERCUSSIVE, n, channel] = drums
+                tracks[RESIDUAL, n, channel] = residual
                 tracks[HARMONIC, n, channel] = tracks[DRY, n, channel] - drums - residual

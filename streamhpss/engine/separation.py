@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from streamhpss.dsp.arrays import Floats, for_kernels
 from streamhpss.engine.blocks import BlockEngine
-from streamhpss.engine.mixer import HARMONIC
-from streamhpss.engine.stems import Stems, as_frames, named
+from streamhpss.engine.stems import Stems, as_frames, from_rows, named
+from streamhpss.engine.tracks import track_rows
 from streamhpss.engine.whole import Source, WholeEngine
 from streamhpss.methods import warn_of_ignored, whole_method
 from streamhpss.methods.settings import PresetName, Settings
@@ -74,7 +74,8 @@ def separate(
     latency = choose("latency", latency, LATENCIES)
     separation = Separation(rate, frames.shape[1], settings, latency if streaming else None)
     warn_of_ignored(settings, options, bool(streaming))
-    out = np.empty((2 + (settings["margin"] > 1), *frames.shape), frames.dtype)
+    names = settings.stems.names
+    out = np.empty((len(names), *frames.shape), frames.dtype)
     done = 0
     for stems in separation.run(lambda: [frames]):
         for track, stem in zip(out, named(stems).values(), strict=True):
@@ -82,7 +83,7 @@ def separate(
         done += len(stems.harmonic)
     if settings.preset.listen_for:
         _log.info("picked the preset %s", separation.preset_name)
-    return Stems(*out.reshape(len(out), *shape))
+    return from_rows(names, out.reshape(len(out), *shape))
 
 
 class Separation:
@@ -131,10 +132,10 @@ class Separation:
 def _streamed(engine: BlockEngine, blocks: Iterable[Floats]) -> Iterator[Stems]:
     """Run the block engine, and compensate for its delay."""
     to_skip = engine.grid.latency
-    residual = engine.has_residual
+    names = engine.stems.names
     for block in chain(blocks, [np.zeros((to_skip, engine.channels), np.float32)]):
-        out = np.empty((2 + residual, *block.shape), block.dtype)
-        engine.run(for_kernels(block), out, HARMONIC, residual)
+        out = np.empty((len(names), *block.shape), block.dtype)
+        engine.run(for_kernels(block), out, track_rows(*names))
         if len(block) > to_skip:
-            yield Stems(*out[:, to_skip:])
+            yield from_rows(names, out[:, to_skip:])
         to_skip = max(to_skip - len(block), 0)

@@ -1,5 +1,6 @@
 """`Stems`, the result of a separation, and the check of the audio that goes in."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from streamhpss.dsp.arrays import Floats
 from streamhpss.errors import StreamhpssError
 from streamhpss.parameters import MAX_CHANNELS
+from streamhpss.stem_table import STEMS
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +31,14 @@ class Stems:
     residual: Floats | None = None
 
 
+def from_rows(names: Iterable[str], rows: Iterable[Floats]) -> Stems:
+    """The stems, given their names and their audio in the same order."""
+    return Stems(**dict(zip(names, rows, strict=True)))
+
+
 def named(stems: Stems) -> dict[str, Floats]:
-    """The stems that are present, by name."""
-    return {name: audio for name, audio in vars(stems).items() if audio is not None}
+    """The stems that are present, by name, in the order of their table."""
+    return {name: audio for name in STEMS if (audio := getattr(stems, name)) is not None}
 
 
 def as_frames(audio: ArrayLike, channels: int | None = None) -> tuple[Floats, tuple[int, ...]]:

@@ -10,10 +10,11 @@ from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.stft import istft, stft
 from streamhpss.engine.repeats import WholeRepeats
 from streamhpss.engine.sections import Layout, Section, ordered_map
-from streamhpss.engine.stems import Stems
+from streamhpss.engine.stems import Stems, from_rows
 from streamhpss.methods import whole_method
 from streamhpss.methods.settings import Settings
 from streamhpss.methods.spnmf.auto_preset import best_dictionary
+from streamhpss.stem_table import DRUMS_ROW
 
 # Returns a signal's (frames, channels) blocks from the start, each time that it is called.
 Source = Callable[[], Iterable[Floats]]
@@ -63,11 +64,11 @@ class WholeEngine:
         self._build_method(self._settings.with_picked_preset(candidates[index]))
 
     def split(self, audio: Floats) -> Floats:
-        """The percussive stem and, with a margin, the residual: (1 or 2, samples, channels)."""
+        """The stems that the method estimates, (stems, samples, channels)."""
         method = self._method
-        count = 1 + (self._settings["margin"] > 1)
+        count = len(self._settings.stems.estimated)
         spectra = method.spectra_of(audio)
-        in_place = method.in_place and count == 1
+        in_place = method.splits_in_place
         split = spectra[None] if in_place else np.empty((count, *spectra.shape), np.complex64)
         method.split(spectra, split)
         del spectra
@@ -76,7 +77,7 @@ class WholeEngine:
             istft(split[stem], method.grid, stems[stem])
         del split
         if self._repeats:
-            self._repeats.refine(audio, stems[0])
+            self._repeats.refine(audio, stems[DRUMS_ROW])
         return stems
 
     def run(self, source: Source, threads: int) -> Iterator[Stems]:
@@ -104,7 +105,8 @@ class WholeEngine:
         results = ordered_map(
             lambda section: (section, self.split(section.audio)), remaining, threads
         )
+        names = "harmonic", *self._settings.stems.estimated
         for dry, stems in layout.join(results):
             harmonic = np.empty(dry.shape, dry.dtype)
             _remainder(for_kernels(dry).ravel(), stems.reshape(len(stems), -1), harmonic.ravel())
-            yield Stems(harmonic, *stems)
+            yield from_rows(names, (harmonic, *stems))

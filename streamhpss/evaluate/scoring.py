@@ -61,12 +61,11 @@ def score_song(
     ``estimates`` maps a label to the drums file of another tool. With ``quick``, only the drum SDRs
     are computed.
     """
-    true_stems, rate = song.load_stems()
-    drums = true_stems[0]
-    rest = true_stems[1:].sum(axis=0)
+    drums, others, rate = song.load_stems()
+    rest = others.sum(axis=0)
     # On MUSDB18, museval skips a window in which any of the four stems is silent. It refuses a
     # stem that is silent throughout; here such a stem is ignored.
-    nonsilent = nonsilent_windows([drums, *filter(np.any, true_stems[1:])], rate)
+    nonsilent = nonsilent_windows([drums, *filter(np.any, others)], rate)
     mix = drums + rest
     bss = None if quick else BssEval([drums, rest])
 

@@ -23,11 +23,11 @@ class Song:
 
     def load(self) -> tuple[Floats, Floats, int]:
         """The drums, the rest and the sample rate."""
-        stems, rate = self.load_stems()
-        return stems[0], stems[1:].sum(axis=0), rate
+        drums, others, rate = self.load_stems()
+        return drums, others.sum(axis=0), rate
 
-    def load_stems(self) -> tuple[Floats, int]:
-        """The stems as (roles, frames, channels), and the sample rate.
+    def load_stems(self) -> tuple[Floats, Floats, int]:
+        """The drums, the other stems as (roles, frames, channels), and the sample rate.
 
         A mono file is copied to every channel, and a short one is padded with silence.
         """
@@ -51,7 +51,8 @@ class Song:
             stems[row, : len(audio)] += audio
             for warning in reader.warnings:
                 _log.warning("%s", warning)
-        return stems, rate
+        drums, others = stems[0], stems[1:]
+        return drums, others, rate
 
 
 def find_songs(root: Path) -> list[Song]:
@@ -62,7 +63,7 @@ def find_songs(root: Path) -> list[Song]:
     for folder, files in song_folders(root).items():
         stems = stems_by_role(folder, files)
         name = root.resolve().name if folder == root else folder.relative_to(root).as_posix()
-        if "drums" in stems and len(stems) > 1:
+        if stems.keys() > {"drums"}:
             songs.append(Song(name, stems))
         elif stems:
             lacking = "stem besides the drums" if "drums" in stems else "drum stem"

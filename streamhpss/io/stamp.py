@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from streamhpss.io import ogg
+from streamhpss.stem_table import STEMS
 
 _STAMP = re.compile(rb"streamhpss render (\w{12})-(\w{12})-(\w{12})-(\w{12})")
 _NO_CHECKSUM = "0" * 12
@@ -21,7 +22,7 @@ _SEARCH_BYTES = 2**16
 # for a music library.
 _FINGERPRINT_READS = 64
 _FINGERPRINT_READ_BYTES = 1024
-_RENDERED_NAME = re.compile(r".*\.(harmonic|percussive|residual|mix)\.\w+", re.DOTALL)
+_RENDERED_NAME = re.compile(rf".*\.({'|'.join(STEMS)}|mix)\.\w+", re.DOTALL)
 
 
 def digest(*parts: object) -> str:

@@ -19,6 +19,7 @@ from streamhpss.dsp.state import State, zeros
 from streamhpss.dsp.stft import stft
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import PARAMETERS
+from streamhpss.stem_table import DRUMS_ROW, ESTIMATED_STEMS, RESIDUAL_ROW
 
 # The most copies of its factors that a factorisation holds, with their gradients.
 _FACTOR_COPIES = 8
@@ -43,7 +44,7 @@ class Frame(State):
         self.newest = grid.lookahead
         self.oldest = 0
         self.power, self.margin = 2.0, 1.0
-        self.stem_spectra = zeros(2, channels, grid.bins, dtype=np.complex64)
+        self.stem_spectra = zeros(len(ESTIMATED_STEMS), channels, grid.bins, dtype=np.complex64)
 
     @kernel
     def advance(self) -> None:
@@ -52,9 +53,19 @@ class Frame(State):
         self.oldest = (self.oldest + 1) % len(self.spectra)
 
     @inlined
+    def has_residual(self) -> bool:
+        return self.margin > 1
+
+    @inlined
     def stems(self) -> Spectra:
-        """The percussive stem and, with a margin, the residual: (1 or 2, channels, bins)."""
-        return self.stem_spectra[: 1 + (self.margin > 1)]
+        """The stems that the method must fill at this margin, (stems, channels, bins)."""
+        count = len(self.stem_spectra) if self.has_residual() else RESIDUAL_ROW
+        return self.stem_spectra[:count]
+
+    @inlined
+    def drums(self) -> Spectra:
+        """The percussive stem, (channels, bins)."""
+        return self.stem_spectra[DRUMS_ROW]
 
 
 class StreamMethod(State):
@@ -98,6 +109,11 @@ class WholeMethod(ABC):
         self.settings = settings
         self.grid = whole_grid(rate, settings["frame_length"], settings["overlap"])
 
+    @property
+    def splits_in_place(self) -> bool:
+        """Whether the drums are written over the input spectra, which have room for no residual."""
+        return self.in_place and not self.settings.stems.has_residual
+
     def spectra_of(self, audio: Floats) -> Spectra:
         """The STFT of (samples, channels), as `split` and `statistics` take it."""
         self.check_memory(*audio.shape)
@@ -107,8 +123,8 @@ class WholeMethod(ABC):
         """About how many bytes it takes to separate a section of this length."""
         settings = self.settings
         frames = samples // self.grid.hop + settings["overlap"]
-        stems = 1 + (settings["margin"] > 1)
-        spectra = 1 if self.in_place and stems == 1 else 1 + stems
+        stems = len(settings.stems.estimated)
+        spectra = 1 if self.splits_in_place else 1 + stems
         arrays = self.shared_arrays + channels * (2 * spectra + self.channel_arrays)
         # The audio is there as the input, as a padded copy and as each stem.
         floats = arrays * frames * self.grid.bins + (2 + stems) * samples * channels
@@ -125,7 +141,10 @@ class WholeMethod(ABC):
 
     @abstractmethod
     def split(self, spectra: Spectra, stems: Spectra) -> None:
-        """Split (frames, channels, bins) ``spectra`` into one or two ``stems`` of that shape."""
+        """Split (frames, channels, bins) ``spectra`` into ``stems``, each of that shape.
+
+        ``stems`` has a row for each of ``settings.stems.estimated``.
+        """
 
     def pick_preset(self, sections: Iterable[Spectra]) -> int | None:
         """For a preset with candidates, such as ``auto``: the index of the one that suits a signal.
@@ -154,7 +173,7 @@ class MaskStream(StreamMethod):
         self.magnitudes = zeros(grid.bins)
         self.harmonic = zeros(grid.bins)
         self.percussive = zeros(grid.bins)
-        self.masks = zeros(2, grid.bins)
+        self.masks = zeros(len(ESTIMATED_STEMS), grid.bins)
 
     @abstractmethod
     def estimate(self, magnitudes: Floats, harmonic: Floats, percussive: Floats) -> None:
@@ -173,7 +192,7 @@ class MaskStream(StreamMethod):
 
 @inlined
 def mask_frame(frame: Frame, harmonic: Floats, percussive: Floats, masks: Floats) -> None:
-    """Fill the stems by masking the oldest frame. ``masks`` is (2, bins) of scratch space."""
+    """Fill the stems by masking the oldest frame. ``masks`` is (stems, bins) of scratch space."""
     stems = frame.stems()
     spectrum = frame.spectra[frame.oldest]
     soft_masks(harmonic, percussive, frame.power, frame.margin, masks[: len(stems)])

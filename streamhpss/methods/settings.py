@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from streamhpss.parameters import DEFAULT_PRESET, DEFAULTS, PARAMETERS, Value, parse_options
 from streamhpss.presets import Preset, load_preset
+from streamhpss.stem_table import StemSet
 
 PresetName = str | os.PathLike[str]
 
@@ -34,6 +35,10 @@ class Settings:
                 return given[name]
         methods = PARAMETERS[name].default_under
         return DEFAULTS[name] if not methods or self["method"] in methods else 0
+
+    @property
+    def stems(self) -> StemSet:
+        return StemSet(has_residual=self["margin"] > 1)
 
     def pick(self, *names: str) -> dict[str, Any]:
         return {name: self[name] for name in names}

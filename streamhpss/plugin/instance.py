@@ -9,7 +9,7 @@ from streamhpss.dsp.fades import Fade
 from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.state import State, zeros
 from streamhpss.engine.blocks import BlockEngine
-from streamhpss.engine.mixer import MIX
+from streamhpss.engine.tracks import track_rows
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import LIVE_PARAMETERS
 from streamhpss.plugin.controls import controls_for
@@ -28,7 +28,8 @@ class Instance(State):
     def __init__(self, rate: int, settings: Settings, latency: str) -> None:
         self.engine = BlockEngine(rate, _CHANNELS, settings, latency)
         self.block = zeros(_BLOCK_FRAMES, _CHANNELS)
-        self.mix = zeros(1, _BLOCK_FRAMES, _CHANNELS)
+        self.output_rows = track_rows("mix")
+        self.mix = zeros(len(self.output_rows), _BLOCK_FRAMES, _CHANNELS)
         self.fade_in = Fade(rate, _FADE_SECONDS)
         self.fade_out = Fade(rate, _FADE_SECONDS)
         self.fade_out.level = 1.0
@@ -76,8 +77,7 @@ class Instance(State):
             for n in range(count):
                 gain = self.fade_in.gain(True) if is_fading_in else 1.0
                 block[n, 0], block[n, 1] = left[start + n] * gain, right[start + n] * gain
-            with_residual = False
-            self.engine.run(block[:count], mix, MIX, with_residual)
+            self.engine.run(block[:count], mix, self.output_rows)
             for n in range(count):
                 gain = self.fade_out.gain(not is_fading_out)
                 left_out[start + n], right_out[start + n] = mix[0, n, 0] * gain, mix[0, n, 1] * gain

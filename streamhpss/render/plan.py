@@ -13,6 +13,7 @@ from streamhpss.io.containers import inspect
 from streamhpss.io.folders import audio_files
 from streamhpss.io.stamp import Stamp, digest, read_stamp
 from streamhpss.render.recipe import Recipe
+from streamhpss.stem_table import StemSet
 
 # The limit on nearly every file system.
 _MAX_NAME_BYTES = 255
@@ -111,7 +112,8 @@ def _make_job(
             break
     claimed.add(_collision_key(destination / name))
     residual = destination / f"{name}.residual.{recipe.encoding.name}"
-    old = read_stamp(residual) if recipe.output_names == ("harmonic", "percussive") else None
+    drops_residual = recipe.output_names == StemSet(has_residual=False).names
+    old = read_stamp(residual) if drops_residual else None
     is_outdated = old and old.intact and old.same_input(stamp)
     return Job(source, outputs, stamp, outdated=[residual] if is_outdated else [])
 

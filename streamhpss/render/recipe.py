@@ -10,16 +10,7 @@ from streamhpss.methods.settings import Settings
 from streamhpss.parameters import PARAMETERS
 from streamhpss.presets import shipped_folder
 
-STEMS = ("harmonic", "percussive", "residual")
-FADERS = (
-    "harmonic_db",
-    "percussive_db",
-    "balance",
-    "output_db",
-    "harmonic_mute",
-    "percussive_mute",
-    "bypass",
-)
+_FADERS = tuple(name for name, entry in PARAMETERS.items() if entry.section == "mixer")
 
 
 @dataclass(frozen=True)
@@ -40,9 +31,9 @@ class Recipe:
     def output_names(self) -> tuple[str, ...]:
         """The mix, if a fader is given or the preset moves one. Otherwise the stems."""
         settings = self.settings
-        if any(name in settings.options or settings[name] for name in FADERS):
+        if any(name in settings.options or settings[name] for name in _FADERS):
             return ("mix",)
-        return STEMS if settings["margin"] > 1 else STEMS[:2]
+        return settings.stems.names
 
     @property
     def suffixes(self) -> list[str]:

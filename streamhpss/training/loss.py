@@ -45,6 +45,7 @@ from streamhpss.methods.learned.masking import (
     Masking,
     lookahead_ratio,
 )
+from streamhpss.stem_table import DRUMS_ROW
 from streamhpss.training.examples import Segment
 from streamhpss.training.task import Loss
 
@@ -145,7 +146,7 @@ class _Resynthesis(State):
                 masks[frame, 0, k] = self.masking.mask[k]
                 masks[frame, 1, k] = self.masking.side_mask[k]
             for channel in range(drums.shape[1]):
-                error = out[0, channel]
+                error = out[DRUMS_ROW, channel]
                 target = drums[frame, channel]
                 for k in range(BINS):
                     error[k] -= target[k]

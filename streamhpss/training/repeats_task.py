@@ -88,7 +88,7 @@ def _first_stage(
                 frame.spectra[frame.newest, channel, k] = mixture[number, channel, k]
         method.split(frame)
         if number >= lookahead:
-            projection.update(frame.spectra[frame.oldest], frame.stem_spectra[0])
+            projection.update(frame.spectra[frame.oldest], frame.drums())
             for k in range(out.shape[2]):
                 true_drums = 0j
                 for channel in range(mixture.shape[1]):

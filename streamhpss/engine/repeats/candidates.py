@@ -27,6 +27,7 @@ from streamhpss.dsp.state import State, aligned, zeros
 from streamhpss.engine.repeats.search import Neighbours
 from streamhpss.methods.weighers import WEIGHTS_PER_BIN
 
+# The rows of the stage's two sources. Its rest is the mix minus the drums, with any residual.
 DRUMS, REST = range(2)
 # The four estimates of a source:
 # - WIENER: a multi-frame Wiener filter over the mixes at the neighbours and at the frame itself.

@@ -23,6 +23,7 @@ from streamhpss.engine.repeats.candidates import (
     DELTAS,
     DRUMS,
     FEATURES,
+    REST,
     Candidates,
     correction,
     correction_strength,
@@ -126,7 +127,7 @@ class PastRepeats(State):
         ``sources`` is (2, FRAME // 2 + 1): the lowest bins of the drums and of the rest.
         """
         self.append_frame(sources)
-        self.candidates.start(sources[0], sources[1])
+        self.candidates.start(sources[DRUMS], sources[REST])
         match_length = len(self.taper)
         fine = self.fine
         for source in range(2):
@@ -268,8 +269,8 @@ class Projection(State):
             axis[channel] = self.next_axis[channel] / np.sqrt(length) if length > 0 else 0
             weight = np.float32(axis[channel])
             for k in range(bins):
-                self.sources[0, k] += weight * drums[channel, k]
-                self.sources[1, k] += weight * (mix[channel, k] - drums[channel, k])
+                self.sources[DRUMS, k] += weight * drums[channel, k]
+                self.sources[REST, k] += weight * (mix[channel, k] - drums[channel, k])
 
 
 class StreamRepeats(State):
@@ -287,7 +288,7 @@ class StreamRepeats(State):
 
     @kernel
     def split(self, frame: Frame) -> None:
-        drums = frame.stem_spectra[DRUMS]
+        drums = frame.drums()
         projection = self.projection
         if self.silence.update(frame.spectra[frame.oldest]):
             if self.silence.gap_just_began():

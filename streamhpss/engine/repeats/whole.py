@@ -13,7 +13,9 @@ from streamhpss.dsp.windows import hann
 from streamhpss.engine.repeats import search
 from streamhpss.engine.repeats.candidates import (
     DELTAS,
+    DRUMS,
     FEATURES,
+    REST,
     Candidates,
     correction,
     correction_strength,
@@ -112,7 +114,7 @@ class _Round(State):
         deltas: Floats,
     ) -> None:
         for frame in range(len(spectra)):
-            self.candidates.start(spectra[frame, 0], spectra[frame, 1])
+            self.candidates.start(spectra[frame, DRUMS], spectra[frame, REST])
             for source in range(2):
                 signal = signals[source]
                 energy = splat(0)
@@ -158,7 +160,7 @@ class Backfitting:
 
     @property
     def drums(self) -> Floats:
-        return self._sources[0] * self._level
+        return self._sources[DRUMS] * self._level
 
     def search(self) -> None:
         """Find the neighbours of every frame, for both sources."""
@@ -260,7 +262,7 @@ class WholeRepeats:
             features, deltas = stage.candidates()
             stage.correct(self._weigher.weigh(features, round_number), deltas)
             del features, deltas
-        change = (stage.drums - sources[0]) * self._strength
+        change = (stage.drums - sources[DRUMS]) * self._strength
         change = soxr.resample(change, RATE, self._rate, "LQ")[: len(mix)]
         for channel, weight in enumerate(axis):
             drums[: len(change), channel] += weight * change

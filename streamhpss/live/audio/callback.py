@@ -14,7 +14,8 @@ from streamhpss.dsp.matrix import copy
 from streamhpss.dsp.routine import Routine, frames_at
 from streamhpss.dsp.state import State, zeros
 from streamhpss.engine.blocks import BlockEngine, SubBlock
-from streamhpss.engine.mixer import DRY, HARMONIC, MIX, OUTPUT_DB, PERCUSSIVE, Mixer
+from streamhpss.engine.mixer import OUTPUT_DB, Mixer
+from streamhpss.engine.tracks import DRY, HARMONIC, MIX, PERCUSSIVE, track_rows
 from streamhpss.live.audio.clock import Clock
 from streamhpss.live.audio.devices import Route
 from streamhpss.live.audio.limiter import Limiter
@@ -29,10 +30,8 @@ from streamhpss.parameters import DEFAULT_LATENCY, LIVE_PARAMETERS, METERS
 
 _MASTER_FADE_SECONDS = 0.05
 _TRANSPORT_FADE_SECONDS = 0.01
-# The engine's row for each signal that is metered or recorded.
-_ROWS = {"input": DRY, "harmonic": HARMONIC, "percussive": PERCUSSIVE, "output": MIX, "mix": MIX}
-_METERED_ROWS = np.array([_ROWS[name] for name in METERS])
-_RECORDED_ROWS = np.array([_ROWS[name] for name in ENGINE_TRACKS])
+_METERED_ROWS = track_rows(*("mix" if name == "output" else name for name in METERS))
+_RECORDED_ROWS = track_rows(*ENGINE_TRACKS)
 # PortAudio's paContinue.
 CONTINUE = 0
 

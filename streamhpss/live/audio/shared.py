@@ -6,12 +6,13 @@ from typing import Any
 from streamhpss.child import CONTEXT
 from streamhpss.live.audio.ring import COUNTERS, Ring
 from streamhpss.parameters import LIVE_PARAMETERS, METERS
+from streamhpss.stem_table import StemSet
 
 # The histogram of the callback's run time spans four periods of a block.
 LOAD_BINS_PER_PERIOD = 1000
 LOAD_BINS = 4 * LOAD_BINS_PER_PERIOD
 # The files of a recording. The musician's own input is among them only when it plays beside a song.
-ENGINE_TRACKS = ("input", "harmonic", "percussive", "mix")
+ENGINE_TRACKS = ("input", *StemSet(has_residual=False).names, "mix")
 ALL_TRACKS = (*ENGINE_TRACKS, "player")
 _SONG_RING_SAMPLES = 2**22
 _RECORDING_RING_SAMPLES = 2**23

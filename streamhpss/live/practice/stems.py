@@ -16,6 +16,7 @@ from streamhpss.io.reader import Reader
 from streamhpss.io.speakers import to_stereo
 from streamhpss.live.practice.overview import Overview
 from streamhpss.methods.settings import Settings
+from streamhpss.stem_table import DRUMS_ROW
 
 # Sections that are not about to play are cached up to this size.
 _CACHE_BYTES = 96 * 2**20
@@ -185,7 +186,7 @@ class SongStems:
         if not self._separates:
             return np.hstack([audio, np.zeros_like(audio)])
         engine.pick_preset([Section(audio, 0, len(audio), is_last=True)])
-        return np.hstack([audio, engine.split(audio)[0]])
+        return np.hstack([audio, engine.split(audio)[DRUMS_ROW]])
 
     def _in_background(self, work: Callable[[], None]) -> None:
         """Run ``work`` on a thread of its own. If it raises, ``failure`` says why."""

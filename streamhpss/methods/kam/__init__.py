@@ -19,6 +19,7 @@ from streamhpss.methods.base import Frame, StreamMethod, WholeMethod
 from streamhpss.methods.kam import spatial
 from streamhpss.methods.median_filters import StreamMedians, whole_medians
 from streamhpss.methods.settings import Settings
+from streamhpss.stem_table import DRUMS_ROW, ESTIMATED_STEMS, RESIDUAL_ROW
 
 # The time constant of a stream's running covariances.
 _COVARIANCE_SECONDS = 2.0
@@ -27,16 +28,18 @@ _PRIOR = 1e-3
 # The drums' mask stays below this. The harmonic source is the mix less the drums, and if that were
 # only rounding noise, its direction would still count in full towards the covariance.
 _MAX_MASK = np.float32(1 - 1e-4)
+# The rows of the two sources that the model fits.
+_TONES, _DRUMS = range(2)
 
 
 class _Backfitting(State):
-    """The steps of one round on some frames. Every pair is (harmonic, percussive)."""
+    """The steps of one round on some frames. Every pair has the rows `_TONES` and `_DRUMS`."""
 
     def __init__(self, frames: int, channels: int, bins: int) -> None:
         self.mixture = spatial.planes_for(frames, channels, bins)
         self.sources = zeros(2, *self.mixture.shape)
         self.magnitudes = zeros(2, frames, bins)
-        self.masks = zeros(2, frames, bins)
+        self.masks = zeros(len(ESTIMATED_STEMS), frames, bins)
         self.work = spatial.workspace(channels)
 
     @kernel
@@ -57,15 +60,20 @@ class _Backfitting(State):
     def separate(self, tones: Floats, drums: Floats, covariances: Floats) -> None:
         """Separate the sources again by a Wiener filter, from the two medians."""
         mixture = self.mixture
-        harmonic = self.sources[0]
-        percussive = self.sources[1]
-        soft_masks(tones, drums, 2.0, 1.0, self.masks[:1])
+        harmonic = self.sources[_TONES]
+        percussive = self.sources[_DRUMS]
+        soft_masks(tones, drums, 2.0, 1.0, self.masks[:RESIDUAL_ROW])
         for frame in range(len(tones)):
-            mask = self.masks[0, frame]
+            mask = self.masks[DRUMS_ROW, frame]
             for k in range(len(mask)):
                 mask[k] = min(mask[k], _MAX_MASK)
         spatial.wiener(
-            mixture, self.masks[0], covariances[0], covariances[1], self.work, percussive
+            mixture,
+            self.masks[DRUMS_ROW],
+            covariances[_TONES],
+            covariances[_DRUMS],
+            self.work,
+            percussive,
         )
         for at in range(0, mixture.size, LANES):
             store(harmonic, at, load(mixture, at) - load(percussive, at))
@@ -78,25 +86,32 @@ class _Backfitting(State):
         covariances: Floats,
         power: float,
         margin: float,
-        stems: int,
+        has_residual: bool,
     ) -> None:
         """The last separation, with the user's ``power`` and ``margin``.
 
-        It leaves the percussive stem in ``sources[0]`` and, if ``stems`` is 2, the residual in
-        ``sources[1]``.
+        To save memory, it writes the stems over ``sources``, in a method's order of rows.
         """
         masks = self.masks
-        sources = self.sources
-        soft_masks(tones, drums, power, margin, masks[:stems])
-        for frame in range(masks.shape[1] if stems > 1 else 0):
+        planes = self.sources
+        count = len(masks) if has_residual else RESIDUAL_ROW
+        soft_masks(tones, drums, power, margin, masks[:count])
+        # The residual is what the filter passes with both masks, minus the drums.
+        for frame in range(masks.shape[1] if has_residual else 0):
             for k in range(masks.shape[2]):
-                masks[1, frame, k] += masks[0, frame, k]
-        for stem in range(stems):
+                masks[RESIDUAL_ROW, frame, k] += masks[DRUMS_ROW, frame, k]
+        for stem in range(count):
             spatial.wiener(
-                self.mixture, masks[stem], covariances[0], covariances[1], self.work, sources[stem]
+                self.mixture,
+                masks[stem],
+                covariances[_TONES],
+                covariances[_DRUMS],
+                self.work,
+                planes[stem],
             )
-        for at in range(0, self.mixture.size if stems > 1 else 0, LANES):
-            store(sources[1], at, load(sources[1], at) - load(sources[0], at))
+        for at in range(0, self.mixture.size if has_residual else 0, LANES):
+            residual = planes[RESIDUAL_ROW]
+            store(residual, at, load(residual, at) - load(planes[DRUMS_ROW], at))
 
 
 def _identities(channels: int, bins: int) -> Floats:
@@ -156,8 +171,13 @@ class Whole(WholeMethod):
             medians = self._medians(backfitting, covariances)
             if round_number < self._rounds - 1:
                 backfitting.separate(*medians, covariances)
+        settings = self.settings
         backfitting.finish(
-            *medians, covariances, self.settings["power"], self.settings["margin"], len(stems)
+            *medians,
+            covariances,
+            settings["power"],
+            settings["margin"],
+            settings.stems.has_residual,
         )
         for planes, stem in zip(backfitting.sources, stems, strict=False):
             spatial.from_planes(planes, stem)
@@ -195,8 +215,8 @@ class Stream(StreamMethod):
     def split(self, frame: Frame) -> None:
         backfitting = self.backfitting
         covariances = self.covariances
-        tones = self.medians[0]
-        drums = self.medians[1]
+        tones = self.medians[_TONES]
+        drums = self.medians[_DRUMS]
         backfitting.start(frame.spectra[frame.newest : frame.newest + 1])
         for round_number in range(len(self.filters)):
             if round_number:
@@ -208,10 +228,15 @@ class Stream(StreamMethod):
                 spatial.to_covariance(self.sums[round_number, source], covariances[source])
             backfitting.whiten(covariances)
             self.filters[round_number].filter(
-                backfitting.magnitudes[0, 0], backfitting.magnitudes[1, 0], tones[0], drums[0]
+                backfitting.magnitudes[_TONES, 0],
+                backfitting.magnitudes[_DRUMS, 0],
+                tones[0],
+                drums[0],
             )
         stems = frame.stems()
         spatial.to_planes(frame.spectra[frame.oldest : frame.oldest + 1], backfitting.mixture)
-        backfitting.finish(tones, drums, covariances, frame.power, frame.margin, len(stems))
+        backfitting.finish(
+            tones, drums, covariances, frame.power, frame.margin, frame.has_residual()
+        )
         for stem in range(len(stems)):
             spatial.from_planes(backfitting.sources[stem], stems[stem : stem + 1])

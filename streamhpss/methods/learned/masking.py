@@ -14,7 +14,7 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.dsp.grid import Grid
 from streamhpss.dsp.jit import inlined, kernel
-from streamhpss.dsp.masks import MAX_POWER, scale_bins
+from streamhpss.dsp.masks import MAX_POWER, has_residual_row, scale_bins
 from streamhpss.dsp.simd import (
     LANES,
     Vector,
@@ -43,6 +43,7 @@ from streamhpss.methods.learned.features import (
     TIME_MEDIAN,
 )
 from streamhpss.methods.learned.level_and_phase import RATIO_SCALE
+from streamhpss.stem_table import DRUMS_ROW, RESIDUAL_ROW
 
 # Indices into a band's outputs. The filter's coefficients, or the features' weights, start at
 # `WEIGHTS`.
@@ -149,7 +150,7 @@ class Masking(State):
         margin: float,
         stems: Spectra,
     ) -> None:
-        """Mask and filter a (channels, bins) ``spectrum`` into (1 or 2, channels, bins) ``stems``.
+        """Mask and filter a (channels, bins) ``spectrum`` into (stems, channels, bins) ``stems``.
 
         ``frames`` is a ring buffer of spectra, or of their lowest bins, with this one at index
         ``now``. ``stems`` must not share memory with ``spectrum``.
@@ -160,6 +161,7 @@ class Masking(State):
         mask = self.mask
         side_mask = self.side_mask
         residual_mask = self.residual_mask
+        has_residual = has_residual_row(stems)
         # The mask is a sigmoid of the logit, which `power` makes steeper and `margin` shifts.
         steepness = splat(min(power, MAX_POWER) / 2)
         threshold = splat(2 * np.log(margin))
@@ -170,11 +172,11 @@ class Masking(State):
             if channels == 2:
                 side = sigmoid((logit + load(self.side_logits, k) - threshold) * steepness)
                 store(side_mask, k, (side - gain) * (width * np.float32(0.5)))
-            if len(stems) > 1:
+            if has_residual:
                 store(residual_mask, k, sigmoid((logit + threshold) * steepness) - gain)
         for channel in range(channels):
             own = spectrum[channel]
-            drums = stems[0, channel]
+            drums = stems[DRUMS_ROW, channel]
             if channels == 2:
                 # `side_mask` is half of what the side's mask adds to the mid's. In left and right,
                 # that is added to a channel's own gain, and taken from the other channel.
@@ -188,8 +190,8 @@ class Masking(State):
                     )
             else:
                 scale_bins(own, mask, drums)
-            if len(stems) > 1:
-                scale_bins(own, residual_mask, stems[1, channel])
+            if has_residual:
+                scale_bins(own, residual_mask, stems[RESIDUAL_ROW, channel])
             # The filter fades out where the mask is near 0 or 1, so a binary mask stays binary.
             for tap in range(TAPS):
                 tapped = frames[(now + self.taps[tap, 0]) % len(frames), channel]

@@ -21,6 +21,7 @@ from streamhpss.methods.learned.first_release.features import (
 )
 from streamhpss.methods.learned.first_release.network import Network
 from streamhpss.methods.settings import Settings
+from streamhpss.stem_table import ESTIMATED_STEMS
 
 # Sound above the network's bins gets the mean logit of these, 13 to 16 kHz.
 _TOP_BINS = (600, 744)
@@ -41,7 +42,7 @@ class Stream(StreamMethod):
         self.outputs = zeros(BANDS * LANES)
         self.logits = zeros(BINS)
         self.harmonic, self.percussive = np.ones(grid.bins, np.float32), zeros(grid.bins)
-        self.masks = zeros(2, grid.bins)
+        self.masks = zeros(len(ESTIMATED_STEMS), grid.bins)
 
     @property
     def picked_preset(self) -> str | None:
