@@ -1,6 +1,7 @@
 """Files that users saved with a release still open. Add to these files, and never change them."""
 
 import math
+import os
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from signals import RATE, mix, sdr, stems
 from streamhpss import separate
 from streamhpss.io.formats import FORMATS
 from streamhpss.live.midi.learn import load_learned_map
+from streamhpss.parameters import DEFAULTS, PARAMETERS, Parameter
 from streamhpss.presets import MidiMap, load_preset
 
 RELEASED = Path(__file__).with_name("released") / "version-1"
@@ -80,3 +82,45 @@ def test_old_stems_are_recognised_so_they_are_replaced_and_never_split_again(cli
     assert (ran.status, ran.out) == (0, f"music/{stem.name}\n")
     assert set(folder.iterdir()) == names
     assert stem.read_bytes() != old
+
+
+@pytest.fixture
+def render_again(cli, tmp_path, monkeypatch):
+    """Repeats the command that made the second release's stems, and returns the paths written."""
+    shutil.copytree(SECOND_RELEASE / "rendered", tmp_path, dirs_exist_ok=True)
+    song = shutil.copy(RELEASED / "rendered/song.wav", tmp_path)
+    # A stamp covers the input's modification time and the version.
+    os.utime(song, (1_700_000_000, 1_700_000_000))
+    monkeypatch.setattr("streamhpss.render.recipe.__version__", "0.2.0")
+
+    def render(*words):
+        preset = SECOND_RELEASE / "weights.yaml"
+        ran = cli("render", song, "--method", "median", "--preset", preset, *words)
+        assert ran.status == 0
+        return ran.out.splitlines()
+
+    return render
+
+
+def test_old_stems_are_up_to_date_until_a_setting_that_affects_them_changes(render_again):
+    assert not render_again()
+    assert not render_again("--set", "genre=rock")
+    assert len(render_again("--set", "power=3")) == 2
+
+
+def test_old_stems_are_up_to_date_with_new_weights_that_their_method_does_not_use(
+    render_again, tmp_path, monkeypatch
+):
+    (tmp_path / "learned.npz").write_text("newer weights")
+    monkeypatch.setattr("streamhpss.render.recipe.shipped_folder", lambda: tmp_path)
+    assert not render_again()
+
+
+def test_old_stems_are_up_to_date_with_a_reordered_table_and_a_new_parameter_at_its_default(
+    render_again, monkeypatch
+):
+    monkeypatch.setitem(PARAMETERS, "new", Parameter("new", 0.5, "A later addition."))
+    monkeypatch.setitem(DEFAULTS, "new", 0.5)
+    monkeypatch.setattr("streamhpss.render.recipe.PARAMETERS", dict(reversed(PARAMETERS.items())))
+    assert not render_again()
+    assert len(render_again("--set", "new=1")) == 2

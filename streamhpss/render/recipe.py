@@ -1,16 +1,45 @@
 """The settings of a render, which apply to every input."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from streamhpss import __version__
 from streamhpss.io.formats import Encoding
 from streamhpss.io.stamp import digest, fingerprint
 from streamhpss.methods.settings import Settings
-from streamhpss.parameters import PARAMETERS
+from streamhpss.parameters import PARAMETERS, Value
 from streamhpss.presets import shipped_folder
 
 _FADERS = tuple(name for name, entry in PARAMETERS.items() if entry.section == "mixer")
+# Stamps that are already in users' files hash these parameters, in this order. Never change it.
+_ALWAYS_HASHED = (
+    *("harmonic_db", "percussive_db", "balance", "output_db", "harmonic_mute", "percussive_mute"),
+    *("bypass", "power", "margin", "method", "repeats", "frame_length", "overlap"),
+    *("harmonic_kernel", "percussive_kernel", "kam_iterations", "kernel_shape", "spatial"),
+    *("diffusion_iterations", "diffusion_alpha", "diffusion_gamma", "divergence", "harmonic_rank"),
+    *("iterations", "tolerance", "frame_updates", "sparsity", "sustain", "sustain_time", "adapt"),
+    *("blind", "drum_rank", "phase_refinement"),
+)
+# Those stamps also hash this fingerprint of the weights, whatever the method. The methods that use
+# no weights keep it, so that new weights do not outdate their renders.
+_UNUSED_WEIGHTS = "91715ef212c6"
+
+
+def _hashed_parameters(settings: Settings) -> dict[str, Value]:
+    """`_ALWAYS_HASHED`, and then by name any other that is off its default and affects the method.
+
+    So neither reordering the table nor adding a parameter outdates a render.
+    """
+    # A default can depend on the method.
+    defaults = Settings(replace(settings.preset, parameters={}), settings.pick("method"))
+    others = [
+        name
+        for name, entry in PARAMETERS.items()
+        if name not in _ALWAYS_HASHED
+        and settings[name] != defaults[name]
+        and (not entry.methods or settings["method"] in entry.methods)
+    ]
+    return settings.pick(*_ALWAYS_HASHED, *sorted(others))
 
 
 @dataclass(frozen=True)
@@ -47,13 +76,14 @@ class Recipe:
         preset = self.settings.preset
         dictionaries = [entry.dictionary for entry in (preset, *preset.listen_for)]
         parts = [part for dictionary in dictionaries for part in vars(dictionary).values()]
+        uses_weights = self.settings["method"] == "learned"
         return digest(
             __version__,
-            self.settings.pick(*PARAMETERS),
+            _hashed_parameters(self.settings),
             self.encoding,
             self.latency,
             self.track,
             preset.weights and preset.weights.read_bytes(),
-            fingerprint(shipped_folder() / "learned.npz"),
+            fingerprint(shipped_folder() / "learned.npz") if uses_weights else _UNUSED_WEIGHTS,
             *(part.tobytes() if hasattr(part, "tobytes") else part for part in parts),
         )
