@@ -19,7 +19,7 @@ from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.stft import analyse, istft, overlap_add
 from streamhpss.dsp.windows import window_pair
 from streamhpss.engine.repeats import stream, whole
-from streamhpss.engine.repeats.candidates import DELTAS, FEATURES
+from streamhpss.engine.repeats.candidates import DELTAS, DRUMS, FEATURES, REST
 from streamhpss.errors import StreamhpssError
 from streamhpss.methods.base import Frame
 from streamhpss.methods.learned.designs import OUTPUTS
@@ -44,6 +44,8 @@ _IS_SYNTHETIC = 0.05
 # The chance that the drums, the rest or both never repeat. Without such mixes, the networks learn
 # to treat every unique sound as an error.
 _HAS_NO_REPEATS = 0.2
+# An example's signals are the stage's two sources, and then the true drums.
+_TRUE_DRUMS = REST + 1
 # The chance that a whole-signal mix is cut into clips that are separated alone, and the range of
 # their lengths. A short clip has few neighbours, so the networks must learn to rely less on them.
 _IS_CUT_INTO_CLIPS = 0.2
@@ -93,9 +95,9 @@ def _first_stage(
                 true_drums = 0j
                 for channel in range(mixture.shape[1]):
                     true_drums += projection.axis[channel] * drums[number - lookahead, channel, k]
-                out[number - lookahead, 0, k] = projection.sources[0, k]
-                out[number - lookahead, 1, k] = projection.sources[1, k]
-                out[number - lookahead, 2, k] = true_drums
+                out[number - lookahead, DRUMS, k] = projection.sources[DRUMS, k]
+                out[number - lookahead, REST, k] = projection.sources[REST, k]
+                out[number - lookahead, _TRUE_DRUMS, k] = true_drums
 
 
 @kernel
@@ -201,16 +203,16 @@ class RepeatsTask(Task[Correction]):
             features.reshape(len(signals), -1),
             deltas,
         )
-        return features, deltas, signals[:, 2] - signals[:, 0]
+        return features, deltas, signals[:, _TRUE_DRUMS] - signals[:, DRUMS]
 
     def _whole_example(self, signals: Floats) -> tuple[Floats, Floats, Spectra]:
         """The same for one clip of a whole signal, after the first round if that is trained."""
-        stage = whole.Backfitting(signals[:2])
+        stage = whole.Backfitting(signals[:_TRUE_DRUMS])
         stage.search()
         if "first_repeats" in self._earlier:
             features, deltas = stage.candidates()
             stage.correct(run_whole(self._earlier["first_repeats"], features), deltas)
-        return *stage.candidates(), stage.spectra_of(signals[2] - stage.drums)
+        return *stage.candidates(), stage.spectra_of(signals[_TRUE_DRUMS] - stage.drums)
 
     def _signals(self, mode: str, validation: bool, number: int, cuts: list[int]) -> np.ndarray:
         """The estimated drums and rest, and the true drums, of mix ``number``, cached on disk.
@@ -235,7 +237,7 @@ class RepeatsTask(Task[Correction]):
             else:
                 clips = np.split(np.stack([drums.T, (drums + rest).T]), cuts, axis=1)
                 signals = np.hstack([self._separated(*clip) for clip in clips])
-            sources = signals[:, :2] if self._is_stream else signals[:2]
+            sources = signals[:, :_TRUE_DRUMS] if self._is_stream else signals[:_TRUE_DRUMS]
             signals /= max(np.sqrt(np.mean(np.abs(sources) ** 2)), 1e-20)
             self._folder.mkdir(exist_ok=True)
             with replacing(path) as temporary, temporary.open("wb") as file:

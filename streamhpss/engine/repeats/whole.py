@@ -205,7 +205,7 @@ def _project(mix: Floats, drums: Floats, axis: Floats, out: Floats) -> None:
         for channel in range(len(axis)):
             along_mix += axis[channel] * np.float32(sanitised(mix[n, channel]))
             along_drums += axis[channel] * drums[n, channel]
-        out[n, 0], out[n, 1] = along_drums, along_mix - along_drums
+        out[n, DRUMS], out[n, REST] = along_drums, along_mix - along_drums
 
 
 @kernel
@@ -230,7 +230,7 @@ def downmix_and_resample(
     sources = np.empty((len(mix), 2), np.float32)
     _project(mix, drums, axis, sources)
     if remove_dc:
-        sources[:, 1] -= np.float32(sources[:, 1].mean(dtype=float))
+        sources[:, REST] -= np.float32(sources[:, REST].mean(dtype=float))
     return axis, soxr.resample(sources, rate, RATE, "LQ").T
 
 
