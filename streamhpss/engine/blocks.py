@@ -1,4 +1,7 @@
-"""The block engine, which `Processor`, streamed renders, live sound and the plug-in all run."""
+"""Separating and remixing audio in blocks of any size.
+
+Every kind of streaming runs this engine: `Processor`, ``live``, ``render`` and the plug-in.
+"""
 
 import copy
 
@@ -15,7 +18,7 @@ from streamhpss.engine.reblocker import Reblocker
 from streamhpss.engine.repeats import StreamRepeats
 from streamhpss.engine.tracks import DRY, RESIDUAL, TRACKS
 from streamhpss.methods import stream_method
-from streamhpss.methods.base import Frame
+from streamhpss.methods.base import FrameBuffer
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import LATENCIES, check_format, choose
 from streamhpss.stem_table import RESIDUAL_ROW, StemSet
@@ -24,9 +27,10 @@ from streamhpss.stem_table import RESIDUAL_ROW, StemSet
 class SubBlock(State):
     """A sub-block: the part of a caller's block that lies within one hop.
 
-    ``tracks`` is (tracks, frames, channels), with the rows of `TRACKS`, and ``count`` of its
-    frames are in use. ``room`` is the number of frames left in this hop. ``controls`` holds the
-    live parameters. Unless ``with_residual``, the harmonic track includes the residual.
+    ``tracks`` is (tracks, samples, channels). Its rows are those of `TRACKS`: the input, the stems
+    and the remix. ``count`` of its samples are in use, and ``room`` samples are left in this hop.
+    ``controls`` holds the parameters that can change without a new pipeline, such as the faders.
+    Unless ``with_residual``, the harmonic track includes the residual.
     """
 
     def __init__(self, grid: Grid, channels: int, controls: Floats) -> None:
@@ -38,9 +42,9 @@ class SubBlock(State):
 
     @inlined
     def begin(self, remaining: int) -> int:
-        """Start the next sub-block of a block with ``remaining`` frames, and return its length.
+        """Start the next sub-block of a block with ``remaining`` samples, and return its length.
 
-        The caller then writes that many frames into the dry track.
+        The caller then writes that many samples into the dry track.
         """
         self.count = min(self.room, remaining)
         return self.count
@@ -91,11 +95,12 @@ class BlockEngine(State):
         grid = self.grid
         self._settings = settings
         self.sub_block = SubBlock(grid, self.channels, controls_of(settings))
-        frame = Frame(grid, self.channels)
-        # A pipeline in its initial state. Only copies of it run, so `fresh` need read no file.
+        frame = FrameBuffer(grid, self.channels)
+        # A pipeline in its initial state. Only copies of it run, so `fresh` reloads no weights.
         self._prototype = prototype or self._pipeline(settings, frame)
         self._changeover = Changeover(grid, frame, copy.deepcopy(self._prototype))
         flow = _SignalFlow(grid, self.channels, self._changeover)
+        # Called through a pointer, so that `run` and its other callers share one compiled copy.
         self.process_sub_block = Routine(flow, "run", self.sub_block)
         self.reblocker = flow.reblocker
 
@@ -109,13 +114,13 @@ class BlockEngine(State):
 
     @property
     def stems(self) -> StemSet:
-        """The stems now. When the margin returns to 1, the residual stays until it has faded."""
+        """The present stems. A margin above 1 adds a residual, which stays until it has faded."""
         margin = max(self.sub_block.controls[MARGIN], self._changeover.frame.margin)
         return StemSet(has_residual=bool(margin > 1 or self.reblocker.tails[RESIDUAL_ROW].any()))
 
     @property
     def preset_name(self) -> str:
-        method = self._changeover.slots[self._changeover.playing].stages[0].owner.state
+        method = self._changeover.playing_method
         return method.picked_preset or self._settings.preset.name
 
     def fresh(self) -> "BlockEngine":
@@ -123,9 +128,9 @@ class BlockEngine(State):
         return BlockEngine(self.rate, self.channels, self._settings, self._latency, self._prototype)
 
     def apply(self, settings: Settings) -> None:
-        """Take new settings. Live parameters glide to their new values.
+        """Take new settings. Faders, ``power`` and ``margin`` glide to their new values.
 
-        If any other has changed, a new pipeline is built in the calling thread, and `run`
+        If any other setting has changed, a new pipeline is built in the calling thread, and `run`
         crossfades to it.
         """
         if not settings.same_structure(self._settings):
@@ -139,7 +144,7 @@ class BlockEngine(State):
         self._changeover.offer(copy.deepcopy(self._prototype))
         self._settings = settings
 
-    def _pipeline(self, settings: Settings, frame: Frame) -> Pipeline:
+    def _pipeline(self, settings: Settings, frame: FrameBuffer) -> Pipeline:
         stages: list[State] = [stream_method(self.grid, self.channels, settings)]
         if settings["repeats"]:
             stages.append(StreamRepeats(self.grid, self.channels, settings))
@@ -147,7 +152,7 @@ class BlockEngine(State):
 
     @kernel
     def run(self, block: Floats, out: Floats, rows: Integers) -> None:
-        """Process a (frames, channels) block into ``out``, which is (tracks, frames, channels).
+        """Process a (samples, channels) block into ``out``, which is (tracks, samples, channels).
 
         ``rows``, from `track_rows`, says which tracks ``out`` gets. Unless the residual is among
         them, the harmonic track includes it. The audio may be float32 or float64.

@@ -1,5 +1,7 @@
 """Changing the method, or the mask's power and margin, while a stream runs."""
 
+from typing import cast
+
 import numpy as np
 
 from streamhpss.dsp.atomics import atomic_load, atomic_swap
@@ -9,7 +11,7 @@ from streamhpss.dsp.matrix import copy
 from streamhpss.dsp.routine import Routine
 from streamhpss.dsp.state import State, States, zeros
 from streamhpss.engine.mixer import GLIDE_SECONDS
-from streamhpss.methods.base import Frame
+from streamhpss.methods.base import FrameBuffer, StreamMethod
 
 # A new method first runs muted for the warm-up, to build up its state.
 _WARM_UP_SECONDS = 0.15
@@ -21,11 +23,11 @@ _NEW = 4
 class Pipeline(State):
     """The stages that each frame goes through: a method, and then perhaps the repeats stage."""
 
-    def __init__(self, stages: list[State], frame: Frame) -> None:
+    def __init__(self, stages: list[State], frame: FrameBuffer) -> None:
         self.stages = States(Routine(stage, "split", frame) for stage in stages)
 
     @inlined
-    def split(self, frame: Frame) -> None:
+    def split(self, frame: FrameBuffer) -> None:
         for stage in range(len(self.stages)):
             self.stages[stage].call(frame)
 
@@ -39,7 +41,7 @@ class Changeover(State):
     nothing is freed on the audio thread.
     """
 
-    def __init__(self, grid: Grid, frame: Frame, pipeline: Pipeline) -> None:
+    def __init__(self, grid: Grid, frame: FrameBuffer, pipeline: Pipeline) -> None:
         self.frame = frame
         self.slots = States([pipeline] * 4)
         self.playing = 0
@@ -55,6 +57,11 @@ class Changeover(State):
         self.target_power = self.target_margin = 0.0
         self.glide_frames = max(round(GLIDE_SECONDS * grid.rate / grid.hop), 2)
         self.steps_left = 0
+
+    @property
+    def playing_method(self) -> StreamMethod:
+        """The first stage of the pipeline that is heard."""
+        return cast(StreamMethod, self.slots[self.playing].stages[0].owner.state)
 
     def offer(self, pipeline: Pipeline) -> None:
         self.slots[self.spare] = pipeline

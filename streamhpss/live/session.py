@@ -1,4 +1,4 @@
-"""One run of live sound. It owns the parts, runs their threads, and serves the front ends."""
+"""One run of ``streamhpss live``: its audio, MIDI, player and recorder, and their threads."""
 
 import math
 import sys
@@ -51,9 +51,13 @@ class _Task(NamedTuple):
 class Setup:
     """What the user asked for, apart from the separation's settings.
 
-    With no ``latency``, songs are separated ahead of the play position instead of as a stream. An
-    ``interactive`` session stays open after the last song, and saves a song's marks and speed even
-    if they only came from the command line.
+    - ``latency`` names a latency mode. If it is None, songs are separated ahead of the play
+      position instead of as a stream.
+    - ``api`` is PortAudio's host API, and ``block`` the buffer size, or 0 to leave it to the
+      device.
+    - ``system`` takes the computer's own sound as the input.
+    - An ``interactive`` session stays open after the last song, and saves a song's loop points and
+      speed even if they only came from the command line.
     """
 
     latency: str | None
@@ -73,9 +77,13 @@ class Setup:
 class Session:
     """Starts the sound on entering a ``with`` block, and fades it out on leaving.
 
-    Front ends use only `snapshot` and `send`, which make it a `snapshot.Backend`. The owner leaves
-    the block once ``finished`` is set; ``error`` then holds the reason if something failed. No
-    front end runs while the sound is starting, so messages about the start go to ``print_message``.
+    The audio runs in a child process, which ``link`` talks to and ``shared`` shares memory with.
+
+    Front ends call only the methods `snapshot` and `send`, which are the protocol `Backend`.
+
+    The owner leaves the block once ``finished`` is set; ``error`` then holds the reason if
+    something failed. No front end runs while the sound is starting, so messages about the start go
+    to ``print_message``.
     """
 
     def __init__(
@@ -104,7 +112,8 @@ class Session:
         self._closing = threading.Event()
         self._stop_at_frame = math.inf
         self._checks_for_silence = has_input and not setup.system
-        # Made before a saved song or the howl guard can move a fader, so soft takeover sees that.
+        # This must exist before a song's saved settings, or the mute against feedback, move a
+        # fader. Otherwise MIDI soft takeover would not notice that move.
         self.surface = ControlSurface(self, notify)
 
     def __enter__(self) -> Self:
@@ -122,6 +131,7 @@ class Session:
             self.notices.add(f"warning: the disk was too slow, and {lost} frames were not recorded")
 
     def snapshot(self, after_notice: int = 0) -> Snapshot:
+        """The present state, with the notices whose numbers are above ``after_notice``."""
         settings = self.controls.settings
         values = settings.pick(*PARAMETERS)
         player = self.player
@@ -173,6 +183,7 @@ class Session:
         }
 
     def _preset_state(self, settings: Settings) -> PresetState:
+        # A preset such as `auto` detects which of its candidates suits the music.
         detected = None
         if settings.preset.listen_for:
             player = None if self.setup.latency else self.player
@@ -200,12 +211,12 @@ class Session:
 
     def _open(self, stack: ExitStack) -> None:
         setup = self.setup
-        # The two child processes load while this one opens the songs.
+        # The audio and MIDI processes load while this one opens the songs.
         self.link.spawn()
         stack.callback(self.link.kill)
         self.midi.start(setup.midi)
         stack.callback(self.midi.close)
-        request = self._open_source(stack)
+        request = self._open_input(stack)
         if setup.record:
             setup.record.mkdir(parents=True, exist_ok=True)
         # The recorder closes after the link, so that the recordings hold the fade-out.
@@ -227,14 +238,15 @@ class Session:
         if self.recorder:
             self.recorder.set_round_trip(round(self.link.delays.device_delay * route.rate))
         self.link.notify = self.notices.add
+        # Ctrl-C must not come between starting a thread and arranging for it to be stopped.
         with uninterrupted():
             for task in self._tasks(route.rate):
-                thread = threading.Thread(target=self._repeat, args=(task,), daemon=True)
+                thread = threading.Thread(target=self._run_task, args=(task,), daemon=True)
                 thread.start()
                 stack.callback(thread.join)
                 stack.callback(self._closing.set)
 
-    def _open_source(self, stack: ExitStack) -> Request:
+    def _open_input(self, stack: ExitStack) -> Request:
         """Open the songs or the computer's own sound, and return the devices to ask for."""
         setup = self.setup
         song_channels = None
@@ -256,7 +268,7 @@ class Session:
             self._capture = capture.Capture(stack, setup.output, self.notices.add)
             return Request(block=setup.block, system=True, environment=self._capture.environment)
         if setup.system:
-            capture.lock_without_server(stack)
+            capture.refuse_second_instance(stack)
         return Request(
             input=setup.input,
             output=setup.output,
@@ -276,7 +288,7 @@ class Session:
                 time.sleep(_PREFILL_POLL_SECONDS)
 
     def _check_route(self, route: Route) -> None:
-        """Start muted if the route may howl, and warn of whatever else it needs from the user."""
+        """Start muted if the route risks acoustic feedback, and warn of other routing problems."""
         notify = self.notices.add
         howl = "warning: the microphone may pick up the speakers and howl, so"
         override = "on headphones, or give --set output_db=0"
@@ -309,7 +321,7 @@ class Session:
             tasks.append(_Task(self.recorder.drain, idle_seconds=0.1))
         return tasks
 
-    def _repeat(self, task: _Task) -> None:
+    def _run_task(self, task: _Task) -> None:
         """Run a task until the session closes. If the task fails, the session is finished."""
         try:
             while not self._closing.is_set():
@@ -333,6 +345,7 @@ class Session:
                 self.notices.add(f"the input gives only digital silence; {hint}")
         if self.finished.is_set():
             return
+        # `poll` sends any new settings, and is False once the audio process was told to end.
         if frames >= self._stop_at_frame or not self.link.poll(self.controls.settings):
             self.finished.set()
 

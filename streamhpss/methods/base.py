@@ -31,7 +31,7 @@ def workload(settings: Settings, rate: int, channels: int) -> str:
     return f"{settings['method']} with these settings, on {channels} channel{plural} at {rate} Hz,"
 
 
-class Frame(State):
+class FrameBuffer(State):
     """A stream method's input and output at each hop.
 
     ``spectra`` is a ring buffer of (channels, bins) frames. The method reads the frame at
@@ -75,7 +75,7 @@ class StreamMethod(State):
         pass
 
     @abstractmethod
-    def split(self, frame: Frame) -> None:
+    def split(self, frame: FrameBuffer) -> None:
         """A `kernel` that fills the frame's stems."""
 
     @property
@@ -184,14 +184,14 @@ class MaskStream(StreamMethod):
         """
 
     @kernel
-    def split(self, frame: Frame) -> None:
+    def split(self, frame: FrameBuffer) -> None:
         link_frame(frame.spectra[frame.newest], self.magnitudes)
         self.estimate(self.magnitudes, self.harmonic, self.percussive)
         mask_frame(frame, self.harmonic, self.percussive, self.masks)
 
 
 @inlined
-def mask_frame(frame: Frame, harmonic: Floats, percussive: Floats, masks: Floats) -> None:
+def mask_frame(frame: FrameBuffer, harmonic: Floats, percussive: Floats, masks: Floats) -> None:
     """Fill the stems by masking the oldest frame. ``masks`` is (stems, bins) of scratch space."""
     stems = frame.stems()
     spectrum = frame.spectra[frame.oldest]

@@ -1,8 +1,10 @@
-"""The plug-in's initial states, serialised for every sample rate and latency mode.
+"""Memory images of the plug-in's engine, one for every sample rate and latency mode.
 
-The plug-in has no Python to build an `Instance`, so each is built here and saved as an image: a
-list of steps that ``wrappers/core.c`` follows to fill a zeroed buffer. Equal arrays are stored
-once. Weights are not copied, so all instances share them, in memory and in the CPU's cache.
+The plug-in has no Python to build an `Instance`, so each is built here and saved as a list of steps
+that ``wrappers/core.c`` follows to fill a zeroed buffer. The steps and the arrays that they refer
+to are stored in one block of bytes, the *content*, and equal arrays are stored once.
+
+Weights are not copied, so all instances share them, in memory and in the CPU's cache.
 """
 
 import hashlib
@@ -17,7 +19,7 @@ from streamhpss.plugin.controls import LATENCY_MODES
 from streamhpss.plugin.instance import Instance
 
 # Any other rate uses the image of the nearest of these. The engine then analyses the audio as if it
-# were played a little faster or slower.
+# were played a little faster or slower. The output's pitch and speed do not change.
 RATES = (
     *(8000, 11_025, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 64_000, 88_200, 96_000),
     *(128_000, 176_400, 192_000, 256_000, 352_800, 384_000),
@@ -26,22 +28,22 @@ RATES = (
 
 # Copy bytes. The operands are their offset in the content, and their length.
 _COPY = 0
-# Link to a read-only array. The operands are its offset in the content, and the offset in the
-# buffer of the state that owns it.
+# Point at a read-only array. The operands are its offset in the content, and the owning object's
+# offset in the buffer, since the pointer is stored relative to that object.
 _LINK = 1
-# Store the address of a routine. The first operand is the routine's index.
-_CALL = 2
+# Store the address of a compiled function. The first operand is its index in `Images.routines`.
+_SET_FUNCTION = 2
 
-# The size of each member in a state's header.
+# A `State` begins with a header that has one slot of this size for each of its members.
 _SLOT_BYTES = 8
 
 
 class Image(NamedTuple):
-    """``latency`` is in frames, and ``size`` in bytes. ``steps`` is an offset into the content."""
+    """``latency`` is in samples, and ``size`` in bytes. ``steps_offset`` is into the content."""
 
     latency: int
     size: int
-    steps: int
+    steps_offset: int
     step_count: int
 
 
@@ -50,7 +52,7 @@ class Images:
 
     - ``table`` has an image for each of `RATES` and each latency mode.
     - ``content`` holds their steps and arrays.
-    - ``routines`` are the kernels that they call, with argument types. `Instance.process` is first.
+    - ``routines`` are the compiled functions that they call, with argument types.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -64,13 +66,17 @@ class Images:
 
     def _image(self, instance: Instance) -> Image:
         flat = Flat(instance)
-        calls = []
+        function_pointers = []
+        # The C code takes the function at index 0 to be `Instance.process`.
         self._routine_index(instance.kernel_and_types)
+        # These are the arrays of `flat` themselves, so changing one changes what is stored below.
         arrays = dict(flat.arrays)
         for offset, state in flat.states:
             if isinstance(state, Routine):
                 slot = offset_of(state, "address")
-                calls.append((_CALL, offset + slot, self._routine_index(state.kernel_and_types), 0))
+                function_pointers.append(
+                    (_SET_FUNCTION, offset + slot, self._routine_index(state.kernel_and_types), 0)
+                )
                 # Clear the address that it has in this process, or no two builds would be equal.
                 arrays[offset][slot // _SLOT_BYTES] = 0
         copies = [
@@ -79,7 +85,7 @@ class Images:
             if array.any()
         ]
         links = [(_LINK, slot, self._store(array), owner) for owner, slot, array in flat.constants]
-        steps = np.array(copies + links + calls, np.uint32)
+        steps = np.array(copies + links + function_pointers, np.uint32)
         return Image(instance.engine.grid.latency, flat.size, self._store(steps), len(steps))
 
     def _routine_index(self, routine: tuple[Any, tuple[Any, ...]]) -> int:

@@ -30,24 +30,24 @@ _PARTS: tuple[tuple[str, float, Range], ...] = (
     ("vocals", 0.12, (-12, 0)),
 )
 # The chance that a mix has no drums, and the same for the genres that often have none.
-_HAS_NO_DRUMS = 0.05
-_HAS_NO_DRUMS_IN = {"classical": 0.22, "singer-songwriter": 0.1, "jazz": 0.08}
+_P_HAS_NO_DRUMS = 0.05
+_P_HAS_NO_DRUMS_IN = {"classical": 0.22, "singer-songwriter": 0.1, "jazz": 0.08}
 # The chance that the rest is a single instrument: in a mix with drums, and in one without.
-_IS_A_SOLO = (0.05, 0.45)
+_P_IS_A_SOLO = (0.05, 0.45)
 # The chances that a mix...
-_HAS_ONLY_DRUMS = 0.035
-_IS_STEREO = 0.68
-_MIXES_GENRES = 0.35
-_HAS_TWO_DRUM_PARTS = 0.1
+_P_HAS_ONLY_DRUMS = 0.035
+_P_IS_STEREO = 0.68
+_P_MIXES_GENRES = 0.35
+_P_HAS_TWO_DRUM_PARTS = 0.1
 # Without sparse arrangements, the network learns that all is drums wherever nothing sustains.
-_IS_SPARSE = 0.1
+_P_IS_SPARSE = 0.1
 # The chances that a part comes from another song of the album, is a loose recording, is the song's
 # drum loop in place of its kit, gets a transient boost, or drops out for a while.
-_IS_BORROWED = 0.55
-_IS_LOOSE = 0.25
-_IS_THE_LOOP = 0.55
-_HAS_TRANSIENT_BOOST = 0.15
-_DROPS_OUT = 0.1
+_P_IS_BORROWED = 0.55
+_P_IS_LOOSE = 0.25
+_P_IS_THE_LOOP = 0.55
+_P_HAS_TRANSIENT_BOOST = 0.15
+_P_DROPS_OUT = 0.1
 # A stem under this RMS level is nearly silent, so it is not raised to full level.
 _MIN_RMS = 3e-3
 
@@ -70,17 +70,17 @@ class _StemPicker:
         self._length = length
         songs = [entry for entry in library.songs if genre in (None, entry[0].genre)]
         self._song, album = pick(rng, songs) if songs else (Song({}), [Song({})])
-        mixes_genres = genre is None and rng.random() < _MIXES_GENRES
+        mixes_genres = genre is None and rng.random() < _P_MIXES_GENRES
         self.genre = None if mixes_genres else self._song.genre
         self._other_songs = [song for song in album if mixes_genres or song.genre == self.genre]
         lengths = [stem.length for stems in self._song.stems.values() for stem in stems]
         self._start = int(rng.uniform(0, max(min(lengths, default=0) - length, 0)))
-        self.channels = 2 if rng.random() < _IS_STEREO else 1
+        self.channels = 2 if rng.random() < _P_IS_STEREO else 1
         self._used: list[Recording] = []
 
     def part(self, role: str) -> Sound | None:
         """An unused stem of this role at an RMS level of one, or None if there is none."""
-        song = self._other_song() if self._rng.random() < _IS_BORROWED else self._song
+        song = self._other_song() if self._rng.random() < _P_IS_BORROWED else self._song
         stems = [stem for stem in song.stems.get(role, ()) if stem not in self._used]
         if (sound := self._loose_part(role, bool(stems))) is None:
             if not stems:
@@ -93,7 +93,7 @@ class _StemPicker:
         song = self._other_song() if is_borrowed else self._song
         pieces = song.stems.get("drums", [])
         if (sound := self._loose_part("drums", bool(pieces))) is None:
-            if song.loop and self._rng.random() < _IS_THE_LOOP:
+            if song.loop and self._rng.random() < _P_IS_THE_LOOP:
                 sound = self._read(song.loop)
             elif pieces:
                 sound = self._kit(pieces)
@@ -108,7 +108,7 @@ class _StemPicker:
         return stem.read(self._start, self._length)[: self.channels]
 
     def _loose_part(self, role: str, song_has_one: bool) -> Sound | None:
-        if not self._loose.get(role) or (song_has_one and self._rng.random() >= _IS_LOOSE):
+        if not self._loose.get(role) or (song_has_one and self._rng.random() >= _P_IS_LOOSE):
             return None
         stem = pick(self._rng, self._loose[role])
         return stem.read(int(self._rng.integers(stem.length)), self._length)[: self.channels]
@@ -192,22 +192,24 @@ def drop_out(rng: Rng, sound: Sound) -> None:
 
 def _players(rng: Rng, has_no_drums: bool, is_sparse: bool) -> list[tuple[str, float, Range]]:
     """Draw which of `_PARTS` play in this mix."""
-    if not has_no_drums and rng.random() < _HAS_ONLY_DRUMS:
+    if not has_no_drums and rng.random() < _P_HAS_ONLY_DRUMS:
         return []
     players = [part for part in _PARTS if rng.random() < part[1] * (0.6 if is_sparse else 1)]
-    return [pick(rng, players)] if players and rng.random() < _IS_A_SOLO[has_no_drums] else players
+    return (
+        [pick(rng, players)] if players and rng.random() < _P_IS_A_SOLO[has_no_drums] else players
+    )
 
 
 def arrange(rng: Rng, library: Library, length: int, genre: str | None = None) -> Arrangement:
     """``length`` samples of drums and rest, from songs of ``genre`` if one is given."""
     picker = _StemPicker(rng, library, length, genre)
     drums, rest = np.zeros((2, picker.channels, length), np.float32)
-    is_sparse = rng.random() < _IS_SPARSE
-    has_no_drums = rng.random() < _HAS_NO_DRUMS_IN.get(picker.genre or "", _HAS_NO_DRUMS)
+    is_sparse = rng.random() < _P_IS_SPARSE
+    has_no_drums = rng.random() < _P_HAS_NO_DRUMS_IN.get(picker.genre or "", _P_HAS_NO_DRUMS)
     if not has_no_drums and (part := picker.drums()) is not None:
         drums = part
         if (
-            rng.random() < _HAS_TWO_DRUM_PARTS
+            rng.random() < _P_HAS_TWO_DRUM_PARTS
             and (part := picker.drums(is_borrowed=True)) is not None
         ):
             drums += np.float32(decibels(rng, -14, -3)) * part
@@ -216,9 +218,9 @@ def arrange(rng: Rng, library: Library, length: int, genre: str | None = None) -
             continue
         if is_sparse and rng.random() < (0.5 if role == "bass" else 0.8):
             part = _staccato(rng, part)
-        if role == "other" and rng.random() < _HAS_TRANSIENT_BOOST:
+        if role == "other" and rng.random() < _P_HAS_TRANSIENT_BOOST:
             part = with_transient_boost(rng, part)
-        if rng.random() < _DROPS_OUT:
+        if rng.random() < _P_DROPS_OUT:
             drop_out(rng, part)
         part *= np.float32(decibels(rng, *levels))
         rest += part

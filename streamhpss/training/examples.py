@@ -21,9 +21,9 @@ from streamhpss.methods.learned.features import (
     BIN_FEATURES,
     BINS,
     HARMONIC_RANK,
-    STEREO_VALUES,
+    STEREO_VALUE_COUNT,
     Features,
-    pooled,
+    summed_over_bands,
 )
 from streamhpss.methods.learned.masking import FILTER_REACH
 from streamhpss.parameters import GENRES
@@ -37,22 +37,22 @@ from streamhpss.training.synthetic_signals import synthetic_signals
 
 _SONG_SECONDS = 9
 # The chances that an example...
-_IS_SYNTHETIC = 0.055
-_IS_ONSET_ALIGNED = 0.3
-_STARTS_A_STREAM = 0.4
-_ENDS_IN_SILENCE = 0.1
-_CHANGES_VOLUME = 0.12
-_HAS_DC_OFFSET = 0.06
-_HAS_EMPTY_BINS = 0.6
-_HAS_CODEC_HOLES = 0.1
-_HAS_ITS_OWN_DICTIONARY = 0.15
+_P_IS_SYNTHETIC = 0.055
+_P_IS_ONSET_ALIGNED = 0.3
+_P_STARTS_A_STREAM = 0.4
+_P_ENDS_IN_SILENCE = 0.1
+_P_CHANGES_VOLUME = 0.12
+_P_HAS_DC_OFFSET = 0.06
+_P_HAS_EMPTY_BINS = 0.6
+_P_HAS_CODEC_HOLES = 0.1
+_P_HAS_ITS_OWN_DICTIONARY = 0.15
 # The chance that the network is given a mix's true genre, if it has one. And the chance that it is
 # given a random one, so that a wrong preset does little harm.
 _GETS_TRUE_GENRE = 0.55
 _GETS_RANDOM_GENRE = 0.015
 # The chance that an onset-aligned mix is band-limited before it is cut. Its only highs are then the
 # click of the cut, which the network must learn to ignore.
-_IS_UPSAMPLED = 0.3
+_P_IS_UPSAMPLED = 0.3
 
 
 class Segment(NamedTuple):
@@ -97,10 +97,10 @@ class Signals(NamedTuple):
 
 
 def _dictionary_of(rng: Rng, drums: Sound, frames: int, iterations: int) -> Floats:
-    """Learn a pooled dictionary by NMF, from about ``frames`` frames of mono drums."""
+    """Learn a summed_over_bands dictionary by NMF, from about ``frames`` frames of mono drums."""
     window = window_pair(stream_grid(RATE, "high"))[0]
     spectra = analyse(drums[None], window, max(len(drums) // frames, 1))
-    magnitudes = pooled(np.abs(spectra[:, 0, :BINS]).T)
+    magnitudes = summed_over_bands(np.abs(spectra[:, 0, :BINS]).T)
     rank = pick(rng, (8, 12, 16, 16, 16, 16, 24))
     divergence = pick(rng, ("kl", "kl", "euclidean"))
     seed = int(rng.integers(2**31))
@@ -120,8 +120,12 @@ class Examples:
         rng = np.random.default_rng(seed)
         spacing = stream_grid(RATE, "high").spacing
         shipped = [Dictionary.read(shipped_folder() / f"{genre}.npz") for genre in GENRES]
-        self._bases = [pooled(d.harmonic_on(spacing, BINS, HARMONIC_RANK)) for d in shipped]
-        self._dictionaries = [pooled(entry.drums_on(spacing, BINS)) for entry in shipped] * 3
+        self._bases = [
+            summed_over_bands(d.harmonic_on(spacing, BINS, HARMONIC_RANK)) for d in shipped
+        ]
+        self._dictionaries = [
+            summed_over_bands(entry.drums_on(spacing, BINS)) for entry in shipped
+        ] * 3
         for kits in (1, 4, 12) * 4:
             drums = np.hstack([mix(rng, library, 2 * RATE).drums[0] for _ in range(kits)])
             self._dictionaries.append(_dictionary_of(rng, drums, frames=500, iterations=40))
@@ -136,7 +140,7 @@ class Examples:
             genre = pick(rng, GENRES)
         elif genre is None or rng.random() >= _GETS_TRUE_GENRE:
             genre = GENRES[0]
-        if signals.is_music and rng.random() < _HAS_ITS_OWN_DICTIONARY and signals.drums.any():
+        if signals.is_music and rng.random() < _P_HAS_ITS_OWN_DICTIONARY and signals.drums.any():
             dictionary = _dictionary_of(rng, signals.drums[0], frames=96, iterations=15)
         else:
             dictionary = pick(rng, self._dictionaries)
@@ -148,9 +152,9 @@ class Examples:
     def _music(self, rng: Rng, grid: Grid, length: int) -> tuple[Mix, int]:
         """A mix, and the frequency in hertz above which its spectra may be zeroed."""
         highest = band_limit(rng)
-        if rng.random() >= _IS_ONSET_ALIGNED:
+        if rng.random() >= _P_IS_ONSET_ALIGNED:
             return mix(rng, self._library, length, highest), highest
-        if is_upsampled := rng.random() < _IS_UPSAMPLED:
+        if is_upsampled := rng.random() < _P_IS_UPSAMPLED:
             highest = 100 * int(log_uniform(rng, 30, 80))
         drums, rest, genre = mix(rng, self._library, length + RATE, highest)
         # A stream's first frame holds one hop of sound. After a gap it may hold any part of one.
@@ -160,7 +164,7 @@ class Examples:
 
     def _signals(self, rng: Rng, grid: Grid, length: int) -> tuple[Signals, str | None]:
         """A mix or a synthetic signal with its augmentations, and its genre if it has one."""
-        is_music = rng.random() >= _IS_SYNTHETIC
+        is_music = rng.random() >= _P_IS_SYNTHETIC
         if is_music:
             (drums, rest, genre), highest = self._music(rng, grid, length)
         else:
@@ -169,23 +173,23 @@ class Examples:
             highest = band_limit(rng)
         mixture = drums + rest
         signals = Signals(drums, mixture, is_music)
-        if is_music and rng.random() < _CHANGES_VOLUME:
+        if is_music and rng.random() < _P_CHANGES_VOLUME:
             gain = volume_changes(rng, length)
             drums *= gain
             mixture *= gain
             # The errors of a quiet passage count as much as those of a loud one.
             windows = np.lib.stride_tricks.sliding_window_view(gain, grid.fft_size)[:: grid.hop]
             signals = signals._replace(weights=1 / np.maximum(windows[:, 0], windows[:, -1]))
-        if rng.random() < _HAS_DC_OFFSET:
+        if rng.random() < _P_HAS_DC_OFFSET:
             mixture += dc_offset(rng, mixture)
-        start = grid.fft_size - grid.hop if rng.random() < _STARTS_A_STREAM else 0
-        end = length - rng.integers(grid.fft_size, RATE) * (rng.random() < _ENDS_IN_SILENCE)
+        start = grid.fft_size - grid.hop if rng.random() < _P_STARTS_A_STREAM else 0
+        end = length - rng.integers(grid.fft_size, RATE) * (rng.random() < _P_ENDS_IN_SILENCE)
         for signal in (drums, mixture):
             signal[:, :start] = signal[:, end:] = 0
-        if rng.random() < _HAS_EMPTY_BINS:
+        if rng.random() < _P_HAS_EMPTY_BINS:
             # At a low sample rate the bins above the Nyquist frequency are exactly zero.
             signals = signals._replace(first_empty_bin=int(1.05 * highest / grid.spacing))
-        if is_music and rng.random() < _HAS_CODEC_HOLES:
+        if is_music and rng.random() < _P_HAS_CODEC_HOLES:
             signals = signals._replace(
                 first_coded_bin=int(rng.integers(250, 700)), hole_depth=rng.uniform(0.2, 0.9)
             )
@@ -255,7 +259,7 @@ def segments(
     buffered = reach + frames + ahead
     bands = np.zeros((buffered, BANDS, BAND_FEATURES), np.float32)
     bins = np.zeros((buffered, BIN_FEATURES, BINS), np.float32)
-    stereo = np.zeros((buffered, STEREO_VALUES), np.float32)
+    stereo = np.zeros((buffered, STEREO_VALUE_COUNT), np.float32)
     mixture, drums = np.zeros((2, buffered, channels, BINS + 1), np.complex64)
 
     def append(first: int, count: int) -> None:

@@ -1,15 +1,17 @@
 """The loss of the mask networks, and its gradient.
 
-The error is measured on the waveform that the engine would play. With asymmetric windows most of a
-frame is never played, so an error on the spectra would train for the wrong thing.
+The error is measured on the waveform that the engine would play. An asymmetric synthesis window
+keeps only a frame's last two hops, so an error on the spectra would train for the wrong thing.
 
 The loss is a weighted sum of the logarithms of three error energies. The unweighted one is nearly
-all kick and bass. So two more look after snare and cymbals: the A-weighted error, and the error
-whitened by the mix's level in each band.
+all kick and bass. So two more terms emphasise snare and cymbals: the A-weighted error, and the
+error whitened by the mix's level in each band.
 
 The gradient is derived by hand, and a test checks it against finite differences. Under torch's
 autograd, each of the many steps from outputs to waveform would keep a tensor of all bins.
 """
+
+import math
 
 import numpy as np
 
@@ -35,13 +37,13 @@ from streamhpss.methods.learned.features import (
 )
 from streamhpss.methods.learned.masking import (
     FILTER_REACH,
+    FIRST_COEFFICIENT,
     LOGIT,
     MEDIAN_AHEAD,
     PREDICTION_ERROR_AHEAD,
     SIDE_LOGIT,
     TAPS,
     WEIGHTED_FEATURES,
-    WEIGHTS,
     Masking,
     lookahead_ratio,
 )
@@ -50,16 +52,22 @@ from streamhpss.training.examples import Segment
 from streamhpss.training.task import Loss
 
 # Floors under the error, as shares of the drums' and of the mix's energy. Once the error is below
-# them, lowering it further gains little. Synthetic signals have a far lower floor than music.
-_DRUMS_FLOOR = 10**-2.0
-_MUSIC_FLOOR = 10**-2.8
-_SYNTHETIC_FLOOR = 10**-5.0
-# The weights of the A-weighted and the whitened term, and of a segment of a synthetic signal.
+# them, lowering it further gains little. Test signals, such as tones and clicks, can be separated
+# almost perfectly, so their floor is far lower.
+_DRUMS_FLOOR = 10 ** (-20 / 10)
+_MIX_FLOOR_FOR_MUSIC = 10 ** (-28 / 10)
+_MIX_FLOOR_FOR_TEST_SIGNALS = 10 ** (-50 / 10)
+# The weights of the A-weighted and the whitened term, and of a segment of a test signal.
 _A_WEIGHTED = 0.5
 _WHITENED = 0.15
 _SYNTHETIC_WEIGHT = 0.3
+# Whitening works in 16 wide bands, and takes each to have at least this share of the mix's energy.
 _WHITENED_EDGES = EDGES[::4]
-# A segment is scored only if the drums have this share of the mix's energy.
+_MIN_BAND_SHARE = 1e-5
+# The hop, in samples, at which the error's waveform is analysed again: half a window.
+_ERROR_HOP = BINS
+# Every segment counts in the loss, but its SDR is reported only if the drums have this share of the
+# mix's energy.
 _MIN_SCORED_DRUMS = 3e-3
 
 
@@ -72,9 +80,9 @@ def _add_powers(spectrum: Spectra, powers: Floats) -> None:
 class _Resynthesis(State):
     """Resynthesises a segment's error, and backpropagates through that.
 
-    It runs at the sample rate that the network's bins cover. The error's waveform is analysed again
-    in sine windows that overlap by half, which preserves its energy, so that each frequency can be
-    weighted. `forward` and `backward` take the arrays of a `Segment`.
+    It drops the bins above the network's, so it runs at about 33 kHz. The error's waveform is
+    analysed again in sine windows that overlap by half, which preserves its energy, so that each
+    frequency can be weighted. `forward` and `backward` take the arrays of a `Segment`.
     """
 
     def __init__(self, grid: Grid, stride: int, frames: int) -> None:
@@ -87,11 +95,12 @@ class _Resynthesis(State):
         analysis, synthesis = window_pair(narrow_grid)
         self.synthesis = np.pad(synthesis, (size - len(synthesis), 0))
         self.sine = np.sqrt(hann(size)).astype(np.float32)
+        # Converts a sum of STFT powers to the waveform's energy.
         self.energy_per_power = narrow_grid.hop / float(np.sum(analysis**2))
-        windows = -(-((frames - 1) * narrow_grid.hop + size) // BINS) + 1
-        self.waveform = zeros(2, (windows + 1) * BINS)
+        windows = math.ceil(((frames - 1) * narrow_grid.hop + size) / _ERROR_HOP) + 1
+        self.waveform = zeros(2, (windows + 1) * _ERROR_HOP)
         self.errors = zeros(2, windows, BINS + 1, dtype=np.complex64)
-        self.frame = zeros(BINS + 1, dtype=np.complex64)
+        self.spectrum_gradient = zeros(BINS + 1, dtype=np.complex64)
         self.gradients = zeros(BINS)
         self.side_gradients = zeros(BINS)
         self.error_powers = zeros(BINS)
@@ -103,7 +112,7 @@ class _Resynthesis(State):
         self,
         outputs: Floats,
         stereo: Floats,
-        bins: Floats,
+        bin_features: Floats,
         mixture: Spectra,
         frame: int,
         out: Spectra,
@@ -112,7 +121,8 @@ class _Resynthesis(State):
         masking = self.masking
         soon = frame + masking.looks_ahead * PREDICTION_ERROR_AHEAD
         later = frame + masking.looks_ahead * MEDIAN_AHEAD
-        masking.decode(outputs[frame], bins[frame], bins[soon], bins[later])
+        masking.decode(outputs[frame], bin_features[frame], bin_features[soon], bin_features[later])
+        # With these, the mask is a plain sigmoid of the logit.
         power, margin = 2.0, 1.0
         masking.apply(
             mixture[frame + self.reach],
@@ -129,7 +139,7 @@ class _Resynthesis(State):
         self,
         outputs: Floats,
         stereo: Floats,
-        bins: Floats,
+        bin_features: Floats,
         mixture: Spectra,
         drums: Spectra,
         masks: Floats,
@@ -137,14 +147,14 @@ class _Resynthesis(State):
     ) -> None:
         """Add each bin's energy to ``error_powers``, ``drum_powers`` and ``mix_powers``.
 
-        ``masks``, (frames, 2, BINS), keeps the mask and the side's mask for `backward`. ``out`` is
-        scratch space.
+        ``masks``, (frames, 2, BINS), keeps `Masking`'s ``mask`` and ``cross_gain`` for
+        `backward`. ``out`` is scratch space.
         """
         for frame in range(len(outputs)):
-            self.estimate(outputs, stereo, bins, mixture, frame, out)
+            self.estimate(outputs, stereo, bin_features, mixture, frame, out)
             for k in range(BINS):
                 masks[frame, 0, k] = self.masking.mask[k]
-                masks[frame, 1, k] = self.masking.side_mask[k]
+                masks[frame, 1, k] = self.masking.cross_gain[k]
             for channel in range(drums.shape[1]):
                 error = out[DRUMS_ROW, channel]
                 target = drums[frame, channel]
@@ -154,12 +164,12 @@ class _Resynthesis(State):
                 _add_powers(target, self.drum_powers)
                 _add_powers(mixture[frame + self.reach, channel], self.mix_powers)
                 self.fft.add_inverse(
-                    error, self.synthesis, self.waveform[channel, BINS + frame * self.hop :]
+                    error, self.synthesis, self.waveform[channel, _ERROR_HOP + frame * self.hop :]
                 )
         for channel in range(drums.shape[1]):
             for window in range(self.errors.shape[1]):
                 error = self.errors[channel, window]
-                self.fft.forward(self.waveform[channel, window * BINS :], self.sine, error)
+                self.fft.forward(self.waveform[channel, window * _ERROR_HOP :], self.sine, error)
                 _add_powers(error, self.error_powers)
 
     @kernel
@@ -168,7 +178,7 @@ class _Resynthesis(State):
         weights: Floats,
         outputs: Floats,
         stereo: Floats,
-        bins: Floats,
+        bin_features: Floats,
         mixture: Spectra,
         masks: Floats,
         out: Floats,
@@ -178,7 +188,7 @@ class _Resynthesis(State):
         ``weights`` is twice the loss's gradient with respect to ``error_powers``.
         """
         channels = mixture.shape[1]
-        spectrum_gradient = self.frame
+        spectrum_gradient = self.spectrum_gradient
         gradients = self.gradients
         side_gradients = self.side_gradients
         one = np.float32(1)
@@ -189,7 +199,7 @@ class _Resynthesis(State):
             for window in range(self.errors.shape[1]):
                 scale_bins(self.errors[channel, window], weights, spectrum_gradient)
                 self.fft.add_inverse(
-                    spectrum_gradient, self.sine, self.waveform[channel, window * BINS :]
+                    spectrum_gradient, self.sine, self.waveform[channel, window * _ERROR_HOP :]
                 )
         for frame in range(len(outputs)):
             mask = masks[frame, 0]
@@ -200,7 +210,7 @@ class _Resynthesis(State):
             for channel in range(channels):
                 # The adjoint of synthesis is analysis under the synthesis window.
                 self.fft.forward(
-                    self.waveform[channel, BINS + frame * self.hop :],
+                    self.waveform[channel, _ERROR_HOP + frame * self.hop :],
                     self.synthesis,
                     spectrum_gradient,
                 )
@@ -221,12 +231,13 @@ class _Resynthesis(State):
             for k in range(BINS):
                 gain = mask[k]
                 half_width = width / two
+                # Recover the side's mask from the cross gain.
                 side = min(max(gain + masks[frame, 1, k] / (half_width + np.float32(1e-9)), 0), one)
                 side_gradient = side_gradients[k] * half_width
                 side_gradients[k] = side_gradient * side * (one - side)
                 mid_gradient = (gradients[k] - side_gradient) * gain * (one - gain)
                 gradients[k] = mid_gradient + side_gradients[k]
-            self.band_gradients(bins, frame, out[frame])
+            self.band_gradients(bin_features, frame, out[frame])
 
     @inlined
     def filter_gradients(
@@ -238,11 +249,11 @@ class _Resynthesis(State):
         """
         taps = self.masking.taps
         phase_shifts = self.masking.phase_shifts
-        spectrum_gradient = self.frame
+        spectrum_gradient = self.spectrum_gradient
         for tap in range(TAPS):
             tapped = mixture[now + taps[tap, 0], channel]
             bin_offset = taps[tap, 1]
-            at = WEIGHTS + 2 * tap
+            at = FIRST_COEFFICIENT + 2 * tap
             for k in range(max(-bin_offset, 0), SINGLE_BINS):
                 tap_input = phase_shifts[tap, k] * tapped[k + bin_offset]
                 gradient = spectrum_gradient[k] * tap_input.conjugate()
@@ -255,28 +266,29 @@ class _Resynthesis(State):
                 self.gradients[k] += uncertainty_gradient * (2 - 4 * mask[k])
 
     @inlined
-    def band_gradients(self, bins: Floats, frame: int, out: Floats) -> None:
+    def band_gradients(self, bin_features: Floats, frame: int, out: Floats) -> None:
         """From the gradients of each bin's logits to those of each band's outputs."""
         ahead = self.masking.looks_ahead
         edges = self.masking.edges
-        now = bins[frame]
-        soon = bins[frame + ahead * PREDICTION_ERROR_AHEAD]
-        later = bins[frame + ahead * MEDIAN_AHEAD]
+        now = bin_features[frame]
+        soon = bin_features[frame + ahead * PREDICTION_ERROR_AHEAD]
+        later = bin_features[frame + ahead * MEDIAN_AHEAD]
         for k in range(SINGLE_BINS):
             out[k, LOGIT], out[k, SIDE_LOGIT] = self.gradients[k], self.side_gradients[k]
         for band in range(SINGLE_BINS, BANDS):
-            for output in range(WEIGHTS + WEIGHTED_FEATURES + 2 * ahead):
+            for output in range(FIRST_COEFFICIENT + WEIGHTED_FEATURES + 2 * ahead):
                 product = splat(0)
                 gradients = self.side_gradients if output == SIDE_LOGIT else self.gradients
                 for start in range(edges[band], edges[band + 1], LANES):
                     k = min(start, edges[band + 1] - LANES)
+                    # The last vector reaches back over bins already counted, so zero those lanes.
                     gradient = load(gradients, k) * load(TAIL_MASKS, LANES + k - start)
-                    if output == WEIGHTS + WEIGHTED_FEATURES:
+                    if output == FIRST_COEFFICIENT + WEIGHTED_FEATURES:
                         gradient *= lookahead_ratio(now, later, TIME_MEDIAN, k)
-                    elif output > WEIGHTS + WEIGHTED_FEATURES:
+                    elif output > FIRST_COEFFICIENT + WEIGHTED_FEATURES:
                         gradient *= lookahead_ratio(now, soon, PREDICTION_ERROR, k)
-                    elif output >= WEIGHTS:
-                        gradient *= load(now, (output - WEIGHTS) * BINS + k)
+                    elif output >= FIRST_COEFFICIENT:
+                        gradient *= load(now, (output - FIRST_COEFFICIENT) * BINS + k)
                     product += gradient
                 out[band, output] = total(product)
 
@@ -292,22 +304,32 @@ class MaskLoss:
     def __call__(self, outputs: Floats, segment: Segment) -> Loss:
         """The loss of a network's (frames, BANDS, OUTPUTS) output."""
         resynthesis = self._resynthesis
-        _, bins, stereo, mixture, target, is_music = segment
+        _, bin_features, stereo, mixture, target, is_music = segment
         sums = resynthesis.error_powers, resynthesis.drum_powers, resynthesis.mix_powers
         for buffer in (*sums, resynthesis.waveform):
             buffer[:] = 0
         estimate = np.empty_like(mixture[:1])
         resynthesis.forward(
-            outputs.reshape(len(outputs), -1), stereo, bins, mixture, target, self._masks, estimate
+            outputs.reshape(len(outputs), -1),
+            stereo,
+            bin_features,
+            mixture,
+            target,
+            self._masks,
+            estimate,
         )
-        # The error's windows preserve energy, and the STFT's need a factor. Bin 0 counts half,
-        # since each of the others stands for a pair in the full spectrum.
-        errors, drums, mix = np.array(sums, float) * [[1], *[[resynthesis.energy_per_power]] * 2]
+        errors, drums, mix = np.array(sums, float)
+        # `errors` is already an energy, but the other two are sums of STFT powers.
+        drums *= resynthesis.energy_per_power
+        mix *= resynthesis.energy_per_power
+        # Bin 0 counts half, since each of the others stands for a pair in the full spectrum.
         for powers in (errors, drums, mix):
             powers[0] /= 2
-        mix_floor = _MUSIC_FLOOR if is_music else _SYNTHETIC_FLOOR
+        mix_floor = _MIX_FLOOR_FOR_MUSIC if is_music else _MIX_FLOOR_FOR_TEST_SIGNALS
         floored = errors + _DRUMS_FLOOR * drums + mix_floor * mix + 1e-9
-        band_levels = np.add.reduceat(mix, _WHITENED_EDGES[:-1]) + 1e-5 * mix.sum() + 1e-6
+        band_levels = (
+            np.add.reduceat(mix, _WHITENED_EDGES[:-1]) + _MIN_BAND_SHARE * mix.sum() + 1e-6
+        )
         whitening = np.repeat(1 / band_levels, np.diff(_WHITENED_EDGES))
         # One row of weights over the bins for each of the three terms.
         weightings = np.array([np.ones(BINS), self._a_weights, whitening])
@@ -316,7 +338,8 @@ class MaskLoss:
         bin_weights = 2 * (term_weights / (weightings @ floored)) @ weightings
         weights = np.append(bin_weights, 0).astype(np.float32)
         gradient = np.zeros_like(outputs)
-        resynthesis.backward(weights, outputs, stereo, bins, mixture, self._masks, gradient)
+        resynthesis.backward(weights, outputs, stereo, bin_features, mixture, self._masks, gradient)
+        # The drum SDR in dB, plain and A-weighted.
         scores = [np.nan, np.nan]
         if is_music and drums.sum() > _MIN_SCORED_DRUMS * mix.sum():
             scores = list(10 * np.log10(weightings[:2] @ drums / (weightings[:2] @ errors + 1e-30)))

@@ -8,7 +8,7 @@ from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.grid import stream_grid
 from streamhpss.methods.learned.designs import OUTPUTS
 from streamhpss.methods.learned.features import BANDS, DRUMS, SINGLE_BINS, TONES
-from streamhpss.methods.learned.masking import LOGIT, WEIGHTS
+from streamhpss.methods.learned.masking import FIRST_COEFFICIENT, LOGIT
 from streamhpss.training.examples import Examples, Segment
 from streamhpss.training.loss import MaskLoss
 from streamhpss.training.model import Model
@@ -45,7 +45,7 @@ class MasksTask(Task[Segment]):
 
     def model(self) -> Model:
         scales = torch.ones(BANDS, OUTPUTS)
-        scales[:SINGLE_BINS, WEIGHTS:] = _FILTER_SCALE
+        scales[:SINGLE_BINS, FIRST_COEFFICIENT:] = _FILTER_SCALE
         initial_outputs = torch.zeros(BANDS, OUTPUTS)
         # The mask starts at about a quarter.
         initial_outputs[:, LOGIT] = -1

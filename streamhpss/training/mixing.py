@@ -27,11 +27,11 @@ _TAPE_SPEEDS = (0.83, 1.2)
 # The drums' level against the rest, in dB: the lowest, the likeliest and the highest.
 _DRUM_LEVELS = (-16, -4, 7)
 # The chances that a mix...
-_IS_IN_A_HALL = 0.05
-_DUCKS_UNDER_THE_DRUMS = 0.06
-_IS_COMPRESSED = 0.35
-_IS_LIMITED = 0.22
-_IS_CLIPPED = 0.1
+_P_IS_IN_A_HALL = 0.05
+_P_DUCKS_UNDER_THE_DRUMS = 0.06
+_P_IS_COMPRESSED = 0.35
+_P_IS_LIMITED = 0.22
+_P_IS_CLIPPED = 0.1
 
 
 class Mix(NamedTuple):
@@ -85,9 +85,9 @@ def _master_gain(rng: Rng, mixture: Sound) -> Sound | None:
     Applied to the drums and the rest alike, it leaves them adding up to the mastered mix.
     """
     is_compressed, is_limited, is_clipped = rng.random(3) < (
-        _IS_COMPRESSED,
-        _IS_LIMITED,
-        _IS_CLIPPED,
+        _P_IS_COMPRESSED,
+        _P_IS_LIMITED,
+        _P_IS_CLIPPED,
     )
     if not (is_compressed or is_limited or is_clipped) or not mixture.any():
         return None
@@ -138,9 +138,9 @@ def mix(
         for layer, chance in ((drums, 0.06), (rest, 0.03)):
             if rng.random() < chance:
                 drop_out(rng, layer)
-    if drums.any() and rng.random() < _DUCKS_UNDER_THE_DRUMS:
+    if drums.any() and rng.random() < _P_DUCKS_UNDER_THE_DRUMS:
         rest *= effects.compressor_gain(rng, drums[0])
-    if rng.random() < _IS_IN_A_HALL:
+    if rng.random() < _P_IS_IN_A_HALL:
         drums, rest = _in_a_hall(rng, drums, rest)
     drums, rest = left_right(drums), left_right(rest)
     if (gain := _master_gain(rng, drums + rest)) is not None:

@@ -11,11 +11,11 @@ from streamhpss.training.studio import effects, instruments
 from streamhpss.training.studio.sound import RATE, Rng, Sound, decibels, log_uniform, pick, rms
 
 # The chance of no lead-in, and the range of the length of one.
-_HAS_NO_LEAD_IN = 0.5
+_P_HAS_NO_LEAD_IN = 0.5
 _LEAD_IN_SECONDS = (0.05, 4.0)
 # Onsets are detected a few milliseconds early. This is the chance that those are trimmed off, as in
 # a loop.
-_IS_TRIMMED = 0.5
+_P_IS_TRIMMED = 0.5
 # How many samples after a detected onset are searched for its exact start.
 _ONSET_SAMPLES = RATE // 100
 
@@ -25,7 +25,7 @@ def _lead_in(rng: Rng, rest: Sound, level: float) -> Sound:
 
     Digital silence is not needed: the engine skips it.
     """
-    if rng.random() < _HAS_NO_LEAD_IN:
+    if rng.random() < _P_HAS_NO_LEAD_IN:
         return rest[:, :0]
     length = int(log_uniform(rng, *_LEAD_IN_SECONDS) * RATE)
     if rng.random() < 0.75:
@@ -46,7 +46,7 @@ def onset_aligned(rng: Rng, drums: Sound, rest: Sound, silence: int) -> tuple[So
     onset_source = pick(rng, (drums, drums, drums, rest))[0, : 2 * RATE]
     onsets = instruments.find_onsets(onset_source)
     start = pick(rng, [at for at in onsets if 0 < at < RATE - _ONSET_SAMPLES] or [0])
-    if rng.random() < _IS_TRIMMED:
+    if rng.random() < _P_IS_TRIMMED:
         attack = np.abs(onset_source[start:][:_ONSET_SAMPLES])
         start += int(np.argmax(attack >= rng.uniform(0.02, 0.3) * attack.max()))
     lead_in = _lead_in(rng, rest, rms(drums + rest))

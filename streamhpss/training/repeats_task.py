@@ -1,6 +1,7 @@
-"""Training the networks that weigh the repeats stage's deltas.
+"""Training the networks that correct the drums from similar passages elsewhere in a song.
 
-Each learns to correct the error that the networks before it leave.
+`engine.repeats.candidates` proposes corrections, called deltas, and such a network gives each a
+weight. It learns to remove the error that the networks before it leave.
 """
 
 import zipfile
@@ -21,7 +22,7 @@ from streamhpss.dsp.windows import window_pair
 from streamhpss.engine.repeats import stream, whole
 from streamhpss.engine.repeats.candidates import DELTAS, DRUMS, FEATURES, REST
 from streamhpss.errors import StreamhpssError
-from streamhpss.methods.base import Frame
+from streamhpss.methods.base import FrameBuffer
 from streamhpss.methods.learned.designs import OUTPUTS
 from streamhpss.methods.learned.network import NetworkWeights, run_whole
 from streamhpss.methods.learned.stream import Stream
@@ -32,7 +33,7 @@ from streamhpss.training.library import Library
 from streamhpss.training.mixing import band_limit, mix
 from streamhpss.training.model import Model
 from streamhpss.training.recipe import NetworkRecipe, Schedule
-from streamhpss.training.studio.effects import decorrelated
+from streamhpss.training.studio.effects import phase_scrambled
 from streamhpss.training.studio.sound import RATE, Rng, Sound, log_uniform
 from streamhpss.training.synthetic_signals import synthetic_signals
 from streamhpss.training.task import Example, Loss, Task
@@ -40,28 +41,30 @@ from streamhpss.training.task import Example, Loss, Task
 _MIX_SECONDS = 15
 _VALIDATION_SONGS = 48
 # The chance of a synthetic signal in place of music.
-_IS_SYNTHETIC = 0.05
+_P_IS_SYNTHETIC = 0.05
 # The chance that the drums, the rest or both never repeat. Without such mixes, the networks learn
 # to treat every unique sound as an error.
-_HAS_NO_REPEATS = 0.2
-# An example's signals are the stage's two sources, and then the true drums.
+_P_HAS_NO_REPEATS = 0.2
+# The rows of an example's signals: the two estimates, `DRUMS` and `REST`, and then the true drums.
+_ESTIMATES = slice(REST + 1)
 _TRUE_DRUMS = REST + 1
 # The chance that a whole-signal mix is cut into clips that are separated alone, and the range of
 # their lengths. A short clip has few neighbours, so the networks must learn to rely less on them.
-_IS_CUT_INTO_CLIPS = 0.2
+_P_IS_CUT_INTO_CLIPS = 0.2
 _CLIP_SECONDS = (0.3, 6.0)
+# The repeats stage works at a low sample rate, which is this many times lower than the mixes'.
 _DECIMATION = round(RATE / whole.RATE)
 # Floors under the error, as shares of the drums' and of the mix's energy.
-_DRUMS_FLOOR = 10**-2.2
-_MIX_FLOOR = 10**-3.5
+_DRUMS_FLOOR = 10 ** (-22 / 10)
+_MIX_FLOOR = 10 ** (-35 / 10)
 
 
 class Correction(NamedTuple):
     """The target of the loss.
 
     ``deltas`` is (frames, DELTAS, 2, bins), and ``wanted`` has the spectra that their weighted sum
-    should equal: the true drums less the estimate. ``floor`` is the energy for each frame that is
-    added to the error.
+    should equal: the true drums less the estimate. ``floor`` is a constant for each frame, which is
+    added to the error's energy before the logarithm.
     """
 
     deltas: Floats
@@ -70,15 +73,15 @@ class Correction(NamedTuple):
 
 
 @kernel
-def _first_stage(
+def _separate_and_downmix(
     method: Stream,
-    frame: Frame,
+    frame: FrameBuffer,
     projection: stream.Projection,
     mixture: Spectra,
     drums: Spectra,
     out: Spectra,
 ) -> None:
-    """Run a stream's method over ``mixture``, and mix its result down as the stage would.
+    """Run a stream's method over ``mixture``, and downmix to mono as the repeats stage does.
 
     ``out`` is (frames, 3, bins): the estimated drums, the estimated rest, and the true ``drums``.
     """
@@ -109,11 +112,14 @@ def _extract_features(
 
 
 class RepeatsTask(Task[Correction]):
-    """For ``stream_repeats``, ``first_repeats`` or ``later_repeats``.
+    """Trains ``stream_repeats``, or for whole signals ``first_repeats`` or ``later_repeats``.
+
+    The last two are for the first round of correction and for the later rounds. ``libraries`` are
+    the training and the validation songs.
 
     ``earlier`` has the trained networks that run before this one. Separating a mix with them costs
     far more than a training step. So there is a fixed number of mixes, and each one's result is
-    cached in ``folder``, at the stage's low sample rate.
+    cached in ``folder``, at the repeats stage's low sample rate.
     """
 
     score_formats = ("gain {:.2f} dB",)
@@ -138,7 +144,8 @@ class RepeatsTask(Task[Correction]):
 
     def model(self) -> Model:
         design = self.recipe.design
-        return Model(design, torch.ones(design.bands, OUTPUTS), torch.zeros(design.bands, OUTPUTS))
+        shape = (design.bands, OUTPUTS)
+        return Model(design, output_scales=torch.ones(shape), initial_outputs=torch.zeros(shape))
 
     def song(self, rng: Rng, mode: str, validation: bool) -> Iterator[Example[Correction]]:
         count = min(_VALIDATION_SONGS, self._mix_count) if validation else self._mix_count
@@ -180,12 +187,14 @@ class RepeatsTask(Task[Correction]):
         after = -target.wanted
         after[:, :bins] += change[:, 0] + 1j * change[:, 1]
         waveforms = [_synthesised(spectra, grid, synthesis) for spectra in (before, after)]
+        # Convert the floor from one-sided STFT power to the waveform's energy.
         floor = target.floor * len(outputs) * 2 * grid.hop / float(analysis @ analysis)
         old_energy, new_energy = (float(waveform @ waveform) + floor for waveform in waveforms)
         # Backpropagate: the adjoint of synthesis is analysis under the synthesis window.
         adjoint = np.pad(synthesis, (grid.fft_size - len(synthesis), 0))
         spectrum_gradient = analyse(waveforms[1][None], adjoint, grid.hop)[:, 0, :bins]
-        # Each bin but the first stands for a pair in the full spectrum.
+        # The derivative of log(Σ x²) is 2x / Σ x². Each bin but the first counts twice, since it
+        # stands for a pair in the full spectrum.
         scales = np.where(np.arange(bins), 4 / new_energy, 2 / new_energy).astype(np.float32)
         spectrum_gradient = spectrum_gradient * scales
         parts = np.stack([spectrum_gradient.real, spectrum_gradient.imag], axis=1)
@@ -206,8 +215,8 @@ class RepeatsTask(Task[Correction]):
         return features, deltas, signals[:, _TRUE_DRUMS] - signals[:, DRUMS]
 
     def _whole_example(self, signals: Floats) -> tuple[Floats, Floats, Spectra]:
-        """The same for one clip of a whole signal, after the first round if that is trained."""
-        stage = whole.Backfitting(signals[:_TRUE_DRUMS])
+        """Like `_stream_example`, for one clip. For ``later_repeats``, after the first round."""
+        stage = whole.Backfitting(signals[_ESTIMATES])
         stage.search()
         if "first_repeats" in self._earlier:
             features, deltas = stage.candidates()
@@ -226,10 +235,10 @@ class RepeatsTask(Task[Correction]):
         if not path.exists():
             rng = np.random.default_rng([self._seed, validation, number, LATENCIES.index(mode)])
             length = _MIX_SECONDS * RATE
-            is_music = validation or rng.random() >= _IS_SYNTHETIC
+            is_music = validation or rng.random() >= _P_IS_SYNTHETIC
             if is_music:
                 drums, rest, _ = mix(rng, self._libraries[validation], length, band_limit(rng))
-                drums, rest = _perhaps_decorrelated(rng, drums, rest)
+                drums, rest = _perhaps_scrambled(rng, drums, rest)
             else:
                 drums, rest = synthetic_signals(rng, length)
             if self._is_stream:
@@ -237,7 +246,7 @@ class RepeatsTask(Task[Correction]):
             else:
                 clips = np.split(np.stack([drums.T, (drums + rest).T]), cuts, axis=1)
                 signals = np.hstack([self._separated(*clip) for clip in clips])
-            sources = signals[:, :_TRUE_DRUMS] if self._is_stream else signals[:_TRUE_DRUMS]
+            sources = signals[:, _ESTIMATES] if self._is_stream else signals[_ESTIMATES]
             signals /= max(np.sqrt(np.mean(np.abs(sources) ** 2)), 1e-20)
             self._folder.mkdir(exist_ok=True)
             with replacing(path) as temporary, temporary.open("wb") as file:
@@ -257,9 +266,9 @@ class RepeatsTask(Task[Correction]):
         )
         out = np.empty((len(spectra) - grid.lookahead, 3, stream.FRAME // 2 + 1), np.complex64)
         method = Stream(grid, channels, self._settings, self._earlier)
-        _first_stage(
+        _separate_and_downmix(
             method,
-            Frame(grid, channels),
+            FrameBuffer(grid, channels),
             stream.Projection(grid, channels, self.recipe.design.normalises_input),
             spectra,
             drum_spectra,
@@ -271,17 +280,18 @@ class RepeatsTask(Task[Correction]):
         method = Whole(RATE, self._settings, self._earlier)
         mixture = np.ascontiguousarray(mixture)
         spectra = method.spectra_of(mixture)
+        # This overwrites the mix's spectra with those of the drums.
         method.split(spectra, spectra[None])
-        found = istft(spectra, method.grid, np.empty_like(mixture))
+        estimated_drums = istft(spectra, method.grid, np.empty_like(mixture))
         axis, sources = whole.downmix_and_resample(
-            mixture, found, RATE, self.recipe.design.normalises_input
+            mixture, estimated_drums, RATE, self.recipe.design.normalises_input
         )
         return np.vstack([sources, soxr.resample(drums @ axis, RATE, whole.RATE, "LQ")])
 
 
 def _clip_boundaries(rng: Rng) -> list[int]:
     """Where one clip of a mix ends and the next begins, in samples. Most mixes stay whole."""
-    if rng.random() >= _IS_CUT_INTO_CLIPS:
+    if rng.random() >= _P_IS_CUT_INTO_CLIPS:
         return []
     shortest = _CLIP_SECONDS[0]
     ends = np.cumsum(
@@ -290,12 +300,15 @@ def _clip_boundaries(rng: Rng) -> list[int]:
     return [int(end * whole.RATE) * _DECIMATION for end in ends[ends < _MIX_SECONDS - shortest]]
 
 
-def _perhaps_decorrelated(rng: Rng, drums: Sound, rest: Sound) -> tuple[Sound, Sound]:
-    """Sometimes decorrelate the drums, the rest or both, so that no waveform repeats."""
-    draw = rng.random() / _HAS_NO_REPEATS
+def _perhaps_scrambled(rng: Rng, drums: Sound, rest: Sound) -> tuple[Sound, Sound]:
+    """Sometimes scramble the phase, afresh every few tenths of a second, so no waveform repeats.
+
+    Of those times, it is the drums' in 40%, both in 40%, and the rest's in 20%.
+    """
+    draw = rng.random() / _P_HAS_NO_REPEATS
     return (
-        decorrelated(rng, drums, seconds=0.2) if draw < 0.8 else drums,
-        decorrelated(rng, rest, seconds=0.5) if 0.4 < draw < 1 else rest,
+        phase_scrambled(rng, drums, seconds=0.2) if draw < 0.8 else drums,
+        phase_scrambled(rng, rest, seconds=0.5) if 0.4 < draw < 1 else rest,
     )
 
 

@@ -40,7 +40,7 @@ def last_frame(*channels, design=PLAIN, grid=GRID):
     bands = np.empty((f.BANDS, f.BAND_FEATURES), "f")
     bins = np.empty((f.BIN_FEATURES, f.BINS), "f")
     for spectrum in analyse(np.array(channels, "f"), window_pair(grid)[0], grid.hop):
-        features.extract(spectrum, bands.ravel(), bins, np.empty(f.STEREO_VALUES, "f"))
+        features.extract(spectrum, bands.ravel(), bins, np.empty(f.STEREO_VALUE_COUNT, "f"))
     return bands.T, bins
 
 

@@ -11,7 +11,7 @@ from streamhpss import Processor
 from streamhpss.dsp.grid import LOOKAHEAD_FRAMES, stream_grid
 from streamhpss.engine.repeats import whole
 from streamhpss.methods.learned.designs import INTERFACES, OUTPUTS
-from streamhpss.methods.learned.features import BINS, HARMONIC_RANK, Features, pooled
+from streamhpss.methods.learned.features import BINS, HARMONIC_RANK, Features, summed_over_bands
 from streamhpss.methods.learned.network import Network, NetworkWeights, run_whole
 from streamhpss.methods.learned.weights import shipped_weights, write_weights
 from streamhpss.parameters import LATENCIES
@@ -84,7 +84,7 @@ def segments_of(mode, frames, drums, mixture):
         dictionary.drums_on(grid.spacing, BINS),
         dictionary.harmonic_on(grid.spacing, BINS, HARMONIC_RANK),
     )
-    features = Features(grid, 2, STREAM, *map(pooled, bases), 0)
+    features = Features(grid, 2, STREAM, *map(summed_over_bands, bases), 0)
     return segments(grid, STREAM, features, signals, frames)
 
 
@@ -174,7 +174,7 @@ def test_the_gradient_of_the_repeats_loss_matches_finite_differences(
 def test_the_clips_of_a_cut_mix_are_each_separated_alone(album, tmp_path, monkeypatch):
     clips = []
     backfitting = whole.Backfitting
-    monkeypatch.setattr(repeats_task, "_IS_CUT_INTO_CLIPS", 1)
+    monkeypatch.setattr(repeats_task, "_P_IS_CUT_INTO_CLIPS", 1)
     monkeypatch.setattr(whole, "Backfitting", lambda x: clips.append(x) or backfitting(x))
     task = task_of("first_repeats", ["whole"], album, tmp_path)
     assert list(task.song(np.random.default_rng(0), "high", False))

@@ -1,8 +1,13 @@
-"""New estimates of a frame of the drums, from the nearest neighbours of each source.
+"""Candidate corrections to a frame of the drums, from similar passages elsewhere in the song.
+
+There are two sources, the drums and the rest. A source's *neighbours* are the 15 passages where its
+waveform is most like this frame's. From them come four new estimates of each source, and each
+estimate implies a correction to the drums, called a *delta*. A network, or a table of constants
+(see `methods.weighers`), then gives each delta a weight.
 
 This is kernel backfitting (Liutkus et al. 2014) with a self-similarity kernel. The neighbours are
-aligned waveforms and not magnitudes, so the estimates have a phase too. The two sources are the
-drums and the rest. Each SIMD lane holds one neighbour, and lane 0 the frame itself.
+aligned waveforms and not magnitudes, so the estimates have a phase too. Each SIMD lane holds one
+neighbour, and lane 0 the frame itself.
 """
 
 import numpy as np
@@ -27,18 +32,18 @@ from streamhpss.dsp.state import State, aligned, zeros
 from streamhpss.engine.repeats.search import Neighbours
 from streamhpss.methods.weighers import WEIGHTS_PER_BIN
 
-# The rows of the stage's two sources. Its rest is the mix minus the drums, with any residual.
+# Row indices of the two sources. REST is the mix minus the drums, so it includes any residual stem.
 DRUMS, REST = range(2)
 # The four estimates of a source:
-# - WIENER: a multi-frame Wiener filter over the mixes at the neighbours and at the frame itself.
+# - WIENER: a Wiener filter over the mix at the neighbours' positions and in the frame itself.
 # - SMOOTHED: a similarity-weighted mean of the source at the neighbours and at the frame itself.
-# - MIXES: a broadly weighted mean of the mixes at the neighbours.
+# - MIXES: a nearly even mean of the mix at the neighbours' positions.
 # - NEAREST: a mean of the source at the few most similar neighbours.
 WIENER, SMOOTHED, MIXES, NEAREST, ESTIMATORS = range(5)
-# A delta is a candidate change to the drums. There is one towards each of the eight estimates. Four
-# more are the two sources themselves, as they are and shifted in phase by 90 degrees.
+# There is a delta towards each of the eight estimates. Four more are the two sources themselves, as
+# they are and shifted in phase by 90 degrees, which allows a complex gain on each source.
 DELTAS = 2 * ESTIMATORS + 4
-# The weigher's inputs for each bin: 4 for each estimate, 6 for each source, and 4 for the mix.
+# The network's inputs for each bin: 4 for each estimate, 6 for each source, and 4 for the mix.
 FEATURES = 48
 
 # Statistics of each source's neighbours: the mean power of the source and of the mix there, and the
@@ -47,7 +52,7 @@ _SOURCE_POWER, _MIX_POWER, _OWN_WEIGHT, _STATISTICS = range(4)
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 # Relative to the frame's total power.
 _FLOOR = 1e-9
-# Neighbours are scaled by the frame's level, so beside a nearly silent frame they could overflow.
+# Neighbours are divided by the frame's level, so beside a nearly silent frame they could overflow.
 # Their samples are clipped to this.
 _MAX_SAMPLE = 1e3
 
@@ -61,8 +66,12 @@ class Candidates(State):
     def __init__(self, window: Floats, bins: int) -> None:
         size = len(window)
         self.fft = ColumnFft(size)
+        # This scale makes the FFT orthonormal, and includes the half that `pool` needs to unpack
+        # it.
         self.window = aligned(window / (2 * size**0.5), np.float32)
+        # The FFT's two alternating buffers, each with a real and an imaginary part.
         self.work = zeros(2, 2, size * LANES)
+        # Scratch space for transposing samples into lanes.
         self.block = zeros(2, LANES, LANES)
         # Spectra are stored as real and imaginary rows, scaled so that the frame has a power of
         # one. `own` is the frame itself, (sources, 2, bins).
@@ -91,12 +100,13 @@ class Candidates(State):
     def gather(self, source: int, neighbours: Neighbours, signals: Floats, offset: int) -> None:
         """Transform one source's neighbours, and compute its four estimates.
 
-        ``signals`` is (sources, samples). A neighbour's frame begins ``offset`` samples after its
-        start.
+        ``signals`` is (sources, samples). Neighbour i is read from ``neighbours.starts[i]``
+        plus ``offset``.
         """
         work = self.work
         block = self.block
         size = len(self.window)
+        # These match each neighbour's level to the frame's. Lane 0's is zero; `pool` fills it in.
         gains = load(neighbours.gains, 0) * self.scale
         # One complex transform takes this source as its real part and the other as its imaginary.
         for part in range(2):
@@ -123,9 +133,10 @@ class Candidates(State):
         is_own = where_less(load(_LANE_NUMBERS, 0), 0.5, 1.0, 0.0)
         similarities = load(neighbours.similarity, 0)
         is_present = where_less(0.0, similarities, 1.0, 0.0)
-        # Weights by similarity to the power of 8 (smoothing), 4 (broad) and about 32 (sharp).
+        # Weights by similarity to the power of 8 (medium), 4 (broad) and about 32 (sharp). The
+        # small constants keep the sums from being zero when there are no neighbours.
         fourth_power = similarities * similarities * similarities * similarities
-        smoothing = fourth_power * fourth_power / total(fourth_power * fourth_power)
+        medium = fourth_power * fourth_power / total(fourth_power * fourth_power)
         broad = fourth_power * (1.0 - is_own)
         broad /= total(broad) + 1e-6
         sharp = broad * broad + 1e-4
@@ -161,7 +172,12 @@ class Candidates(State):
             other_power = other_bin + other_below
             source_below = source_bin
             other_below = other_bin
-            # A neighbour counts most where it is similar and the other source is quiet.
+            # The Wiener model: the mix at each neighbour is a noisy observation of this frame's
+            # source. The noise's variance is the other source's power there, plus `mismatch`, which
+            # grows as the similarity falls. So a neighbour counts most where it is similar and the
+            # other source is quiet. `prior` is the source's own variance: its mean power, weighted
+            # by how well each neighbour was separated, and doubled so that the estimate shrinks
+            # less.
             mismatch = (1.0 - similarities) * (source_power + total(source_power * is_own)) + _FLOOR
             wiener_error = source_power * other_power / (source_power + other_power + _FLOOR)
             inverse_variance = is_present / (wiener_error + mismatch)
@@ -170,8 +186,8 @@ class Candidates(State):
             wiener_weights /= total(wiener_weights) + 1 / prior
             out[WIENER, 0, k] = total(wiener_weights * mix_re)
             out[WIENER, 1, k] = total(wiener_weights * mix_im)
-            out[SMOOTHED, 0, k] = total(smoothing * source_re)
-            out[SMOOTHED, 1, k] = total(smoothing * source_im)
+            out[SMOOTHED, 0, k] = total(medium * source_re)
+            out[SMOOTHED, 1, k] = total(medium * source_im)
             out[MIXES, 0, k] = total(broad * mix_re)
             out[MIXES, 1, k] = total(broad * mix_im)
             out[NEAREST, 0, k] = total(sharp * source_re)
@@ -217,7 +233,8 @@ class Candidates(State):
             all_drums = drums + load(statistics[DRUMS, _SOURCE_POWER], k)
             all_rest = rest + load(statistics[REST, _SOURCE_POWER], k)
             # A separation error is seldom larger than the weaker source, so each delta's power is
-            # softly limited to about that.
+            # softly limited to about that: the harmonic mean of the two sources' powers, each
+            # summed over this frame and the mean of its neighbours.
             max_power = 2.0 * all_drums * all_rest / (all_drums + all_rest + _FLOOR) + _FLOOR**2
             inverse = 1.0 / (drums + rest + _FLOOR)
             for delta in range(DELTAS):
@@ -236,9 +253,10 @@ class Candidates(State):
                     rest_norm = inverse_norm / sqrt(rest + 0.1 * max_power)
                     store(out, at + bins, (re * drums_re + im * drums_im) * drums_norm)
                     store(out, at + 2 * bins, (re * rest_re + im * rest_im) * rest_norm)
-                    # Each delta of the rest is compared with the drums' delta of the same
-                    # estimator. The drums' deltas are compared with the rest's WIENER delta, except
-                    # their own WIENER delta, which is compared with their SMOOTHED one.
+                    # A correction is more credible if another agrees with it. The pairs are:
+                    # - each of the rest's deltas, and the drums' delta of the same estimator;
+                    # - the drums' WIENER delta, and their SMOOTHED delta;
+                    # - each other delta of the drums, and the rest's WIENER delta.
                     peer = delta - ESTIMATORS if delta >= ESTIMATORS else ESTIMATORS + WIENER
                     peer_re, peer_im = self.delta_at(SMOOTHED if delta == WIENER else peer, k)
                     peer_power = peer_re * peer_re + peer_im * peer_im
@@ -246,7 +264,7 @@ class Candidates(State):
                     peer_product = re * peer_re + im * peer_im
                     store(out, at + 3 * bins, peer_product * inverse_norm / peer_norm)
             # A source's features: its power here, the three statistics, and the two similarities.
-            at = 8 * ESTIMATORS * bins + k
+            at = 4 * 2 * ESTIMATORS * bins + k
             for source in range(2):
                 source_power = drums if source == DRUMS else rest
                 store(out, at, _log_ratio(source_power * inverse))
@@ -260,8 +278,8 @@ class Candidates(State):
                     dissimilarity = _log_ratio(splat(1 - self.similarity[source, kind]))
                     store(out, at + (4 + kind) * bins, dissimilarity * 2.0 + 1.0)
                 at += 6 * bins
-            # The mix's features: the sources' normalised cross-spectrum, their power, and the
-            # limit.
+            # The mix's features: the sources' normalised cross-spectrum, their power, and
+            # `max_power`.
             cross_norm = 1.0 / sqrt(
                 (drums + 0.1 * max_power) * (rest + 0.1 * max_power) + _FLOOR**2
             )
@@ -298,7 +316,7 @@ def correction(weights: Floats, deltas: Floats, strength: float, out: Spectra) -
 def correction_strength(power: float, margin: float) -> float:
     """How much of the correction to apply, from 0 to 1.
 
-    The stage aims at a Wiener filter's result. So its effect shrinks as ``power`` moves away from
-    2, or as ``margin`` rises.
+    The correction is fitted to drums from a Wiener mask, which is ``power`` 2 and ``margin`` 1. It
+    would undo a harder or softer mask that the user chose, so it shrinks away from those values.
     """
     return min(power / 2, 2 / power) / margin

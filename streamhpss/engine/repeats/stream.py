@@ -30,7 +30,7 @@ from streamhpss.engine.repeats.candidates import (
 )
 from streamhpss.engine.repeats.search import COARSE, LAG_BATCH, LOW_PASS_DELAY, Neighbours, Peaks
 from streamhpss.methods import stream_weigher
-from streamhpss.methods.base import Frame
+from streamhpss.methods.base import FrameBuffer
 from streamhpss.methods.settings import Settings
 from streamhpss.methods.weighers import WEIGHTS_PER_BIN
 
@@ -287,7 +287,7 @@ class StreamRepeats(State):
         self.change = zeros(BINS, dtype=np.complex64)
 
     @kernel
-    def split(self, frame: Frame) -> None:
+    def split(self, frame: FrameBuffer) -> None:
         drums = frame.drums()
         projection = self.projection
         if self.silence.update(frame.spectra[frame.oldest]):

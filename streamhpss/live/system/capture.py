@@ -21,7 +21,7 @@ _LOCK_POLL_SECONDS = 0.05
 _RECHECK_SECONDS = 0.5
 
 
-def lock_without_server(stack: ExitStack) -> None:
+def refuse_second_instance(stack: ExitStack) -> None:
     """On macOS and Windows, keep a second copy from starting."""
     try:
         lock = SharedMemory("streamhpss-system", create=True, size=1)

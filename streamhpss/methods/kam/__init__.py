@@ -15,7 +15,7 @@ from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.masks import soft_masks
 from streamhpss.dsp.simd import LANES, load, store
 from streamhpss.dsp.state import State, States, aligned, zeros
-from streamhpss.methods.base import Frame, StreamMethod, WholeMethod
+from streamhpss.methods.base import FrameBuffer, StreamMethod, WholeMethod
 from streamhpss.methods.kam import spatial
 from streamhpss.methods.median_filters import StreamMedians, whole_medians
 from streamhpss.methods.settings import Settings
@@ -212,7 +212,7 @@ class Stream(StreamMethod):
         self.medians = zeros(2, 1, grid.bins)
 
     @kernel
-    def split(self, frame: Frame) -> None:
+    def split(self, frame: FrameBuffer) -> None:
         backfitting = self.backfitting
         covariances = self.covariances
         tones = self.medians[_TONES]

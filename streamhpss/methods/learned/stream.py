@@ -10,7 +10,7 @@ from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.matrix import copy
 from streamhpss.dsp.silence import SilenceDetector
 from streamhpss.dsp.state import zeros
-from streamhpss.methods.base import Frame, StreamMethod
+from streamhpss.methods.base import FrameBuffer, StreamMethod
 from streamhpss.methods.learned.designs import OUTPUTS
 from streamhpss.methods.learned.features import (
     BAND_FEATURES,
@@ -18,9 +18,9 @@ from streamhpss.methods.learned.features import (
     BIN_FEATURES,
     BINS,
     HARMONIC_RANK,
-    STEREO_VALUES,
+    STEREO_VALUE_COUNT,
     Features,
-    pooled,
+    summed_over_bands,
 )
 from streamhpss.methods.learned.genre import GenreClassifier, differ_in_genre
 from streamhpss.methods.learned.masking import (
@@ -45,14 +45,16 @@ class Stream(StreamMethod):
         classifier = None
         if self.classifies_genre:
             classifier = GenreClassifier(grid, networks["genre"], candidates, MEMORY_SECONDS)
-        self.choice = dictionary_choice(grid, BINS, settings.preset, pooled, classifier)
+        self.choice = dictionary_choice(grid, BINS, settings.preset, summed_over_bands, classifier)
         candidate_settings = [settings.with_picked_preset(preset) for preset in candidates] or [
             settings
         ]
         self.genre_rows = np.array(
             [design.genre_index(entry["genre"]) for entry in candidate_settings]
         )
-        basis = pooled(settings.preset.dictionary.harmonic_on(grid.spacing, BINS, HARMONIC_RANK))
+        basis = summed_over_bands(
+            settings.preset.dictionary.harmonic_on(grid.spacing, BINS, HARMONIC_RANK)
+        )
         self.features = Features(
             grid, channels, design, self.choice.first_dictionary(), basis, settings["adapt"]
         )
@@ -67,7 +69,7 @@ class Stream(StreamMethod):
         self.newest = 0
         self.lookahead = grid.lookahead
         self.bins = FrameDelay(grid.lookahead, BIN_FEATURES, BINS)
-        self.stereo = FrameDelay(grid.lookahead, STEREO_VALUES)
+        self.stereo = FrameDelay(grid.lookahead, STEREO_VALUE_COUNT)
         self.bands = zeros(BANDS * BAND_FEATURES)
         self.outputs = zeros(BANDS * OUTPUTS)
 
@@ -76,7 +78,7 @@ class Stream(StreamMethod):
         return self.choice.picked_preset
 
     @kernel
-    def split(self, frame: Frame) -> None:
+    def split(self, frame: FrameBuffer) -> None:
         features = self.features
         spectra = self.spectra
         bins = self.bins

@@ -21,9 +21,9 @@ from streamhpss.methods.learned.features import (
     BINS,
     HARMONIC_RANK,
     SINGLE_BINS,
-    STEREO_VALUES,
+    STEREO_VALUE_COUNT,
     Features,
-    pooled,
+    summed_over_bands,
 )
 from streamhpss.methods.learned.genre import GenreClassifier, differ_in_genre
 from streamhpss.methods.learned.masking import (
@@ -146,8 +146,8 @@ class Whole(WholeMethod):
         self._weights = networks["whole"]
         dictionary = settings.preset.dictionary
         spacing = self.grid.spacing
-        self._dictionary = pooled(dictionary.drums_on(spacing, BINS))
-        self._basis = pooled(dictionary.harmonic_on(spacing, BINS, HARMONIC_RANK))
+        self._dictionary = summed_over_bands(dictionary.drums_on(spacing, BINS))
+        self._basis = summed_over_bands(dictionary.harmonic_on(spacing, BINS, HARMONIC_RANK))
 
     def spectra_of(self, audio: Floats) -> Spectra:
         """The STFT, with frames until the signal has left the window.
@@ -173,7 +173,11 @@ class Whole(WholeMethod):
         if "genre" not in self._networks or not differ_in_genre(candidates):
             return None
         classifier = GenreClassifier(self.grid, self._networks["genre"], candidates)
-        buffers = (zeros(BANDS * BAND_FEATURES), zeros(BIN_FEATURES, BINS), zeros(STEREO_VALUES))
+        buffers = (
+            zeros(BANDS * BAND_FEATURES),
+            zeros(BIN_FEATURES, BINS),
+            zeros(STEREO_VALUE_COUNT),
+        )
         features = None
         for spectra in sections:
             features = features or self._features("stream", channels=spectra.shape[1])
@@ -202,7 +206,7 @@ class Whole(WholeMethod):
         frames += -frames % design.frames_per_step
         bands = np.empty((frames, BANDS * BAND_FEATURES), np.float32)
         bins = np.empty((frames, _VALUES_PER_FRAME), np.int16)
-        stereo = np.empty((frames, STEREO_VALUES), np.float32)
+        stereo = np.empty((frames, STEREO_VALUE_COUNT), np.float32)
         silence = np.zeros_like(spectra[0])
         _extract_features(
             features, spectra, silence, zeros(BIN_FEATURES, BINS), bands, bins, stereo

@@ -1,4 +1,4 @@
-"""Online SPNMF, a frame at a time: ``v ≈ W Wᵀ v + D h``.
+"""Online structured projective NMF (SPNMF), a frame at a time: ``v ≈ W Wᵀ v + D h``.
 
 v is the frame's magnitudes, W the harmonic basis, D the drum dictionary and h its activations. For
 each frame, h is fitted and W takes one step. Updates are multiplicative: a factor is multiplied by
@@ -22,25 +22,27 @@ from streamhpss.dsp.medians import RunningMedian
 from streamhpss.dsp.simd import LANES, load, sqrt, store
 from streamhpss.dsp.state import State, zeros
 
-# W's gradient is averaged over about this long: a forgetting factor of 0.7 at normal latency.
+# W's gradient is averaged over about this long: a forgetting factor of 0.7 for a hop of 12 ms.
 _GRADIENT_SECONDS = 0.033
-# With `adapt`, the dictionary moves towards the drums of about this long.
+# With `adapt`, the dictionary adapts to the drums over about this many seconds.
 _ADAPT_SECONDS = 8.0
-# W decays back to its initial value with this time constant. Otherwise it would in time split into
-# narrow bands that can fit any spectrum, the drums' too.
+# W decays back to its initial value with this time constant. Otherwise it would eventually split
+# into narrow bands that can fit any spectrum, the drums' too.
 _RETURN_SECONDS = 2.0
 # Multiplicative updates cannot leave zero, so everything keeps a floor.
 _SPECTRUM_FLOOR = 1e-7
 _BASIS_FLOOR = 1e-5
-_ACTIVATION_FLOOR = 0.02
+_ACTIVATION_START_OFFSET = 0.02
 # Itakura-Saito weighs faint bins as much as loud ones, and in one frame the faint ones would
 # dominate the fit. So this share of the frame's mean is added to both the data and the model.
-_IS_FLOOR = 0.3
+_ITAKURA_SAITO_FLOOR = 0.3
+# An adapted template keeps at least this share of its initial value in every bin.
+_MIN_TEMPLATE_SHARE = 0.01
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """The parameters of the same names. ``beta`` selects the β-divergence.
+    """The user's settings, which docs/parameters.md explains. ``beta`` selects the β-divergence.
 
     The networks were trained with these defaults, so they must not change.
     """
@@ -56,13 +58,17 @@ class Tuning:
 def template_rows(templates: Floats) -> Floats:
     """Transpose (bins, rank) templates, and pad them as `project` and `combine` need."""
     bins, rank = templates.shape
-    rows = zeros(rank + -rank % 4, simd.padded(bins))
+    rows = zeros(4 * math.ceil(rank / 4), simd.padded(bins))
     rows[:rank, :bins] = templates.T
     return rows
 
 
 class OnlineSpnmf(State):
-    """Both bases are (bins, rank), and each column of the dictionary sums to one."""
+    """Splits each frame's magnitudes into a harmonic and a percussive estimate.
+
+    ``dictionary`` and ``harmonic_basis`` are given as (bins, rank), and each column of the
+    dictionary sums to one.
+    """
 
     def __init__(self, grid: Grid, dictionary: Floats, harmonic_basis: Floats, tuning: Tuning):
         self.beta = tuning.beta
@@ -73,9 +79,9 @@ class OnlineSpnmf(State):
         seconds = grid.hop / grid.rate
         self.gradient_decay = math.exp(-seconds / _GRADIENT_SECONDS)
         self.adapt_decay = math.exp(-seconds / _ADAPT_SECONDS)
-        self.noise_floor = _IS_FLOOR / len(dictionary)
+        self.noise_floor = _ITAKURA_SAITO_FLOOR / len(dictionary)
         self.return_rate = seconds / _RETURN_SECONDS
-        # D, the preset's own D, and a running sum of the sound that each template has explained.
+        # D, its initial value, and a running sum of the sound that each template has explained.
         self.dictionary = template_rows(dictionary)
         self.original = template_rows(dictionary)
         self.explained = zeros(*self.dictionary.shape)
@@ -84,7 +90,7 @@ class OnlineSpnmf(State):
         self.basis = template_rows(floored)
         self.initial_basis = template_rows(floored)
         self.mean_negative, self.mean_positive = zeros(*self.basis.shape), zeros(*self.basis.shape)
-        # The scaled frame v, the model's two layers, and the gradient of the cost with respect to
+        # The scaled frame v, the model's two terms, and the gradient of the cost with respect to
         # the model, which is `positive - negative`.
         self.frame = zeros(self.basis.shape[1])
         self.tones = zeros(self.basis.shape[1])
@@ -94,7 +100,7 @@ class OnlineSpnmf(State):
         rank = simd.padded(len(self.dictionary))
         # Wᵀv, h for the scaled frame, and the gradient's two parts projected onto a basis.
         self.projection = zeros(max(len(self.basis), rank))
-        self.weights = zeros(max(len(self.basis), rank))
+        self.scaled_activations = zeros(max(len(self.basis), rank))
         self.numerator = zeros(max(len(self.basis), rank))
         self.denominator = zeros(max(len(self.basis), rank))
         # h at the frame's own level, its sustained part, and the transient part that is left.
@@ -124,12 +130,12 @@ class OnlineSpnmf(State):
             sustained[k] = min(activations[k], self.sustain * sustained[k])
             transient[k] = activations[k] - sustained[k]
         tones = self.tones
-        drums = self.drums
-        combine(self.dictionary, sustained, drums)
+        scratch = self.drums
+        combine(self.dictionary, sustained, scratch)
         for k in range(len(harmonic)):
-            harmonic[k] = tones[k] * np.float32(level) + drums[k]
-        combine(self.dictionary, transient, drums)
-        copy(drums, percussive)
+            harmonic[k] = tones[k] * np.float32(level) + scratch[k]
+        combine(self.dictionary, transient, scratch)
+        copy(scratch, percussive)
         if self.adapt:
             self.adapt_dictionary(magnitudes, harmonic, percussive)
 
@@ -155,7 +161,7 @@ class OnlineSpnmf(State):
     def fit(self, magnitudes: Floats, level: float) -> None:
         """Fit h, starting from the last frame's. ``level`` is the sum of ``magnitudes``."""
         v = self.frame
-        h = self.weights
+        h = self.scaled_activations
         numerator = self.numerator
         denominator = self.denominator
         dictionary = self.dictionary
@@ -165,8 +171,9 @@ class OnlineSpnmf(State):
         project(self.basis, v, self.projection)
         combine(self.basis, self.projection, self.tones)
         for k in range(len(dictionary)):
-            h[k] = min(self.activations[k] * scale, 1) + _ACTIVATION_FLOOR
+            h[k] = min(self.activations[k] * scale, 1) + _ACTIVATION_START_OFFSET
             denominator[k] = 1
+        # The last pass only refreshes the gradient, for `update_basis`.
         for update in range(self.updates + 1):
             combine(dictionary, h, self.drums)
             self.compute_gradient()
@@ -219,26 +226,27 @@ class OnlineSpnmf(State):
         project(basis, negative, self.numerator)
         project(basis, positive, self.denominator)
         for row in range(len(basis)):
-            weight = self.projection[row]
+            projection = self.projection[row]
             row_numerator = self.numerator[row]
             row_denominator = self.denominator[row]
-            if weight == 0:
+            if projection == 0:
                 continue
             for column in range(0, len(v), LANES):
                 at = row * len(v) + column
                 data = load(v, column)
                 smoothed_negative = (
                     load(mean_negative, at) * decay
-                    + load(negative, column) * weight
+                    + load(negative, column) * projection
                     + data * row_numerator
                 )
                 smoothed_positive = (
                     load(mean_positive, at) * decay
-                    + load(positive, column) * weight
+                    + load(positive, column) * projection
                     + data * row_denominator
                 )
                 store(mean_negative, at, smoothed_negative)
                 store(mean_positive, at, smoothed_positive)
+                # W appears twice in the model, so the square root keeps the step from overshooting.
                 updated = load(basis, at) * sqrt(smoothed_negative / (smoothed_positive + 1e-30))
                 store(basis, at, updated + (load(initial, at) - updated) * return_rate)
 
@@ -263,4 +271,4 @@ class OnlineSpnmf(State):
                 explained_weight = np.float32(self.adapt / explained_sum)
                 for k in range(len(magnitudes)):
                     blend = original_weight * original[k] + explained_weight * explained[k]
-                    template[k] = max(blend, np.float32(0.01) * original[k])
+                    template[k] = max(blend, np.float32(_MIN_TEMPLATE_SHARE) * original[k])

@@ -23,7 +23,7 @@ __asm__(CONTENT ".incbin \"images.bin\"\n.text\n");
 extern const char streamhpss_content[];
 
 /* images.py explains the steps and their operands. */
-enum { COPY, LINK, CALL };
+enum { COPY, LINK, SET_FUNCTION };
 typedef struct {
     uint32_t kind, target, source, operand;
 } Step;

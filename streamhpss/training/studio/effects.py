@@ -299,7 +299,7 @@ def lossy(rng: Rng, sound: Sound) -> Sound:
     return soundfile.read(coded, dtype="float32", always_2d=True)[0].T
 
 
-def decorrelated(rng: Rng, sound: Sound, seconds: float) -> Sound:
+def phase_scrambled(rng: Rng, sound: Sound, seconds: float) -> Sound:
     """Convolve (channels, samples) with a short noise burst that changes every ``seconds``.
 
     Onsets and timbre are kept, but no waveform repeats.

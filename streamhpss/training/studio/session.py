@@ -24,7 +24,7 @@ SECONDS = 18
 LENGTH = SECONDS * RATE
 # The chance that a part takes the style of a random genre, since real genres overlap.
 _USES_ANOTHER_STYLE = 0.08
-_IS_STEREO = 0.5
+_P_IS_STEREO = 0.5
 
 
 class Session:
@@ -39,7 +39,7 @@ class Session:
         self.material = material
         self.genre = genre
         self.tempo = tempo
-        self.channels = 2 if rng.random() < _IS_STEREO else 1
+        self.channels = 2 if rng.random() < _P_IS_STEREO else 1
         self.kicks: list[float] = []
         self.is_off_beat = False
         bars_per_chord = pick(rng, (1, 1, 1, 2))

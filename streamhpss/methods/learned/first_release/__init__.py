@@ -11,7 +11,7 @@ from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.silence import SilenceDetector
 from streamhpss.dsp.simd import LANES, exp, load, load_broadcast, store
 from streamhpss.dsp.state import zeros
-from streamhpss.methods.base import Frame, StreamMethod, WholeMethod, mask_frame
+from streamhpss.methods.base import FrameBuffer, StreamMethod, WholeMethod, mask_frame
 from streamhpss.methods.learned.first_release.features import (
     BAND_FEATURES,
     BANDS,
@@ -49,7 +49,7 @@ class Stream(StreamMethod):
         return self.features.choice.picked_preset
 
     @kernel
-    def split(self, frame: Frame) -> None:
+    def split(self, frame: FrameBuffer) -> None:
         spectrum = frame.spectra[frame.newest]
         if self.silence.update(spectrum):
             self.features.level.reset()
@@ -107,7 +107,7 @@ class Whole(WholeMethod):
         grid = self.grid
         lookahead = LOOKAHEAD_FRAMES
         stream = Stream(grid, spectra.shape[1], self.settings, self._weights)
-        frame = Frame(grid, spectra.shape[1])
+        frame = FrameBuffer(grid, spectra.shape[1])
         frame.power, frame.margin = self.settings["power"], self.settings["margin"]
         warm_up = max(min(len(spectra) - lookahead, grid.frames_in(_WARM_UP_SECONDS)), 0)
         warm_up += -warm_up % lookahead
