@@ -65,7 +65,7 @@ class Deck:
         self.callback = Callback(route, self.shared, engine)
         self.callback.is_audible = True
         self._stack = ExitStack()
-        self.session._open_source(self._stack)
+        self.session._open_input(self._stack)
         self.player = self.session.player
         if self.player:
             self.callback.master_fade.level = 1.0

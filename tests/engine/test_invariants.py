@@ -140,7 +140,8 @@ def test_silence_gives_silence(mode):
 @pytest.mark.parametrize("method", STREAMING_METHODS)
 def test_minutes_of_silence_leave_nothing_stuck_and_nothing_denormal(method):
     drums, rest = stems(2.4, 8000)
-    fresh, after_silence = (Processor(8000, 2, method=method, adapt=0.3) for _ in range(2))
+    options = {"adapt": 0.3} if method in PARAMETERS["adapt"].methods else {}
+    fresh, after_silence = (Processor(8000, 2, method=method, **options) for _ in range(2))
     after_silence.split(drums + rest)
     after_silence.split(np.zeros((120 * 8000, 2), np.float32))
     numbers = [
