@@ -15,6 +15,7 @@ from scipy.signal import correlate
 
 from jack_rig import RATE, Rig, running, wait_for
 from signals import COMMAND, level, sdr, stems, tone
+from streamhpss.live.midi.ports import MidiPorts
 from streamhpss.live.session import Session, Setup
 from streamhpss.methods.settings import Settings
 
@@ -122,6 +123,18 @@ def process_using(library, process):
     pids = [process.pid, *map(int, children)]
     (pid,) = [pid for pid in pids if library in Path(f"/proc/{pid}/maps").read_text()]
     return pid
+
+
+def test_a_controller_that_shows_its_port_before_it_is_active_is_connected_once_it_is(server):
+    import jack
+
+    with closing(jack.Client("Knobs", servername=server.name)) as knobs:
+        out = knobs.midi_outports.register("midi")
+        with closing(MidiPorts("Knobs:midi", (said := []).append)) as ports:
+            assert "unplugged" in ports.description
+            knobs.activate()
+            wait_for(lambda: list(ports.messages()) or out.connections, seconds=10)
+            assert said == ["MIDI: 'Knobs:midi' is back"]
 
 
 def test_if_the_midi_library_crashes_the_sound_goes_on_and_the_controller_returns(server, tmp_path):

@@ -27,6 +27,20 @@ def has_microphone(device: str) -> bool:
         )
 
 
+def accepts_connections(midi_output: str) -> bool:
+    """A client's ports are listed before it is active, but cannot be connected until then."""
+    import jack
+
+    with _client() as client:
+        probe = client.midi_inports.register("probe")
+        client.activate()
+        try:
+            client.connect(midi_output, probe)
+        except jack.JackError:
+            return False
+        return True
+
+
 @contextmanager
 def left_unpatched() -> Iterator[list[str]]:
     """Disconnect the hardware inputs that PortAudio patches into a stream opened in this block.

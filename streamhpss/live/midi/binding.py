@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import Any
 
 from streamhpss.errors import StreamhpssError
+from streamhpss.live.audio import jack_ports
 
 # Each binding's module and package. The one that pyproject.toml asks for comes first.
 _BINDINGS = [("rtmidi", "python-rtmidi"), ("supriya_midi", "supriya-midi")]
@@ -26,6 +27,10 @@ class NoMidi(StreamhpssError):
 
 class PortError(Exception):
     """RtMidi reported an error or a warning."""
+
+
+class PortNotReady(Exception):
+    """A port is listed, but cannot be connected yet."""
 
 
 def _use_system_jack() -> None:
@@ -71,6 +76,7 @@ class Input:
         module = load()
         reports: list[str] = []
         self._errors_reported = reports
+        self._is_jack = system == systems().get("UNIX_JACK")
         self._error_types = (module.RtMidiError, SystemError, ValueError, RuntimeError)
         self._client = self._checked(module.MidiIn, system, client, _QUEUE_SIZE)
         # supriya-midi's default callback raises inside RtMidi, which then reports no more errors.
@@ -80,6 +86,11 @@ class Input:
         return self._checked(self._client.get_ports)
 
     def open_port(self, number: int, name: str) -> None:
+        # RtMidi reports no error when JACK refuses the connection, and would then stay silent.
+        if self._is_jack and sys.platform == "linux":
+            names = self.port_names()
+            if number < len(names) and not jack_ports.accepts_connections(names[number]):
+                raise PortNotReady
         self._checked(self._client.open_port, number, name)
 
     def open_virtual_port(self, name: str) -> None:

@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from streamhpss.errors import StreamhpssError, quoted
-from streamhpss.live.midi.binding import Input, PortError, open_inputs
+from streamhpss.live.midi.binding import Input, PortError, PortNotReady, open_inputs
 
 NAME = "streamhpss"
 _RESCAN_SECONDS = 0.5
@@ -117,6 +117,9 @@ class MidiPorts:
                 client.open_port(number, "in")
                 self._controller = client
                 self._is_busy = False
+            except PortNotReady:
+                # The next scan tries again.
+                pass
             except PortError as error:
                 client.close_port()
                 if not self._is_busy:
