@@ -32,12 +32,15 @@ class UnsupportedRate(Exception):
 
 
 class Ladspa:
-    """One instance. Controls that were never set keep the plug-in's own defaults."""
+    """One instance of the plug-in with this index.
 
-    def __init__(self, path: Path, rate: int) -> None:
+    Controls that were never set keep the plug-in's own defaults.
+    """
+
+    def __init__(self, path: Path, rate: int, index: int = 0) -> None:
         find = ctypes.CDLL(str(path)).ladspa_descriptor
         find.restype = POINTER(_Descriptor)
-        self._plugin = plugin = find(c_ulong(0)).contents
+        self._plugin = plugin = find(c_ulong(index)).contents
         self.names = [plugin.port_names[port].decode() for port in range(plugin.port_count)]
         self._values = np.zeros(len(self.names), np.float32)
         self._handle = plugin.instantiate(ctypes.addressof(plugin), rate)
@@ -63,7 +66,7 @@ class Ladspa:
         self._plugin.connect(self._handle, port, self._values[port:].ctypes.data)
 
     def connect(self, *channels: np.ndarray) -> None:
-        """Connect float32 buffers to the two inputs and then the two outputs."""
+        """Connect float32 buffers to the two inputs and then the outputs."""
         for port, channel in enumerate(channels):
             self._plugin.connect(self._handle, port, channel.ctypes.data)
 

@@ -2,6 +2,8 @@
 
 import os
 import subprocess
+import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -9,27 +11,40 @@ import numpy as np
 from needs import need
 from signals import COMMAND
 from streamhpss import Processor
-from streamhpss.plugin.toolchain import dpf_folder, header_folder
 
 HOSTS = Path(__file__).with_name("plugin") / "hosts"
+# The test hosts use other people's declarations, and not those of the plug-in.
+DPF_HEADERS = Path("/usr/share/dpf/distrho/src")
+
+
+def need_zig():
+    need(find_spec("ziglang"), 'pip install ".[plugin]"')
+
+
+def zig_cc(target):
+    need_zig()
+    return [sys.executable, "-m", "ziglang", "cc", "-target", target]
+
+
+def need_headers():
+    is_there = DPF_HEADERS.is_dir() and Path("/usr/include/ladspa.h").is_file()
+    need(is_there, "apt install dpf-source ladspa-sdk")
 
 
 def build_plugin(*words, **variables):
     """The paths that the command printed, and its messages."""
-    headers = header_folder("ladspa.h") and header_folder("lv2/core/lv2.h") and dpf_folder()
-    need(headers, "apt install g++ lv2-dev ladspa-sdk dpf-source")
     command = [*COMMAND, "plugin", *map(str, words)]
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | variables)
+    variables = os.environ | {"CC": ""} | variables
+    done = subprocess.run(command, capture_output=True, text=True, env=variables)
     assert done.returncode == 0, done.stderr
     return [Path(line) for line in done.stdout.splitlines()], done.stderr
 
 
-def build_host(name, folder, compiler, *flags):
-    headers = "-isystem", dpf_folder() / "src", "-idirafter", header_folder("lv2/core/lv2.h")
-    subprocess.run(
-        [compiler, HOSTS / name, *headers, *flags, "-o", folder / "host.exe"], check=True
-    )
-    return folder / "host.exe"
+def build_host(name, folder, *compiler):
+    need_headers()
+    host = folder / f"{Path(name).stem}-host.exe"
+    subprocess.run([*compiler, HOSTS / name, "-isystem", DPF_HEADERS, "-o", host], check=True)
+    return host
 
 
 def through_host(command, plugin, audio, rate, drums_db, folder, **options):
@@ -42,5 +57,5 @@ def through_host(command, plugin, audio, rate, drums_db, folder, **options):
 
 def processor_with_drums_muted(audio, rate, **options):
     """The output of a Processor with the drums muted, and its latency."""
-    processor = Processor(rate, 2, percussive_db="mute", **options)
+    processor = Processor(rate, audio.shape[1], percussive_db="mute", **options)
     return processor.process(audio), processor.latency

@@ -14,6 +14,7 @@ LATENCY_CHANGED = 1 << 3
 _COMPONENT = bytes.fromhex("E831FF31F2D54301928EBBEE25697802")
 _PROCESSOR = bytes.fromhex("42043F99B7DA453CA569E79D9AAEC33D")
 _CONTROLLER = bytes.fromhex("DCD7BBE37742448DA874AACC979C759E")
+_APPLICATION = bytes.fromhex("58E595CCDB2D49698B6AAF8C36A664E5")
 _NO_INTERFACE = -1
 
 
@@ -38,9 +39,13 @@ def _call(interface, slot, *arguments, result=c_int32):
 class _HostObject:
     """An object for the plug-in to call. Each method is (function, result, argument types...)."""
 
-    def __init__(self, *methods):
+    def __init__(self, *methods, interface_id=None):
+        def query(wanted, found):
+            found[0] = self.address if ctypes.string_at(wanted, 16) == interface_id else None
+            return 0 if found[0] else _NO_INTERFACE
+
         inherited = (
-            (lambda *_: _NO_INTERFACE, c_int32, c_void_p, c_void_p),
+            (query, c_int32, c_void_p, POINTER(c_void_p)),
             *[(lambda: 1, c_uint32)] * 2,
         )
         self._functions = [
@@ -102,6 +107,15 @@ def _changes(points_by_id):
     )
 
 
+def _application(name):
+    def get_name(address):
+        text = f"{name}\0".encode("utf-16-le")
+        ctypes.memmove(address, text, len(text))
+        return 0
+
+    return _HostObject((get_name, c_int32, c_void_p), interface_id=_APPLICATION)
+
+
 def _text(utf16):
     return utf16.decode("utf-16-le").partition("\0")[0]
 
@@ -113,7 +127,7 @@ class Vst3:
     that it output in the last block.
     """
 
-    def __init__(self, bundle):
+    def __init__(self, bundle, host_name="test"):
         library = ctypes.CDLL(str(next(bundle.glob(f"Contents/{platform.machine()}-linux/*.so"))))
         assert library.ModuleEntry(None) & 1
         library.GetPluginFactory.restype = c_void_p
@@ -123,7 +137,7 @@ class Vst3:
         self.class_id = info.raw[:16]
         self._component = c_void_p()
         assert _call(factory, 6, self.class_id, _COMPONENT, byref(self._component)) == 0
-        assert _call(self._component, 3, None) == 0
+        assert _call(self._component, 3, _application(host_name)) == 0
         self._processor = self._query(_PROCESSOR)
         self._controller = self._query(_CONTROLLER)
         self.restarts = []

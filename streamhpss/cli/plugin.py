@@ -23,16 +23,24 @@ _DEFAULT_FOLDER = "streamhpss-plugin"
 @click.option(
     "--install", is_flag=True, help="Install them in your plug-in folders, where a DAW finds them."
 )
-def command(preset: str | None, output: Path | None, install: bool) -> None:
+@click.option(
+    "--target",
+    metavar="TARGET",
+    help="The system to build for: linux-, windows- or macos-, and then x86_64 or arm64.  "
+    "[default: this machine]",
+)
+def command(preset: str | None, output: Path | None, install: bool, target: str | None) -> None:
     """Build the VST3, CLAP, LV2 and LADSPA plug-ins.
 
-    Building needs a C and C++ compiler. The plug-ins then run without Python.
+    Building needs the extra 'plugin', or a C compiler. The plug-ins then run without Python.
     """
     if output and install:
         raise StreamhpssError("give either -o or --install, not both")
     from streamhpss.methods.settings import Settings
     from streamhpss.plugin.build import build
+    from streamhpss.plugin.targets import find_target
 
     folder = None if install else output or Path(_DEFAULT_FOLDER)
-    for path in build(Settings.resolve(preset), folder):
+    chosen = None if target is None else find_target(target)
+    for path in build(Settings.resolve(preset), folder, chosen):
         print_path(path)

@@ -1,113 +1,92 @@
-"""Building every plug-in format that this machine has the tools for."""
+"""Building the plug-ins in every format, for one target."""
 
 import logging
-import shutil
-import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from streamhpss.atomic import replacing
 from streamhpss.errors import StreamhpssError
 from streamhpss.methods import check_settings
 from streamhpss.methods.settings import Settings
-from streamhpss.plugin import descriptions
+from streamhpss.plugin import install
 from streamhpss.plugin.controls import Control, controls_for
-from streamhpss.plugin.formats import KINDS, WRAPPERS, Recipe, install_folder, recipe_for
+from streamhpss.plugin.formats import WRAPPERS, Bundle, bundles_for
+from streamhpss.plugin.header import c_header, ladspa_default
 from streamhpss.plugin.images import Images
 from streamhpss.plugin.machine_code import cpu_variants, object_code
-from streamhpss.plugin.toolchain import Toolchain, run
+from streamhpss.plugin.targets import Target, this_machine
+from streamhpss.plugin.toolchain import Toolchain, find_toolchain
 
 _log = logging.getLogger(__name__)
-_COMPILE_FLAGS = ("-O2", "-fPIC", "-fvisibility=hidden", "-DNDEBUG", "-I.", f"-I{WRAPPERS}")
-_LINK_FLAGS = {
-    "linux": ("-shared", "-s", "-Wl,--no-undefined", "-Wl,--as-needed", "-lm", "-ldl"),
-    "darwin": ("-bundle",),
-    "win32": ("-shared", "-s", "-static", "-lshlwapi"),
-}
+_SHARED_SOURCES = ("core", "controls", "content")
 
 
-def _recipes(tools: Toolchain) -> list[Recipe]:
-    found = {kind: recipe_for(kind, tools) for kind in KINDS}
-    missing = {kind: reason for kind, reason in found.items() if isinstance(reason, str)}
-    if len(missing) == len(KINDS):
-        raise StreamhpssError(
-            f"no plug-in can be built: {'; '.join(dict.fromkeys(missing.values()))}"
-        )
-    for kind, reason in missing.items():
-        _log.warning("the %s plug-in was not built, because %s", kind.upper(), reason)
-    return [recipe for recipe in found.values() if isinstance(recipe, Recipe)]
-
-
-def _compile_core(
-    settings: Settings, controls: list[Control], tools: Toolchain, work: Path
+def _write_engine(
+    settings: Settings, controls: list[Control], triple: str, work: Path
 ) -> list[str]:
-    """Compile the object files that all formats share, and return their names."""
+    """Write the engine's states, its header and its object files, and return the last's names."""
     images = Images(settings)
-    variants = list(cpu_variants(tools.triple))
+    variants = list(cpu_variants(triple))
     (work / "images.bin").write_bytes(images.content)
-    (work / "build.h").write_text(descriptions.c_header(controls, images, variants))
+    (work / "build.h").write_text(c_header(controls, images, variants))
     for variant in variants:
-        (work / f"{variant}.o").write_bytes(object_code(images.routines, tools.triple, variant))
-    run(tools.c, *_COMPILE_FLAGS, "-c", WRAPPERS / "core.c", "-o", "core.o", folder=work)
-    return [f"{name}.o" for name in ("core", *variants)]
+        (work / f"{variant}.o").write_bytes(object_code(images.kernels, triple, variant))
+    return [f"{variant}.o" for variant in variants]
 
 
-def _metadata_files(recipe: Recipe, controls: list[Control], system: str) -> dict[Path, str]:
-    """The text files that go in a bundle beside the binary, by path."""
-    if recipe.kind == "lv2":
-        files = descriptions.lv2_files(controls, recipe.binary.name)
-        return {recipe.binary.with_name(name): text for name, text in files.items()}
-    if system == "darwin" and recipe.kind != "ladspa":
-        return {recipe.binary.parents[1] / "Info.plist": descriptions.property_list(recipe.kind)}
-    return {}
+def _compile_shared(tools: Toolchain, work: Path) -> list[str]:
+    for name in _SHARED_SOURCES:
+        tools.compile("-c", WRAPPERS / f"{name}.c", "-o", f"{name}.o", folder=work)
+    return [f"{name}.o" for name in _SHARED_SOURCES]
 
 
-def _install(built: Path, recipe: Recipe, texts: dict[Path, str], folder: Path) -> None:
-    """Replace each file atomically, so that a host which has the old one loaded keeps playing."""
-    (folder / recipe.binary).parent.mkdir(parents=True, exist_ok=True)
-    with replacing(folder / recipe.binary) as temporary:
-        shutil.copy(built, temporary)
-    for path, text in texts.items():
-        with replacing(folder / path) as temporary:
-            temporary.write_text(text, "utf-8")
+def _link(bundle: Bundle, objects: list[str], tools: Toolchain, work: Path) -> Path:
+    # A library records the name that it was linked under, so it gets its final one.
+    built = Path("bundles", bundle.binary)
+    (work / built).parent.mkdir(parents=True, exist_ok=True)
+    sources = [WRAPPERS / name for name in bundle.sources]
+    tools.link(*bundle.flags, *sources, *objects, "-o", built, folder=work)
+    return work / built
 
 
 def _warn_of_rounded_ladspa_defaults(controls: list[Control]) -> None:
     for control in controls:
-        _, nearest = descriptions.ladspa_default(control)
+        _, nearest = ladspa_default(control)
         if abs(nearest - control.default) > 1e-6:
             message = "LADSPA cannot hold the preset's %s as a default, and starts at %g"
             _log.warning(message, control.symbol, nearest)
 
 
-def build(settings: Settings, folder: Path | None) -> Iterator[Path]:
+def _check_installable(target: Target) -> None:
+    """macOS and Windows on ARM also run x86-64 hosts, and such a Python may have an ARM host."""
+    here = this_machine()
+    if target != here and (target.system != here.system or here.system == "linux"):
+        raise StreamhpssError(
+            f"a plug-in for {target.name} does not run on this {here.name} machine; "
+            "use -o, not --install"
+        )
+
+
+def build(settings: Settings, folder: Path | None, target: Target | None = None) -> Iterator[Path]:
     """Build the plug-ins and yield their paths. With no ``folder``, install them for the user."""
     check_settings(settings, streaming=True)
-    tools = Toolchain()
+    tools = find_toolchain(target)
+    target = tools.target
+    if folder is None:
+        _check_installable(target)
     controls = controls_for(settings)
-    if folder is None and tools.system != sys.platform:
-        raise StreamhpssError(f"{tools.c[0]} builds for another system; use -o, not --install")
-    recipes = _recipes(tools)
-    destinations = [folder or install_folder(recipe.kind, tools.system) for recipe in recipes]
-    for destination in destinations:
-        destination.mkdir(parents=True, exist_ok=True)
-    if any(recipe.kind == "ladspa" for recipe in recipes):
-        _warn_of_rounded_ladspa_defaults(controls)
-    _log.info("building for %s; this takes a minute or so", tools.triple)
+    bundles = bundles_for(target, controls)
+    folders = [folder or install.install_folder(each.format, target.system) for each in bundles]
+    for bundle, destination in zip(bundles, folders, strict=True):
+        install.prepare(bundle, destination)
+    _warn_of_rounded_ladspa_defaults(controls)
+    _log.info("building for %s with %s; this takes a minute or so", target.name, tools.name)
     with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(2) as pool:
         work = Path(name)
-        objects = _compile_core(settings, controls, tools, work)
-
-        def link(recipe: Recipe) -> Path:
-            built = work / f"{recipe.kind}.built"
-            arguments = *_COMPILE_FLAGS, *recipe.arguments, *objects, *_LINK_FLAGS[tools.system]
-            run(recipe.compiler, *arguments, "-o", built, folder=work)
-            return built
-
-        for recipe, destination, built in zip(
-            recipes, destinations, pool.map(link, recipes), strict=True
-        ):
-            _install(built, recipe, _metadata_files(recipe, controls, tools.system), destination)
-            yield destination / recipe.binary.parts[0]
+        objects = _write_engine(settings, controls, target.triple, work)
+        objects += _compile_shared(tools, work)
+        # All are linked before any is written, so a failure leaves no mix of old and new.
+        binaries = list(pool.map(lambda bundle: _link(bundle, objects, tools, work), bundles))
+        for bundle, built, destination in zip(bundles, binaries, folders, strict=True):
+            yield install.write(bundle, built, destination)

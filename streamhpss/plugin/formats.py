@@ -1,66 +1,80 @@
-"""The four plug-in formats: the sources of each, its files, and where hosts look for it."""
+"""The four plug-in formats: the sources of each, and the layout of its bundle on each system."""
 
-import os
+import plistlib
 from pathlib import Path
 from typing import NamedTuple
 
-from streamhpss.plugin.toolchain import Toolchain, dpf_folder, header_folder
+from streamhpss import __version__
+from streamhpss.plugin.controls import Control
+from streamhpss.plugin.products import PRODUCTS
+from streamhpss.plugin.targets import Target
+from streamhpss.plugin.turtle import lv2_files
 
-KINDS = ("lv2", "ladspa", "vst3", "clap")
 WRAPPERS = Path(__file__).with_name("wrappers")
-_HEADERS = {"lv2": ("lv2/core/lv2.h", "lv2-dev"), "ladspa": ("ladspa.h", "ladspa-sdk")}
+_VST3_PARTS = ("factory", "component", "processor", "controller", "parameters", "state")
+_VST3_FOLDERS = {
+    "linux-x86_64": "x86_64-linux",
+    "linux-arm64": "aarch64-linux",
+    "windows-x86_64": "x86_64-win",
+    "windows-arm64": "arm64-win",
+}
 
 
-class Recipe(NamedTuple):
-    """``arguments`` are sources and flags. ``binary`` is the path from the output folder."""
+class Bundle(NamedTuple):
+    """One file or folder that a host loads.
 
-    kind: str
-    compiler: list[str]
-    arguments: list[object]
+    ``binary`` and the keys of ``texts`` are paths from the plug-in folder. ``sources`` are names in
+    `WRAPPERS`.
+    """
+
+    format: str
     binary: Path
+    texts: dict[Path, str]
+    sources: tuple[str, ...]
+    flags: tuple[str, ...] = ()
 
 
-def _binary(kind: str, tools: Toolchain) -> Path:
-    library = "streamhpss.dll" if tools.system == "win32" else "streamhpss.so"
-    if kind in _HEADERS:
-        return Path("streamhpss.lv2", library) if kind == "lv2" else Path(library)
-    bundle = Path(f"streamhpss.{kind}")
-    if tools.system == "darwin":
-        return bundle / "Contents/MacOS/streamhpss"
-    if kind == "clap":
-        return bundle
-    if tools.system == "win32":
-        processor = "arm64" if tools.processor == "aarch64" else tools.processor
-        return bundle / f"Contents/{processor}-win/streamhpss.vst3"
-    return bundle / f"Contents/{tools.processor}-linux" / library
+def _macos_layout(name: str, extension: str) -> tuple[Path, dict[Path, str]]:
+    contents = Path(f"{name}.{extension}", "Contents")
+    properties = {
+        "CFBundleExecutable": name,
+        "CFBundleIdentifier": f"{name}.{extension}",
+        "CFBundleInfoDictionaryVersion": "6.0",
+        "CFBundleName": name,
+        "CFBundlePackageType": "BNDL",
+        "CFBundleShortVersionString": __version__,
+        "CFBundleSignature": "????",
+        "CFBundleVersion": __version__,
+    }
+    texts = {
+        contents / "Info.plist": plistlib.dumps(properties).decode(),
+        contents / "PkgInfo": "BNDL????",
+    }
+    return contents / "MacOS" / name, texts
 
 
-def recipe_for(kind: str, tools: Toolchain) -> Recipe | str:
-    """How to build a format or, if something is missing, a message that says what to install."""
-    binary = _binary(kind, tools)
-    if kind in _HEADERS:
-        header, package = _HEADERS[kind]
-        if (folder := header_folder(header)) is None:
-            return f"{header} is missing: run 'apt install {package}', or add its folder to CPATH"
-        # Search it last, or a cross-compiler would find this machine's C library headers there.
-        return Recipe(kind, tools.c, [WRAPPERS / f"{kind}.c", "-idirafter", folder], binary)
-    if (dpf := dpf_folder()) is None:
-        return "DPF is missing: run 'apt install dpf-source', or set DPF_PATH to a copy of it"
-    if kind == "clap":
-        return Recipe(kind, tools.c, [WRAPPERS / "clap.c", "-isystem", dpf / "src"], binary)
-    if not tools.cpp:
-        return "there is no C++ compiler: run 'apt install g++', or set CXX to one"
-    sources = [WRAPPERS / "vst3.cpp", dpf / "DistrhoPluginMain.cpp"]
-    flags = ["-std=gnu++11", "-DDISTRHO_PLUGIN_TARGET_VST3", "-isystem", dpf, "-pthread"]
-    return Recipe(kind, tools.cpp, [*sources, *flags], binary)
+def _vst3(product: int, target: Target) -> Bundle:
+    name = PRODUCTS[product].name.replace(" ", "-")
+    if target.system == "macos":
+        binary, texts = _macos_layout(name, "vst3")
+    else:
+        library = f"{name}.vst3" if target.system == "windows" else f"{name}.so"
+        binary = Path(f"{name}.vst3", "Contents", _VST3_FOLDERS[target.name], library)
+        texts = {}
+    sources = (*(f"vst3_{part}.c" for part in _VST3_PARTS), "text.c")
+    return Bundle("vst3", binary, texts, sources, (f"-DSTREAMHPSS_PRODUCT={product}",))
 
 
-def install_folder(kind: str, system: str) -> Path:
-    """The current user's folder for plug-ins of this format."""
-    if system == "darwin":
-        return Path.home() / "Library/Audio/Plug-Ins" / kind.upper()
-    if system == "win32":
-        if kind in _HEADERS:
-            return Path(os.environ["APPDATA"], kind.upper())
-        return Path(os.environ["LOCALAPPDATA"], "Programs/Common", kind.upper())
-    return Path.home() / f".{kind}"
+def bundles_for(target: Target, controls: list[Control]) -> list[Bundle]:
+    """Each VST3 bundle has one plug-in, and those of the other formats have both."""
+    library = "streamhpss.dll" if target.system == "windows" else "streamhpss.so"
+    lv2 = Path("streamhpss.lv2")
+    turtle = {lv2 / name: text for name, text in lv2_files(controls, library).items()}
+    is_macos = target.system == "macos"
+    clap = _macos_layout("streamhpss", "clap") if is_macos else (Path("streamhpss.clap"), {})
+    return [
+        Bundle("lv2", lv2 / library, turtle, ("lv2.c",)),
+        Bundle("ladspa", Path(library), {}, ("ladspa.c",)),
+        *(_vst3(product, target) for product in range(len(PRODUCTS))),
+        Bundle("clap", *clap, ("clap.c", "text.c")),
+    ]

@@ -10,12 +10,12 @@ from streamhpss.dsp.jit import inlined, kernel
 from streamhpss.dsp.state import State, zeros
 from streamhpss.engine.blocks import BlockEngine
 from streamhpss.engine.tracks import track_rows
-from streamhpss.methods.settings import Settings
 from streamhpss.parameters import LIVE_PARAMETERS
-from streamhpss.plugin.controls import controls_for
+from streamhpss.plugin.controls import GENRE, controls_for
+from streamhpss.plugin.genres import Genres
+from streamhpss.plugin.products import MAX_CHANNELS, MAX_OUTPUTS, PRODUCTS
 
-_CHANNELS = 2
-_BLOCK_FRAMES = 256
+BLOCK_FRAMES = 256
 _FADE_SECONDS = 0.005
 # Hosts normalise values to between 0 and 1 and back, which can move a default slightly.
 _ROUNDING = 1e-4
@@ -23,18 +23,25 @@ _FLOAT_POINTER = types.CPointer(types.float32)
 
 
 class Instance(State):
-    """The state for one sample rate and one latency mode. Changing the mode replaces it."""
+    """The state for one audio format and one latency mode. Changing the mode replaces it."""
 
-    def __init__(self, rate: int, settings: Settings, latency: str) -> None:
-        self.engine = BlockEngine(rate, _CHANNELS, settings, latency)
-        self.block = zeros(_BLOCK_FRAMES, _CHANNELS)
-        self.output_rows = track_rows("mix")
-        self.mix = zeros(len(self.output_rows), _BLOCK_FRAMES, _CHANNELS)
+    def __init__(self, rate: int, channels: int, genres: Genres, latency: str) -> None:
+        settings = genres.settings
+        self.engine = BlockEngine(rate, channels, settings, latency)
+        self.genre_switch = genres.switch_for(self.engine)
+        self.block = zeros(BLOCK_FRAMES, channels)
+        self.outputs = zeros(MAX_OUTPUTS, BLOCK_FRAMES, channels)
+        # For each plug-in: how many outputs it has, and their rows among the engine's tracks.
+        self.output_counts = np.array([len(product.outputs) for product in PRODUCTS])
+        self.output_rows = zeros(len(PRODUCTS), MAX_OUTPUTS, dtype=np.int64)
+        for rows, product in zip(self.output_rows, PRODUCTS, strict=True):
+            rows[: len(product.outputs)] = track_rows(*(out.track for out in product.outputs))
         self.fade_in = Fade(rate, _FADE_SECONDS)
         self.fade_out = Fade(rate, _FADE_SECONDS)
         self.fade_out.level = 1.0
         host_controls = controls_for(settings)
         host_index = {control.symbol: index for index, control in enumerate(host_controls)}
+        self.genre_index = host_index[GENRE]
         # These arrays are in the engine's order of controls, which differs from the hosts'.
         self.host_indices = np.array([host_index[name] for name in LIVE_PARAMETERS])
         controls = [host_controls[index] for index in self.host_indices]
@@ -47,40 +54,42 @@ class Instance(State):
     @property
     def kernel_and_types(self) -> tuple[Any, tuple[Any, ...]]:
         """`process`, and the numba types of its arguments."""
-        return Instance.process, (self._numba_type_, *[_FLOAT_POINTER] * 5, *[types.int64] * 3)
+        return Instance.process, (self._numba_type_, *[_FLOAT_POINTER] * 2, *[types.int64] * 4)
 
     @kernel
     def process(
         self,
         values: Any,
-        left: Any,
-        right: Any,
-        left_out: Any,
-        right_out: Any,
+        audio: Any,
         frames: int,
+        product: int,
         is_fading_in: int,
         is_fading_out: int,
     ) -> int:
-        """Process one of the host's blocks.
+        """Process up to `BLOCK_FRAMES` frames, for the plug-in with this index in `PRODUCTS`.
 
-        The first five arguments are C pointers to floats: the controls' values, the two inputs and
-        the two outputs. An output may be the same buffer as an input.
+        ``values`` and ``audio`` are C pointers to floats. ``audio`` is (`MAX_OUTPUTS`,
+        `MAX_CHANNELS`, `BLOCK_FRAMES`), and the input is in the place of the first output.
 
         At a change of latency mode, the old instance fades its output out and returns 1 once that
         is silent. The new one then fades its input in.
         """
         block = self.block
-        mix = self.mix
+        count = self.output_counts[product]
+        outputs = self.outputs[:count]
         self.read_controls(values)
-        for start in range(0, frames, _BLOCK_FRAMES):
-            count = min(_BLOCK_FRAMES, frames - start)
-            for n in range(count):
-                gain = self.fade_in.gain(True) if is_fading_in else 1.0
-                block[n, 0], block[n, 1] = left[start + n] * gain, right[start + n] * gain
-            self.engine.run(block[:count], mix, self.output_rows)
-            for n in range(count):
-                gain = self.fade_out.gain(not is_fading_out)
-                left_out[start + n], right_out[start + n] = mix[0, n, 0] * gain, mix[0, n, 1] * gain
+        self.genre_switch.select(values[self.genre_index])
+        for n in range(frames):
+            gain = self.fade_in.gain(True) if is_fading_in else 1.0
+            for channel in range(block.shape[1]):
+                block[n, channel] = audio[channel * BLOCK_FRAMES + n] * gain
+        self.engine.run(block[:frames], outputs, self.output_rows[product][:count])
+        for n in range(frames):
+            gain = self.fade_out.gain(not is_fading_out)
+            for output in range(count):
+                for channel in range(block.shape[1]):
+                    row = output * MAX_CHANNELS + channel
+                    audio[row * BLOCK_FRAMES + n] = outputs[output, n, channel] * gain
         return int(self.fade_out.level == 0)
 
     @inlined

@@ -10,7 +10,7 @@ from streamhpss.dsp.jit import optimise
 
 def cpu_variants(triple: str) -> dict[str, str]:
     """Map each variant of the code to LLVM's name for its CPU. The first runs on every CPU."""
-    if triple.startswith(("x86_64", "amd64")):
+    if triple.startswith("x86_64"):
         return {"plain": "x86-64", "avx2": "x86-64-v3", "avx512": "x86-64-v4"}
     return {"plain": "generic"}
 

@@ -1,75 +1,101 @@
-"""Finding the compilers and headers, and running a compiler."""
+"""Choosing a C compiler for a target, and running it."""
 
 import os
 import re
 import shlex
 import shutil
 import subprocess
+import sys
+from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
 from streamhpss.errors import StreamhpssError
+from streamhpss.plugin.targets import Target, target_of, this_machine
 
-_INCLUDE_FOLDERS = ("/usr/include", "/usr/local/include", "/opt/homebrew/include")
-_DPF_FOLDERS = ("/usr/share/dpf", "/usr/local/share/dpf")
-_SUPPORTED_PROCESSORS = ("x86_64", "amd64", "aarch64", "arm64")
+_SYSTEM_COMPILERS = ("cc", "gcc", "clang")
+_GET_THE_EXTRA = "run 'pip install \".[plugin]\"' in the folder of streamhpss"
+_LINK_FLAGS = {
+    # With `now`, no symbol is left to be looked up on the audio thread.
+    "linux": ("-shared", "-s", "-Wl,--no-undefined", "-Wl,-z,now", "-Wl,-z,noexecstack", "-lm"),
+    "macos": ("-shared",),
+    "windows": ("-shared", "-s"),
+}
 
 
-def _find_compiler(variable: str, *usual: str) -> list[str]:
-    """The command in an environment variable, or else the first usual one. Empty if not found."""
-    named = shlex.split(os.environ.get(variable, ""), posix=os.name != "nt")
-    choices = [named] if named else [[name] for name in usual]
-    return next((words for words in choices if shutil.which(words[0])), [])
-
-
-def run(command: list[str], *arguments: object, folder: Path | None = None) -> str:
+def _run(name: str, command: list[str], folder: Path | None = None) -> str:
+    # Zig would otherwise keep a copy of every build in the user's cache.
+    cache = {"ZIG_LOCAL_CACHE_DIR": str(folder / "cache")} if folder else {}
     done = subprocess.run(
-        [*command, *map(str, arguments)], cwd=folder, capture_output=True, errors="replace"
+        command, cwd=folder, env=os.environ | cache, capture_output=True, errors="replace"
     )
     if done.returncode:
         lines = done.stderr.strip().splitlines() or ["it gave no reason"]
         cause = next((line for line in lines if re.search("error|undefined", line)), lines[-1])
-        raise StreamhpssError(f"{command[0]} failed: {cause}")
+        raise StreamhpssError(f"{name} failed: {cause}")
     return done.stdout
 
 
-class Toolchain:
-    """The compilers, and the system that they build for.
+class Toolchain(NamedTuple):
+    """A compiler. ``name`` is what messages call it."""
 
-    The variables ``CC`` and ``CXX`` can name cross-compilers. ``cpp`` is empty if there is no C++
-    compiler.
-    """
+    name: str
+    command: list[str]
+    target: Target
+    own_link_flags: tuple[str, ...] = ()
 
-    def __init__(self) -> None:
-        self.c = _find_compiler("CC", "cc", "gcc", "clang")
-        if not self.c:
-            named = f" '{os.environ['CC']}'" if os.environ.get("CC") else ""
-            raise StreamhpssError(
-                f"found no C compiler{named}: run 'apt install g++' on Debian or Ubuntu, or "
-                "'xcode-select --install' on macOS, or install MinGW-w64 on Windows"
-            )
-        # Derive the C++ compiler's name from the C one's, so that both build for the same system.
-        matching_cpp = re.sub(
-            r"(g?)cc(?=[-.\w]*$)", lambda found: "g++" if found[1] else "c++", self.c[0]
+    def compile(self, *arguments: object, folder: Path) -> None:
+        flags = "-O2", "-g0", "-fPIC", "-fvisibility=hidden", "-DNDEBUG", "-I."
+        _run(self.name, [*self.command, *flags, *map(str, arguments)], folder)
+
+    def link(self, *arguments: object, folder: Path) -> None:
+        """Compile sources and object files into a shared library."""
+        flags = *_LINK_FLAGS[self.target.system], *self.own_link_flags
+        self.compile(*arguments, *flags, folder=folder)
+
+
+def _zig(target: Target) -> Toolchain:
+    command = [sys.executable, "-m", "ziglang", "cc", "-target", target.zig_target]
+    # Zig signs only ARM libraries. This leaves room in the header for `codesign` to sign any.
+    flags = ("-Wl,-headerpad,1000",) if target.system == "macos" else ()
+    return Toolchain("zig", command, target, flags)
+
+
+def _installed(command: list[str], wanted: Target | None) -> Toolchain:
+    """A compiler on this machine, which builds for one target only."""
+    name = command[0]
+    triple = _run(name, [*command, "-dumpmachine"]).strip()
+    if (target := target_of(triple)) is None:
+        raise StreamhpssError(
+            f"{name} builds for {triple or 'no known system'}; "
+            "the plug-in needs Linux, Windows or macOS on x86-64 or 64-bit ARM"
         )
-        self.cpp = _find_compiler("CXX", re.sub(r"clang(?=[-.\w]*$)", "clang++", matching_cpp))
-        self.triple = run(self.c, "-dumpmachine").strip().replace("mingw32", "windows-gnu")
-        if not self.triple.startswith(_SUPPORTED_PROCESSORS):
-            raise StreamhpssError(
-                f"{self.c[0]} builds for {self.triple}; the plug-in needs x86-64 or 64-bit ARM"
-            )
-        is_windows = re.search("windows|cygwin|msys", self.triple)
-        self.system = "win32" if is_windows else "darwin" if "apple" in self.triple else "linux"
-        self.processor = self.triple.partition("-")[0]
+    if wanted not in (None, target):
+        remedy = "unset CC" if os.environ.get("CC") and find_spec("ziglang") else _GET_THE_EXTRA
+        raise StreamhpssError(f"{name} builds for {target.name}, not for {wanted.name}: {remedy}")
+    # MinGW's own libraries are not on users' machines.
+    return Toolchain(name, command, target, ("-static",) if target.system == "windows" else ())
 
 
-def header_folder(header: str) -> Path | None:
-    """The folder that has a header, from ``CPATH`` or the system's include folders."""
-    folders = [*filter(None, os.environ.get("CPATH", "").split(os.pathsep)), *_INCLUDE_FOLDERS]
-    return next((Path(f).absolute() for f in folders if Path(f, header).is_file()), None)
+def find_toolchain(target: Target | None) -> Toolchain:
+    """The compiler in the variable ``CC``, or else Zig from pip, or else the system's.
 
-
-def dpf_folder() -> Path | None:
-    """The sources of the DISTRHO Plugin Framework, under the variable ``DPF_PATH`` if it is set."""
-    roots = [os.environ["DPF_PATH"]] if os.environ.get("DPF_PATH") else _DPF_FOLDERS
-    folders = (Path(root, "distrho").absolute() for root in roots)
-    return next((f for f in folders if (f / "src/clap/entry.h").is_file()), None)
+    With no ``target``, it builds for the system that ``CC`` does, or else for this machine.
+    """
+    variable = os.environ.get("CC", "")
+    try:
+        named = [word.strip('"') for word in shlex.split(variable, posix=os.name != "nt")]
+    except ValueError as error:
+        raise StreamhpssError(f"CC is not a command: {error}") from None
+    if named:
+        if not shutil.which(named[0]):
+            raise StreamhpssError(f"found no C compiler '{variable}': correct CC, or unset it")
+        # It runs in another folder, where a relative path would not lead to it.
+        program = Path(named[0])
+        first = named[0] if program.name == named[0] else str(program.absolute())
+        return _installed([first, *named[1:]], target)
+    if find_spec("ziglang"):
+        return _zig(target or this_machine())
+    if compiler := next(filter(shutil.which, _SYSTEM_COMPILERS), None):
+        return _installed([compiler], target)
+    raise StreamhpssError(f"building the plug-in needs a C compiler: {_GET_THE_EXTRA}")

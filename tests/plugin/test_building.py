@@ -1,88 +1,156 @@
 import os
 import platform
+import re
+import shutil
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
 from ladspa_host import Ladspa
 from needs import need, need_programs
-from plugin_rig import build_host, build_plugin, processor_with_drums_muted, through_host
+from plugin_rig import build_plugin, need_zig, zig_cc
 from signals import RATE, mix, sdr
-from streamhpss import Processor
+from streamhpss import Processor, StreamhpssError
+from streamhpss.plugin import install
+from streamhpss.plugin.formats import WRAPPERS, Bundle
+from streamhpss.plugin.targets import TARGETS, this_machine
+from streamhpss.plugin.toolchain import find_toolchain
+from vst3_host import Vst3
+
+OTHER_SYSTEM = "windows-x86_64" if sys.platform == "darwin" else "macos-arm64"
 
 
-def test_a_preset_is_built_in_and_a_format_that_cannot_be_built_gets_a_warning(tmp_path):
+@pytest.fixture
+def without_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ziglang", None)
+    monkeypatch.delenv("CC", raising=False)
+
+
+def test_it_builds_and_installs_with_no_compiler_on_the_path(installation):
+    home, paths, messages = installation
+    assert "with zig" in messages
+    assert [str(path.relative_to(home)) for path in paths] == [
+        ".lv2/streamhpss.lv2",
+        ".ladspa/streamhpss.so",
+        ".vst3/streamhpss.vst3",
+        ".vst3/streamhpss-stems.vst3",
+        ".clap/streamhpss.clap",
+    ]
+
+
+@pytest.mark.parametrize("target", TARGETS.values(), ids=TARGETS)
+def test_no_header_comes_from_this_machine(tmp_path, target):
+    compiler = zig_cc(target.zig_target)
+    import ziglang
+
+    (tmp_path / "build.h").write_text("#define STREAMHPSS_AVX2" * (target.processor == "x86_64"))
+    (tmp_path / "all.c").write_text("".join(f'#include "{c}"\n' for c in WRAPPERS.glob("*.c")))
+    text = subprocess.check_output([*compiler, "-E", "-I.", "all.c"], cwd=tmp_path, text=True)
+    headers = {(tmp_path / name).resolve() for name in re.findall(r'^# \d+ "(.+\.h)"', text, re.M)}
+    assert {"stdlib.h", "vst3_abi.h"} < {header.name for header in headers}
+    own = [folder.resolve() for folder in (tmp_path, WRAPPERS, Path(ziglang.__file__).parent)]
+    assert not [header for header in headers if not any(map(header.is_relative_to, own))]
+
+
+def test_a_preset_is_built_in_by_the_compiler_that_cc_names(tmp_path):
     need(platform.system() == "Linux", "Linux")
-    need_programs("cc", "gcc")
+    need_programs("gcc", "gcc")
     preset = tmp_path / "mine.yaml"
     preset.write_text("version: 1\nmethod: spnmf\ndictionary: world\npercussive_db: -18")
-    paths, messages = build_plugin("--preset", preset, "-o", tmp_path / "a b", DPF_PATH=os.devnull)
-    assert [path.name for path in paths] == ["streamhpss.lv2", "streamhpss.so"]
-    assert (
-        "VST3 plug-in was not built, because DPF is missing: run 'apt install dpf-source'"
-        in messages
-    )
+    paths, messages = build_plugin("--preset", preset, "-o", tmp_path / "a b", CC="gcc -Werror")
+    assert "with gcc" in messages
     assert "LADSPA cannot hold the preset's percussive_db" in messages
     assert "lv2:default -18.0" in (paths[0] / "streamhpss.ttl").read_text()
     found = Ladspa(paths[1], RATE).process(mix(1))
     own, other = (Processor(RATE, 2, preset=preset, method=m) for m in ("spnmf", "learned"))
     assert sdr(own.process(mix(1)), found) > 50 > sdr(other.process(mix(1)), found)
+    vst3 = Vst3(paths[2])
+    assert vst3.start(RATE)
+    assert (vst3.process(mix(1))[0] == found).all()
+    vst3.close()
+
+
+def test_without_the_extra_the_systems_compiler_builds_for_this_machine_only(
+    cli, without_the_extra
+):
+    need_programs("cc", "gcc")
+    tools = find_toolchain(None)
+    assert (tools.command, tools.target) == (["cc"], this_machine())
+    refusal = cli("plugin", "--target", OTHER_SYSTEM).refusal()
+    assert f"not for {OTHER_SYSTEM}: run 'pip install \".[plugin]\"'" in refusal
+
+
+def test_cc_may_be_a_relative_path(tmp_path, monkeypatch):
+    need_programs("cc", "gcc")
+    (tmp_path / "mine").symlink_to(shutil.which("cc"))
+    (work := tmp_path / "work").mkdir()
+    (work / "empty.c").write_text("int nothing;")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CC", "./mine")
+    find_toolchain(None).compile("-c", "empty.c", folder=work)
+    assert (work / "empty.o").exists()
+
+
+def test_with_no_compiler_at_all_it_names_the_extra(cli, without_the_extra, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert "needs a C compiler: run 'pip install \".[plugin]\"'" in cli("plugin").refusal()
 
 
 @pytest.mark.parametrize(
     ("words", "compiler", "cause"),
     [
-        ([], "no-such-cc", "found no C compiler 'no-such-cc': run 'apt install g++'"),
-        (["--install", "-o", "x"], "cc", "either -o or --install"),
-        (["--preset", "whole.yaml"], "cc", "needs the whole signal"),
+        ([], "no-such-cc", "found no C compiler 'no-such-cc'"),
+        ([], "'cc", "CC is not a command"),
+        ([], "echo riscv64-linux-gnu", "the plug-in needs Linux, Windows or macOS on x86-64"),
+        (["--target", OTHER_SYSTEM], "echo x86_64-linux-gnu", f"not for {OTHER_SYSTEM}: unset CC"),
+        (["--target", "amiga"], "", "unknown target 'amiga': choose from linux-x86_64, "),
+        (["--target", ""], "", "unknown target ''"),
+        (["--target", OTHER_SYSTEM, "--install"], "", "use -o, not --install"),
+        (["--install", "-o", "x"], "", "either -o or --install"),
+        (["--preset", "whole.yaml"], "", "needs the whole signal"),
     ],
 )
 def test_what_cannot_work_is_refused_in_one_line(
     cli, tmp_path, monkeypatch, words, compiler, cause
 ):
+    need_zig()
     (tmp_path / "whole.yaml").write_text("version: 1\nmethod: conmf")
     monkeypatch.setenv("CC", compiler)
     assert cause in cli("plugin", *words).refusal()
     assert [path.name for path in tmp_path.iterdir()] == ["whole.yaml"]
 
 
-def assert_plays(command, plugin, folder, **options):
-    expected, delay = processor_with_drums_muted(mix(1), RATE)
-    found, latency = through_host(command, plugin, mix(1), RATE, -60, folder, **options)
-    assert latency == delay
-    assert sdr(expected, found) > 50
-    unity, _ = through_host(command, plugin, mix(1), RATE, 0, folder, **options)
-    assert (unity[delay:] == mix(1)[:-delay]).all()
+@pytest.mark.parametrize("call", ["open", "replace"])
+def test_a_plugin_that_windows_has_locked_gets_a_line_that_says_to_close_the_host(
+    tmp_path, monkeypatch, call
+):
+    """It may be loaded before the build, or during it."""
+    bundle = Bundle("clap", Path("streamhpss.clap"), {}, ())
+    (old := tmp_path / bundle.binary).write_text("old")
+    (new := tmp_path / "new").write_text("new")
+
+    def deny(*_):
+        raise PermissionError(13, "Access is denied")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", "win32")
+        patch.setattr(Path, call, deny)
+        with pytest.raises(StreamhpssError, match=r"streamhpss\.clap is in use: close the DAW"):
+            install.prepare(bundle, tmp_path)
+            install.write(bundle, new, tmp_path)
+    assert old.read_text() == "old"
+    assert set(tmp_path.iterdir()) == {old, new}
 
 
-@pytest.mark.cross
-def test_the_arm_lv2_plays_under_qemu(tmp_path):
-    compiler = "aarch64-linux-gnu-gcc"
-    need_programs(f"{compiler} qemu-aarch64", "gcc-aarch64-linux-gnu qemu-user")
-    (bundle, *_), _ = build_plugin("-o", tmp_path, CC=compiler)
-    host = build_host("lv2.c", tmp_path, compiler)
-    command = ["qemu-aarch64", "-L", "/usr/aarch64-linux-gnu", host]
-    assert_plays(command, bundle / "streamhpss.so", tmp_path)
-
-
-@pytest.mark.cross
-def test_the_windows_vst3_and_clap_play_under_wine(tmp_path):
-    compiler = "x86_64-w64-mingw32-g++"
-    need_programs(f"{compiler} wine", "g++-mingw-w64-x86-64 wine wine64")
-    build_plugin("-o", tmp_path, CC="x86_64-w64-mingw32-gcc")
-    variables = os.environ | {"WINEPREFIX": str(tmp_path / "wine"), "WINEDEBUG": "-all"}
-    plugins = {
-        "vst3": "streamhpss.vst3/Contents/x86_64-win/streamhpss.vst3",
-        "clap": "streamhpss.clap",
-    }
-    try:
-        for kind, plugin in plugins.items():
-            host = build_host(f"{kind}.cpp", tmp_path, compiler, "-static")
-            assert_plays(
-                ["wine", host],
-                "Z:" + str(tmp_path / plugin).replace("/", "\\"),
-                tmp_path,
-                env=variables,
-            )
-    finally:
-        subprocess.run(["wineserver", "--kill"], env=variables)
+@pytest.mark.parametrize(
+    ("command", "compiler", "extras"),
+    [("plugin", "", "plugin"), ("plugin", "cc", ""), ("demo", "", "")],
+)
+def test_the_run_script_installs_the_extra_only_when_it_is_needed(command, compiler, extras):
+    need_programs("sh", "dash")
+    script = Path(__file__).parents[2] / "scripts/run"
+    variables = os.environ | {"PYTHON": "echo", "CC": compiler}
+    words = subprocess.check_output([script, command], env=variables, text=True)
+    assert words.endswith(f"environment.py {extras} streamhpss {command}\n")

@@ -3,6 +3,8 @@
 import os
 import platform
 import re
+import resource
+import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
@@ -15,7 +17,7 @@ from scipy.signal import correlate
 
 from ladspa_host import Ladspa, UnsupportedRate
 from needs import need, need_programs
-from plugin_rig import build_host, build_plugin, processor_with_drums_muted, through_host
+from plugin_rig import build_host, processor_with_drums_muted, through_host
 from signals import RATE, level, mix, sdr, stems, tone
 from sound_server import sound_server
 from streamhpss import Processor
@@ -39,17 +41,6 @@ RELEASED_CONTROLS = {
 }
 
 
-@pytest.fixture(scope="module")
-def home(tmp_path_factory):
-    need(platform.system() == "Linux", "Linux")
-    need_programs("cc c++", "g++")
-    folder = tmp_path_factory.mktemp("home")
-    paths, _ = build_plugin("--install", HOME=str(folder))
-    names = ".lv2/streamhpss.lv2 .ladspa/streamhpss.so .vst3/streamhpss.vst3 .clap/streamhpss.clap"
-    assert paths == [folder / name for name in names.split()]
-    return folder
-
-
 @pytest.fixture
 def run(home, tmp_path):
     """Runs a host as the user who has installed the plug-ins."""
@@ -59,9 +50,10 @@ def run(home, tmp_path):
     return lambda *words: subprocess.check_output(words, stderr=subprocess.STDOUT, **options)
 
 
-@pytest.fixture
-def ladspa(home):
-    return lambda rate=RATE: Ladspa(home / ".ladspa/streamhpss.so", rate)
+@pytest.fixture(scope="module")
+def host(tmp_path_factory):
+    need_programs("c++", "g++")
+    return build_host("clap.cpp", tmp_path_factory.mktemp("clap"), "c++")
 
 
 @pytest.fixture
@@ -85,6 +77,16 @@ def test_ffmpeg_finds_the_ladspa_and_compensates_for_its_delay(run, tmp_path):
     assert sdr(expected[delay:], play(":c=c0=-60")[:-delay]) > 50
 
 
+@pytest.mark.parametrize("rate", [4000, 768_000])
+def test_ffmpeg_gets_one_line_and_no_crash_at_a_rate_that_is_refused(run, rate):
+    need_programs("ffmpeg", "ffmpeg")
+    graph = f"aresample={rate},ladspa=f=streamhpss:p=streamhpss"
+    with pytest.raises(subprocess.CalledProcessError) as failure:
+        run("ffmpeg", "-i", "in.wav", "-af", graph, "-f", "null", "-")
+    assert failure.value.returncode > 0
+    assert failure.value.output.count(f"streamhpss: cannot run at {rate} Hz; set a sample") == 1
+
+
 def test_lv2apply_plays_the_lv2(run, tmp_path):
     need_programs("lv2apply", "lilv-utils")
 
@@ -105,13 +107,40 @@ def test_the_lv2_validates_and_its_ports_keep_their_indices(run, home):
     symbols = re.findall(r"Symbol: +(\w+)", described)
     assert re.search(r"Has latency: +yes, reported by port 4", described)
     assert set(symbols) > set(LIVE_PARAMETERS)
-    assert " ".join(symbols[:15]) == (
+    assert " ".join(symbols[:17]) == (
         "in_left in_right out_left out_right latency percussive_db harmonic_db balance output_db "
-        "percussive_mute harmonic_mute bypass power margin latency_mode"
+        "percussive_mute harmonic_mute bypass power margin latency_mode enabled genre"
     )
     assert re.search(
         r"Name: +Drums\s+Minimum: +-60\.0+\s+Maximum: +12\.0+\s+Default: +0\.", described
     )
+
+
+@pytest.mark.parametrize(("uri", "groups"), [(URI, 2), ("urn:streamhpss:stems", 3)])
+def test_the_lv2s_have_an_author_and_a_group_for_each_pair_of_audio_ports(run, uri, groups):
+    need_programs("lv2info", "lilv-utils")
+    described = run("lv2info", uri)
+    assert re.search(r"Author: +streamhpss", described)
+    found = re.findall(r"Group: +(\S+)\s+Designation: +\S+#(\w+)", described)
+    assert [side for _, side in found] == ["left", "right"] * groups
+    assert len({group for group, _ in found}) == groups
+
+
+def test_the_lv2_is_bypassed_when_its_host_disables_it(run, home, tmp_path):
+    need_programs("cc lv2info", "gcc lilv-utils")
+    assert re.search(r"Name: +Enabled\s+Designation: +\S+lv2core#enabled", run("lv2info", URI))
+    command = [build_host("lv2.c", tmp_path, "cc")]
+    plugin = home / ".lv2/streamhpss.lv2/streamhpss.so"
+    variables = os.environ | {"LV2_ENABLED": "0"}
+    found, delay = through_host(command, plugin, AUDIO, RATE, -60, tmp_path, env=variables)
+    assert np.array_equal(found[delay:], AUDIO[:-delay])
+
+
+def test_pedalboard_plays_the_vst3_in_mono(vst3):
+    plugin = vst3()
+    plugin.drums_db = -60
+    expected, delay = processor_with_drums_muted(AUDIO[:, :1], RATE)
+    assert sdr(expected[delay:], plugin(AUDIO[:, :1].copy(), RATE)[:-delay]) > 50
 
 
 @pytest.mark.parametrize("latency", LATENCIES)
@@ -135,8 +164,7 @@ def test_a_project_that_was_saved_with_the_vst3_opens_with_every_control(vst3):
     assert plugin.rest_db == pytest.approx(3, abs=0.1)
 
 
-def test_the_clap_plays_what_a_saved_state_says(home, tmp_path):
-    host = build_host("clap.cpp", tmp_path, "c++")
+def test_the_clap_plays_what_a_saved_state_says(home, host, tmp_path):
     plugin = home / ".clap/streamhpss.clap"
     expected, delay = processor_with_drums_muted(AUDIO, 48_000)
     found, latency = through_host([host], plugin, AUDIO, 48_000, -60, tmp_path)
@@ -147,6 +175,19 @@ def test_the_clap_plays_what_a_saved_state_says(home, tmp_path):
     )
 
 
+def test_the_clap_plays_in_mono_and_has_the_stems_plugin(home, host, tmp_path):
+    def play(**variables):
+        plugin = home / ".clap/streamhpss.clap"
+        variables = os.environ | variables
+        return through_host([host], plugin, AUDIO, RATE, -60, tmp_path, env=variables)[0]
+
+    rest, delay = processor_with_drums_muted(AUDIO[:, :1], RATE)
+    assert sdr(rest, play(CLAP_MONO="1")[:, :1]) > 50
+    found = play(CLAP_MONO="1", CLAP_STEMS="1")
+    assert sdr(rest, found[:, 1:]) > 50
+    assert np.abs(found.sum(axis=1)[delay:] - AUDIO[:-delay, 0]).max() < 1e-6
+
+
 @pytest.mark.parametrize(
     ("name", "values"),
     [
@@ -155,10 +196,9 @@ def test_the_clap_plays_what_a_saved_state_says(home, tmp_path):
     ],
 )
 def test_a_project_that_was_saved_with_the_clap_opens_with_every_control(
-    home, tmp_path, name, values
+    home, host, tmp_path, name, values
 ):
     """The files stand for what users have saved: never change them."""
-    host = build_host("clap.cpp", tmp_path, "c++")
     variables = os.environ | {"CLAP_STATE": str(RELEASED / name)}
     plugin = home / ".clap/streamhpss.clap"
     found, latency = through_host([host], plugin, AUDIO, RATE, 0, tmp_path, env=variables)
@@ -179,7 +219,7 @@ def test_a_project_that_was_saved_with_the_clap_opens_with_every_control(
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="it emulates an old x86")
 def test_it_runs_on_a_processor_without_wide_vectors(home, tmp_path):
-    need_programs("qemu-x86_64", "qemu-user")
+    need_programs("qemu-x86_64 cc", "qemu-user gcc")
     command = ["qemu-x86_64", "-cpu", "qemu64", build_host("lv2.c", tmp_path, "cc")]
     plugin = home / ".lv2/streamhpss.lv2/streamhpss.so"
     found, _ = through_host(command, plugin, mix(0.5), RATE, -60, tmp_path)
@@ -188,10 +228,10 @@ def test_it_runs_on_a_processor_without_wide_vectors(home, tmp_path):
 
 def test_it_links_against_nothing_but_the_systems_libraries(home, run):
     binaries = [*home.rglob("*.so"), *home.rglob("streamhpss.clap")]
-    assert len(binaries) == 4
+    assert len(binaries) == 5
     for binary in binaries:
         needed = set(re.findall(r"NEEDED +(?:lib)?([a-z_+]+)", run("objdump", "-p", binary)))
-        assert {"c"} <= needed <= {"c", "m", "dl", "pthread", "stdc++", "gcc_s", "ld"}
+        assert {"c"} <= needed <= {"c", "m", "dl", "pthread", "ld"}
 
 
 @pytest.mark.parametrize("rate", [8000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000])
@@ -246,6 +286,50 @@ def test_a_nan_or_infinite_sample_or_control_does_no_harm(ladspa):
         plugin.set(name, np.nan)
     plugin.set("Drums", -np.inf)
     assert sdr(processor_with_drums_muted(clean, RATE)[0], plugin.process(invalid)) > 50
+
+
+@pytest.mark.parametrize(("value", "is_on"), [(0.01, True), (7, True), (0, False), (-1, False)])
+def test_a_toggle_is_on_above_zero(ladspa, value, is_on):
+    plugin = ladspa()
+    plugin.set("Mute drums", value)
+    plugin.set("Mute rest", value)
+    assert plugin.process(mix(0.2)).any() != is_on
+
+
+@pytest.mark.parametrize(("size", "decibels"), [(1e-40, 0), (1e-40, 12), (2e-38, -40)])
+def test_no_denormal_gets_in_or_out(ladspa, size, decibels):
+    plugin = ladspa()
+    plugin.set("Output", decibels)
+    assert not plugin.process(np.full((5000, 2), size, np.float32)).any()
+
+
+@pytest.mark.parametrize("mode", range(4))
+def test_the_audio_thread_meets_no_page_fault(home, tmp_path, mode):
+    # A copy is mapped anew, whatever other tests have used of the original.
+    plugin = Ladspa(shutil.copy(home / ".ladspa/streamhpss.so", tmp_path), RATE)
+    plugin.set("Drums", -20)
+    plugin.set("Genre", 4)
+    plugin.set("Latency mode", mode)
+    channels = AUDIO.T.copy()
+    plugin.connect(*channels, *channels)
+    counts = np.ones(3)
+    # The first two calls have no audio, and take any faults of Python's own.
+    for index, frames in enumerate((0, 0, len(AUDIO))):
+        plugin.run(frames)
+        counts[index] = sum(resource.getrusage(resource.RUSAGE_THREAD)[6:8])
+    assert counts[2] == counts[1]
+
+
+def test_the_stems_ladspa_gives_the_processors_stems_which_add_up_to_the_input(ladspa):
+    plugin = ladspa(index=1)
+    plugin.set("Margin", 2)
+    inputs = AUDIO.T.copy()
+    outputs = np.zeros((2, 2, len(AUDIO)), np.float32)
+    plugin.connect(*inputs, *outputs[0], *outputs[1])
+    plugin.run(len(AUDIO))
+    drums, rest = outputs.transpose(0, 2, 1)
+    assert sdr(Processor(RATE, 2, margin=2).split(AUDIO).percussive, drums) > 50
+    assert np.abs((drums + rest)[plugin.latency :] - AUDIO[: -plugin.latency]).max() < 1e-6
 
 
 def test_many_instances_on_many_threads_do_not_affect_each_other(ladspa):

@@ -1,46 +1,31 @@
-/* The interface that every wrapper uses. The exporter writes build.h for each build. */
+/* The engine, as every wrapper uses it. It needs nothing of the C library but memory. */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
-
-#include "build.h"
-
-#ifdef __cplusplus
-extern "C" {
-#endif
-
-typedef struct {
-    const char *symbol, *label, *help;
-    float low, high, initial;
-    const char *unit;
-    bool is_switch, is_logarithmic;
-    int choice_count;
-    const char *choices[STREAMHPSS_MODE_COUNT];
-} StreamhpssControl;
-
-extern const StreamhpssControl streamhpss_controls[STREAMHPSS_CONTROL_COUNT];
+#include "controls.h"
 
 typedef struct Streamhpss Streamhpss;
+
+/* A host's buffers. Any output may share one with an input. An input that is NULL is silent, and an
+   output that is NULL is dropped. */
+typedef struct {
+    const float *inputs[STREAMHPSS_MAX_CHANNELS];
+    float *outputs[STREAMHPSS_MAX_OUTPUTS][STREAMHPSS_MAX_CHANNELS];
+} StreamhpssBuffers;
 
 /* Whether there is an initial state for this sample rate, or for one close to it. */
 bool streamhpss_supports_rate(double rate);
 
+/* The latency in frames, for a value of the control "Latency mode". */
+uint32_t streamhpss_latency(double rate, float mode);
+
 /* Returns NULL if out of memory. Only these two use the heap, so the other functions may run on the
    audio thread. */
-Streamhpss *streamhpss_new(double rate);
+Streamhpss *streamhpss_new(const StreamhpssProduct *product, double rate, int channels);
 void streamhpss_free(Streamhpss *self);
 
 /* Clear the audio history, as at the start. */
 void streamhpss_reset(Streamhpss *self);
 
-/* `values` has a value for each control. An output may be the same buffer as an input. */
-void streamhpss_process(Streamhpss *self, const float *values, const float *const inputs[2],
-                        float *const outputs[2], uint32_t frames);
-
-/* The latency in frames, for the mode that these control values choose. */
-uint32_t streamhpss_latency(const Streamhpss *self, const float *values);
-
-#ifdef __cplusplus
-}
-#endif
+/* Process the buffers from frame `start` up to `end`. `values` has a value for each control. */
+void streamhpss_process(Streamhpss *self, const float *values, const StreamhpssBuffers *buffers,
+                        uint32_t start, uint32_t end);

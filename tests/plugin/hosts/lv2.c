@@ -1,6 +1,6 @@
-#include <lv2/core/lv2.h>
-
+// If the variable LV2_ENABLED is set, it goes to the port of that name.
 #include "host.h"
+#include "lv2/lv2.h"
 
 static unsigned play(void *library, double rate, float drums_db, float *left, float *right,
                      uint32_t frames) {
@@ -11,6 +11,8 @@ static unsigned play(void *library, double rate, float drums_db, float *left, fl
     NEED(handle);
     plugin->connect_port(handle, 4, &latency);
     plugin->connect_port(handle, 5, &drums_db);
+    float enabled = getenv("LV2_ENABLED") ? atof(getenv("LV2_ENABLED")) : 1;
+    plugin->connect_port(handle, 15, &enabled);
     plugin->activate(handle);
     for (uint32_t at = 0; at < frames; at += BLOCK) {
         for (int port = 0; port < 4; port++)
