@@ -54,7 +54,12 @@ _SWITCH_WORDS = {
     **dict.fromkeys(("on", "true", "yes", "1"), True),
     **dict.fromkeys(("off", "false", "no", "0"), False),
 }
-_UNIT_SCALES = {"dB": {"db": 1.0}, "s": {"s": 1.0, "ms": 1e-3}, "Hz": {"hz": 1.0, "khz": 1e3}}
+_UNIT_SCALES = {
+    "dB": {"db": 1.0},
+    "s": {"s": 1.0, "ms": 1e-3},
+    "Hz": {"hz": 1.0, "khz": 1e3},
+    "semitones": {"st": 1.0, "semitone": 1.0, "semitones": 1.0},
+}
 _NUMBER = re.compile(
     r"(?P<digits>[-+]?(?:\.?inf(?:inity)?|(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?))"
     r"\s*(?P<unit>[a-z]*)"
@@ -161,12 +166,14 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Button:
-    """A button of the song player. It sends the session's command of the same name."""
+    """A button. It sends the session's command of the same name."""
 
     name: str
     label: str
     _: KW_ONLY
     section: Section | None = "song"
+    # The fader that it moves by a step, and beside which it is shown.
+    fader: str | None = None
     midi_cc: int | None = None
     midi_note: int | None = None
 
@@ -296,22 +303,36 @@ _TABLE = (
 )
 # The song player's faders. They are not in presets or in the plug-in.
 _PLAYBACK_TABLE = (
-    Parameter("speed", 1.0, "Playback speed, at the same pitch.", low=0.5, high=1.5, live=True,
+    Parameter("speed", 1.0, "Playback speed, at the same pitch.", low=0.25, high=2, live=True,
               label="Speed", section="song", step=0.01, page_steps=5, midi_cc=29),
+    Parameter("speed_step", 0.0, "The speed trainer adds this to the speed at each pass of the "
+              "loop. 0 is off.", low=0, high=0.2, live=True, label="Trainer", section="song",
+              step=0.01, page_steps=5),
+    Parameter("pitch", 0.0, "Transposes the song, at the same speed.", low=-12, high=12,
+              unit="semitones", live=True, label="Pitch", section="song"),
+    Parameter("speed_goal", 1.0, "The speed at which the speed trainer stops adding.", low=0.25,
+              high=2, live=True, label="Up to", section="song", step=0.01, page_steps=5),
 )
 # fmt: on
 _BUTTON_TABLE = (
     Button("previous_song", "Prev", midi_cc=31),
     Button("restart", "Again", midi_cc=26),
+    Button("back", "Back"),
     Button("pause", "Pause", midi_cc=25),
+    Button("forward", "Forward"),
     Button("next_song", "Next", midi_cc=30),
     Button("mark_start", "Start mark", midi_cc=27),
     Button("mark_end", "End mark", midi_cc=28),
     Button("clear_marks", "Clear"),
     Button("loop", "Loop"),
     Button("count_in", "Count-in"),
-    Button("slower", "Slower", section=None),
-    Button("faster", "Faster", section=None),
+    Button("slower", "Slower", fader="speed"),
+    Button("faster", "Faster", fader="speed"),
+    Button("pitch_down", "Pitch down", fader="pitch"),
+    Button("pitch_up", "Pitch up", fader="pitch"),
+    Button("solo_drums", "Solo drums", section="mixer"),
+    Button("solo_rest", "Solo rest", section="mixer"),
+    Button("monitor", "Hear input", section="mixer"),
 )
 
 PARAMETERS = {parameter.name: parameter for parameter in _TABLE}

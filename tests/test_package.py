@@ -25,6 +25,7 @@ LAYERS = (
     "plot",
     "demo",
     "compat",
+    "practice",
     "io",
     "engine",
     "methods",

@@ -1,18 +1,22 @@
 """``streamhpss live``."""
 
 import json
+import logging
 import signal
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from streamhpss.atomic import replacing
-from streamhpss.cli.options import SoundOptions, sound_options
+from streamhpss.cli.options import SoundOptions, passage_options, sound_options
 from streamhpss.cli.terminal import print_message, print_path
 from streamhpss.errors import StreamhpssError
 from streamhpss.interrupts import handle_termination
+from streamhpss.parameters import PLAYBACK_PARAMETERS
+from streamhpss.practice.passage import PassageOptions, parse_speed
 
 if TYPE_CHECKING:
     from streamhpss.live.notices import Inbox
@@ -39,10 +43,14 @@ _MAX_BLOCK = 16_384
 @click.option(
     "--file", "files", metavar="SONG", type=Path, multiple=True, help="The same as naming the song."
 )
-@click.option("--from", "start", metavar="TIME", help="The start mark, such as 83.5 or 1:23.5.")
-@click.option("--to", "end", metavar="TIME", help="The end mark.")
+@passage_options
 @click.option("--loop", is_flag=True, help="Repeat between the marks or, with none, all the songs.")
-@click.option("--speed", metavar="X", help="Playback speed, from 50% to 150%, at the same pitch.")
+@click.option(
+    "--speed-step",
+    metavar="X",
+    help="The speed trainer: loop, and add this much speed at each pass, such as 5%.",
+)
+@click.option("--speed-goal", metavar="X", help="Where the speed trainer stops.  [default: 100%]")
 @click.option("--count-in", is_flag=True, help="Play four clicks before a song starts or resumes.")
 @sound_options
 @click.option("--midi", metavar="PORT", help="Connect a MIDI controller, by part of its name.")
@@ -70,10 +78,10 @@ def command(
     sound: SoundOptions,
     songs: tuple[Path, ...],
     files: tuple[Path, ...],
-    start: str | None,
-    end: str | None,
+    passage: PassageOptions,
     loop: bool,
-    speed: str | None,
+    speed_step: str | None,
+    speed_goal: str | None,
     count_in: bool,
     no_panel: bool,
     report: Path | None,
@@ -86,19 +94,22 @@ def command(
     separated as a live input would be.
     """
     from streamhpss.live.notices import Inbox
-    from streamhpss.live.practice.passage import parse_speed, parse_time
     from streamhpss.live.practice.playlist import PlaybackOptions
     from streamhpss.live.session import Session, Setup
 
     songs = (*files, *songs)
     song_flags = {
-        "--from": start,
-        "--to": end,
-        "--loop": loop,
-        "--speed": speed,
-        "--count-in": count_in,
+        "--from": passage.start,
+        "--to": passage.end,
+        "--loop": loop or None,
+        "--speed": passage.speed,
+        "--pitch": passage.pitch,
+        "--speed-step": speed_step,
+        "--speed-goal": speed_goal,
+        "--count-in": count_in or None,
     }
-    if not songs and (flag := next((flag for flag, value in song_flags.items() if value), None)):
+    given = (flag for flag, value in song_flags.items() if value is not None)
+    if not songs and (flag := next(given, None)):
         raise StreamhpssError(f"{flag} is for a song: name one")
     if options["system"] and (songs or options["input"]):
         raise StreamhpssError(
@@ -106,20 +117,20 @@ def command(
         )
     if report and ((report.exists() and not report.is_file()) or not report.parent.is_dir()):
         raise StreamhpssError(f"{report}: --report needs a file name, in a folder that exists")
-    playback = PlaybackOptions(
-        start=None if start is None else parse_time("--from", start),
-        end=None if end is None else parse_time("--to", end),
-        speed=None if speed is None else parse_speed(speed),
-        loop=loop,
-        count_in=count_in,
-    )
+    trainer = {
+        name: parse_speed(text, PLAYBACK_PARAMETERS[name])
+        for name, text in (("speed_step", speed_step), ("speed_goal", speed_goal))
+        if text is not None
+    }
+    playback = PlaybackOptions(**asdict(passage), loop=loop, count_in=count_in, **trainer)
     has_panel = not no_panel and all(
         stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)
     )
     latency = sound.stream_latency(streaming=not songs)
     settings = sound.settings(streaming=latency is not None)
     setup = Setup(latency=latency, songs=songs, playback=playback, interactive=has_panel, **options)
-    session = Session(setup, settings, print_message)
+    # Through the log, so that what this process and the audio process both say is printed once.
+    session = Session(setup, settings, logging.getLogger(__name__).info)
     inbox = Inbox()
     try:
         _play(session, inbox, has_panel=has_panel)

@@ -1,4 +1,4 @@
-"""The separation and fader options that several commands share."""
+"""The options for the separation, the faders and the passage, which several commands share."""
 
 import functools
 from collections.abc import Callable, Iterable, Mapping
@@ -20,6 +20,8 @@ from streamhpss.parameters import (
     choose,
     parse_options,
 )
+from streamhpss.practice.passage import PassageOptions, parse_pitch, parse_speed
+from streamhpss.practice.times import parse_time
 
 if TYPE_CHECKING:
     from streamhpss.methods.settings import Settings
@@ -140,3 +142,27 @@ def sound_options(command: Callable[..., Any]) -> Callable[..., Any]:
         return command(sound=SoundOptions(preset, latency, options), **others)
 
     return with_sound
+
+
+def passage_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options that `live` and `render` share. The command receives them as ``passage``."""
+
+    @click.option("--from", "start", metavar="TIME", help="The start mark, such as 83.5 or 1:23.5.")
+    @click.option("--to", "end", metavar="TIME", help="The end mark.")
+    @click.option("--speed", metavar="X", help="The speed, from 25% to 200%, at the same pitch.")
+    @click.option(
+        "--pitch", metavar="SEMITONES", help="Transpose by -12 to 12 semitones, at the same speed."
+    )
+    @functools.wraps(command)
+    def with_passage(
+        start: str | None, end: str | None, speed: str | None, pitch: str | None, **others: Any
+    ) -> Any:
+        passage = PassageOptions(
+            start=None if start is None else parse_time("--from", start),
+            end=None if end is None else parse_time("--to", end),
+            speed=None if speed is None else parse_speed(speed),
+            pitch=None if pitch is None else parse_pitch(pitch),
+        )
+        return command(passage=passage, **others)
+
+    return with_passage

@@ -52,11 +52,17 @@ def print_message(line: object) -> None:
 
 
 class MessageHandler(logging.Handler):
-    """Prints the package's log records as messages."""
+    """Prints the package's log records as messages, each only once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._printed: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        print_message(prefix + record.getMessage())
+        if (line := prefix + record.getMessage()) not in self._printed:
+            self._printed.add(line)
+            print_message(line)
 
 
 def progress_display() -> "Progress":

@@ -13,7 +13,6 @@ from streamhpss.errors import StreamhpssError, describe, quoted, suggestion
 from streamhpss.live import taper
 from streamhpss.live.controls import Controls
 from streamhpss.live.midi.mapping import MidiMapping
-from streamhpss.live.practice.passage import MAX_SECONDS
 from streamhpss.live.practice.player import Player
 from streamhpss.live.snapshot import MidiKind, json_value
 from streamhpss.parameters import (
@@ -24,6 +23,7 @@ from streamhpss.parameters import (
     Value,
     is_between,
 )
+from streamhpss.practice.passage import MAX_SECONDS
 
 if TYPE_CHECKING:
     from streamhpss.live.session import Session
@@ -121,7 +121,12 @@ def _set(session: "Session", name: str, value: Value) -> Value:
 
 
 def _move(session: "Session", name: str, position: float) -> Value:
-    return _set(session, name, taper.value_at(CONTROL_PARAMETERS[name], position))
+    fader = CONTROL_PARAMETERS[name]
+    value = taper.value_at(fader, position)
+    # A knob must land on whole semitones, or the song would be out of tune.
+    if name in PLAYBACK_PARAMETERS:
+        value = round(value / fader.step) * fader.step
+    return _set(session, name, value)
 
 
 def _nudge(session: "Session", name: str, steps: int) -> Value:
@@ -132,6 +137,7 @@ def _toggle(controls: Controls, name: str) -> None:
     controls.toggle(CONTROL_PARAMETERS[name])
 
 
+# Each row of `parameters.BUTTONS` has a command of its own name.
 COMMANDS: Mapping[str, Command] = {
     # Parameters. The first three reply with the new value.
     "set": Command(_SESSION, _set, {"name": _PARAMETER, "value": _VALUE}),
@@ -140,6 +146,8 @@ COMMANDS: Mapping[str, Command] = {
         _SESSION, _nudge, {"name": _FADER, "steps": _integer(-_MAX_STEPS, _MAX_STEPS)}
     ),
     "toggle": Command(_CONTROLS, _toggle, {"name": _SWITCH}),
+    "solo_drums": Command(_CONTROLS, lambda controls: controls.toggle_solo("percussive")),
+    "solo_rest": Command(_CONTROLS, lambda controls: controls.toggle_solo("harmonic")),
     "set_preset": Command(_CONTROLS, Controls.choose_preset, {"name": _STRING}),
     "save_preset": Command(_CONTROLS, Controls.save_preset),
     # The song, by absolute values.
@@ -151,8 +159,10 @@ COMMANDS: Mapping[str, Command] = {
     "set_loop": Command(_PLAYER, Player.set_loop, {"on": _BOOLEAN}),
     "set_count_in": Command(_PLAYER, Player.set_count_in, {"on": _BOOLEAN}),
     "go_to_song": Command(_PLAYER, Player.go_to_song, {"number": _integer(1, _MAX_SONG_NUMBER)}),
-    # The song, relative to where it is. Each row of `parameters.BUTTONS` has its command here.
+    # The song, relative to where it is.
     "skip": Command(_PLAYER, Player.skip, {"seconds": _number(-MAX_SECONDS, MAX_SECONDS)}),
+    "back": Command(_PLAYER, Player.back),
+    "forward": Command(_PLAYER, Player.forward),
     "pause": Command(_PLAYER, Player.toggle_pause),
     "restart": Command(_PLAYER, Player.restart),
     "mark_start": Command(_PLAYER, Player.mark_start),
@@ -162,6 +172,8 @@ COMMANDS: Mapping[str, Command] = {
     "count_in": Command(_PLAYER, Player.toggle_count_in),
     "slower": Command(_PLAYER, Player.slower),
     "faster": Command(_PLAYER, Player.faster),
+    "pitch_down": Command(_PLAYER, Player.pitch_down),
+    "pitch_up": Command(_PLAYER, Player.pitch_up),
     "next_song": Command(_PLAYER, Player.next_song),
     "previous_song": Command(_PLAYER, Player.previous_song),
     # What is too large to put in every snapshot.
@@ -171,6 +183,7 @@ COMMANDS: Mapping[str, Command] = {
     "set_monitoring": Command(
         _MONITOR, lambda session, on: session.set_monitoring(on), {"on": _BOOLEAN}
     ),
+    "monitor": Command(_MONITOR, lambda session: session.toggle_monitoring()),
     # MIDI learn: any front end names a control, or null to cancel, and the MIDI front end then
     # binds the next message to it.
     "learn": Command(_MIDI, MidiMapping.learn, {"name": _or_null(_CONTROL)}),

@@ -1,9 +1,16 @@
 """The faders, switches and buttons of a snapshot, built from the parameter table."""
 
 from streamhpss.live import taper
-from streamhpss.live.controls import is_on
+from streamhpss.live.controls import is_on, is_soloed
 from streamhpss.live.readout import fader_text
-from streamhpss.live.snapshot import ButtonState, FaderState, SongState, SwitchState, json_value
+from streamhpss.live.snapshot import (
+    AudioState,
+    ButtonState,
+    FaderState,
+    SongState,
+    SwitchState,
+    json_value,
+)
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import BUTTONS, CONTROL_PARAMETERS, Parameter, Value
 
@@ -45,9 +52,24 @@ def switch_states(settings: Settings) -> dict[str, SwitchState]:
     }
 
 
-def button_states(song: SongState) -> dict[str, ButtonState]:
-    lit = {"pause": song["paused"], "loop": song["loop"], "count_in": song["count_in"]}
+def button_states(
+    commands: list[str], settings: Settings, song: SongState | None, audio: AudioState
+) -> dict[str, ButtonState]:
+    """The buttons whose commands are available."""
+    lit = {
+        "solo_drums": is_soloed(settings, "percussive"),
+        "solo_rest": is_soloed(settings, "harmonic"),
+        "monitor": bool(audio["monitoring"]),
+    }
+    if song:
+        lit |= {"pause": song["paused"], "loop": song["loop"], "count_in": song["count_in"]}
     return {
-        name: {"label": button.label, "section": button.section, "on": lit.get(name, False)}
+        name: {
+            "label": button.label,
+            "section": button.section,
+            "fader": button.fader,
+            "on": lit.get(name, False),
+        }
         for name, button in BUTTONS.items()
+        if name in commands
     }

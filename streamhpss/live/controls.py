@@ -10,9 +10,13 @@ from streamhpss.engine.mixer import controls_of
 from streamhpss.errors import StreamhpssError, describe, quoted, suggestion
 from streamhpss.methods import check_settings
 from streamhpss.methods.settings import PresetName, Settings
-from streamhpss.parameters import LIVE_PARAMETERS, STEM_FADERS, Parameter, Value
+from streamhpss.parameters import LIVE_PARAMETERS, PARAMETERS, STEM_FADERS, Parameter, Value
 from streamhpss.presets import Preset, preset_files, save_preset, user_folder
 from streamhpss.presets.preset import unused_path
+
+_MUTES = tuple(entry for entry in PARAMETERS.values() if entry.stem and entry.is_switch)
+# The balance at which a stem is silent.
+_SILENCING_BALANCE = {"percussive": -1, "harmonic": 1}
 
 
 def _silent_fader(settings: Settings, switch: Parameter) -> str | None:
@@ -24,6 +28,11 @@ def _silent_fader(settings: Settings, switch: Parameter) -> str | None:
 def is_on(settings: Settings, switch: Parameter) -> bool:
     """A mute also counts as on while its stem's fader is all the way down."""
     return settings[switch.name] or _silent_fader(settings, switch) is not None
+
+
+def is_soloed(settings: Settings, stem: str) -> bool:
+    """Whether this stem is the only one that is not muted."""
+    return all(is_on(settings, mute) == (mute.stem != stem) for mute in _MUTES)
 
 
 class Controls:
@@ -41,6 +50,9 @@ class Controls:
         self._notify = notify
         self._lock = threading.RLock()
         self._preset_names = list(preset_files())
+        # The values that the present solo replaced, and those that it set.
+        self._before_solo: dict[str, Value] = {}
+        self._solo: dict[str, Value] = {}
         self._publish(settings)
 
     def preset_names(self, current: Preset) -> list[str]:
@@ -82,6 +94,28 @@ class Controls:
             if fader := _silent_fader(self.settings, switch):
                 changes[fader] = 0
             self.set(**changes)
+
+    def toggle_solo(self, stem: str) -> None:
+        """Make a stem the only one that sounds. If it already is, go back to the earlier mix."""
+        with self._lock:
+            settings = self.settings
+            is_intact = bool(self._solo) and settings.pick(*self._solo) == self._solo
+            before = self._before_solo if is_intact else {}
+            if is_soloed(settings, stem):
+                others = [mute for mute in _MUTES if mute.stem != stem]
+                silent = [fader for mute in others if (fader := _silent_fader(settings, mute))]
+                unmuted = dict.fromkeys(silent, 0) | {mute.name: False for mute in others}
+                self.set(**(before or unmuted))
+                self._solo = {}
+                return
+            changes: dict[str, Value] = {mute.name: mute.stem != stem for mute in _MUTES}
+            if settings[STEM_FADERS[stem].name] == -math.inf:
+                changes[STEM_FADERS[stem].name] = 0
+            if settings["balance"] == _SILENCING_BALANCE[stem]:
+                changes["balance"] = 0
+            self._before_solo = settings.pick(*changes) | before
+            self.set(**changes)
+            self._solo = self.settings.pick(*self._before_solo)
 
     def save_preset(self) -> str:
         """Save the current settings as a new preset of the user's, and return its name."""

@@ -16,11 +16,17 @@ class NoticeLog:
         self._lock = threading.Lock()
         self._recent: deque[tuple[int, str]] = deque(maxlen=MAX_NOTICES)
         self._count = 0
+        self.withdrawn: tuple[str, ...] = ()
 
     def add(self, text: str) -> None:
         with self._lock:
             self._count += 1
             self._recent.append((self._count, text))
+
+    def withdraw(self, text: str) -> None:
+        """Say that a notice is no longer true."""
+        with self._lock:
+            self.withdrawn = (*self.withdrawn, text)[-MAX_NOTICES:]
 
     def after(self, number: int) -> list[Notice]:
         with self._lock:

@@ -9,15 +9,6 @@ from streamhpss.parameters import Parameter
 _MIDI_KINDS = {"cc": "CC", "note": "note", "program": "prog"}
 
 
-def clock(seconds: float, decimals: int = 0) -> str:
-    """A time as ``1:23`` or ``1:23.5``, rounded down."""
-    # The small addend keeps a product such as 28.999999 from losing a digit.
-    ticks = int(seconds * 10**decimals + 1e-6)
-    whole, fraction = divmod(ticks, 10**decimals)
-    text = f"{whole // 60}:{whole % 60:02}"
-    return f"{text}.{fraction:0{decimals}}" if decimals else text
-
-
 def _decibels(value: float) -> str:
     return "silent" if value == -math.inf else f"{value:+.1f} dB".replace("+0.0", "0.0")
 
@@ -28,7 +19,13 @@ def _balance(value: float) -> str:
     return f"{'drums' if value > 0 else 'rest'} {abs(value):.0%}".replace("100%", "only")
 
 
-_FORMATS: dict[str, Callable[[float], str]] = {"balance": _balance, "speed": "{:.0%}".format}
+_FORMATS: dict[str, Callable[[float], str]] = {
+    "balance": _balance,
+    "speed": "{:.0%}".format,
+    "pitch": lambda semitones: f"{semitones:+g} st" if semitones else "0 st",
+    "speed_step": lambda step: f"{step:+.0%}" if step else "off",
+    "speed_goal": "{:.0%}".format,
+}
 
 
 def fader_text(fader: Parameter, value: float) -> str:

@@ -112,6 +112,7 @@ class Session:
         self._closing = threading.Event()
         self._stop_at_frame = math.inf
         self._checks_for_silence = has_input and not setup.system
+        self._silence_notice: str | None = None
         # This must exist before a song's saved settings, or the mute against feedback, move a
         # fader. Otherwise MIDI soft takeover would not notice that move.
         self.surface = ControlSurface(self, notify)
@@ -136,17 +137,19 @@ class Session:
         values = settings.pick(*PARAMETERS)
         player = self.player
         song = player.snapshot() if player else None
+        available = commands.available(self)
+        audio = self._audio_state()
         return {
-            "commands": commands.available(self),
+            "commands": available,
             "settings": {name: json_value(value) for name, value in values.items()},
             "methods": list(STREAMING_METHODS if self.setup.latency else METHODS),
             "preset": self._preset_state(settings),
             "faders": fader_states(values | (player.parameter_values() if player else {})),
             "switches": switch_states(settings),
-            "buttons": button_states(song) if song else {},
+            "buttons": button_states(available, settings, song, audio),
             "meters": self.meters.read(),
             "song": song,
-            "audio": self._audio_state(),
+            "audio": audio,
             "midi": {
                 "on": self.midi.is_on,
                 "port": self.midi.description,
@@ -155,6 +158,7 @@ class Session:
                 "learning": self.midi_mapping.learning,
             },
             "notices": self.notices.after(after_notice),
+            "withdrawn_notices": list(self.notices.withdrawn),
             "finished": self.finished.is_set(),
         }
 
@@ -168,6 +172,9 @@ class Session:
     def set_monitoring(self, on: bool) -> None:
         """Choose whether the input is heard beside the song. It is recorded either way."""
         self.shared.status.monitoring = on
+
+    def toggle_monitoring(self) -> None:
+        self.set_monitoring(not self.shared.status.monitoring)
 
     def report(self) -> dict[str, Any]:
         """The figures for ``--report``."""
@@ -258,7 +265,7 @@ class Session:
                 self.shared.status,
                 self.notices.add,
                 separates_ahead=not setup.latency,
-                saves_options=setup.interactive,
+                interactive=setup.interactive,
             )
             stack.callback(self.player.close)
             self.player.start()
@@ -336,18 +343,27 @@ class Session:
         frames = self.shared.status.frames
         if self.player and self.player.has_ended and not self.setup.interactive:
             self._stop_at_frame = min(self._stop_at_frame, frames + _TAIL_SECONDS * rate)
-        if self._checks_for_silence and frames > _SILENT_INPUT_SECONDS * rate:
-            self._checks_for_silence = False
-            if not self.shared.status.input_had_signal:
-                hint = "is it muted, or not connected?"
-                if sys.platform == "darwin":
-                    hint = "let your terminal use the microphone, under Privacy & Security"
-                self.notices.add(f"the input gives only digital silence; {hint}")
+        self._check_for_silence(frames / rate)
         if self.finished.is_set():
             return
         # `poll` sends any new settings, and is False once the audio process was told to end.
         if frames >= self._stop_at_frame or not self.link.poll(self.controls.settings):
             self.finished.set()
+
+    def _check_for_silence(self, elapsed: float) -> None:
+        """Warn of an input that has never had any sound, and withdraw that once it has."""
+        if not self._checks_for_silence:
+            return
+        if self.shared.status.input_had_signal:
+            self._checks_for_silence = False
+            if self._silence_notice:
+                self.notices.withdraw(self._silence_notice)
+        elif elapsed > _SILENT_INPUT_SECONDS and not self._silence_notice:
+            hint = "is it muted, or not connected?"
+            if sys.platform == "darwin":
+                hint = "let your terminal use the microphone, under Privacy & Security"
+            self._silence_notice = f"the input gives only digital silence; {hint}"
+            self.notices.add(self._silence_notice)
 
     def _poll_midi(self) -> None:
         for message in self.midi.messages():

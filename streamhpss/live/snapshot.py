@@ -45,6 +45,8 @@ class ButtonState(TypedDict):
 
     label: str
     section: Section | None
+    # The fader that it moves by a step, and beside which to show it.
+    fader: str | None
     on: bool
 
 
@@ -141,6 +143,8 @@ class Snapshot(TypedDict):
     audio: AudioState
     midi: MidiState
     notices: list[Notice]
+    # The texts of notices that are no longer true, and so should leave the screen.
+    withdrawn_notices: list[str]
     # The session is over, and front ends should close.
     finished: bool
 

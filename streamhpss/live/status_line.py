@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 from streamhpss.errors import printable
 from streamhpss.live.notices import Inbox
-from streamhpss.live.readout import clock, performance, preset_text
+from streamhpss.live.readout import performance, preset_text
 from streamhpss.live.snapshot import Backend, Snapshot, SongState
+from streamhpss.practice.times import clock
 
 REFRESH_SECONDS = 0.2
 # A log gets a line every five seconds. The first comes once there is a load to report.

@@ -18,8 +18,9 @@ from streamhpss.io.stamp import fingerprint
 from streamhpss.live.midi.surface import ControlSurface
 from streamhpss.live.practice import player
 from streamhpss.live.practice import stems as song_stems
-from streamhpss.live.practice.passage import Passage, parse_speed, parse_time
 from streamhpss.live.practice.playlist import PlaybackOptions
+from streamhpss.practice.passage import Passage, parse_speed
+from streamhpss.practice.times import parse_time
 
 FADE = RATE // 50
 

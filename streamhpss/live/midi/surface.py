@@ -14,6 +14,8 @@ _CHANNEL_BITS = 0x0F
 _MAX_VALUE = 127
 # A CC that works a switch or a pedal is on from this value up.
 _ON_THRESHOLD = 64
+# A softer note is taken for crosstalk: a stroke on one pad of a kit also shakes the others.
+_MIN_VELOCITY = 32
 # Electronic kits send on this channel: a note for each stroke, and a program for each new kit.
 _DRUM_CHANNEL = 10
 # CCs 32 to 63 carry the low seven bits (LSB) of CCs 0 to 31 (MSB).
@@ -53,8 +55,9 @@ class ControlSurface:
         number = message[1]
         value = message[-1]
         state = self._backend.snapshot()
-        is_note_off = kind == "note" and value == 0
-        if is_note_off or state["midi"]["channel"] not in (None, channel):
+        # A velocity of zero is a note-off.
+        is_too_soft = kind == "note" and value < _MIN_VELOCITY
+        if is_too_soft or state["midi"]["channel"] not in (None, channel):
             return
         targets = _targets(state, kind, channel)
         learning = state["midi"]["learning"]
@@ -81,7 +84,7 @@ class ControlSurface:
             self._backend.send({"command": "set_preset", "name": target})
 
     def _press(self, state: Snapshot, button: str) -> None:
-        """With no song there are no buttons, and their pedals do nothing."""
+        """With no song, the pedals of a song's buttons do nothing."""
         if button in state["buttons"]:
             self._backend.send({"command": button})
 

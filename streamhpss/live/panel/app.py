@@ -16,18 +16,25 @@ from streamhpss.live.notices import Inbox
 from streamhpss.live.panel import colours
 from streamhpss.live.panel.client import Client
 from streamhpss.live.panel.song import Button, Title, WaveformView
-from streamhpss.live.panel.widgets import Control, Fader, Meter, NoticeLine, Switch, TextWidget
+from streamhpss.live.panel.widgets import (
+    Control,
+    Fader,
+    Meter,
+    NarrowFader,
+    NoticeLine,
+    Switch,
+    TextWidget,
+)
 from streamhpss.live.snapshot import Backend, ButtonState, FaderState, SwitchState
 from streamhpss.parameters import Section
 
 _FRAMES_PER_SECOND = 12
-_SKIP_SECONDS = 5
 # The lines of help at the bottom: the first, and the second with or without a song.
 _HELP = {
     "↑↓←→": "move",
     "0": "reset",
-    "d": "drums",
-    "r": "rest",
+    "d r": "mute",
+    "1 2": "solo",
     "b": "bypass",
     "p": "preset",
     "m": "method",
@@ -36,9 +43,10 @@ _HELP = {
 _HELP_WITHOUT_SONG = {"l": "MIDI learn", "s": "save"}
 _HELP_WITH_SONG = {
     "space": "pause",
-    ", .": "seek",
-    "[ ]": "marks",
-    "< >": "speed",
+    ",.": "seek",
+    "[]": "marks",
+    "<>": "speed",
+    "()": "pitch",
     "a": "again",
     "v n": "song",
     "l": "learn",
@@ -55,6 +63,12 @@ _BUTTON_KEYS = {
     "c": "count_in",
     "less_than_sign": "slower",
     "greater_than_sign": "faster",
+    "left_parenthesis": "pitch_down",
+    "right_parenthesis": "pitch_up",
+    "comma": "back",
+    "full_stop": "forward",
+    "1": "solo_drums",
+    "2": "solo_rest",
     "n": "next_song",
     "v": "previous_song",
 }
@@ -62,7 +76,7 @@ _BUTTON_KEYS = {
 
 def _bind(key: str, action: str) -> Binding:
     """A letter works in either case."""
-    return Binding(f"{key},{key.upper()}" if len(key) == 1 else key, action)
+    return Binding(f"{key},{key.upper()}" if len(key) == 1 and key.isalpha() else key, action)
 
 
 def _in_section(
@@ -94,8 +108,6 @@ class Panel(App[None]):
         _bind("s", "save"),
         _bind("i", "toggle_monitoring"),
         _bind("q", "quit"),
-        Binding("comma", "skip(-1)"),
-        Binding("full_stop", "skip(1)"),
         Binding("ctrl+c", "quit", priority=True),
     ]
 
@@ -113,14 +125,19 @@ class Panel(App[None]):
             with Vertical(id="song", classes="box") as box:
                 box.border_title = "Song"
                 yield WaveformView(client)
-                with Horizontal(id="buttons"):
-                    yield from (Button(client, n) for n in _in_section(state["buttons"], "song"))
-                yield from (Fader(client, n) for n in _in_section(state["faders"], "song"))
+                yield Horizontal(*self._buttons("song"), id="buttons")
+                faders = _in_section(state["faders"], "song")
+                for wide, narrow in zip(faders[::2], faders[1::2], strict=True):
+                    with Horizontal(classes="song-faders"):
+                        yield Fader(client, wide)
+                        yield from self._buttons("song", fader=wide)
+                        yield NarrowFader(client, narrow)
         with Vertical(id="mixer", classes="box") as box:
             box.border_title = "Mixer"
             yield from (Fader(client, n) for n in _in_section(state["faders"], "mixer"))
             with Horizontal(id="switches"):
                 yield from (Switch(client, n) for n in _in_section(state["switches"], "mixer"))
+            yield Horizontal(*self._buttons("mixer"), id="mixer-buttons")
         with Horizontal(id="levels", classes="box") as box:
             box.border_title = "Levels"
             for column in self._meter_columns():
@@ -208,9 +225,11 @@ class Panel(App[None]):
             # The notice may be the one that asked for this key.
             client.prompt("")
 
-    def action_skip(self, direction: int) -> None:
-        if self._client.can("skip"):
-            self._client.send("skip", seconds=direction * _SKIP_SECONDS)
+    def _buttons(self, section: Section, fader: str | None = None) -> list[Button]:
+        """A section's buttons that belong beside this fader or, by default, beside none."""
+        buttons = self._client.state["buttons"]
+        names = (name for name in _in_section(buttons, section) if buttons[name]["fader"] == fader)
+        return [Button(self._client, name) for name in names]
 
     def _meter_columns(self) -> list[list[str]]:
         """A song's box takes up rows, so the stems' meters then get a column of their own."""

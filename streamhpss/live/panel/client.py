@@ -24,6 +24,8 @@ class Client:
     def refresh(self) -> None:
         """Take a new snapshot, and move on to the next notice if it is time."""
         self._fetch()
+        if self.message in self.state["withdrawn_notices"]:
+            self.prompt("")
         if self._inbox.unread and time.monotonic() >= self._keep_message_until:
             self._show(self._inbox.unread.popleft())
 

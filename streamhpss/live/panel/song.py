@@ -9,13 +9,22 @@ from streamhpss.errors import printable
 from streamhpss.live.panel import colours
 from streamhpss.live.panel.client import Client
 from streamhpss.live.panel.widgets import LABEL_WIDTH, Pressable, TextWidget
-from streamhpss.live.readout import clock
 from streamhpss.live.snapshot import SongState, Waveform
+from streamhpss.practice.times import clock
 
 _BARS = " ▁▂▃▄▅▆▇█"
 _NOT_SEPARATED = "·"
 # The lowest bar is this far below the loudest column.
 _RANGE_DB = 24
+# For the buttons that have no room for their labels.
+_SYMBOLS = {
+    "back": "«",
+    "forward": "»",
+    "slower": "-",
+    "faster": "+",
+    "pitch_down": "-",
+    "pitch_up": "+",
+}
 
 
 def _song_of(client: Client) -> SongState:
@@ -122,10 +131,10 @@ class Button(Pressable):
 
     def _caption(self) -> str:
         """A mark's button shows its key and its time."""
+        if self.control_name not in ("mark_start", "mark_end"):
+            return _SYMBOLS.get(self.control_name, self.label)
         song = _song_of(self.client)
         marks = {"mark_start": ("[", song["start_mark"]), "mark_end": ("]", song["end_mark"])}
-        if self.control_name not in marks:
-            return self.label
         key, seconds = marks[self.control_name]
         return f"{key} {'mark' if seconds is None else clock(seconds, decimals=1)}"
 

@@ -77,6 +77,8 @@ class Control(TextWidget, can_focus=True):
 
 
 class Fader(Control):
+    # The columns to the right of the track.
+    READOUT_WIDTH = _VALUE_WIDTH + _BINDING_WIDTH
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("left,minus", "nudge(-1)"),
         Binding("right,plus", "nudge(1)"),
@@ -96,7 +98,7 @@ class Fader(Control):
 
     @property
     def _last_cell(self) -> int:
-        return max(self.size.width - LABEL_WIDTH - _VALUE_WIDTH - _BINDING_WIDTH - 1, 2)
+        return max(self.size.width - LABEL_WIDTH - self.READOUT_WIDTH - 1, 2)
 
     def _cell_at(self, position: float) -> int:
         return round(position / taper.TOP * self._last_cell)
@@ -119,9 +121,12 @@ class Fader(Control):
                 text.append("┿" if cell == detent else "━", track_colour)
             else:
                 text.append("┼" if cell == detent else "─", colours.FAINT)
-        text.append(fader["text"].rjust(_VALUE_WIDTH))
+        return text + self._readout()
+
+    def _readout(self) -> Text:
         hint, style = self.midi_hint()
-        return text.append(hint.rjust(_BINDING_WIDTH), style)
+        value = self._state["text"].rjust(_VALUE_WIDTH)
+        return Text.assemble(value, (hint.rjust(_BINDING_WIDTH), style))
 
     def _track_colour(self, usual: str) -> str:
         if self.client.state["settings"]["bypass"]:
@@ -166,6 +171,16 @@ class Fader(Control):
 
     def on_mouse_scroll_down(self) -> None:
         self.action_nudge(-1)
+
+
+class NarrowFader(Fader):
+    """It has no room for its MIDI message, so its value lights up during MIDI learn."""
+
+    READOUT_WIDTH = 5
+
+    def _readout(self) -> Text:
+        style = self.midi_hint()[1] if self.is_learning else ""
+        return Text.assemble((self._state["text"].rjust(self.READOUT_WIDTH), style))
 
 
 class Pressable(Control):

@@ -1,5 +1,6 @@
 """Keeping the audio callback's ring buffer filled, and knowing which moment is being heard."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.fades import crossfade
 from streamhpss.live.audio.ring import Ring
-from streamhpss.live.practice.playhead import Playhead
+from streamhpss.live.practice.playhead import Chunk, Join, Playhead
 
 # How much is buffered. A new speed is heard this much later.
 _BUFFER_SECONDS = 0.6
@@ -50,19 +51,44 @@ class Feeder:
     def has_ended(self) -> bool:
         return self.playhead.has_ended and self._ring.backlog == 0
 
+    @property
+    def joins_ahead(self) -> list[Join]:
+        """The joins that are buffered, and that `take_heard_join` has yet to give."""
+        return [join for _, join in self._joins]
+
+    def take_heard_join(self) -> Join | None:
+        """The next join that has been heard. Each is given once."""
+        if self._joins and self._joins[0][0] <= self._ring.frames_read:
+            return self._joins.popleft()[1]
+        return None
+
+    def stop(self) -> None:
+        """Discard what is buffered, and hold the position."""
+        position = self.position
+        self._ring.discard()
+        self._joins.clear()
+        self._anchors = (_Anchor(self._ring.frames_written, position, speed=0.0),)
+
     def jump(self, playhead: Playhead) -> None:
         """Discard what is buffered, which the callback fades out, and go on from another place."""
         self._ring.discard()
         self.playhead = playhead
         # The two sides of a splice's crossfade, while they are collected.
         self._outgoing: list[Floats] = []
-        self._incoming: list[Floats] = []
+        self._incoming: list[Chunk] = []
+        # Each with its frame of the ring.
+        self._joins: deque[tuple[int, Join]] = deque()
         self._anchors: tuple[_Anchor, ...] = (
             _Anchor(self._ring.frames_written, playhead.position, speed=0.0),
         )
 
+    @property
+    def splice_position(self) -> float:
+        """Where the buffered sound ends, in seconds into the song."""
+        return self._incoming[0].position if self._incoming else self.playhead.position
+
     def splice(self, playhead: Playhead) -> None:
-        """Crossfade, with no gap, to a playhead that starts where the current one has got to."""
+        """Crossfade, with no gap, to a playhead that starts at `splice_position`."""
         while not self._covers_splice(self._outgoing) and not self.playhead.has_ended:
             if (chunk := self.playhead.next_chunk()) is None:
                 break
@@ -73,24 +99,28 @@ class Feeder:
     def feed(self) -> bool:
         """Buffer a chunk, if one is needed and ready. Returns False if there was nothing to do."""
         ring = self._ring
-        position = self.playhead.position
         is_full = (
             ring.backlog > _BUFFER_SECONDS * self._rate or ring.room() < _ROOM_SECONDS * self._rate
         )
         if self.playhead.has_ended or is_full or (chunk := self.playhead.next_chunk()) is None:
             return False
-        block = chunk.audio
+        self._incoming.append(chunk)
+        blocks = [chunk.audio for chunk in self._incoming]
+        if self._outgoing and not self._covers_splice(blocks) and not self.playhead.has_ended:
+            return True
+        block = np.concatenate(blocks)
         if self._outgoing:
-            self._incoming.append(block)
-            if not self._covers_splice(self._incoming) and not self.playhead.has_ended:
-                return True
-            block = np.concatenate(self._incoming)
             crossfade(np.concatenate(self._outgoing)[: int(_SPLICE_SECONDS * self._rate)], block)
-            self._outgoing = []
-            self._incoming = []
         if block.shape[1] < ring.frames.shape[1]:
             block = block[:, _MONO_TO_STEREO]
-        self._add_anchor(_Anchor(ring.frames_written, position, chunk.speed))
+        frame = ring.frames_written
+        for chunk in self._incoming:
+            self._add_anchor(_Anchor(frame, chunk.position, chunk.speed))
+            if chunk.join:
+                self._joins.append((frame, chunk.join))
+            frame += len(chunk.audio)
+        self._outgoing = []
+        self._incoming = []
         ring.write(np.ascontiguousarray(block, np.float32))
         return True
 

@@ -1,7 +1,7 @@
 """The transport: which song plays, from where, how fast, and between which marks."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,16 +9,19 @@ from streamhpss.errors import StreamhpssError
 from streamhpss.live.audio.ring import Ring
 from streamhpss.live.controls import Controls
 from streamhpss.live.practice.feeder import Feeder
-from streamhpss.live.practice.passage import MIN_SECONDS, SPEED, Passage
-from streamhpss.live.practice.playhead import Playhead
+from streamhpss.live.practice.playhead import Join, Playhead
 from streamhpss.live.practice.playlist import Playlist, Song
 from streamhpss.live.practice.saved_songs import SAVED_FADERS, SavedSong
 from streamhpss.live.practice.stems import SongStems
-from streamhpss.live.readout import clock
 from streamhpss.live.snapshot import SongState, Waveform
-from streamhpss.parameters import DEFAULTS, PARAMETERS, PLAYBACK_PARAMETERS, Value
+from streamhpss.parameters import DEFAULTS, PLAYBACK_PARAMETERS, Value
+from streamhpss.practice.passage import MIN_SECONDS, PITCH, SPEED, Passage
+from streamhpss.practice.times import clock
 
 _SPEED_BUTTON_STEP = 0.05
+_SKIP_BUTTON_SECONDS = 5
+# The speed is kept to a percent, and the pitch to a cent.
+_DECIMALS = 2
 # How long to wait for a section to be separated, before a draft is made to play in its place.
 _DRAFT_DELAY_AT_START = 2.0
 _DRAFT_DELAY_AFTER_JUMP = 0.0
@@ -33,9 +36,12 @@ class _OpenSong(NamedTuple):
     stems: SongStems
 
 
-def _mixer_channel(name: str) -> str:
-    """A stem's fader and its mute are one channel. Any other parameter is its own."""
-    return PARAMETERS[name].stem or name
+def _trained(speed: float, joins: Iterable[Join]) -> float:
+    """The speed after the trainer's steps. One from a speed that has since been changed is void."""
+    for join in joins:
+        if join.speed_before == speed:
+            speed = join.speed
+    return speed
 
 
 class Player:
@@ -44,8 +50,9 @@ class Player:
     Any thread may operate the transport, and a refusal raises `StreamhpssError`. Reading the state
     takes no lock, so a front end never waits for a file to open.
 
-    Without ``separates_ahead``, the song goes to the streaming engine unseparated. With
-    ``saves_options``, marks and a speed from the command line are saved like those set by hand.
+    Without ``separates_ahead``, the song goes to the streaming engine unseparated. If it is
+    ``interactive``, marks and a speed from the command line are saved like those set by hand, and
+    it outlasts the failure of its only song.
     """
 
     passage: Passage
@@ -60,24 +67,25 @@ class Player:
         notify: Callable[[str], None],
         *,
         separates_ahead: bool,
-        saves_options: bool = False,
+        interactive: bool = False,
     ) -> None:
         self._playlist = playlist
         self._controls = controls
         self._status = status
         self._notify = notify
         self._separates_ahead = separates_ahead
-        self._saves_options = saves_options
+        self._is_interactive = interactive
         self._lock = threading.RLock()
         self._settings = controls.settings
-        # What the command line has set takes precedence over what a song has saved.
-        self._channels_given = {_mixer_channel(name) for name in controls.settings.options}
+        # Any fader on the command line replaces all that a song has saved.
+        self._restores_faders = controls.settings.options.keys().isdisjoint(SAVED_FADERS)
         self._rate = 0
         self._engine_delay = 0.0
         self._feeder: Feeder | None = None
         self._preloaded: _OpenSong | None = None
         self._has_tried_preload = False
         self.counts_in = playlist.options.count_in
+        self._has_played = False
         self.has_ended = False
         song = playlist.first()
         self._load(_OpenSong(song, self._stems_of(song)))
@@ -103,21 +111,22 @@ class Player:
         with self._lock:
             feeder = self._connected_feeder()
             self._follow_settings()
-            if self.stems.failure and not self.has_ended:
-                if len(self._playlist.paths) == 1:
-                    raise StreamhpssError(self.stems.failure)
-                self._playlist.mark_unplayable(self.song.index, self.stems.failure)
+            while join := feeder.take_heard_join():
+                self._follow_join(join)
+            if self.has_ended:
+                return False
+            if self.stems.failure:
+                self._skip_failed_song(self.stems.failure)
+            elif feeder.has_ended:
                 self.has_ended = not self._step_song(1)
-            elif feeder.has_ended and not self.has_ended:
-                self.has_ended = not self._step_song(1)
-            elif not self._has_tried_preload and self._is_near_end():
-                self._has_tried_preload = True
-                song = self._playlist.neighbour(self.song.index, step=1)
-                self._preloaded = self._start_separating(song) if song else None
-            return feeder.feed()
+            elif self._is_near_end():
+                self._preload()
+            has_fed = not self.has_ended and feeder.feed()
+            self._has_played |= has_fed
+            return has_fed
 
     def save(self) -> None:
-        """Save the song's marks, speed and faders, if they have changed."""
+        """Save the song's marks, speed, pitch and faders, if they have changed."""
         with self._lock:
             state = self._state_to_save()
             if state != self._baseline:
@@ -180,6 +189,12 @@ class Player:
         with self._lock:
             self.seek(self.position + seconds)
 
+    def back(self) -> None:
+        self.skip(-_SKIP_BUTTON_SECONDS)
+
+    def forward(self) -> None:
+        self.skip(_SKIP_BUTTON_SECONDS)
+
     def set_paused(self, paused: bool) -> None:
         """After the end of the last song, resuming plays it again."""
         with self._lock:
@@ -197,9 +212,12 @@ class Player:
             self.set_paused(not self.is_paused)
 
     def restart(self) -> None:
-        """Play from the start mark or, if there is none, from the top."""
+        """Play from the start mark, or else from the top. A song that has failed is reopened."""
         with self._lock:
-            self._play_from_start(_DRAFT_DELAY_AFTER_JUMP)
+            if self.stems.failure:
+                self.go_to_song(self.song.index + 1)
+            else:
+                self._play_from_start(_DRAFT_DELAY_AFTER_JUMP)
 
     def set_marks(self, start: float | None, end: float | None) -> None:
         """None clears a mark. The loop stays on or off as it is."""
@@ -247,17 +265,16 @@ class Player:
             self.set_count_in(not self.counts_in)
 
     def update(self, name: str, change: Callable[[Any], object]) -> Value:
-        """Replace a playback parameter with ``change`` of it, rounded to the parameter's step.
+        """Replace a playback parameter with ``change`` of it, rounded to hundredths.
 
         This is one atomic step, and returns the new value.
         """
         parameter = PLAYBACK_PARAMETERS[name]
-        steps_per_unit = 1 / parameter.step
         with self._lock:
             old = getattr(self.passage, name)
-            new = round(float(parameter.parse(change(old))) * steps_per_unit) / steps_per_unit
+            new = round(float(parameter.parse(change(old))), _DECIMALS)
             if new != old:
-                self._change_passage(**{name: new})
+                self._change_playback(name, new)
             return new
 
     def slower(self) -> None:
@@ -265,6 +282,12 @@ class Player:
 
     def faster(self) -> None:
         self.update("speed", lambda speed: min(speed + _SPEED_BUTTON_STEP, SPEED.high))
+
+    def pitch_down(self) -> None:
+        self.update("pitch", lambda pitch: max(pitch - PITCH.step, PITCH.low))
+
+    def pitch_up(self) -> None:
+        self.update("pitch", lambda pitch: min(pitch + PITCH.step, PITCH.high))
 
     def go_to_song(self, number: int) -> None:
         """Songs are numbered from 1."""
@@ -294,19 +317,29 @@ class Player:
             raise StreamhpssError("no song is playing")
         return self._feeder
 
-    def _playhead(self, start: float, draft_delay: float, *, count_in: bool = False) -> Playhead:
+    def _playhead(
+        self,
+        start: float,
+        draft_delay: float,
+        *,
+        count_in: bool = False,
+        speed: float | None = None,
+    ) -> Playhead:
         """``count_in`` says that this start gets a count-in, if that is switched on."""
         return Playhead(
             self.stems,
-            self.passage,
+            replace(self.passage, speed=speed or self.passage.speed),
             start,
             self._rate,
             draft_delay=draft_delay,
             count_in=count_in and self.counts_in,
             engine_delay=self._engine_delay,
+            next_song=self._gapless_successor,
         )
 
     def _seek(self, seconds: float, *, count_in: bool) -> None:
+        if self.stems.failure:
+            raise StreamhpssError(self.stems.failure)
         if self.duration:
             seconds = min(seconds, self.duration - _SEEK_MARGIN_SECONDS)
         feeder = self._connected_feeder()
@@ -326,15 +359,66 @@ class Player:
             if self.has_ended:
                 return
             position = self.position
-            buffered = feeder.playhead
             # The buffered sound can stay, unless it has already looped or ended under the old
             # marks, or has run past the new end mark.
-            passes_end_mark = position < (self.passage.end or 0) < buffered.position + MIN_SECONDS
-            is_outdated = buffered.position < position or buffered.has_ended or passes_end_mark
-            if is_outdated and not changes.keys() <= PLAYBACK_PARAMETERS.keys():
+            passes_end = position < (self.passage.end or 0) < feeder.splice_position + MIN_SECONDS
+            if feeder.joins_ahead or feeder.playhead.has_ended or passes_end:
                 self.seek(position)
-            elif not buffered.has_ended:
-                feeder.splice(self._playhead(buffered.position, _DRAFT_DELAY_AFTER_JUMP))
+            else:
+                self._splice(feeder)
+
+    def _change_playback(self, name: str, value: Any) -> None:
+        feeder = self._connected_feeder()
+        self.passage = replace(self.passage, **{name: value})
+        if self.has_ended or feeder.playhead.has_ended:
+            return
+        if name == "speed":
+            feeder.playhead.set_speed(self.stems, value)
+        elif name != "pitch":
+            feeder.playhead.set_trainer(self.stems, self.passage)
+        elif all(join.stems is self.stems for join in feeder.joins_ahead):
+            self._splice(feeder)
+
+    def _splice(self, feeder: Feeder) -> None:
+        speed = _trained(self.passage.speed, feeder.joins_ahead)
+        feeder.splice(self._playhead(feeder.splice_position, _DRAFT_DELAY_AFTER_JUMP, speed=speed))
+
+    def _follow_join(self, join: Join) -> None:
+        """Catch up with what is now being heard: the next song, or the trainer's next speed."""
+        if self._preloaded and join.stems is self._preloaded.stems:
+            opened = self._preloaded
+            self._preloaded = None
+            self._unload()
+            self._load(opened)
+        else:
+            self.passage = replace(self.passage, speed=_trained(self.passage.speed, [join]))
+
+    def _gapless_successor(self, stems: SongStems) -> tuple[SongStems, Passage] | None:
+        """The next song, if it can run on from ``stems`` through the same stretcher."""
+        if stems is not self.stems or self.counts_in:
+            return None
+        self._preload()
+        if self._preloaded is None:
+            return None
+        song, following = self._preloaded
+        has_same_format = (following.rate, following.channels) == (stems.rate, stems.channels)
+        continues = not song.passage.start and song.passage.pitch == self.passage.pitch
+        if has_same_format and continues and not following.failure:
+            return following, song.passage
+        return None
+
+    def _skip_failed_song(self, failure: str) -> None:
+        if len(self._playlist.paths) == 1 and not (self._is_interactive and self._has_played):
+            raise StreamhpssError(failure)
+        self._playlist.mark_unplayable(self.song.index, failure)
+        self._connected_feeder().stop()
+        self.has_ended = not self._step_song(1)
+
+    def _preload(self) -> None:
+        if not self._has_tried_preload:
+            self._has_tried_preload = True
+            song = self._playlist.neighbour(self.song.index, step=1)
+            self._preloaded = self._start_separating(song) if song else None
 
     def _stems_of(self, song: Song) -> SongStems:
         return SongStems(song.reader, self._settings, self._notify, separates=self._separates_ahead)
@@ -349,15 +433,12 @@ class Player:
         self.song = song
         self.stems = opened.stems
         self.passage = song.passage
-        if song.saved:
-            faders = {
-                name: value
-                for name, value in song.saved.faders.items()
-                if _mixer_channel(name) not in self._channels_given
-            }
-            self._controls.set(**faders)
+        if song.saved and self._restores_faders:
+            self._controls.set(**song.saved.faders)
             self._notify(f"{song.path.name}: its marks, speed and faders are as you left them")
-        if self._saves_options:
+        elif song.saved:
+            self._notify(f"{song.path.name}: its marks and speed are as you left them")
+        if self._is_interactive:
             defaults = SavedSong(Passage(), {name: DEFAULTS[name] for name in SAVED_FADERS})
             self._baseline = song.saved or defaults
         else:
@@ -411,5 +492,6 @@ class Player:
         self._settings = new
         same_masks = new.pick("power", "margin") == old.pick("power", "margin")
         if not (same_masks and new.same_structure(old)):
-            self._drop_preloaded()
             self.stems.separate_again(new)
+            if self._preloaded:
+                self._preloaded.stems.separate_again(new)

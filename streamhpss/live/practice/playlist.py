@@ -9,23 +9,18 @@ from streamhpss.io.folders import audio_files
 from streamhpss.io.opening import open_audio
 from streamhpss.io.reader import Reader
 from streamhpss.io.stamp import fingerprint
-from streamhpss.live.practice.passage import Passage, check_marks
 from streamhpss.live.practice.saved_songs import SavedSong, SavedSongs
+from streamhpss.practice.passage import Passage, PassageOptions
 
 
 @dataclass(frozen=True)
-class PlaybackOptions:
+class PlaybackOptions(PassageOptions):
     """From the command line. Any that is given takes precedence over what a song has saved."""
 
-    start: float | None = None
-    end: float | None = None
-    speed: float | None = None
     loop: bool = False
     count_in: bool = False
-
-    @property
-    def has_marks(self) -> bool:
-        return self.start is not None or self.end is not None
+    speed_step: float | None = None
+    speed_goal: float | None = None
 
 
 @dataclass(frozen=True)
@@ -45,7 +40,6 @@ class Playlist:
     def __init__(
         self, given: Sequence[Path], options: PlaybackOptions, notify: Callable[[str], None]
     ) -> None:
-        check_marks(options.start, options.end)
         self.options = options
         self.saved_songs = SavedSongs(notify)
         self.paths: list[Path] = []
@@ -63,8 +57,11 @@ class Playlist:
 
     @property
     def _repeats_all(self) -> bool:
-        """Without marks, ``--loop`` repeats the whole playlist."""
-        return self.options.loop and len(self.paths) > 1 and not self.options.has_marks
+        """Without marks or the speed trainer, ``--loop`` repeats the whole playlist."""
+        options = self.options
+        return (
+            options.loop and len(self.paths) > 1 and not (options.has_marks or options.speed_step)
+        )
 
     def first(self) -> Song:
         if len(self.paths) == 1:
@@ -98,13 +95,14 @@ class Playlist:
         if reader.tracks > 1:
             self._notify(f"{path}: playing audio track {reader.track} of {reader.tracks}")
         saved = self.saved_songs.load(key)
-        passage = saved.passage if saved else Passage()
+        passage = options.applied_to(saved.passage if saved else Passage())
         if options.has_marks:
-            passage = Passage(options.start, options.end, passage.speed, stops=not options.loop)
             passage.check_within(str(path), reader.frames / reader.rate)
-        passage = replace(
-            passage,
-            speed=options.speed or passage.speed,
-            loops=passage.loops or (options.loop and not self._repeats_all),
-        )
+        if options.speed_step or (options.loop and not self._repeats_all):
+            passage = replace(passage, loops=True, stops=False)
+        if options.speed_step and passage.speed >= passage.speed_goal:
+            self._notify(
+                f"warning: {path.name} is at {passage.speed:.0%} and the speed trainer stops at "
+                f"{passage.speed_goal:.0%}; lower --speed, or raise --speed-goal"
+            )
         return Song(index, path, key, reader, passage, saved)

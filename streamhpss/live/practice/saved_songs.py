@@ -1,4 +1,4 @@
-"""``songs.json``, which saves each song's marks, speed and faders for the next time it plays."""
+"""``songs.json``, which saves each song's marks, speed, pitch and faders for its next time."""
 
 import json
 import math
@@ -8,12 +8,16 @@ from typing import Any, NamedTuple
 
 from streamhpss.atomic import replacing
 from streamhpss.errors import StreamhpssError, describe, quoted
-from streamhpss.live.practice.passage import MAX_SECONDS, SPEED, Passage
-from streamhpss.parameters import PARAMETERS, Value, is_between
+from streamhpss.live.file_lock import file_lock
+from streamhpss.parameters import PARAMETERS, PLAYBACK_PARAMETERS, Value, is_between
+from streamhpss.practice.passage import MAX_SECONDS, Passage
 from streamhpss.presets import user_folder
 from streamhpss.presets.preset import unused_path
 
-VERSION = 1
+# Version 2 adds the pitch and the speed trainer, and speeds that a reader of version 1 refuses.
+VERSION = 2
+_READABLE_VERSIONS = ("1", "2")
+_LOCK_TIMEOUT_SECONDS = 5
 SAVED_FADERS = tuple(name for name, entry in PARAMETERS.items() if entry.saved_with_song)
 _MAX_FILE_BYTES = 2**24
 
@@ -30,13 +34,14 @@ class _NewerVersion(OSError):
 def _from_json(entry: Mapping[str, Any]) -> SavedSong:
     start = entry.get("start")
     end = entry.get("end")
-    speed = entry.get("speed", SPEED.default)
     if not all(mark is None or is_between(mark, 0, MAX_SECONDS) for mark in (start, end)):
         raise ValueError("a mark is not a time")
-    if not is_between(speed, SPEED.low, SPEED.high):
-        raise ValueError("a speed is out of range")
+    playback = {name: entry[name] for name in PLAYBACK_PARAMETERS if name in entry}
+    for name, value in playback.items():
+        if not is_between(value, PLAYBACK_PARAMETERS[name].low, PLAYBACK_PARAMETERS[name].high):
+            raise ValueError(f"a {name} is out of range")
     faders = {name: PARAMETERS[name].parse(entry[name]) for name in SAVED_FADERS if name in entry}
-    return SavedSong(Passage(start, end, speed, loops=bool(entry.get("loop"))), faders)
+    return SavedSong(Passage(start, end, loops=bool(entry.get("loop")), **playback), faders)
 
 
 def _to_json(name: str, song: SavedSong) -> dict[str, Any]:
@@ -45,7 +50,7 @@ def _to_json(name: str, song: SavedSong) -> dict[str, Any]:
         "name": name,
         "start": passage.start,
         "end": passage.end,
-        "speed": passage.speed,
+        **{field: getattr(passage, field) for field in PLAYBACK_PARAMETERS},
         "loop": passage.loops,
         **{fader: "mute" if value == -math.inf else value for fader, value in song.faders.items()},
     }
@@ -74,10 +79,12 @@ class SavedSongs:
 
     def save(self, key: str, path: Path, song: SavedSong) -> None:
         try:
-            songs = self._read_or_start_again() | {key: _to_json(path.name, song)}
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(self._path) as draft:
-                draft.write_text(json.dumps({"version": VERSION, "songs": songs}, indent=1) + "\n")
+            # Another copy of streamhpss must not write between this read and this write.
+            with file_lock(self._path.with_suffix(".lock"), _LOCK_TIMEOUT_SECONDS):
+                songs = self._read_or_start_again() | {key: _to_json(path.name, song)}
+                text = json.dumps({"version": VERSION, "songs": songs}, indent=1)
+                with replacing(self._path) as draft:
+                    draft.write_text(text + "\n")
         except OSError as error:
             self._warn_once(f"the song's marks cannot be saved: {describe(error)}")
 
@@ -95,10 +102,10 @@ class SavedSongs:
         try:
             with self._path.open("rb") as file:
                 content = json.loads(file.read(_MAX_FILE_BYTES))
-            if str(content["version"]) != str(VERSION):
+            if str(content["version"]) not in _READABLE_VERSIONS:
                 raise _NewerVersion(
                     f"{self._path} has version {quoted(content['version'])}, and this streamhpss "
-                    f"reads version {VERSION}"
+                    f"reads up to version {VERSION}"
                 )
             for entry in content["songs"].values():
                 _from_json(entry)

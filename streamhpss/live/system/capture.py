@@ -6,11 +6,13 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from multiprocessing.shared_memory import SharedMemory
+
+from platformdirs import user_cache_path
 
 from streamhpss.errors import StreamhpssError, quoted
 from streamhpss.io.stamp import digest
 from streamhpss.live.audio import pulse
+from streamhpss.live.file_lock import file_lock
 from streamhpss.live.system import sink, watchdog
 
 _ALREADY_RUNNING = "another streamhpss already has the computer's sound; quit that one first"
@@ -24,10 +26,9 @@ _RECHECK_SECONDS = 0.5
 def refuse_second_instance(stack: ExitStack) -> None:
     """On macOS and Windows, keep a second copy from starting."""
     try:
-        lock = SharedMemory("streamhpss-system", create=True, size=1)
-    except FileExistsError:
+        stack.enter_context(file_lock(user_cache_path("streamhpss") / "system.lock", timeout=0))
+    except TimeoutError:
         raise StreamhpssError(_ALREADY_RUNNING) from None
-    stack.callback(lock.unlink)
 
 
 def uses_sound_server() -> bool:
