@@ -42,7 +42,16 @@ def notices(session):
 class Deck:
     """With songs, use it in a ``with`` block. ``options`` are parameters."""
 
-    def __init__(self, *songs, playback=None, channels=2, inputs=None, latency=None, **options):
+    def __init__(
+        self,
+        *songs,
+        playback=None,
+        channels=2,
+        inputs=None,
+        latency=None,
+        interactive=False,
+        **options,
+    ):
         self.inputs = channels * (not songs) if inputs is None else inputs
         latency = latency or (None if songs else "normal")
         setup = Setup(
@@ -52,6 +61,7 @@ class Deck:
             input="card" if self.inputs else None,
             # No recorder is started, but the callback then fills the recording's ring.
             record=Path("unused"),
+            interactive=interactive,
         )
         settings = Settings.resolve(**options)
         self.session = Session(setup, settings, print)

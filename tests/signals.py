@@ -43,3 +43,15 @@ def level(audio, reference):
 
 def sdr(truth, estimate):
     return -level(estimate - truth, truth)
+
+
+def frequency(audio, rate=RATE):
+    """Of a tone in one channel, in Hz, from its first and last upward zero crossings."""
+    at = np.flatnonzero((audio[:-1] < 0) & (audio[1:] >= 0))
+    times = at + audio[at] / (audio[at] - audio[at + 1])
+    return rate * (len(times) - 1) / (times[-1] - times[0])
+
+
+def roughness(audio):
+    """The largest second difference, which a click makes large."""
+    return np.abs(np.diff(audio, 2, axis=0)).max()

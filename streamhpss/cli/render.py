@@ -11,10 +11,11 @@ from typing import IO, TYPE_CHECKING
 import click
 
 from streamhpss.allocator import share_one_heap
-from streamhpss.cli.options import SoundOptions, sound_options
+from streamhpss.cli.options import SoundOptions, passage_options, sound_options
 from streamhpss.cli.terminal import STANDARD_OUTPUT, print_message, print_path, progress_display
 from streamhpss.errors import StreamhpssError, printable, with_file_name
 from streamhpss.io.formats import DEPTHS, FORMATS, Encoding, looks_like_audio
+from streamhpss.practice.passage import PassageOptions
 
 if TYPE_CHECKING:
     from streamhpss.render.recipe import Recipe
@@ -33,6 +34,7 @@ _MAX_PROCESSES = 8
     help="The folder to write to, or - for standard output.  [default: beside each input]",
 )
 @sound_options
+@passage_options
 @click.option(
     "--streaming", is_flag=True, help="Separate with the live engine. --latency implies it."
 )
@@ -68,6 +70,7 @@ def command(
     inputs: tuple[str, ...],
     output: str | None,
     sound: SoundOptions,
+    passage: PassageOptions,
     streaming: bool,
     format_name: str,
     bit_depth: str | None,
@@ -79,7 +82,8 @@ def command(
     """Split files or folders into drums and the rest.
 
     For each file it writes the drums to NAME.percussive.wav and the rest to NAME.harmonic.wav. With
-    --drums, --rest or --balance it writes one remix instead, NAME.mix.wav.
+    --drums, --rest or --balance it writes one remix instead, NAME.mix.wav. So it does with --from,
+    --to, --speed or --pitch, which make a backing track to practise with.
 
     An INPUT of - reads standard input.
     """
@@ -95,7 +99,9 @@ def command(
         latency = latency or "high"
     settings = sound.settings(streaming=latency is not None)
     check_settings(settings, streaming=latency is not None)
-    recipe = Recipe(settings, encoding, latency, plot, track)
+    recipe = Recipe(
+        settings, encoding, latency, plot, track, None if passage == PassageOptions() else passage
+    )
     share_one_heap()
     if output == "-":
         return _render_to_stdout(inputs[0], bool(piped), recipe, jobs or _cores(_MAX_THREADS))

@@ -105,6 +105,8 @@ class Controls:
                 others = [mute for mute in _MUTES if mute.stem != stem]
                 silent = [fader for mute in others if (fader := _silent_fader(settings, mute))]
                 unmuted = dict.fromkeys(silent, 0) | {mute.name: False for mute in others}
+                if settings["balance"] == -_SILENCING_BALANCE[stem]:
+                    unmuted["balance"] = 0
                 self.set(**(before or unmuted))
                 self._solo = {}
                 return

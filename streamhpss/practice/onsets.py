@@ -62,9 +62,8 @@ class OnsetDetector:
         hop = self._hop
         past = _PEAK_RADIUS + _HISTORY + _LAG - 1
         frames = past + _BATCH + _PEAK_RADIUS
-        flux = self._flux(
-            self._song_and_drums((batch * _BATCH - past - 1) * hop, (frames + 1) * hop)
-        )
+        audio = self._song_and_drums((batch * _BATCH - past - 1) * hop, (frames + 1) * hop)
+        flux = self._flux(audio)
         neighbourhoods = sliding_window_view(flux, 2 * _PEAK_RADIUS + 1)
         is_peak = neighbourhoods.argmax(axis=1) == _PEAK_RADIUS
         peaks = np.flatnonzero(is_peak & (neighbourhoods[:, _PEAK_RADIUS] > _THRESHOLD_DB))

@@ -1,7 +1,7 @@
 """The part of a song to play, with its speed and pitch, and parsing those as people type them."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 
 from streamhpss.errors import StreamhpssError, quoted
 from streamhpss.parameters import PLAYBACK_PARAMETERS, Parameter
@@ -116,7 +116,6 @@ class PassageOptions:
         """Either mark replaces both, and the passage then stops at its end."""
         if self.has_marks:
             passage = replace(passage, start=self.start, end=self.end, loops=False, stops=True)
-        given = {name: getattr(self, name, None) for name in PLAYBACK_PARAMETERS}
-        return replace(
-            passage, **{name: value for name, value in given.items() if value is not None}
-        )
+        values = asdict(self).items()
+        given = {name: v for name, v in values if name in PLAYBACK_PARAMETERS and v is not None}
+        return replace(passage, **given)

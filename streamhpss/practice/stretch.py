@@ -193,7 +193,7 @@ class Stretcher:
         return True
 
     def _span_from(self, start: _Anchor) -> _Span:
-        """To the next onset. With none in reach it ends halfway, to leave room before a later one."""
+        """To the next onset. With none in reach it ends halfway, to leave room for a later one."""
         farthest = self._anchor(start.input + self._max_gap, is_onset=False)
         onset = None
         if not _Span(start, farthest, copied=0).is_unstretched:

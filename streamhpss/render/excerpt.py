@@ -9,6 +9,7 @@ from streamhpss.dsp.fades import crossfade, fade_out
 from streamhpss.engine.stems import Stems, named
 from streamhpss.engine.whole import WholeEngine
 from streamhpss.errors import StreamhpssError
+from streamhpss.io.media import MediaPipe
 from streamhpss.io.reader import BLOCK_FRAMES, Reader
 from streamhpss.practice.passage import FADE_SECONDS, Passage
 from streamhpss.practice.stretch import Stretcher
@@ -41,6 +42,8 @@ class Excerpt:
         # Whole sections are left out, so that the others lie where they do in the whole song. The
         # one before gives its context, and those after keep ours from becoming a longer, last one.
         self._source_start = max(self._start // section - 1, 0) * section
+        if isinstance(reader, MediaPipe):
+            self._source_start = 0
         self._source_end = None if self._end is None else (self._end // section + 3) * section
         self.frames = min(self._source_end or reader.frames, reader.frames) - self._source_start
 

@@ -18,11 +18,11 @@ def adapt_tags(tags: Tags, passage: Passage) -> None:
         if item.untranslatable:
             tags.leave_out(item.untranslatable, _REASON)
     tags.raw_items = []
-    if passage.pitch % 12 and tags.texts.pop("initialkey", None):
+    if passage.pitch % 12 and tags.texts.pop("initialkey", []):
         tags.leave_out("the key", _REASON)
-    if moves_times and tags.texts.pop("cuesheet", None):
+    if moves_times and tags.texts.pop("cuesheet", []):
         tags.leave_out("the cue sheet", _REASON)
-    if passage.speed != 1 and (tempos := tags.texts.pop("bpm", None)):
+    if passage.speed != 1 and (tempos := tags.texts.pop("bpm", [])):
         try:
             tags.texts["bpm"] = [str(round(float(tempos[0]) * passage.speed))]
         except (ValueError, OverflowError):

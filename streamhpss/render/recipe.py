@@ -1,6 +1,6 @@
 """The settings of a render, which apply to every input."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 from streamhpss import __version__
@@ -8,6 +8,7 @@ from streamhpss.io.formats import Encoding
 from streamhpss.io.stamp import digest, fingerprint
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import PARAMETERS, Value
+from streamhpss.practice.passage import PassageOptions
 from streamhpss.presets import shipped_folder
 
 _FADERS = tuple(name for name, entry in PARAMETERS.items() if entry.section == "mixer")
@@ -47,7 +48,8 @@ class Recipe:
     """How to separate and write each input.
 
     With no ``latency`` the whole signal is separated; with one, the streaming engine is used. With
-    no ``track`` the file's default audio track is read.
+    no ``track`` the file's default audio track is read. With no ``passage`` the input is rendered
+    whole, at its own speed and pitch.
     """
 
     settings: Settings
@@ -55,12 +57,13 @@ class Recipe:
     latency: str | None = None
     plot: bool = False
     track: int | None = None
+    passage: PassageOptions | None = None
 
     @cached_property
     def output_names(self) -> tuple[str, ...]:
-        """The mix, if a fader is given or the preset moves one. Otherwise the stems."""
+        """The mix, if a passage or a fader is given or the preset moves one. Else the stems."""
         settings = self.settings
-        if any(name in settings.options or settings[name] for name in _FADERS):
+        if self.passage or any(name in settings.options or settings[name] for name in _FADERS):
             return ("mix",)
         return settings.stems.names
 
@@ -77,6 +80,7 @@ class Recipe:
         dictionaries = [entry.dictionary for entry in (preset, *preset.listen_for)]
         parts = [part for dictionary in dictionaries for part in vars(dictionary).values()]
         uses_weights = self.settings["method"] == "learned"
+        passage = asdict(self.passage) if self.passage else {}
         return digest(
             __version__,
             _hashed_parameters(self.settings),
@@ -86,4 +90,6 @@ class Recipe:
             preset.weights and preset.weights.read_bytes(),
             fingerprint(shipped_folder() / "learned.npz") if uses_weights else _UNUSED_WEIGHTS,
             *(part.tobytes() if hasattr(part, "tobytes") else part for part in parts),
+            # Only what is given, so that a new option does not outdate earlier renders.
+            *sorted((name, value) for name, value in passage.items() if value is not None),
         )

@@ -21,6 +21,9 @@ from streamhpss.io.tags.support import note_unsupported_tags
 from streamhpss.io.wav import WavWriter
 from streamhpss.io.writer import write_stems
 from streamhpss.plot import Spectrograms
+from streamhpss.practice.passage import Passage
+from streamhpss.render.excerpt import Excerpt
+from streamhpss.render.excerpt_tags import adapt_tags
 from streamhpss.render.plan import Job
 from streamhpss.render.recipe import Recipe
 
@@ -38,18 +41,22 @@ class _Rendering:
         self._progress = progress
         self._separation = Separation(reader.rate, reader.channels, recipe.settings, recipe.latency)
         self._frames_read = 0
+        self.passage = recipe.passage.applied_to(Passage()) if recipe.passage else None
+        self._excerpt = Excerpt(reader, self.passage, recipe) if self.passage else None
         self.spectrograms = Spectrograms(reader.rate) if recipe.plot else None
 
     def _source(self) -> Iterator[Floats]:
-        total = max(self._reader.frames * self._separation.passes, 1)
-        for block in self._reader.blocks():
+        excerpt = self._excerpt
+        total = max((excerpt or self._reader).frames * self._separation.passes, 1)
+        for block in excerpt.source() if excerpt else self._reader.blocks():
             self._frames_read += len(block)
             self._progress(min(self._frames_read / total, 1))
             yield block
 
     def blocks(self) -> Iterator[list[Floats]]:
         """For each block, the audio of each of the recipe's outputs."""
-        for stems in self._separation.run(self._source, self._threads):
+        separated = self._separation.run(self._source, self._threads)
+        for stems in self._excerpt.run(separated) if self._excerpt else separated:
             if self.spectrograms:
                 self.spectrograms.add(stems)
             if self._recipe.output_names == ("mix",):
@@ -82,6 +89,8 @@ def render_file(job: Job, recipe: Recipe, threads: int, progress: Progress) -> l
     folder = job.outputs[0].parent
     rendering = _Rendering(reader, recipe, threads, progress)
     tags = read_tags(job.source, reader.track, reader.frames / reader.rate)
+    if rendering.passage:
+        adapt_tags(tags, rendering.passage)
     # The stamp goes first, because `read_stamp` searches only the start and the end of a file.
     tags.texts = {STAMP: [str(job.stamp)], **tags.texts}
     note_unsupported_tags(tags, recipe.encoding.name)

@@ -9,7 +9,7 @@ from jack_rig import wait_for
 from signals import RATE, mix
 from streamhpss.live.notices import Inbox
 from streamhpss.live.panel.app import Panel
-from streamhpss.parameters import METERS
+from streamhpss.parameters import LIVE_PARAMETERS, METERS
 from streamhpss.presets import load_preset, user_folder
 
 
@@ -194,3 +194,56 @@ def test_a_song_shows_with_its_marks_at_80_by_24_and_keys_operate_it(tmp_path):
         deck.listen(0.001)
         wait_for(lambda: deck.send("get_waveform", columns=1)["song"] != [None])
         test(deck.session)
+
+
+def test_pitch_and_the_trainer_show_at_80_by_24_with_room_for_a_long_notice(song):
+    @on_the_panel
+    async def test(session, pilot):
+        await pilot.press("(", "(", ")")
+        await pilot.click("#pitch_down")
+        pilot.app.query_one("#speed_step").focus()
+        await pilot.press("pageup")
+        session.notices.add("a notice " * 12 + "that ends here")
+        shown = await screen(pilot)
+        for words in (
+            "Pitch.* -2 st",
+            r"Trainer.* \+5%",
+            "Up to.* 100%",
+            "«.*Pause.*»",
+            "Solo rest",
+            "Hear input",
+            "that ends here",
+            "s save",
+        ):
+            assert re.search(words, shown), words
+
+    with Deck(song, inputs=2, method="median") as deck:
+        test(deck.session)
+
+
+@on_the_panel
+async def test_a_solo_is_heard_whatever_was_muted_and_then_gives_the_mix_back(session, pilot):
+    session.controls.set(percussive_db="mute", percussive_mute=True, balance=-1, harmonic_db=-20)
+    before = session.controls.settings.pick(*LIVE_PARAMETERS)
+    await pilot.press("1")
+    assert session.gains() == (0, 1)
+    assert session.snapshot()["buttons"]["solo_drums"]["on"]
+    await pilot.press("2")
+    assert session.gains() == (0.1, 0)
+    await pilot.press("2")
+    assert session.controls.settings.pick(*LIVE_PARAMETERS) == before
+    # The rest is now the only stem that sounds, though no solo made it so.
+    await pilot.press("2")
+    assert session.gains() == (0.1, 1)
+
+
+@on_the_panel
+async def test_the_warning_of_a_silent_input_goes_when_sound_arrives(session, pilot):
+    status = session.shared.status
+    status.frames = 4 * 48_000
+    session.link.poll = lambda _settings: True
+    session._supervise(48_000)
+    assert "digital silence" in await screen(pilot)
+    status.input_had_signal = 1
+    session._supervise(48_000)
+    assert "digital silence" not in await screen(pilot)

@@ -1,24 +1,30 @@
 """Songs through the player and the callback, called by the test in place of a device."""
 
 import json
+import logging
 import math
 import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import soundfile
+import soxr
 
 from deck import Deck, Remote
 from jack_rig import wait_for
-from signals import RATE, level, mix, sdr, stems, tone
+from signals import RATE, frequency, level, mix, roughness, sdr, stems, tone
 from streamhpss import StreamhpssError, separate
 from streamhpss.io.stamp import fingerprint
 from streamhpss.live.midi.surface import ControlSurface
 from streamhpss.live.practice import player
 from streamhpss.live.practice import stems as song_stems
 from streamhpss.live.practice.playlist import PlaybackOptions
+from streamhpss.live.practice.saved_songs import SavedSong, SavedSongs
+from streamhpss.live.session import Session
 from streamhpss.practice.passage import Passage, parse_speed
 from streamhpss.practice.times import parse_time
 
@@ -46,11 +52,6 @@ def ramp(seconds):
 
 def pitch(audio):
     return np.abs(np.fft.rfft(audio[:, 0] * np.hanning(len(audio)), 10 * RATE)).argmax() / 10
-
-
-def roughness(audio):
-    """The largest second difference, which a click makes large."""
-    return np.abs(np.diff(audio, 2, axis=0)).max()
 
 
 def test_a_muted_song_is_the_one_that_render_gives_across_its_sections(write, monkeypatch):
@@ -92,12 +93,12 @@ def test_a_loop_has_the_right_period_and_no_click(write, speed, end):
     assert period == pytest.approx(((end or 1.2) - 0.3) / speed, rel=0.01)
 
 
-@pytest.mark.parametrize("speed", [0.5, 0.8, 1.5])
+@pytest.mark.parametrize("speed", [0.25, 0.5, 0.8, 1.5, 2])
 @pytest.mark.parametrize("rate", [RATE, 48_000])
 def test_at_another_speed_the_pitch_stays_and_the_length_changes(write, speed, rate):
     song = write(tone(440, 2, rate) / 2, rate=rate)
     with Deck(song, playback=PlaybackOptions(speed=speed), method="median") as deck:
-        out = deck.listen(4.5)
+        out = deck.listen(2 / speed + 0.5)
         assert deck.player.has_ended
     assert pitch(out[FADE:RATE]) == pytest.approx(440, abs=0.5)
     assert np.flatnonzero(np.abs(out[:, 0]) > 0.1)[-1] / RATE == pytest.approx(2 / speed, abs=0.06)
@@ -161,12 +162,15 @@ def test_marks_set_by_hand_start_a_loop_between_them(write):
         assert 100 * deck.listen(2)[-1, 0] == pytest.approx(3.5, abs=0.06)
 
 
-def test_the_count_in_is_four_clicks_in_the_songs_tempo(write):
+def test_the_count_in_is_four_clicks_in_the_songs_tempo_and_the_first_is_accented(write):
     playback = PlaybackOptions(start=2.4, speed=0.8, count_in=True)
     with Deck(write(mix(9.6)), playback=playback) as deck:
-        loud = np.flatnonzero(np.abs(deck.listen(3.1)[:, 0]) > 0.05)
+        out = deck.listen(3.1)
+    loud = np.flatnonzero(np.abs(out[:, 0]) > 0.05)
     starts = loud[np.diff(loud, prepend=-RATE) > RATE // 4] / RATE
     assert np.diff(starts) == pytest.approx([0.6 / 0.8] * 4, abs=0.04)
+    clicks = [pitch(out[round(start * RATE) :][:FADE]) for start in starts[:4]]
+    assert clicks == pytest.approx([1500, 1000, 1000, 1000], abs=20)
 
 
 def test_a_playlist_skips_a_bad_file_with_one_line_and_can_go_back(write, tmp_path):
@@ -189,16 +193,21 @@ def test_a_song_is_as_it_was_left_under_any_name_unless_the_command_says_otherwi
         deck.listen(1)
         deck.send("mark_start")
         deck.send("slower")
-        deck.set(percussive_db="mute", harmonic_db=-3)
+        deck.send("pitch_up")
+        deck.send("loop")
+        deck.set(percussive_db="mute", harmonic_db=-3, speed_step=0.02, speed_goal=1.1)
     song = song.rename(song.with_name("renamed.wav"))
-    with Deck(song, method="median", harmonic_db=0) as deck:
-        assert deck.player.passage == Passage(pytest.approx(1, abs=0.01), None, 0.95)
+    with Deck(song, method="median") as deck:
+        start = pytest.approx(1, abs=0.01)
+        assert deck.player.passage == Passage(
+            start, None, 0.95, loops=True, pitch=1, speed_step=0.02, speed_goal=1.1
+        )
         assert deck.session.controls.settings.pick("percussive_db", "harmonic_db") == {
             "percussive_db": -math.inf,
-            "harmonic_db": 0,
+            "harmonic_db": -3,
         }
-    with Deck(song, playback=PlaybackOptions(speed=1.1), method="median") as deck:
-        assert deck.player.passage.speed == 1.1
+    with Deck(song, playback=PlaybackOptions(speed=1.1, pitch=0), method="median") as deck:
+        assert (deck.player.passage.speed, deck.player.passage.pitch) == (1.1, 0)
 
 
 def test_song_marks_of_version_one_open_whole(tmp_path, config):
@@ -234,11 +243,11 @@ def test_damaged_marks_get_one_line_and_are_kept_and_the_song_plays(song, config
 
 
 def test_marks_that_a_later_release_saved_are_left_alone(song, config):
-    (config / "songs.json").write_text('{"version": 2}')
+    (config / "songs.json").write_text('{"version": 3}')
     with Deck(song, method="median") as deck:
         deck.send("slower")
-    assert "version 2" in deck.notices[0]
-    assert (config / "songs.json").read_text() == '{"version": 2}'
+    assert "version 3" in deck.notices[0]
+    assert (config / "songs.json").read_text() == '{"version": 3}'
 
 
 def test_a_learned_pedal_operates_the_song_at_the_next_start_too(write):
@@ -262,7 +271,7 @@ def test_a_learned_pedal_operates_the_song_at_the_next_start_too(write):
         assert deck.notices == ["this is the last song"]
         deck.send("learn", name="speed")
         surface.handle([0xB0, 11, 0])
-        assert deck.player.passage.speed == 0.5
+        assert deck.player.passage.speed == 0.25
 
 
 def test_absolute_commands_do_the_same_however_often_they_are_sent(write):
@@ -349,7 +358,10 @@ def test_a_speed_is_read_as_people_type_it(typed):
         (["song.wav", "--to", "5"], "the end mark, 0:05.0, is past the end"),
         (["song.wav", "--from", "0.8", "--to", "0.2"], "must come at least 0.1 s after"),
         (["song.wav", "--from", "1:75"], "--from takes a time"),
-        (["song.wav", "--speed", "2"], "--speed takes 0.5 to 1.5"),
+        (["song.wav", "--speed", "2.5"], "--speed takes 0.25 to 2"),
+        (["song.wav", "--speed-step", "30%"], "--speed-step takes 0 to 0.2, or 0% to 20%"),
+        (["song.wav", "--pitch", "up"], "--pitch takes -12 to 12 semitones"),
+        (["--pitch", "0"], "--pitch is for a song"),
         (["--speed", "0.8"], "--speed is for a song"),
         (["song.wav", "--system"], "cannot go with a song"),
         (["gone.wav"], "gone.wav: no such file"),
@@ -397,3 +409,177 @@ def test_another_method_takes_over_while_a_song_plays(write):
     there = slice(int(4.5 * RATE), int(5.5 * RATE))
     old, new = (separate(audio, RATE, method=name).harmonic[there] for name in ("median", "kam"))
     assert sdr(new, heard) > sdr(old, heard) + 20
+
+
+def test_the_pitch_changes_while_it_plays_with_no_click_and_no_jump(write):
+    with Deck(write(stereo(tone(220, 9))), method="median") as deck:
+        out = [deck.listen(0.5)]
+        for semitones in (3, -12, 0.25, 0):
+            deck.set(pitch=semitones)
+            out.append(deck.listen(1.2))
+            heard = frequency(out[-1][-RATE // 3 :, 0])
+            assert 1200 * np.log2(heard / 220) == pytest.approx(100 * semitones, abs=2)
+        assert deck.player.position == pytest.approx(5.3, abs=0.001)
+    assert roughness(np.concatenate(out)[FADE:]) < 1e-3
+
+
+def test_a_knob_sets_the_pitch_in_whole_semitones(song):
+    with Deck(song, method="median") as deck:
+        reached = {deck.send("move", name="pitch", position=position) for position in range(128)}
+    assert reached == set(range(-12, 13))
+
+
+def ticking(seconds):
+    """A clave on every half second, from 0.25 s."""
+    time = (np.arange(int(seconds * RATE)) + RATE // 4) % (RATE // 2) / RATE
+    return stereo(np.sin(2 * np.pi * 2500 * time) * np.exp(-time / 0.01))
+
+
+def tick_times(audio):
+    loud = np.flatnonzero(np.abs(audio[:, 0]) > 0.2)
+    return loud[np.diff(loud, prepend=-RATE) > RATE // 20] / RATE
+
+
+@pytest.mark.parametrize("rate", [RATE, 48_000])
+def test_a_slow_loop_keeps_the_beat_over_its_join_while_the_pitch_changes(write, rate):
+    song = write(soxr.resample(ticking(3), RATE, rate), rate=rate)
+    playback = PlaybackOptions(start=0.5, end=1.5, speed=0.7, loop=True)
+    with Deck(song, playback=playback, method="median") as deck:
+        out = []
+        for turn in range(12):
+            out.append(deck.listen(0.5))
+            deck.set(pitch=turn % 3)
+        assert deck.player.position == pytest.approx(0.5 + 6 * 0.7 % 1, abs=0.002)
+    assert tick_times(np.concatenate(out)) == pytest.approx(
+        np.arange(0.25, 4, 0.5) / 0.7, abs=0.003
+    )
+
+
+def test_the_trainer_adds_its_step_at_each_join_up_to_its_goal(write):
+    playback = PlaybackOptions(start=0.5, end=1.5, speed=0.5, speed_step=0.2)
+    speeds = [0.5, 0.7, 0.9, 1, 1]
+    with Deck(write(ticking(3)), playback=playback, method="median") as deck:
+        out = []
+        for turn, speed in enumerate(speeds):
+            out.append(deck.listen(0.7 / speed))
+            assert deck.session.snapshot()["faders"]["speed"]["value"] == speed
+            # This restarts the stretcher just after the join has been buffered.
+            deck.set(pitch=turn % 2)
+            out.append(deck.listen(0.3 / speed))
+    joins = np.cumsum([0, *(1 / speed for speed in speeds)])
+    expected = np.interp(np.arange(0.25, 5, 0.5), range(6), joins)
+    assert tick_times(np.concatenate(out)) == pytest.approx(expected, abs=0.003)
+
+
+def test_the_trainer_goes_on_from_a_speed_that_is_set_by_hand(write):
+    playback = PlaybackOptions(start=0, end=2, speed=0.8, speed_step=0.1)
+    with Deck(write(ticking(3)), playback=playback, method="median") as deck:
+        deck.listen(2.3)
+        deck.set(speed=0.5)
+        deck.listen(1.5)
+        assert deck.player.passage.speed == 0.5
+        while deck.player.position > 0.1:
+            deck.listen(0.1)
+        assert np.diff(tick_times(deck.listen(2.5))) == pytest.approx(0.5 / 0.6, abs=0.003)
+        assert deck.player.passage.speed == 0.6
+
+
+def test_a_trainer_that_has_nothing_to_add_says_so(song):
+    with Deck(song, playback=PlaybackOptions(speed_step=0.05), method="median") as deck:
+        assert "lower --speed, or raise --speed-goal" in deck.notices[0]
+
+
+def test_a_fader_on_the_command_line_replaces_all_the_remembered_ones(write):
+    with Deck(song := write(stereo(tone(440, 1))), method="median") as deck:
+        deck.set(harmonic_mute=True, balance=1, speed=0.9)
+    with Deck(song, method="median", percussive_db="mute") as deck:
+        assert np.abs(deck.listen(0.5)).max() > 0.45
+        assert deck.player.passage.speed == 0.9
+
+
+@pytest.mark.parametrize(("rate", "speed"), [(RATE, None), (48_000, None), (RATE, 0.8)])
+def test_an_album_plays_without_a_gap_and_shows_each_song_when_it_is_heard(write, rate, speed):
+    parts = np.split(stereo(tone(220, 6, rate)), [2 * rate + 37, 4 * rate + 11])
+    songs = [write(part, f"{number}.wav", rate) for number, part in enumerate(parts)]
+    with Deck(*songs, playback=PlaybackOptions(speed=speed), method="median") as deck:
+        out = []
+        for seconds, number, position in ((1.9, 1, 1.9), (0.2, 2, 0.1), (2.4, 3, 0.5)):
+            out.append(deck.listen(seconds / (speed or 1)))
+            assert deck.song["number"] == number
+            assert deck.song["position"] == pytest.approx(position, abs=0.002)
+    heard = np.concatenate(out)[RATE // 10 :, 0]
+    assert roughness(heard) < 6e-4
+    assert np.abs(heard[: 4 * RATE]).reshape(-1, 441).max(axis=1).min() > 0.49
+
+
+@pytest.mark.parametrize("others", [0, 1])
+def test_a_song_that_is_deleted_while_it_plays_gets_one_line_and_the_session_goes_on(
+    write, monkeypatch, others
+):
+    monkeypatch.setattr(song_stems, "_CACHE_BYTES", 0)
+    long = write(mix(200, 8000), "long.wav", 8000)
+    short = write(stereo(tone(500, 2)), "short.wav")
+    with Deck(long, *[short] * others, interactive=True, method="median") as deck:
+        deck.listen(0.1)
+        wait_for(lambda: None not in deck.send("get_waveform", columns=20)["song"])
+        moved = long.rename(long.with_name("moved.wav"))
+        deck.send("seek", seconds=130)
+        out = deck.listen(0.5)
+        (notice,) = deck.notices
+        assert "long.wav" in notice and "unexpected" not in notice
+        if others:
+            assert pitch(out) == 500
+        else:
+            with pytest.raises(StreamhpssError, match=r"long\.wav"):
+                deck.send("seek", seconds=100)
+            moved.rename(long)
+            deck.send("restart")
+            assert deck.listen(0.5)[FADE:].any()
+
+
+def test_copies_that_save_at_the_same_moment_keep_each_others_songs(config):
+    keys = [f"song {number}" for number in range(8)]
+    together = threading.Barrier(len(keys))
+
+    def save(key):
+        together.wait()
+        SavedSongs(print).save(key, Path(key), SavedSong(Passage(), {}))
+
+    with ThreadPoolExecutor(len(keys)) as pool:
+        list(pool.map(save, keys))
+    assert sorted(json.loads((config / "songs.json").read_text())["songs"]) == keys
+
+
+def test_pads_seek_and_switch_the_input_and_crosstalk_does_nothing(write):
+    with Deck(write(ramp(20)), inputs=2, method="median") as deck:
+        deck.session.midi = SimpleNamespace(is_on=True, description="pads")
+
+        def strike(note, velocity):
+            deck.session.surface.handle([0x99, note, velocity])
+
+        for note, button in enumerate(["forward", "back", "monitor"], start=50):
+            deck.send("learn", name=button)
+            strike(60, 8)
+            strike(note, 100)
+        for note, velocity in (
+            (50, 100),
+            (50, 40),
+            (50, 8),
+            (60, 100),
+            (51, 100),
+            (52, 100),
+            (52, 8),
+        ):
+            strike(note, velocity)
+        assert deck.song["position"] == 5
+        assert deck.session.snapshot()["audio"]["monitoring"] is False
+
+
+def test_what_both_processes_say_at_the_start_is_printed_once(cli, monkeypatch):
+    def start(session):
+        logging.getLogger("streamhpss.dsp").info("compiling kernels")
+        session.link.notify("compiling kernels")
+        raise StreamhpssError("no device")
+
+    monkeypatch.setattr(Session, "__enter__", start)
+    assert cli("live").err.splitlines() == ["compiling kernels", "error: no device"]

@@ -30,6 +30,10 @@ class _Anchor(NamedTuple):
 class Feeder:
     """Moves frames from a playhead to the ring. Only `position` may be read without a lock."""
 
+    _anchors: tuple[_Anchor, ...]
+    # The joins that are buffered, each with its frame of the ring.
+    _joins: deque[tuple[int, Join]]
+
     def __init__(self, ring: Ring, rate: int, playhead: Playhead) -> None:
         self._ring = ring
         self._rate = rate
@@ -76,11 +80,8 @@ class Feeder:
         # The two sides of a splice's crossfade, while they are collected.
         self._outgoing: list[Floats] = []
         self._incoming: list[Chunk] = []
-        # Each with its frame of the ring.
-        self._joins: deque[tuple[int, Join]] = deque()
-        self._anchors: tuple[_Anchor, ...] = (
-            _Anchor(self._ring.frames_written, playhead.position, speed=0.0),
-        )
+        self._joins = deque()
+        self._anchors = (_Anchor(self._ring.frames_written, playhead.position, speed=0.0),)
 
     @property
     def splice_position(self) -> float:

@@ -59,9 +59,8 @@ class Playlist:
     def _repeats_all(self) -> bool:
         """Without marks or the speed trainer, ``--loop`` repeats the whole playlist."""
         options = self.options
-        return (
-            options.loop and len(self.paths) > 1 and not (options.has_marks or options.speed_step)
-        )
+        loops_one_song = options.has_marks or options.speed_step
+        return options.loop and len(self.paths) > 1 and not loops_one_song
 
     def first(self) -> Song:
         if len(self.paths) == 1:
