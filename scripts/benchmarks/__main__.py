@@ -7,7 +7,17 @@ from pathlib import Path
 
 from benchmarks import Steal
 
-PARTS = ("offline", "demucs", "streaming", "plugin", "commands", "memory", "practice", "live")
+PARTS = (
+    "offline",
+    "demucs",
+    "streaming",
+    "plugin",
+    "commands",
+    "memory",
+    "stretch",
+    "practice",
+    "live",
+)
 
 parser = argparse.ArgumentParser("scripts/benchmark", description="Run it on an idle machine.")
 parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")

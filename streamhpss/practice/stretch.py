@@ -11,14 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 import soxr
-from scipy.fft import next_fast_len
 
 from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.fades import fade_out
 from streamhpss.practice.input_buffer import InputBuffer
 from streamhpss.practice.onsets import OnsetDetector
 from streamhpss.practice.time_map import TimeMap
-from streamhpss.practice.vocoder import PhaseVocoder
+from streamhpss.practice.vocoder import PhaseVocoder, fast_size
 
 _HOP_SECONDS = 0.0116
 # The windows' lengths in hops: 93 ms resolves bass notes, and 46 ms still resolves a kick's tone.
@@ -102,7 +101,7 @@ class Stretcher:
         self._buffer = InputBuffer(*self._shape)
         self._onsets = OnsetDetector(self._buffer, inner_rate)
         # Lower notes need longer windows. Scaling them fully would blur the result in time.
-        self._hop = hop = next_fast_len(round(_HOP_SECONDS * output_rate / ratio**0.5), real=True)
+        self._hop = hop = fast_size(_HOP_SECONDS * output_rate / ratio**0.5)
         self._rest = PhaseVocoder(self._read_rest, hop, _REST_OVERLAP)
         self._drums = PhaseVocoder(
             self._read_drums, hop, _DRUMS_OVERLAP, noise_from=_DRUM_NOISE_HZ / inner_rate

@@ -7,7 +7,7 @@ same rotation, which keeps the stereo image, and keeps the stems adding up to th
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from streamhpss.dsp.arrays import Floats, Spectra
 from streamhpss.dsp.windows import hann
@@ -16,6 +16,15 @@ from streamhpss.dsp.windows import hann
 _ATTACK_GROWTH = 2.0
 # Back at normal speed, the rotation shrinks by this many radians a hop. That detunes by 0.7 Hz.
 _SETTLING_STEP = 0.05
+
+
+def fast_size(frames: float) -> int:
+    """A size near this with no prime factor above 5, for which an FFT is quick.
+
+    SciPy has such a function, but importing its FFTs would delay the start of every song.
+    """
+    sizes = (odd << shift for odd in (1, 3, 5, 9, 15, 25, 45) for shift in range(20))
+    return min(sizes, key=lambda size: abs(size - frames))
 
 
 class PhaseVocoder:

@@ -94,7 +94,7 @@ def test_a_learned_binding_replaces_the_old_and_is_there_at_the_next_start(sessi
     send(session, "learn", name="percussive_db")
     turn(session, 74, 100)
     send(session, "learn", name="bypass")
-    session.surface.handle([0x90, 60, 1])
+    session.surface.handle([0x90, 60, 32])
     session = restarted(session)
     assert turn(session, 21, 0)["percussive_db"] == 0
     assert turn(session, 74, 0)["percussive_db"] == -math.inf

@@ -224,5 +224,8 @@ class Playhead:
             crossfade(tail, block)
         elif len(block) > 1:
             slopes = np.abs([recent[-1] - recent[-2], block[1] - block[0]]).max(axis=0)
-            if (np.abs(recent[-1] - block[0]) > 2 * slopes + _AUDIBLE_STEP).any():
-                crossfade(2 * recent[-1] - recent[-2::-1], block)
+            # Column by column, since the drums can have a step where the song has none.
+            has_step = np.abs(recent[-1] - block[0]) > 2 * slopes + _AUDIBLE_STEP
+            for column in np.flatnonzero(has_step):
+                reflection = 2 * recent[-1, column] - recent[-2::-1, column, None]
+                crossfade(reflection, block[:, column, None])
