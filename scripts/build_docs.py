@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from streamhpss.parameters import PARAMETERS, Parameter
+from streamhpss.parameters import PARAMETERS, PLAYBACK_PARAMETERS, Parameter
 
 DOCS = Path(__file__).parents[1] / "docs"
 INTRODUCTION = """\
@@ -35,6 +35,12 @@ STRUCTURAL_HEADING = """\
 Changing one of these rebuilds the separation. The old one plays on meanwhile, and is then
 crossfaded to the new one.
 """
+PLAYBACK_HEADING = """\
+## Playback
+
+These belong to [a song that plays](practice.md), and are not in presets or `--set`. Each has an
+option of its own, such as `--speed-step`, and a fader that MIDI can move.
+"""
 
 
 def _default(parameter: Parameter) -> str:
@@ -59,9 +65,14 @@ def _row(parameter: Parameter) -> str:
 
 def parameter_page() -> str:
     page = INTRODUCTION
-    for live, heading in ((True, LIVE_HEADING), (False, STRUCTURAL_HEADING)):
+    sections = {
+        LIVE_HEADING: [entry for entry in PARAMETERS.values() if entry.live],
+        STRUCTURAL_HEADING: [entry for entry in PARAMETERS.values() if not entry.live],
+        PLAYBACK_HEADING: list(PLAYBACK_PARAMETERS.values()),
+    }
+    for heading, entries in sections.items():
         page += f"\n{heading}\n| name | range | default | meaning |\n|---|---|---|---|\n"
-        page += "".join(_row(entry) for entry in PARAMETERS.values() if entry.live == live)
+        page += "".join(map(_row, entries))
     return page
 
 

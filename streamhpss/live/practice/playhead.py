@@ -76,7 +76,7 @@ class Playhead:
             stems.rate, stems.channels, passage.speed, passage.pitch, output_rate=rate
         )
         # The last join that the chunks have passed, and those that only the reading has.
-        self._join = Join(0.0, start, stems, passage.speed, passage.speed)
+        self._join = Join(0.0, self._frame / stems.rate, stems, passage.speed, passage.speed)
         self._joins_ahead: deque[Join] = deque()
         self._count_in_is_due = count_in
         self._clicks = np.zeros(0, np.float32)
@@ -89,7 +89,10 @@ class Playhead:
     def position(self) -> float:
         """Where the last chunk ended, in seconds of the song."""
         input_time = self._stretcher.time_map.input_at(self._stretcher.frames_read / self._rate)
-        return self._join.position + input_time - self._join.input_time
+        # A join lies between two output frames, so rounding could put this on its wrong side.
+        if self._joins_ahead:
+            input_time = min(input_time, self._joins_ahead[0].input_time)
+        return self._join.position + max(input_time - self._join.input_time, 0)
 
     @property
     def has_ended(self) -> bool:
