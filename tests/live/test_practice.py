@@ -583,3 +583,22 @@ def test_what_both_processes_say_at_the_start_is_printed_once(cli, monkeypatch):
 
     monkeypatch.setattr(Session, "__enter__", start)
     assert cli("live").err.splitlines() == ["compiling kernels", "error: no device"]
+
+
+def test_after_a_seek_past_the_end_mark_the_loop_comes_back_to_its_marks(write):
+    playback = PlaybackOptions(start=1, end=2, loop=True)
+    with Deck(write(ramp(5)), playback=playback, method="median") as deck:
+        deck.send("seek", seconds=4)
+        heard = 100 * deck.listen(4)[-2 * RATE :, 0]
+    assert (heard.min(), heard.max()) == pytest.approx((1, 2), abs=0.03)
+
+
+@pytest.mark.parametrize("speed", [1.37, 1.9, 2])
+def test_a_new_pitch_at_any_moment_leaves_the_loop_between_its_marks(write, speed):
+    playback = PlaybackOptions(start=0, end=0.2137, speed=speed, loop=True)
+    with Deck(write(ramp(5)), playback=playback, method="median") as deck:
+        for turn in range(1, 25):
+            deck.set(pitch=turn % 2)
+            deck.listen(0.06)
+        deck.listen(1)
+        assert 0 <= deck.player.position < 0.214

@@ -197,9 +197,8 @@ class Playhead:
         offset, audio = stems.around(self._frame, FADE_SECONDS)
         tail = audio[self._frame - offset :]
         if self._passage.loops and not stems.is_past_end(self._loop_start):
-            self._frame = self._loop_start
+            self._open(stems, self._passage, self._passage.start_seconds)
             self._speed = self._passage.speed_after(speed_before)
-            self._is_at_end = False
         elif stems.is_past_end(self._frame) and (following := self._next_song(stems)):
             next_stems, passage = following
             if next_stems.read(0, 1, self._draft_delay) is None:
