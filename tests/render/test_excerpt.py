@@ -50,8 +50,9 @@ def test_the_pitch_and_the_length_are_as_asked_in_any_number_of_channels(render,
     assert middle.max(axis=0) == pytest.approx([0.5, 0.25, 0.125], rel=0.02)
 
 
-def test_at_normal_speed_the_mix_is_the_song(render):
-    np.testing.assert_allclose(render(mix(1), "--speed", "100%"), mix(1), atol=1e-6)
+def test_at_normal_speed_and_pitch_no_sample_of_the_mix_changes(render):
+    plain = render(mix(1), "--drums", "-6")
+    assert np.array_equal(render(mix(1), "--drums", "-6", "--speed", "100%", "--pitch", "0"), plain)
 
 
 def test_the_shortest_passage_is_taken_and_its_cuts_do_not_click(render):
