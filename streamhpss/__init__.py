@@ -13,17 +13,33 @@ if TYPE_CHECKING:
     from streamhpss.engine.processor import Processor
     from streamhpss.engine.separation import separate
     from streamhpss.engine.stems import Stems
+    from streamhpss.practice.beats import Beats, find_beats
 
 __version__ = "0.2.0"
-__all__ = ["Processor", "Stems", "StreamhpssError", "compat", "factorization", "separate"]
+__all__ = [
+    "Beats",
+    "Processor",
+    "Stems",
+    "StreamhpssError",
+    "compat",
+    "factorization",
+    "find_beats",
+    "separate",
+]
 
 # These are imported on first use, so that `streamhpss --help` need not wait for NumPy and numba.
-_ENGINE_MODULES = {"Processor": "processor", "Stems": "stems", "separate": "separation"}
+_MODULES = {
+    "Beats": "practice.beats",
+    "Processor": "engine.processor",
+    "Stems": "engine.stems",
+    "find_beats": "practice.beats",
+    "separate": "engine.separation",
+}
 
 
 def __getattr__(name: str) -> object:
-    if name in _ENGINE_MODULES:
-        return getattr(import_module(f"streamhpss.engine.{_ENGINE_MODULES[name]}"), name)
+    if name in _MODULES:
+        return getattr(import_module(f"streamhpss.{_MODULES[name]}"), name)
     if name in __all__:
         return import_module(f"streamhpss.{name}")
     raise AttributeError(f"module 'streamhpss' has no attribute {name!r}")

@@ -60,7 +60,16 @@ def test_imports_point_one_way():
 
 
 def test_the_public_names_are_these():
-    names = ["Processor", "Stems", "StreamhpssError", "compat", "factorization", "separate"]
+    names = [
+        "Beats",
+        "Processor",
+        "Stems",
+        "StreamhpssError",
+        "compat",
+        "factorization",
+        "find_beats",
+        "separate",
+    ]
     assert streamhpss.__all__ == names
     assert all(getattr(streamhpss, name) for name in names)
     methods = {name for name in vars(streamhpss.Processor) if not name.startswith("_")}

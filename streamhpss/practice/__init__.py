@@ -1,1 +1,1 @@
-"""What `live` and `render` share for practising: passages, and changing the speed and the pitch."""
+"""Beats, passages, stretching and the click, which `live` and `render` share."""

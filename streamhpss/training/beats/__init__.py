@@ -1,0 +1,1 @@
+"""Training the beat network. It does not depend on the separation networks."""
