@@ -14,7 +14,7 @@ SILENCE = np.zeros((1, 2), np.float32)
 
 
 def jack_input(client):
-    return closing(binding.Input(binding.systems()["UNIX_JACK"], client))
+    return closing(binding.Input("UNIX_JACK", binding.systems()["UNIX_JACK"], client))
 
 
 def test_messages_of_any_length_arrive_in_order_and_closing_leaves_the_server(server):

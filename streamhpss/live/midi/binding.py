@@ -70,13 +70,16 @@ def systems() -> dict[str, Any]:
 
 
 class Input:
-    """A client of one MIDI system, with one input port at most. A failure is a `PortError`."""
+    """A client of one MIDI system, with one input port at most. A failure is a `PortError`.
 
-    def __init__(self, system: Any, client: str) -> None:
+    ``name`` and ``system`` are an item of `systems`.
+    """
+
+    def __init__(self, name: str, system: Any, client: str) -> None:
         module = load()
         reports: list[str] = []
         self._errors_reported = reports
-        self._is_jack = system == systems().get("UNIX_JACK")
+        self._is_jack = name == "UNIX_JACK"
         self._error_types = (module.RtMidiError, SystemError, ValueError, RuntimeError)
         self._client = self._checked(module.MidiIn, system, client, _QUEUE_SIZE)
         # supriya-midi's default callback raises inside RtMidi, which then reports no more errors.
@@ -124,7 +127,7 @@ def open_inputs(client: str) -> list[Input]:
     inputs = []
     for name, system in systems().items():
         try:
-            opened = Input(system, client)
+            opened = Input(name, system, client)
         except PortError:
             continue
         if name == "UNIX_JACK" and not _has_server(opened):

@@ -1,7 +1,7 @@
 """The `auto` preset under `learned`: a small network classifies the genre."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -23,12 +23,6 @@ _KEEP_ABOVE = 0.35
 _PRIOR_SECONDS = 1.0
 
 
-def differ_in_genre(presets: Sequence[Preset]) -> bool:
-    """Whether each preset has a different genre. Only the first may have none."""
-    genres = [_genre_of(preset) for preset in presets]
-    return len(set(genres)) == len(genres) > 1 and GENRES[0] not in genres[1:]
-
-
 def _genre_of(preset: Preset) -> str:
     return str(preset.parameters.get("genre", GENRES[0]))
 
@@ -45,7 +39,7 @@ class GenreClassifier(State):
         grid: Grid,
         weights: NetworkWeights,
         presets: Sequence[Preset],
-        memory_seconds: float = math.inf,
+        memory_seconds: float,
     ) -> None:
         self.network = Network(weights, grid.mode)
         self.stride = HOPS_PER_NORMAL_HOP[grid.mode]
@@ -95,3 +89,20 @@ class GenreClassifier(State):
         self.phase = 0
         self.sums[:] = 0
         self.sums[0] = self.prior
+
+
+def classifier_among(
+    presets: Sequence[Preset],
+    grid: Grid,
+    networks: Mapping[str, NetworkWeights],
+    memory_seconds: float = math.inf,
+) -> GenreClassifier | None:
+    """A classifier that picks one of the presets, if the weights have one and it can.
+
+    It can if each preset has a different genre. Only the first may have none.
+    """
+    genres = [_genre_of(preset) for preset in presets]
+    differ = len(set(genres)) == len(genres) > 1 and GENRES[0] not in genres[1:]
+    if "genre" not in networks or not differ:
+        return None
+    return GenreClassifier(grid, networks["genre"], presets, memory_seconds)

@@ -22,7 +22,7 @@ from streamhpss.methods.learned.features import (
     Features,
     summed_over_bands,
 )
-from streamhpss.methods.learned.genre import GenreClassifier, differ_in_genre
+from streamhpss.methods.learned.genre import classifier_among
 from streamhpss.methods.learned.masking import (
     FILTER_REACH,
     MEDIAN_AHEAD,
@@ -41,10 +41,8 @@ class Stream(StreamMethod):
         weights = networks["stream"]
         design = weights.design
         candidates = settings.preset.listen_for
-        self.classifies_genre = "genre" in networks and differ_in_genre(candidates)
-        classifier = None
-        if self.classifies_genre:
-            classifier = GenreClassifier(grid, networks["genre"], candidates, MEMORY_SECONDS)
+        classifier = classifier_among(candidates, grid, networks, MEMORY_SECONDS)
+        self.classifies_genre = classifier is not None
         self.choice = dictionary_choice(grid, BINS, settings.preset, summed_over_bands, classifier)
         candidate_settings = [settings.with_picked_preset(preset) for preset in candidates] or [
             settings

@@ -25,7 +25,7 @@ from streamhpss.methods.learned.features import (
     Features,
     summed_over_bands,
 )
-from streamhpss.methods.learned.genre import GenreClassifier, differ_in_genre
+from streamhpss.methods.learned.genre import GenreClassifier, classifier_among
 from streamhpss.methods.learned.masking import (
     FILTER_REACH,
     MEDIAN_AHEAD,
@@ -169,10 +169,9 @@ class Whole(WholeMethod):
         return super().memory_for(samples, channels) + samples // self.grid.hop * frame
 
     def pick_preset(self, sections: Iterable[Spectra]) -> int | None:
-        candidates = self.settings.preset.listen_for
-        if "genre" not in self._networks or not differ_in_genre(candidates):
+        classifier = classifier_among(self.settings.preset.listen_for, self.grid, self._networks)
+        if classifier is None:
             return None
-        classifier = GenreClassifier(self.grid, self._networks["genre"], candidates)
         buffers = (
             zeros(BANDS * BAND_FEATURES),
             zeros(BIN_FEATURES, BINS),
