@@ -9,7 +9,7 @@ from streamhpss.dsp.arrays import Floats, Integers
 from streamhpss.engine.separation import Separation
 from streamhpss.engine.stems import as_frames
 from streamhpss.methods.settings import Settings
-from streamhpss.practice.beats import decoding
+from streamhpss.practice.beats import decoding, timing
 from streamhpss.practice.beats.network import Activations, activations_of, shipped_weights
 from streamhpss.practice.beats.spectrograms import FRAME_RATE, spectrogram_of_blocks
 
@@ -69,13 +69,12 @@ def beats_of(activations: Activations, bpm: float | None = None, meter: int | No
     times = [np.empty(0)]
     numbers = [np.empty(0, np.int64)]
     for passage in decoding.passages_with_a_beat(activations):
-        logits, places, tempos = (array[passage] for array in activations)
+        logits, places, tempos, hits = (array[passage] for array in activations)
         frames = decoding.beat_frames(logits, tempos, bpm)
         if not len(frames):
             continue
-        times.append(
-            np.maximum(decoding.beat_times(logits, frames) + passage.start / FRAME_RATE, 0)
-        )
+        start = passage.start / FRAME_RATE
+        times.append(np.maximum(start + timing.beat_times(frames, logits, hits), 0))
         if meter:
             numbers.append(decoding.beat_numbers_in_meter(places[frames], meter))
         else:

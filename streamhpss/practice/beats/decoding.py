@@ -1,10 +1,9 @@
-"""From the network's activations to beat times and their numbers in the bar.
+"""From the network's activations to the beats' frames and their numbers in the bar.
 
 A Viterbi search finds the beats, and a second one numbers them. Scores are in nats.
 """
 
 import numpy as np
-from scipy.linalg import solveh_banded
 from scipy.special import expit
 
 from streamhpss.dsp.arrays import Floats, Integers
@@ -26,9 +25,6 @@ _TEMPO_FLOOR = 0.01
 # size costs at most the second.
 _INTERVAL_DEVIATION = 0.035
 _TEMPO_JUMP_COST = 16.0
-# Against the network's confidence in each beat's time, how much an even pulse counts.
-_SMOOTHING = 1.0
-_MAX_SMOOTHED_CHANGE = 0.15
 
 # There is a beat only if the network hears one for this long on end, or for most of a short clip.
 _MIN_SECONDS = 5.0
@@ -120,25 +116,6 @@ def beat_frames(logits: Floats, tempos: Floats, bpm: float | None) -> Integers:
         frames.append(frame)
         frame, interval = frame - intervals[interval], origins[frame, interval]
     return np.array(frames[::-1] if len(frames) >= _MIN_BEATS else [], np.int64)
-
-
-def beat_times(logits: Floats, frames: Integers) -> Floats:
-    """The beats' times in seconds: between frames, and evened out where the network is unsure."""
-    padded = np.pad(logits, 2, mode="edge").astype(np.float64)
-    offsets = np.arange(-2, 3)
-    around = expit(padded[frames[:, None] + 2 + offsets])
-    confidence = around.max(axis=1) ** 2 + 1e-3
-    peaks = frames + around**2 @ offsets / ((around**2).sum(axis=1) + 1e-30)
-    # A Whittaker smoother: least squares, with a penalty on the changes of the interval. A change
-    # of tempo is not smoothed over.
-    intervals = np.diff(frames)
-    is_steady = np.abs(np.diff(np.log(intervals))) < _MAX_SMOOTHED_CHANGE
-    penalties = _SMOOTHING * is_steady
-    diagonals = np.zeros((3, len(frames)))
-    diagonals[0] = confidence + np.convolve(penalties, [1, 4, 1])
-    diagonals[1, :-1] = np.convolve(penalties, [-2, -2])
-    diagonals[2, :-2] = penalties
-    return solveh_banded(diagonals, confidence * peaks, lower=True) / FRAME_RATE
 
 
 def beat_numbers(places: Floats) -> Integers:

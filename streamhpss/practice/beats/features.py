@@ -47,7 +47,7 @@ def _harmonic_change(semitones: Floats, frames: int) -> Floats:
 
 
 def features_of(powers: Floats) -> Floats:
-    """From a spectrogram as powers, (frames, COLUMNS), to float32 (frames, FEATURES).
+    """From a spectrogram as powers, (frames, POWER_COLUMNS), to float32 (frames, FEATURES).
 
     The features are each band's log magnitude, its rise since the previous frame, and the harmonic
     change, which is the main clue to a bar line. None depends on the level or the key.

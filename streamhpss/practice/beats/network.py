@@ -12,7 +12,7 @@ from scipy.special import log_softmax
 
 from streamhpss.dsp.arrays import Floats
 from streamhpss.practice.beats import features
-from streamhpss.practice.beats.spectrograms import FRAME_RATE, SILENCE_DB
+from streamhpss.practice.beats.spectrograms import FRAME_RATE, POWER_COLUMNS, SILENCE_DB
 from streamhpss.presets import shipped_folder
 from streamhpss.presets.archive import read_archive
 
@@ -28,18 +28,23 @@ OUTPUTS = 1 + len(PLACES) + len(TEMPOS) + 1
 # A long song goes through in chunks, each with all the frames that its outputs depend on.
 _CHUNK_FRAMES = 120 * FRAME_RATE
 _REACH = features.REACH + TAPS // 2 * sum(DILATIONS)
+# With this many silent frames on each side, "no beat" gets this logit.
+_SILENCE_FRAMES = FRAME_RATE
+_CERTAIN = 50.0
 
 
 class Activations(NamedTuple):
     """For each frame: the logit of a beat, and the log probabilities of two sets of classes.
 
     ``places`` is (frames, PLACES), given that the frame is a beat. ``tempos`` is
-    (frames, TEMPOS + 1), whose last class means that there is no beat.
+    (frames, TEMPOS + 1), whose last class means that there is no beat. ``hits`` is the
+    spectrogram's last two columns, unchanged.
     """
 
     beats: Floats
     places: Floats
     tempos: Floats
+    hits: Floats
 
 
 @functools.cache
@@ -66,14 +71,26 @@ def forward(weights: Mapping[str, Floats], inputs: Floats) -> Floats:
     return dense("head", _normalised(x))
 
 
+def _is_long_silence(powers: Floats) -> np.ndarray:
+    """The frames with only digital silence around them, which the network has never heard."""
+    sounds = np.convolve(powers.any(axis=1), np.ones(2 * _SILENCE_FRAMES + 1))
+    return sounds[_SILENCE_FRAMES:-_SILENCE_FRAMES] == 0
+
+
 def activations_of(spectrogram: Floats, weights: Mapping[str, Floats]) -> Activations:
     """Run the network over a (frames, COLUMNS) spectrogram in dB."""
     outputs = np.empty((len(spectrogram), OUTPUTS), np.float32)
     for start in range(0, len(spectrogram), _CHUNK_FRAMES):
         first = max(start - _REACH, 0)
-        levels = spectrogram[first : start + _CHUNK_FRAMES + _REACH].astype(np.float64)
-        powers = np.where(levels > SILENCE_DB, 10 ** (levels / 10), 0)
+        levels = spectrogram[first : start + _CHUNK_FRAMES + _REACH, :POWER_COLUMNS]
+        powers = np.where(levels > SILENCE_DB, 10 ** (levels.astype(np.float64) / 10), 0)
         found = forward(weights, features.features_of(powers))
+        found[_is_long_silence(powers), -1] = _CERTAIN
         outputs[start : start + _CHUNK_FRAMES] = found[start - first :][:_CHUNK_FRAMES]
     beats, places, tempos = np.split(outputs, [1, 1 + len(PLACES)], axis=1)
-    return Activations(beats[:, 0], log_softmax(places, axis=1), log_softmax(tempos, axis=1))
+    return Activations(
+        beats=beats[:, 0],
+        places=log_softmax(places, axis=1),
+        tempos=log_softmax(tempos, axis=1),
+        hits=spectrogram[:, POWER_COLUMNS:],
+    )

@@ -1,7 +1,8 @@
 """The coarse spectrograms of the two stems, which are all that beat tracking keeps of the audio.
 
 A row holds, in dB: the drums in `BANDS` bands, the rest in the same bands, and the rest in
-`SEMITONES` semitones. Row n is centred on the time n / `FRAME_RATE`. An hour takes 45 MB.
+`SEMITONES` semitones. Its last two columns describe its strongest drum hit, as `hits.hits_of` gives
+it. Row n is centred on the time n / `FRAME_RATE`. An hour takes 45 MB.
 """
 
 import functools
@@ -13,6 +14,7 @@ from scipy import fft
 
 from streamhpss.dsp.arrays import Floats
 from streamhpss.dsp.windows import hann
+from streamhpss.practice.beats.hits import hits_of
 
 FRAME_RATE = 50
 BANDS = 32
@@ -22,7 +24,8 @@ LOWEST_NOTE = 28
 DRUM_BANDS = slice(0, BANDS)
 REST_BANDS = slice(BANDS, 2 * BANDS)
 REST_SEMITONES = slice(2 * BANDS, 2 * BANDS + SEMITONES)
-COLUMNS = REST_SEMITONES.stop
+POWER_COLUMNS = REST_SEMITONES.stop
+COLUMNS = POWER_COLUMNS + 2
 SILENCE_DB = -400.0
 
 # Onsets need a short window, 32 ms here. Pitches need a long one, 256 ms, but a far lower rate.
@@ -87,9 +90,15 @@ def spectrogram(drums: Floats, rest: Floats, rate: int) -> Floats:
     stems = [np.nan_to_num(stem, posinf=0, neginf=0) for stem in (drums, rest)]
     peak = float(max(np.abs(stem).max(initial=0) for stem in stems)) or 1.0
     drums, rest = ((stem / peak).astype(np.float32) for stem in stems)
-    powers = np.hstack([powers_of(drums, rate)[0], *powers_of(rest, rate)])
+    bands, semitones = powers_of(rest, rate)
+    frames = len(bands)
+    hop = _BAND_RATE // FRAME_RATE
+    drums = soxr.resample(drums, rate, _BAND_RATE, "LQ")
+    drum_bands = _filtered_powers(drums, _BAND_FFT, hop, frames, _band_filters())
+    hit_powers, hit_offsets = hits_of(drums, hop, frames)
+    powers = np.column_stack([drum_bands, bands, semitones, hit_powers])
     levels = np.where(powers > 0, in_decibels(powers) + 20 * np.log10(peak), SILENCE_DB)
-    return np.maximum(levels, SILENCE_DB).astype(np.float16)
+    return np.column_stack([np.maximum(levels, SILENCE_DB), hit_offsets]).astype(np.float16)
 
 
 def spectrogram_of_blocks(blocks: Iterable[tuple[Floats, Floats]], rate: int) -> Floats:

@@ -13,9 +13,9 @@ from streamhpss.practice.beats.features import features_of
 from streamhpss.practice.beats.network import PLACES, TEMPOS
 from streamhpss.practice.beats.spectrograms import (
     BANDS,
-    COLUMNS,
     DRUM_BANDS,
     FRAME_RATE,
+    POWER_COLUMNS,
     REST_BANDS,
     REST_SEMITONES,
 )
@@ -130,7 +130,7 @@ class Examples:
         ]
 
     def example(self, rng: Rng, frames: int) -> Example:
-        powers = np.zeros((frames, COLUMNS), np.float32)
+        powers = np.zeros((frames, POWER_COLUMNS), np.float32)
         beats = np.zeros(frames, np.float32)
         places = np.zeros(frames, np.int64)
         tempos = np.full(frames, np.nan, np.float32)
