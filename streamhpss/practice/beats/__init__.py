@@ -67,7 +67,7 @@ def find_beats(audio: ArrayLike, rate: int) -> Beats:
 def beats_of(activations: Activations, bpm: float | None = None, meter: int | None = None) -> Beats:
     """Decode the network's activations, near a tempo and in a meter if the user gave them."""
     times = [np.empty(0)]
-    numbers = [np.empty(0, np.int64)]
+    numbers: list[Integers] = [np.empty(0, np.int64)]
     for passage in decoding.passages_with_a_beat(activations):
         logits, places, tempos, hits = (array[passage] for array in activations)
         frames = decoding.beat_frames(logits, tempos, bpm)
