@@ -27,7 +27,7 @@ OUTPUTS = 1 + len(PLACES) + len(TEMPOS) + 1
 
 # A long song goes through in chunks, each with all the frames that its outputs depend on.
 _CHUNK_FRAMES = 120 * FRAME_RATE
-_REACH = features.REACH + TAPS // 2 * sum(DILATIONS)
+REACH = features.REACH + TAPS // 2 * sum(DILATIONS)
 # With this many silent frames on each side, "no beat" gets this logit.
 _SILENCE_FRAMES = FRAME_RATE
 _CERTAIN = 50.0
@@ -81,8 +81,8 @@ def activations_of(spectrogram: Floats, weights: Mapping[str, Floats]) -> Activa
     """Run the network over a (frames, COLUMNS) spectrogram in dB."""
     outputs = np.empty((len(spectrogram), OUTPUTS), np.float32)
     for start in range(0, len(spectrogram), _CHUNK_FRAMES):
-        first = max(start - _REACH, 0)
-        levels = spectrogram[first : start + _CHUNK_FRAMES + _REACH, :POWER_COLUMNS]
+        first = max(start - REACH, 0)
+        levels = spectrogram[first : start + _CHUNK_FRAMES + REACH, :POWER_COLUMNS]
         powers = np.where(levels > SILENCE_DB, 10 ** (levels.astype(np.float64) / 10), 0)
         found = forward(weights, features.features_of(powers))
         found[_is_long_silence(powers), -1] = _CERTAIN
