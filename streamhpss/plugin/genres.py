@@ -27,9 +27,9 @@ from streamhpss.presets.dictionary import Dictionary
 Found = TypeVar("Found")
 
 
-def _find(root: State, kind: type[Found]) -> Found | None:
-    """The first state of a class within another."""
-    return next((state for _, state in Flat(root).states if isinstance(state, kind)), None)
+def _find(tree: Flat, kind: type[Found]) -> Found | None:
+    """The first state of a class in a tree of states."""
+    return next((state for _, state in tree.states if isinstance(state, kind)), None)
 
 
 def _constant(values: np.ndarray) -> np.ndarray:
@@ -39,9 +39,9 @@ def _constant(values: np.ndarray) -> np.ndarray:
     return array
 
 
-def _genre_rows(root: State) -> Integers:
+def _genre_rows(tree: Flat) -> Integers:
     """For each candidate of a method, its network's row of biases. Empty without such a network."""
-    method = _find(root, LearnedStream)
+    method = _find(tree, LearnedStream)
     return method.genre_rows if method else np.zeros(0, np.int64)
 
 
@@ -79,7 +79,7 @@ class GenreSwitch(State):
     Under a preset such as ``auto``, it overwrites every candidate, so that any pick is this genre.
     """
 
-    def __init__(self, engine: BlockEngine, spnmf: OnlineSpnmf, templates: _Templates) -> None:
+    def __init__(self, engine: Flat, spnmf: OnlineSpnmf, templates: _Templates) -> None:
         automatic = _find(engine, AutoDictionary)
         self.spnmf = spnmf
         choice = automatic or _find(engine, FixedDictionary)
@@ -143,7 +143,8 @@ class Genres:
         self._templates = dict[tuple[float, int], _Templates]()
 
     def switch_for(self, engine: BlockEngine) -> GenreSwitch | NoGenres:
-        spnmf = _find(engine, OnlineSpnmf)
+        tree = Flat(engine)
+        spnmf = _find(tree, OnlineSpnmf)
         if spnmf is None:
             return NoGenres()
         grid = engine.grid
@@ -151,7 +152,7 @@ class Genres:
         key = grid.spacing, grid.bins
         if key not in self._templates:
             self._templates[key] = self._templates_on(grid)
-        return GenreSwitch(engine, spnmf, self._templates[key])
+        return GenreSwitch(tree, spnmf, self._templates[key])
 
     def _templates_on(self, grid: Grid) -> _Templates:
         """Build the method for each genre, since it alone knows how it resamples a dictionary."""
@@ -159,7 +160,7 @@ class Genres:
         bases = []
         rows = []
         for settings in self._genre_settings:
-            method = stream_method(grid, 1, settings)
+            method = Flat(stream_method(grid, 1, settings))
             spnmf = _find(method, OnlineSpnmf)
             assert spnmf is not None
             dictionaries.append(spnmf.original)
