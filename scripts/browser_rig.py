@@ -1,8 +1,12 @@
-"""Headless Chromium, for the tests and the benchmark of the pages."""
+"""Headless Chromium and a static web server, for the tests and the benchmark of the pages."""
 
 import contextlib
+import functools
 import shutil
+import threading
 from collections.abc import Iterator
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 from playwright.sync_api import Browser, sync_playwright
 
@@ -27,3 +31,26 @@ def chromium(*flags: str) -> Iterator[Browser]:
         arguments = [*_FLAGS, *flags]
         with playwright.chromium.launch(executable_path=chromium_path(), args=arguments) as browser:
             yield browser
+
+
+class _PlainHandler(SimpleHTTPRequestHandler):
+    """It knows only the MIME types that a browser insists on, and logs nothing."""
+
+    def guess_type(self, path: str) -> str:
+        is_known = path.endswith((".html", ".js", ".css", ".svg"))
+        return super().guess_type(path) if is_known else "application/octet-stream"
+
+    def log_message(self, *_: object) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def static_host(folder: Path) -> Iterator[str]:
+    """Serve a folder on loopback with no special headers, and yield its address."""
+    handler = functools.partial(_PlainHandler, directory=folder)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/"
+        finally:
+            server.shutdown()

@@ -1,6 +1,7 @@
 """Building the plug-in and the test hosts, and computing the output to expect from them."""
 
 import os
+import pickle
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -9,8 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from needs import need
-from signals import COMMAND
+from signals import COMMAND, RATE
 from streamhpss import Processor
+from streamhpss.live.file_lock import file_lock
+from streamhpss.plugin import build
+from streamhpss.plugin.images import Images
 
 HOSTS = Path(__file__).with_name("plugin") / "hosts"
 # The test hosts use other people's declarations, and not those of the plug-in.
@@ -38,6 +42,26 @@ def build_plugin(*words, **variables):
     done = subprocess.run(command, capture_output=True, text=True, env=variables)
     assert done.returncode == 0, done.stderr
     return [Path(line) for line in done.stdout.splitlines()], done.stderr
+
+
+def build_for_one_rate(cli, monkeypatch, *words):
+    """As `build_plugin`, but quicker: in this process, and with only the states for `RATE`."""
+    monkeypatch.setattr(build, "Images", lambda settings: Images(settings, (RATE,)))
+    done = cli("plugin", *words)
+    assert done.status == 0, done.err
+    return [Path(line) for line in done.out.splitlines()], done.err
+
+
+def once_for_all_workers(request, name, make):
+    """What ``make`` returns for a new folder. Under xdist only the first worker calls it."""
+    base = request.getfixturevalue("tmp_path_factory").getbasetemp()
+    folder = (base.parent if hasattr(request.config, "workerinput") else base) / name
+    result = folder.with_suffix(".pickle")
+    with file_lock(folder.with_suffix(".lock"), timeout=1800):
+        if not result.exists():
+            folder.mkdir(exist_ok=True)
+            result.write_bytes(pickle.dumps(make(folder)))
+    return pickle.loads(result.read_bytes())
 
 
 def build_host(name, folder, *compiler):

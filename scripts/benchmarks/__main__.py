@@ -12,6 +12,7 @@ PARTS = (
     "demucs",
     "streaming",
     "plugin",
+    "web",
     "commands",
     "memory",
     "stretch",
@@ -24,6 +25,7 @@ parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by
 parser.add_argument("--seconds", type=float, default=60, help="length of each live run")
 parser.add_argument("--report", type=Path, metavar="FILE", help="also write the figures as JSON")
 parser.add_argument("--htdemucs", type=Path, metavar="FILE", help="HTDemucs's ONNX model")
+parser.add_argument("--preset", help="the preset that the parts plugin and web build in")
 arguments = parser.parse_args()
 if unknown := set(arguments.parts) - set(PARTS):
     parser.error(f"unknown part {unknown.pop()!r}: choose from {', '.join(PARTS)}")

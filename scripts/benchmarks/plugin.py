@@ -19,14 +19,14 @@ SECONDS = 40
 BLOCKS_PER_TURN = 200
 
 
-def measure(path: Path) -> dict:
+def measure(path: Path, preset: str | None) -> dict:
     audio = song(SECONDS)
     started = time.perf_counter()
     plugin = Ladspa(path, RATE)
     plugin.set("Drums", -12)
     plugin.process(audio[:BLOCK])
     loading = time.perf_counter() - started
-    processor = streamhpss.Processor(RATE, 2, percussive_db=-12)
+    processor = streamhpss.Processor(RATE, 2, preset=preset, percussive_db=-12)
     buffers = np.zeros((4, BLOCK), "f")
     plugin.connect(*buffers)
 
@@ -49,11 +49,18 @@ def measure(path: Path) -> dict:
     return {**loads, "loading": loading}
 
 
-def run(_arguments: Namespace) -> dict:
+def build(preset: str | None, *words: str) -> bool:
+    """Run ``streamhpss plugin``, and say so if it fails."""
+    command = [*COMMAND, "plugin", *words, *(("--preset", preset) if preset else ())]
+    built = subprocess.run(command, capture_output=True, text=True)
+    if built.returncode:
+        print(f"  left out: {built.stderr.strip()}")
+    return not built.returncode
+
+
+def run(arguments: Namespace) -> dict:
     print(f"\nThe plug-in, stereo at {RATE} Hz in {BLOCK}-frame blocks")
     with tempfile.TemporaryDirectory() as folder:
-        built = subprocess.run([*COMMAND, "plugin", "-o", folder], capture_output=True, text=True)
-        if not (path := Path(folder, "streamhpss.so")).exists():
-            print(f"  left out: {built.stderr.strip()}")
+        if not build(arguments.preset, "-o", folder):
             return {}
-        return measure(path)
+        return measure(Path(folder, "streamhpss.so"), arguments.preset)

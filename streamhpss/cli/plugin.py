@@ -1,5 +1,6 @@
 """``streamhpss plugin``."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import click
@@ -26,11 +27,11 @@ _DEFAULT_FOLDER = "streamhpss-plugin"
 @click.option(
     "--target",
     metavar="TARGET",
-    help="The system to build for: linux-, windows- or macos-, and then x86_64 or arm64.  "
-    "[default: this machine]",
+    help="The system to build for: linux-, windows- or macos-, and then x86_64 or arm64; "
+    "or web, for a browser.  [default: this machine]",
 )
 def command(preset: str | None, output: Path | None, install: bool, target: str | None) -> None:
-    """Build the VST3, CLAP, LV2 and LADSPA plug-ins.
+    """Build the VST3, CLAP, LV2 and LADSPA plug-ins, or the files for a web page.
 
     Building needs the extra 'plugin', or a C compiler. The plug-ins then run without Python.
     """
@@ -38,9 +39,19 @@ def command(preset: str | None, output: Path | None, install: bool, target: str 
         raise StreamhpssError("give either -o or --install, not both")
     from streamhpss.methods.settings import Settings
     from streamhpss.plugin.build import build
-    from streamhpss.plugin.targets import find_target
+    from streamhpss.plugin.targets import WEB, find_target
 
     folder = None if install else output or Path(_DEFAULT_FOLDER)
     chosen = None if target is None else find_target(target)
-    for path in build(Settings.resolve(preset), folder, chosen):
+    settings = Settings.resolve(preset)
+    paths: Iterable[Path]
+    if chosen != WEB:
+        paths = build(settings, folder, chosen)
+    elif folder:
+        from streamhpss.plugin.web.build import build as build_for_web
+
+        paths = build_for_web(settings, folder)
+    else:
+        raise StreamhpssError("the files for the web go on a web server; use -o, not --install")
+    for path in paths:
         print_path(path)

@@ -7,4 +7,5 @@
   the wrappers, and `turtle` for LV2.
 - `build` links all that with the sources in ``wrappers/``, for one of `targets`, using `toolchain`.
 - `formats` lays out the bundles, and `install` writes them.
+- `web` builds the same engine for a browser.
 """

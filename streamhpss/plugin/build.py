@@ -2,7 +2,7 @@
 
 import logging
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from streamhpss.plugin.controls import Control, controls_for
 from streamhpss.plugin.formats import WRAPPERS, Bundle, bundles_for
 from streamhpss.plugin.header import c_header, ladspa_default
 from streamhpss.plugin.images import Images
-from streamhpss.plugin.machine_code import cpu_variants, object_code
+from streamhpss.plugin.machine_code import Replacement, cpu_variants, object_code
 from streamhpss.plugin.targets import Target, this_machine
 from streamhpss.plugin.toolchain import Toolchain, find_toolchain
 
@@ -22,16 +22,19 @@ _log = logging.getLogger(__name__)
 _SHARED_SOURCES = ("core", "controls", "content")
 
 
-def _write_engine(
-    settings: Settings, controls: list[Control], triple: str, work: Path
+def write_engine(
+    images: Images,
+    controls: list[Control],
+    triple: str,
+    work: Path,
+    replacements: Sequence[Replacement] = (),
 ) -> list[str]:
-    """Write the engine's states, its header and its object files, and return the last's names."""
-    images = Images(settings)
+    """Write the engine's header and its object files, and return the names of those."""
     variants = list(cpu_variants(triple))
-    (work / "images.bin").write_bytes(images.content)
     (work / "build.h").write_text(c_header(controls, images, variants))
     for variant in variants:
-        (work / f"{variant}.o").write_bytes(object_code(images.kernels, triple, variant))
+        code = object_code(images.kernels, triple, variant, replacements)
+        (work / f"{variant}.o").write_bytes(code)
     return [f"{variant}.o" for variant in variants]
 
 
@@ -84,7 +87,9 @@ def build(settings: Settings, folder: Path | None, target: Target | None = None)
     _log.info("building for %s with %s; this takes a minute or so", target.name, tools.name)
     with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(2) as pool:
         work = Path(name)
-        objects = _write_engine(settings, controls, target.triple, work)
+        images = Images(settings)
+        (work / "images.bin").write_bytes(images.content)
+        objects = write_engine(images, controls, target.triple, work)
         objects += _compile_shared(tools, work)
         # All are linked before any is written, so a failure leaves no mix of old and new.
         binaries = list(pool.map(lambda bundle: _link(bundle, objects, tools, work), bundles))

@@ -5,11 +5,11 @@ import json
 
 from streamhpss import __version__
 from streamhpss.plugin.controls import LATENCY_MODE, LATENCY_MODES, Control
-from streamhpss.plugin.images import HIGHEST_RATE, LOWEST_RATE, MAX_LATENCY, RATES, Images
+from streamhpss.plugin.images import MAX_LATENCY, Images
 from streamhpss.plugin.instance import BLOCK_FRAMES
 from streamhpss.plugin.machine_code import symbol
 from streamhpss.plugin.ports import Port, ladspa_ports, lv2_ports
-from streamhpss.plugin.products import AUTHOR, MAX_CHANNELS, MAX_OUTPUTS, PRODUCTS, Product
+from streamhpss.plugin.products import AUTHOR, MAX_CHANNELS, Product, max_outputs
 
 
 def _c_literal(value: object) -> str:
@@ -78,12 +78,13 @@ def _layout_struct(ports: list[Port]) -> tuple[object, ...]:
 
 def c_header(controls: list[Control], images: Images, variants: list[str]) -> str:
     symbols = [control.symbol for control in controls]
-    lv2 = [lv2_ports(product, controls) for product in PRODUCTS]
+    products = images.products
+    lv2 = [lv2_ports(product, controls) for product in products]
     constants = {
         "AUTHOR": AUTHOR,
         "VERSION": __version__,
-        "PRODUCT_COUNT": len(PRODUCTS),
-        "PRODUCTS": [_product_struct(product, controls) for product in PRODUCTS],
+        "PRODUCT_COUNT": len(products),
+        "PRODUCTS": [_product_struct(product, controls) for product in products],
         "CONTROL_COUNT": len(controls),
         "CONTROLS": [_control_struct(control) for control in controls],
         "MAX_CHOICES": max(len(control.choices) for control in controls),
@@ -91,16 +92,17 @@ def c_header(controls: list[Control], images: Images, variants: list[str]) -> st
         "BYPASS": symbols.index("bypass"),
         "MAX_PORTS": max(map(len, lv2)),
         "LV2_PORTS": [_layout_struct(ports) for ports in lv2],
-        "LADSPA_PORTS": [_layout_struct(ladspa_ports(product, controls)) for product in PRODUCTS],
+        "LADSPA_PORTS": [_layout_struct(ladspa_ports(product, controls)) for product in products],
         "MAX_CHANNELS": MAX_CHANNELS,
-        "MAX_OUTPUTS": MAX_OUTPUTS,
+        "MAX_OUTPUTS": max_outputs(products),
         "MAX_LATENCY": MAX_LATENCY,
         "BLOCK_FRAMES": BLOCK_FRAMES,
         "MODE_COUNT": len(LATENCY_MODES),
-        "RATES": RATES,
-        "LOWEST_RATE": LOWEST_RATE,
-        "HIGHEST_RATE": HIGHEST_RATE,
+        "RATES": images.rates,
+        "LOWEST_RATE": images.lowest_rate,
+        "HIGHEST_RATE": images.highest_rate,
         "IMAGES": images.table,
+        "CONTENT_BYTES": len(images.content),
         "CONTENT_CHECKSUM": hashlib.sha256(images.content).hexdigest(),
         "ROUTINE_COUNT": len(images.routines),
     }

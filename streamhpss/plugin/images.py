@@ -9,6 +9,7 @@ Weights are not copied, so all instances share them, in memory and in the CPU's 
 
 import hashlib
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from streamhpss.methods.settings import Settings
 from streamhpss.plugin.controls import LATENCY_MODES
 from streamhpss.plugin.genres import Genres
 from streamhpss.plugin.instance import Instance
-from streamhpss.plugin.products import MAX_CHANNELS
+from streamhpss.plugin.products import MAX_CHANNELS, PRODUCTS, Product
 
 # Any other rate uses the image of the nearest of these. The engine then analyses the audio as if it
 # were played a little faster or slower. The output's pitch and speed do not change.
@@ -29,8 +30,6 @@ RATES = (
 )
 # No rate between two of those is further than this from the nearer one.
 _MAX_RATE_RATIO = 1.21
-LOWEST_RATE = math.ceil(RATES[0] / _MAX_RATE_RATIO)
-HIGHEST_RATE = math.floor(RATES[-1] * _MAX_RATE_RATIO)
 # In frames. The longest delay is a quarter of a second.
 MAX_LATENCY = RATES[-1] // 4
 
@@ -67,12 +66,23 @@ class Image(NamedTuple):
 class Images:
     """The images of one build.
 
-    - ``table`` has an image for each of `RATES`, each channel count and each latency mode.
+    - ``table`` has an image for each of ``rates``, each channel count and each latency mode.
     - ``content`` holds their steps and arrays.
     - ``routines`` are the compiled functions that they call, with argument types.
+    - ``extents`` has, for each rate, the (offset, length) of each part of the content that it uses.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        rates: Sequence[int] = RATES,
+        products: Sequence[Product] = PRODUCTS,
+    ) -> None:
+        self.rates = rates
+        self.lowest_rate = math.ceil(rates[0] / _MAX_RATE_RATIO)
+        self.highest_rate = math.floor(rates[-1] * _MAX_RATE_RATIO)
+        self.products = products
+        self.extents = {rate: set[tuple[int, int]]() for rate in rates}
         self.content = bytearray()
         self._offsets_by_hash = dict[bytes, int]()
         # Each array is kept with its offset, so that no other can get its id.
@@ -82,10 +92,13 @@ class Images:
         genres = Genres(settings)
         self.table = [
             [
-                [self._image(Instance(rate, channels, genres, mode)) for mode in LATENCY_MODES]
+                [
+                    self._image(Instance(rate, channels, genres, mode, products))
+                    for mode in LATENCY_MODES
+                ]
                 for channels in range(1, MAX_CHANNELS + 1)
             ]
-            for rate in RATES
+            for rate in rates
         ]
 
     @property
@@ -118,7 +131,11 @@ class Images:
             for owner, slot, array in flat.constants
         ]
         steps = np.array(copies + links + function_pointers, np.uint32)
-        return Image(instance.engine.grid.latency, flat.size, self._store(steps), len(steps))
+        steps_offset = self._store(steps)
+        extents = self.extents[instance.engine.rate]
+        extents.update((step.source, step.length) for step in copies + links)
+        extents.add((steps_offset, steps.nbytes))
+        return Image(instance.engine.grid.latency, flat.size, steps_offset, len(steps))
 
     def _routine_index(self, routine: tuple[Any, tuple[Any, ...]]) -> int:
         if routine not in self.routines:

@@ -1,5 +1,6 @@
 """One running plug-in: it connects a host's buffers and controls to the block engine."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from streamhpss.engine.tracks import track_rows
 from streamhpss.parameters import LIVE_PARAMETERS
 from streamhpss.plugin.controls import GENRE, controls_for
 from streamhpss.plugin.genres import Genres
-from streamhpss.plugin.products import MAX_CHANNELS, MAX_OUTPUTS, PRODUCTS
+from streamhpss.plugin.products import MAX_CHANNELS, PRODUCTS, Product, max_outputs
 
 BLOCK_FRAMES = 256
 _FADE_SECONDS = 0.005
@@ -25,16 +26,23 @@ _FLOAT_POINTER = types.CPointer(types.float32)
 class Instance(State):
     """The state for one audio format and one latency mode. Changing the mode replaces it."""
 
-    def __init__(self, rate: int, channels: int, genres: Genres, latency: str) -> None:
+    def __init__(
+        self,
+        rate: int,
+        channels: int,
+        genres: Genres,
+        latency: str,
+        products: Sequence[Product] = PRODUCTS,
+    ) -> None:
         settings = genres.settings
         self.engine = BlockEngine(rate, channels, settings, latency)
         self.genre_switch = genres.switch_for(self.engine)
         self.block = zeros(BLOCK_FRAMES, channels)
-        self.outputs = zeros(MAX_OUTPUTS, BLOCK_FRAMES, channels)
+        self.outputs = zeros(max_outputs(products), BLOCK_FRAMES, channels)
         # For each plug-in: how many outputs it has, and their rows among the engine's tracks.
-        self.output_counts = np.array([len(product.outputs) for product in PRODUCTS])
-        self.output_rows = zeros(len(PRODUCTS), MAX_OUTPUTS, dtype=np.int64)
-        for rows, product in zip(self.output_rows, PRODUCTS, strict=True):
+        self.output_counts = np.array([len(product.outputs) for product in products])
+        self.output_rows = zeros(len(products), len(self.outputs), dtype=np.int64)
+        for rows, product in zip(self.output_rows, products, strict=True):
             rows[: len(product.outputs)] = track_rows(*(out.track for out in product.outputs))
         self.fade_in = Fade(rate, _FADE_SECONDS)
         self.fade_out = Fade(rate, _FADE_SECONDS)
@@ -66,10 +74,10 @@ class Instance(State):
         is_fading_in: int,
         is_fading_out: int,
     ) -> int:
-        """Process up to `BLOCK_FRAMES` frames, for the plug-in with this index in `PRODUCTS`.
+        """Process up to `BLOCK_FRAMES` frames, for the plug-in with this index in ``products``.
 
-        ``values`` and ``audio`` are C pointers to floats. ``audio`` is (`MAX_OUTPUTS`,
-        `MAX_CHANNELS`, `BLOCK_FRAMES`), and the input is in the place of the first output.
+        ``values`` and ``audio`` are C pointers to floats. ``audio`` is (outputs, `MAX_CHANNELS`,
+        `BLOCK_FRAMES`), and the input is in the place of the first output.
 
         At a change of latency mode, the old instance fades its output out and returns 1 once that
         is silent. The new one then fades its input in.

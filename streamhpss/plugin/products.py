@@ -1,5 +1,6 @@
 """The two plug-ins. Projects find them by these ids, so none may change."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from streamhpss.plugin.controls import GENRE, LATENCY_MODE, Control
@@ -65,4 +66,7 @@ PRODUCTS = (
     ),
 )
 MAX_CHANNELS = 2
-MAX_OUTPUTS = max(len(product.outputs) for product in PRODUCTS)
+
+
+def max_outputs(products: Sequence[Product]) -> int:
+    return max(len(product.outputs) for product in products)

@@ -21,7 +21,7 @@ class Target(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"{self.system}-{self.processor}"
+        return f"{self.system}-{self.processor}" if self.processor else self.system
 
 
 TARGETS = {
@@ -35,14 +35,16 @@ TARGETS = {
         Target("macos", "arm64", "arm64-apple-macosx11.0.0", "aarch64-macos.11.0"),
     )
 }
+WEB = Target("web", "", "wasm32-unknown-wasi", "wasm32-wasi")
 _PROCESSORS = {"x86_64": "x86_64", "amd64": "x86_64", "aarch64": "arm64", "arm64": "arm64"}
 _SYSTEMS = {"linux": "linux", "win32|windows|mingw|cygwin|msys": "windows", "darwin|macos": "macos"}
 
 
 def find_target(name: str) -> Target:
-    if name not in TARGETS:
-        raise StreamhpssError(f"unknown target {name!r}: choose from {', '.join(TARGETS)}")
-    return TARGETS[name]
+    targets = TARGETS | {WEB.name: WEB}
+    if name not in targets:
+        raise StreamhpssError(f"unknown target {name!r}: choose from {', '.join(targets)}")
+    return targets[name]
 
 
 def target_of(triple: str) -> Target | None:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamhpss.errors import StreamhpssError
-from streamhpss.plugin.targets import Target, target_of, this_machine
+from streamhpss.plugin.targets import WEB, Target, target_of, this_machine
 
 _SYSTEM_COMPILERS = ("cc", "gcc", "clang")
 _GET_THE_EXTRA = "run 'pip install \".[plugin]\"' in the folder of streamhpss"
@@ -20,6 +20,7 @@ _LINK_FLAGS = {
     "linux": ("-shared", "-s", "-Wl,--no-undefined", "-Wl,-z,now", "-Wl,-z,noexecstack", "-lm"),
     "macos": ("-shared",),
     "windows": ("-shared", "-s"),
+    "web": ("-s", "-msimd128", "-mexec-model=reactor", "-fno-PIC"),
 }
 
 
@@ -49,7 +50,7 @@ class Toolchain(NamedTuple):
         _run(self.name, [*self.command, *flags, *map(str, arguments)], folder)
 
     def link(self, *arguments: object, folder: Path) -> None:
-        """Compile sources and object files into a shared library."""
+        """Compile sources and object files into a shared library, or a WebAssembly module."""
         flags = *_LINK_FLAGS[self.target.system], *self.own_link_flags
         self.compile(*arguments, *flags, folder=folder)
 
@@ -80,8 +81,13 @@ def _installed(command: list[str], wanted: Target | None) -> Toolchain:
 def find_toolchain(target: Target | None) -> Toolchain:
     """The compiler in the variable ``CC``, or else Zig from pip, or else the system's.
 
-    With no ``target``, it builds for the system that ``CC`` does, or else for this machine.
+    With no ``target``, it builds for the system that ``CC`` does, or else for this machine. The
+    web always takes Zig, since other compilers come without a C library for it.
     """
+    if target == WEB:
+        if not find_spec("ziglang"):
+            raise StreamhpssError(f"building for the web needs Zig: {_GET_THE_EXTRA}")
+        return _zig(WEB)
     variable = os.environ.get("CC", "")
     try:
         named = [word.strip('"') for word in shlex.split(variable, posix=os.name != "nt")]

@@ -10,7 +10,7 @@ import pytest
 
 from ladspa_host import Ladspa
 from needs import need, need_programs
-from plugin_rig import build_plugin, need_zig, zig_cc
+from plugin_rig import build_for_one_rate, need_zig, zig_cc
 from signals import RATE, mix, sdr
 from streamhpss import Processor, StreamhpssError
 from streamhpss.plugin import install
@@ -54,12 +54,14 @@ def test_no_header_comes_from_this_machine(tmp_path, target):
     assert not [header for header in headers if not any(map(header.is_relative_to, own))]
 
 
-def test_a_preset_is_built_in_by_the_compiler_that_cc_names(tmp_path):
+def test_a_preset_is_built_in_by_the_compiler_that_cc_names(cli, tmp_path, monkeypatch):
     need(platform.system() == "Linux", "Linux")
     need_programs("gcc", "gcc")
     preset = tmp_path / "mine.yaml"
     preset.write_text("version: 1\nmethod: spnmf\ndictionary: world\npercussive_db: -18")
-    paths, messages = build_plugin("--preset", preset, "-o", tmp_path / "a b", CC="gcc -Werror")
+    monkeypatch.setenv("CC", "gcc -Werror")
+    words = "--preset", preset, "-o", tmp_path / "a b"
+    paths, messages = build_for_one_rate(cli, monkeypatch, *words)
     assert "with gcc" in messages
     assert "LADSPA cannot hold the preset's percussive_db" in messages
     assert "lv2:default -18.0" in (paths[0] / "streamhpss.ttl").read_text()
@@ -80,6 +82,12 @@ def test_without_the_extra_the_systems_compiler_builds_for_this_machine_only(
     assert (tools.command, tools.target) == (["cc"], this_machine())
     refusal = cli("plugin", "--target", OTHER_SYSTEM).refusal()
     assert f"not for {OTHER_SYSTEM}: run 'pip install \".[plugin]\"'" in refusal
+
+
+def test_without_the_extra_the_web_names_it(cli, without_the_extra):
+    assert (
+        "needs Zig: run 'pip install \".[plugin]\"'" in cli("plugin", "--target", "web").refusal()
+    )
 
 
 def test_cc_may_be_a_relative_path(tmp_path, monkeypatch):
@@ -108,6 +116,8 @@ def test_with_no_compiler_at_all_it_names_the_extra(cli, without_the_extra, monk
         (["--target", "amiga"], "", "unknown target 'amiga': choose from linux-x86_64, "),
         (["--target", ""], "", "unknown target ''"),
         (["--target", OTHER_SYSTEM, "--install"], "", "use -o, not --install"),
+        (["--target", "web", "--install"], "", "go on a web server; use -o, not --install"),
+        (["--target", "web", "--preset", "whole.yaml"], "", "needs the whole signal"),
         (["--install", "-o", "x"], "", "either -o or --install"),
         (["--preset", "whole.yaml"], "", "needs the whole signal"),
     ],

@@ -8,7 +8,7 @@ import pytest
 from ladspa_host import Ladspa
 from methods.test_weights import random_network
 from needs import need
-from plugin_rig import build_plugin, need_zig, processor_with_drums_muted
+from plugin_rig import build_for_one_rate, need_zig, processor_with_drums_muted
 from signals import RATE, mix, sdr, tone
 from streamhpss import Processor
 from streamhpss.engine.tracks import track_rows
@@ -16,6 +16,7 @@ from streamhpss.methods.learned.designs import INTERFACES
 from streamhpss.methods.learned.weights import write_weights
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import GENRES, LATENCIES
+from streamhpss.plugin import build
 from streamhpss.plugin.controls import GENRE_CHOICES
 from streamhpss.plugin.genres import Genres
 from streamhpss.plugin.instance import Instance
@@ -54,7 +55,9 @@ def test_a_change_of_genre_makes_no_click(ladspa, mode):
     assert np.abs(np.diff(np.concatenate(out), axis=0)).max() < 1.1 * steepest
 
 
-def test_a_genre_overrides_the_network_and_dictionary_of_a_preset_that_listens(tmp_path):
+def test_a_genre_overrides_the_network_and_dictionary_of_a_preset_that_listens(
+    cli, tmp_path, monkeypatch
+):
     need(platform.system() == "Linux", "Linux")
     need_zig()
     networks = {name: random_network(name) for name in INTERFACES}
@@ -68,7 +71,9 @@ def test_a_genre_overrides_the_network_and_dictionary_of_a_preset_that_listens(t
         return processor_with_drums_muted(AUDIO, RATE, preset=path)[0]
 
     listening = preset("listening", "listen_for: [world, rock]")
-    build_plugin("--preset", listening, "-o", tmp_path)
+    monkeypatch.delenv("CC", raising=False)
+    monkeypatch.setattr(build, "cpu_variants", lambda _: ["plain"])
+    build_for_one_rate(cli, monkeypatch, "--preset", listening, "-o", tmp_path)
 
     def play(*genres):
         plugin = Ladspa(tmp_path / "streamhpss.so", RATE)
