@@ -17,7 +17,7 @@ from streamhpss.stem_table import STEMS
 
 Value = float | int | bool | str
 # The part of a front end that shows a control.
-Section = Literal["mixer", "song"]
+Section = Literal["mixer", "song", "beats", "loop"]
 
 MIN_RATE = 1_000
 MAX_RATE = 768_000
@@ -312,6 +312,8 @@ _PLAYBACK_TABLE = (
               unit="semitones", live=True, label="Pitch", section="song"),
     Parameter("speed_goal", 1.0, "The speed at which the speed trainer stops adding.", low=0.25,
               high=2, live=True, label="Up to", section="song", step=0.01, page_steps=5),
+    Parameter("click_db", 0.0, "Level of the click and the count-in.", low=-math.inf, high=12,
+              unit="dB", live=True, label="Click level", section="beats", fader_range=(-60, 12)),
 )
 # fmt: on
 _BUTTON_TABLE = (
@@ -330,6 +332,27 @@ _BUTTON_TABLE = (
     Button("faster", "Faster", fader="speed"),
     Button("pitch_down", "Pitch down", fader="pitch"),
     Button("pitch_up", "Pitch up", fader="pitch"),
+    Button("click", "Click", section="beats"),
+    Button("tap", "Tap", section="beats"),
+    Button("half_tempo", "Half tempo", section="beats"),
+    Button("double_tempo", "Double tempo", section="beats"),
+    Button("meter", "Meter", section="beats"),
+    Button("move_one", "Move the one", section="beats"),
+    Button("reset_beats", "Reset beats", section="beats"),
+    Button("snap", "Snap", section="loop"),
+    Button("loop_1", "Loop 1 bar", section="loop"),
+    Button("loop_2", "Loop 2 bars", section="loop"),
+    Button("loop_4", "Loop 4 bars", section="loop"),
+    Button("loop_8", "Loop 8 bars", section="loop"),
+    Button("loop_back", "Move loop back", section="loop"),
+    Button("loop_onward", "Move loop on", section="loop"),
+    Button("start_earlier", "Start earlier", section="loop"),
+    Button("start_later", "Start later", section="loop"),
+    Button("end_earlier", "End earlier", section="loop"),
+    Button("end_later", "End later", section="loop"),
+    Button("add_passage", "Save passage", section="loop"),
+    Button("previous_passage", "Previous passage", section="loop"),
+    Button("next_passage", "Next passage", section="loop"),
     Button("solo_drums", "Solo drums", section="mixer"),
     Button("solo_rest", "Solo rest", section="mixer"),
     Button("monitor", "Hear input", section="mixer"),

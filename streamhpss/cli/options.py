@@ -20,13 +20,28 @@ from streamhpss.parameters import (
     choose,
     parse_options,
 )
-from streamhpss.practice.passage import PassageOptions, parse_pitch, parse_speed
+from streamhpss.practice.corrections import parse_bars, parse_bpm, parse_meter
+from streamhpss.practice.passage import PassageOptions, parse_click_level, parse_pitch, parse_speed
 from streamhpss.practice.times import parse_time
 
 if TYPE_CHECKING:
     from streamhpss.methods.settings import Settings
 
 _FLAG_PARAMETERS = ("method", "harmonic_db", "percussive_db", "balance")
+# For each field of `PassageOptions`, its flag and how to read the flag's value.
+PASSAGE_FLAGS: Mapping[str, tuple[str, Callable[[Any], Any]]] = {
+    "start": ("--from", functools.partial(parse_time, "--from")),
+    "end": ("--to", functools.partial(parse_time, "--to")),
+    "bars": ("--bars", parse_bars),
+    "speed": ("--speed", parse_speed),
+    "pitch": ("--pitch", parse_pitch),
+    "click": ("--click", bool),
+    "click_db": ("--click-level", parse_click_level),
+    "count_in": ("--count-in", bool),
+    "bpm": ("--bpm", parse_bpm),
+    "meter": ("--meter", parse_meter),
+    "downbeat": ("--downbeat", functools.partial(parse_time, "--downbeat")),
+}
 
 method_help = (
     f"How to separate: {', '.join(METHODS)}.  [default: the preset's, or {DEFAULTS['method']}]"
@@ -149,20 +164,28 @@ def passage_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @click.option("--from", "start", metavar="TIME", help="The start mark, such as 83.5 or 1:23.5.")
     @click.option("--to", "end", metavar="TIME", help="The end mark.")
+    @click.option("--bars", metavar="A-B", help="Put the marks around these bars, such as 17-32.")
     @click.option("--speed", metavar="X", help="The speed, from 25% to 200%, at the same pitch.")
     @click.option(
         "--pitch", metavar="SEMITONES", help="Transpose by -12 to 12 semitones, at the same speed."
     )
+    @click.option("--click", is_flag=True, help="Add a click that follows the song's beats.")
+    @click.option(
+        "--click-level", "click_db", metavar="DB", help="The level of the click and the count-in."
+    )
+    @click.option("--count-in", is_flag=True, help="Count in with a bar of clicks.")
+    @click.option(
+        "--bpm", metavar="TEMPO", help="The song's own tempo, if it is found wrongly or not at all."
+    )
+    @click.option("--meter", metavar="BEATS", help="The beats in a bar, such as 3 or 7/8.")
+    @click.option("--downbeat", metavar="TIME", help="The time of any bar's first beat.")
     @functools.wraps(command)
-    def with_passage(
-        start: str | None, end: str | None, speed: str | None, pitch: str | None, **others: Any
-    ) -> Any:
-        passage = PassageOptions(
-            start=None if start is None else parse_time("--from", start),
-            end=None if end is None else parse_time("--to", end),
-            speed=None if speed is None else parse_speed(speed),
-            pitch=None if pitch is None else parse_pitch(pitch),
-        )
-        return command(passage=passage, **others)
+    def with_passage(**others: Any) -> Any:
+        given = {
+            name: parse(value)
+            for name, (_, parse) in PASSAGE_FLAGS.items()
+            if (value := others.pop(name)) is not None
+        }
+        return command(passage=PassageOptions(**given), **others)
 
     return with_passage

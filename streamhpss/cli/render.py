@@ -4,14 +4,14 @@ import os
 import shutil
 import sys
 import tempfile
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 import click
 
 from streamhpss.allocator import share_one_heap
-from streamhpss.cli.options import SoundOptions, passage_options, sound_options
+from streamhpss.cli.options import PASSAGE_FLAGS, SoundOptions, passage_options, sound_options
 from streamhpss.cli.terminal import STANDARD_OUTPUT, print_message, print_path, progress_display
 from streamhpss.errors import StreamhpssError, printable, with_file_name
 from streamhpss.io.formats import DEPTHS, FORMATS, Encoding, looks_like_audio
@@ -83,7 +83,7 @@ def command(
 
     For each file it writes the drums to NAME.percussive.wav and the rest to NAME.harmonic.wav. With
     --drums, --rest or --balance it writes one remix instead, NAME.mix.wav. So it does with --from,
-    --to, --speed or --pitch, which make a backing track to practise with.
+    --to, --bars, --speed, --pitch, --click or --count-in, which make a backing track.
 
     An INPUT of - reads standard input.
     """
@@ -99,9 +99,12 @@ def command(
         latency = latency or "high"
     settings = sound.settings(streaming=latency is not None)
     check_settings(settings, streaming=latency is not None)
-    recipe = Recipe(
-        settings, encoding, latency, plot, track, None if passage == PassageOptions() else passage
-    )
+    passage = _without_idle_options(passage)
+    recipe = Recipe(settings, encoding, latency, plot, track, passage if passage.given else None)
+    if passage.needs_beats:
+        from streamhpss.live.practice.saved_songs import SavedSongs
+
+        recipe = replace(recipe, saved_corrections=SavedSongs(print_message).corrections())
     share_one_heap()
     if output == "-":
         return _render_to_stdout(inputs[0], bool(piped), recipe, jobs or _cores(_MAX_THREADS))
@@ -116,6 +119,20 @@ def command(
             shutil.copyfileobj(pipe, file)
         label = "standard input" if inputs[0] == "-" else inputs[0]
         return _render_to_files([copy], folder or Path(), recipe, jobs, force, label)
+
+
+def _without_idle_options(passage: PassageOptions) -> PassageOptions:
+    """Drop, with a warning, the options that would have no effect."""
+    needed = {}
+    if not (passage.click or passage.count_in):
+        needed["click_db"] = "--click or --count-in"
+    if not passage.needs_beats:
+        needed |= dict.fromkeys(asdict(passage.corrections), "--bars, --click or --count-in")
+    given = passage.given
+    for name, others in needed.items():
+        if given.pop(name, None) is not None:
+            print_message(f"warning: {PASSAGE_FLAGS[name][0]} has no effect without {others}")
+    return PassageOptions(**given)
 
 
 def _is_pipe(path: Path) -> bool:

@@ -62,7 +62,13 @@ def button_states(
         "monitor": bool(audio["monitoring"]),
     }
     if song:
-        lit |= {"pause": song["paused"], "loop": song["loop"], "count_in": song["count_in"]}
+        lit |= {
+            "pause": song["paused"],
+            "loop": song["loop"],
+            "count_in": song["count_in"],
+            "click": song["click"],
+            "snap": song["snap"] != "off",
+        }
     return {
         name: {
             "label": button.label,

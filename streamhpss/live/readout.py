@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from streamhpss.live.snapshot import AudioState, MidiBinding, MidiKind, PresetState
+from streamhpss.live.snapshot import AudioState, BeatState, MidiBinding, MidiKind, PresetState
 from streamhpss.parameters import Parameter
 
 _MIDI_KINDS = {"cc": "CC", "note": "note", "program": "prog"}
@@ -32,6 +32,17 @@ def fader_text(fader: Parameter, value: float) -> str:
     if fader.name in _FORMATS:
         return _FORMATS[fader.name](value)
     return _decibels(value) if fader.unit == "dB" else f"{value:.3g} {fader.unit}".strip()
+
+
+def bars_text(first: int, last: int) -> str:
+    return f"bar {first}" if first == last else f"bars {first}-{last}"
+
+
+def place_text(beats: BeatState) -> str:
+    """The position, such as ``bar 17.3``. Empty where there is no beat."""
+    if beats["beat"] is None:
+        return ""
+    return f"bar {'?' if beats['bar'] is None else beats['bar']}.{beats['beat']}"
 
 
 def performance(audio: AudioState) -> str:

@@ -11,6 +11,7 @@ from streamhpss.parameters import Section, Value
 
 MidiKind = Literal["cc", "note", "program"]
 MidiOrigin = Literal["learned", "preset", "default"]
+Snap = Literal["bar", "beat", "off"]
 METER_FLOOR_DB = -60.0
 
 
@@ -59,6 +60,36 @@ class MeterState(TypedDict):
     clipped: bool
 
 
+class BeatState(TypedDict):
+    # While it is "partial", some of the song has beats and the search goes on.
+    state: Literal["searching", "partial", "found", "none"]
+    # It changes whenever the command `get_beats` has something new to give.
+    version: int
+    # These four are at the position, and None where there is no beat. The bar's number is known
+    # only once the song has been searched up to there. The tempo is that at a speed of 100%.
+    bar: int | None
+    beat: int | None
+    bpm: float | None
+    meter: int | None
+    # The last bar's number, once the search is over.
+    bar_count: int | None
+    # What the user has set. None is automatic.
+    given_bpm: float | None
+    given_meter: int | None
+    is_corrected: bool
+
+
+class PassageState(TypedDict):
+    name: str
+    start: float
+    end: float
+
+
+class TrainerState(TypedDict):
+    step: float
+    goal: float
+
+
 class SongState(TypedDict):
     name: str
     path: str
@@ -72,6 +103,15 @@ class SongState(TypedDict):
     end_mark: float | None
     loop: bool
     count_in: bool
+    click: bool
+    snap: Snap
+    trainer: TrainerState
+    beats: BeatState
+    # The first bar and the last, if both marks lie on bar lines.
+    marked_bars: list[int] | None
+    # The named passages by their start, and the name of the one that is marked.
+    passages: list[PassageState]
+    passage: str | None
     # It changes whenever the command `get_waveform` has something new to give.
     waveform_version: int
 
@@ -157,6 +197,18 @@ class Waveform(TypedDict):
 
     song: list[float | None]
     drums: list[float | None]
+
+
+class BeatList(TypedDict):
+    """The reply to `get_beats`: each beat's time, its place in its bar, and that bar's number.
+
+    Bar 1 starts on the first downbeat, and a pickup is bar 0. A number not yet known is None.
+    """
+
+    version: int
+    times: list[float]
+    numbers: list[int]
+    bars: list[int | None]
 
 
 class Backend(Protocol):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from streamhpss.errors import printable
 from streamhpss.live.notices import Inbox
-from streamhpss.live.readout import performance, preset_text
+from streamhpss.live.readout import bars_text, performance, place_text, preset_text
 from streamhpss.live.snapshot import Backend, Snapshot, SongState
 from streamhpss.practice.times import clock
 
@@ -29,12 +29,16 @@ def status_text(state: Snapshot) -> str:
 
 def _song_parts(state: Snapshot, song: SongState) -> list[str]:
     parts = [clock(song["position"])]
+    if place := place_text(song["beats"]):
+        parts.append(place)
     if song["paused"]:
         parts.append("paused")
     for fader in state["faders"].values():
         if fader["section"] == "song" and fader["value"] != fader["default"]:
             parts.append(f"{fader['label'].lower()} {fader['text']}")
-    if song["loop"]:
+    if song["loop"] and song["marked_bars"]:
+        parts.append(f"loop {bars_text(*song['marked_bars'])}")
+    elif song["loop"]:
         start = song["start_mark"] or 0
         end = song["end_mark"] or song["duration"]
         parts.append(f"loop {clock(start)}-{clock(end)}")

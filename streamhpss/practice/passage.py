@@ -2,18 +2,22 @@
 
 import re
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 from streamhpss.errors import StreamhpssError, quoted
 from streamhpss.parameters import PLAYBACK_PARAMETERS, Parameter
+from streamhpss.practice.corrections import Corrections
 from streamhpss.practice.times import NUMBER, clock
 
 SPEED = PLAYBACK_PARAMETERS["speed"]
 PITCH = PLAYBACK_PARAMETERS["pitch"]
-# The shortest passage, and a time that no song reaches.
+CLICK_LEVEL = PLAYBACK_PARAMETERS["click_db"]
+# The shortest passage.
 MIN_SECONDS = 0.1
-MAX_SECONDS = 10_000_000
 # Where a passage stops, it fades out for this long.
 FADE_SECONDS = 0.01
+# Long enough to hide the cut, and short enough to keep a hit that is right on the start mark.
+FADE_IN_SECONDS = 0.002
 # An end mark may lie this far past the end, since a song's length is shown rounded.
 _END_TOLERANCE_SECONDS = 0.05
 # Sums such as 0.2 + 0.1 are not exact in binary.
@@ -44,6 +48,15 @@ def parse_pitch(text: str) -> float:
         raise StreamhpssError(f"--pitch takes {PITCH.range}, not {quoted(text)}") from None
 
 
+def parse_click_level(text: str) -> float:
+    try:
+        return float(CLICK_LEVEL.parse(text))
+    except StreamhpssError:
+        raise StreamhpssError(
+            f"--click-level takes up to {CLICK_LEVEL.high:g} dB, such as -6, not {quoted(text)}"
+        ) from None
+
+
 def check_marks(start: float | None, end: float | None) -> None:
     """Refuse marks that are in the wrong order, or too close together."""
     if end is not None and end < (start or 0) + MIN_SECONDS - _ROUNDING_SECONDS:
@@ -69,6 +82,7 @@ class Passage:
     pitch: float = 0.0
     speed_step: float = 0.0
     speed_goal: float = 1.0
+    click_db: float = 0.0
 
     def __post_init__(self) -> None:
         check_marks(self.start, self.end)
@@ -98,24 +112,50 @@ class Passage:
 
 @dataclass(frozen=True)
 class PassageOptions:
-    """What the command line says of a passage. None is an option that was not given."""
+    """What the command line says of a passage. None, or False, is an option that was not given."""
 
     start: float | None = None
     end: float | None = None
     speed: float | None = None
     pitch: float | None = None
+    # The first bar and the last, in place of the two marks.
+    bars: tuple[int, int] | None = None
+    click: bool = False
+    click_db: float | None = None
+    count_in: bool = False
+    # The fields of `Corrections`.
+    bpm: float | None = None
+    meter: int | None = None
+    downbeat: float | None = None
 
     def __post_init__(self) -> None:
         check_marks(self.start, self.end)
+        if self.bars and (self.start is not None or self.end is not None):
+            raise StreamhpssError("--bars sets both marks, so it cannot go with --from or --to")
+
+    @property
+    def given(self) -> dict[str, Any]:
+        values = asdict(self).items()
+        return {name: value for name, value in values if value is not None and value is not False}
+
+    @property
+    def corrections(self) -> Corrections:
+        return Corrections(self.bpm, self.meter, self.downbeat)
+
+    @property
+    def needs_beats(self) -> bool:
+        return bool(self.bars) or self.click or self.count_in
 
     @property
     def has_marks(self) -> bool:
-        return self.start is not None or self.end is not None
+        return self.start is not None or self.end is not None or self.bars is not None
 
     def applied_to(self, passage: Passage) -> Passage:
-        """Either mark replaces both, and the passage then stops at its end."""
+        """Either mark replaces both, and the passage then stops at its end.
+
+        ``bars`` clears the marks, which are to be set once the beats are known.
+        """
         if self.has_marks:
             passage = replace(passage, start=self.start, end=self.end, loops=False, stops=True)
-        values = asdict(self).items()
-        given = {name: v for name, v in values if name in PLAYBACK_PARAMETERS and v is not None}
+        given = {name: value for name, value in self.given.items() if name in PLAYBACK_PARAMETERS}
         return replace(passage, **given)

@@ -29,6 +29,10 @@ class TimeMap:
         change = next(earlier, self._changes[0])
         return change.input + (output_time - change.output) * change.speed
 
+    def next_change_after(self, output_time: float) -> float | None:
+        """The output time at which the speed next changes."""
+        return next((c.output for c in self._changes if c.output > output_time), None)
+
     def drop_before(self, input_time: float) -> None:
         """Free the changes that only earlier times need."""
         del self._changes[: self._index_at(input_time)]

@@ -4,6 +4,8 @@ import re
 
 from streamhpss.errors import StreamhpssError, quoted
 
+# A time that no song reaches.
+MAX_SECONDS = 10_000_000
 NUMBER = r"\d{1,9}(?:[.,]\d*)?|[.,]\d+"
 # Both have the groups hours, minutes and seconds.
 _TIME_WITH_COLONS = re.compile(rf"(?:(?:(\d{{1,3}}):)?(\d{{1,5}}):)?({NUMBER})")

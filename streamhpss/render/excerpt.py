@@ -11,13 +11,11 @@ from streamhpss.engine.whole import WholeEngine
 from streamhpss.errors import StreamhpssError
 from streamhpss.io.media import MediaPipe
 from streamhpss.io.reader import BLOCK_FRAMES, Reader
-from streamhpss.practice.passage import FADE_SECONDS, Passage
+from streamhpss.practice.passage import FADE_IN_SECONDS, FADE_SECONDS, Passage
 from streamhpss.practice.stretch import Stretcher
 from streamhpss.practice.times import clock
 from streamhpss.render.recipe import Recipe
 
-# Long enough to hide the cut, and short enough to keep a hit that is right on the start mark.
-_FADE_IN_SECONDS = 0.002
 # The streaming engine starts this long before the passage, to adapt to the song.
 _STREAM_RUN_UP_SECONDS = 30
 
@@ -56,9 +54,15 @@ class Excerpt:
             position += len(block)
             yield block
 
-    def run(self, separated: Iterable[Stems]) -> Iterator[Stems]:
-        """The passage's drums and rest. Any residual is part of the rest."""
+    def run(self, separated: Iterable[Stems], lead_in: int = 0) -> Iterator[Stems]:
+        """The passage's drums and rest, after ``lead_in`` frames of silence.
+
+        Any residual is part of the rest.
+        """
         channels = self._reader.channels
+        for start in range(0, lead_in, BLOCK_FRAMES):
+            silence = np.zeros((min(lead_in - start, BLOCK_FRAMES), channels), np.float32)
+            yield Stems(harmonic=silence, percussive=silence)
         for block in self._stretched(self._between_marks(separated)):
             drums = block[:, channels:]
             yield Stems(harmonic=block[:, :channels] - drums, percussive=drums)
@@ -85,7 +89,7 @@ class Excerpt:
         rate = self._reader.rate
         passage = self._passage
         stretcher = Stretcher(rate, self._reader.channels, passage.speed, passage.pitch)
-        fade_in = fade_out(round(_FADE_IN_SECONDS * rate) if self._start else 0)
+        fade_in = fade_out(round(FADE_IN_SECONDS * rate) if self._start else 0)
 
         def ready() -> Iterator[Floats]:
             while len(block := stretcher.read(BLOCK_FRAMES)):

@@ -8,9 +8,12 @@ from streamhpss.practice.passage import Passage
 _REASON = "the sound was cut, stretched or transposed"
 
 
-def adapt_tags(tags: Tags, passage: Passage) -> None:
-    """Move the chapters and scale the tempo. What might now be wrong is noted as left out."""
-    moves_times = bool(passage.start or passage.end) or passage.speed != 1
+def adapt_tags(tags: Tags, passage: Passage, lead_in: float = 0.0) -> None:
+    """Move the chapters and scale the tempo. What might now be wrong is noted as left out.
+
+    ``lead_in`` is the seconds of count-in before the passage.
+    """
+    moves_times = bool(passage.start or passage.end or lead_in) or passage.speed != 1
     if not moves_times and not passage.pitch:
         return
     # A raw item may hold a time, a tempo or a key in any form, so only its fields are kept.
@@ -27,15 +30,15 @@ def adapt_tags(tags: Tags, passage: Passage) -> None:
             tags.texts["bpm"] = [str(round(float(tempos[0]) * passage.speed))]
         except (ValueError, OverflowError):
             tags.leave_out("the tempo", _REASON)
-    tags.chapters = _moved(tags.chapters, passage)
+    tags.chapters = _moved(tags.chapters, passage, lead_in)
 
 
-def _moved(chapters: list[Chapter], passage: Passage) -> list[Chapter]:
+def _moved(chapters: list[Chapter], passage: Passage, lead_in: float) -> list[Chapter]:
     start = passage.start_seconds
     end = passage.end or math.inf
 
     def move(time: float) -> float:
-        return (min(max(time, start), end) - start) / passage.speed
+        return lead_in + (min(max(time, start), end) - start) / passage.speed
 
     next_starts = [*(chapter.start for chapter in chapters), math.inf][1:]
     return [

@@ -97,7 +97,7 @@ def _make_job(
     ``shares_name`` says that another input is also called ``song``. ``claimed`` holds the names
     that earlier jobs took, and gains this one.
     """
-    stamp = Stamp.of(source, recipe.digest)
+    stamp = Stamp.of(source, recipe.digest_for(source))
     numbered = (f"{source.name}-{number}" for number in itertools.count(2))
     for candidate in itertools.chain([source.stem, source.name], numbered):
         name = _shortened(candidate, recipe.suffixes)

@@ -1,13 +1,16 @@
 """The settings of a render, which apply to every input."""
 
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 
 from streamhpss import __version__
 from streamhpss.io.formats import Encoding
 from streamhpss.io.stamp import digest, fingerprint
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import PARAMETERS, Value
+from streamhpss.practice.corrections import Corrections
 from streamhpss.practice.passage import PassageOptions
 from streamhpss.presets import shipped_folder
 
@@ -49,7 +52,8 @@ class Recipe:
 
     With no ``latency`` the whole signal is separated; with one, the streaming engine is used. With
     no ``track`` the file's default audio track is read. With no ``passage`` the input is rendered
-    whole, at its own speed and pitch.
+    whole, at its own speed and pitch. ``saved_corrections`` are those that the user made to songs'
+    beats in `live`, by each song's fingerprint.
     """
 
     settings: Settings
@@ -58,6 +62,16 @@ class Recipe:
     plot: bool = False
     track: int | None = None
     passage: PassageOptions | None = None
+    saved_corrections: Mapping[str, Corrections] = field(default_factory=dict)
+
+    def saved_corrections_of(self, source: Path) -> Corrections:
+        if not self.saved_corrections:
+            return Corrections()
+        return self.saved_corrections.get(fingerprint(source), Corrections())
+
+    def digest_for(self, source: Path) -> str:
+        saved = self.saved_corrections_of(source)
+        return digest(self.digest, saved) if saved else self.digest
 
     @cached_property
     def output_names(self) -> tuple[str, ...]:
@@ -80,7 +94,7 @@ class Recipe:
         dictionaries = [entry.dictionary for entry in (preset, *preset.listen_for)]
         parts = [part for dictionary in dictionaries for part in vars(dictionary).values()]
         uses_weights = self.settings["method"] == "learned"
-        passage = asdict(self.passage) if self.passage else {}
+        passage = self.passage or PassageOptions()
         return digest(
             __version__,
             _hashed_parameters(self.settings),
@@ -91,5 +105,6 @@ class Recipe:
             fingerprint(shipped_folder() / "learned.npz") if uses_weights else _UNUSED_WEIGHTS,
             *(part.tobytes() if hasattr(part, "tobytes") else part for part in parts),
             # Only what is given, so that a new option does not outdate earlier renders.
-            *sorted((name, value) for name, value in passage.items() if value is not None),
+            *sorted(passage.given.items()),
+            *([fingerprint(shipped_folder() / "beats.npz")] if passage.needs_beats else []),
         )

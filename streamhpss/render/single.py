@@ -1,6 +1,8 @@
 """Rendering one input, in bounded memory."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -12,6 +14,7 @@ from streamhpss.engine.separation import Separation
 from streamhpss.engine.stems import Stems, named
 from streamhpss.errors import StreamhpssError
 from streamhpss.io.encoders import FileSpec
+from streamhpss.io.media import MediaPipe
 from streamhpss.io.opening import open_audio
 from streamhpss.io.reader import Reader
 from streamhpss.io.stamp import write_checksum
@@ -21,7 +24,9 @@ from streamhpss.io.tags.support import note_unsupported_tags
 from streamhpss.io.wav import WavWriter
 from streamhpss.io.writer import write_stems
 from streamhpss.plot import Spectrograms
-from streamhpss.practice.passage import Passage
+from streamhpss.practice.corrections import Corrections
+from streamhpss.practice.passage import Passage, PassageOptions
+from streamhpss.render.click_track import ClickTrack
 from streamhpss.render.excerpt import Excerpt
 from streamhpss.render.excerpt_tags import adapt_tags
 from streamhpss.render.plan import Job
@@ -34,16 +39,49 @@ Progress = Callable[[float], None]
 class _Rendering:
     """Separates one input, and reports progress as it is read."""
 
-    def __init__(self, reader: Reader, recipe: Recipe, threads: int, progress: Progress) -> None:
+    def __init__(
+        self, reader: Reader, recipe: Recipe, saved: Corrections, threads: int, progress: Progress
+    ) -> None:
+        """``saved`` are the corrections to the song's beats that the user made in `live`."""
         self._reader = reader
         self._recipe = recipe
         self._threads = threads
         self._progress = progress
         self._separation = Separation(reader.rate, reader.channels, recipe.settings, recipe.latency)
         self._frames_read = 0
-        self.passage = recipe.passage.applied_to(Passage()) if recipe.passage else None
+        self._notes: list[str] = []
+        self._clicks: ClickTrack | None = None
+        options = recipe.passage
+        self.passage = options.applied_to(Passage()) if options else None
+        if options and self.passage and options.needs_beats:
+            self.passage = self._with_beats(self.passage, options, saved)
         self._excerpt = Excerpt(reader, self.passage, recipe) if self.passage else None
+        self.lead_in = self._clicks.lead_in if self._clicks else 0
         self.spectrograms = Spectrograms(reader.rate) if recipe.plot else None
+
+    def _with_beats(self, passage: Passage, options: PassageOptions, saved: Corrections) -> Passage:
+        """Find the beats, which is the first half of the work. Returns the passage in seconds."""
+        # This imports parts of SciPy that would slow down the start of every other render.
+        from streamhpss.render.song_beats import find_grid
+
+        reader = self._reader
+        passage.check_within(reader.name, reader.frames / reader.rate)
+        corrections = options.corrections.over(saved)
+        if corrections != options.corrections:
+            self._notes.append(f"{reader.name}: used the beats as you corrected them in live")
+        report = self._progress
+        settings = self._recipe.settings
+        grid = find_grid(reader, settings, corrections, self._threads, lambda x: report(x / 2))
+        self._progress = lambda fraction: report((1 + fraction) / 2)
+        try:
+            if options.bars:
+                start, end = grid.marks_of_bars(*options.bars)
+                passage = replace(passage, start=start, end=end)
+            if options.click or options.count_in:
+                self._clicks = ClickTrack(grid, passage, options, reader.rate)
+        except StreamhpssError as error:
+            raise StreamhpssError(f"{reader.name}: {error}") from None
+        return passage
 
     def _source(self) -> Iterator[Floats]:
         excerpt = self._excerpt
@@ -56,7 +94,7 @@ class _Rendering:
     def blocks(self) -> Iterator[list[Floats]]:
         """For each block, the audio of each of the recipe's outputs."""
         separated = self._separation.run(self._source, self._threads)
-        for stems in self._excerpt.run(separated) if self._excerpt else separated:
+        for stems in self._excerpt.run(separated, self.lead_in) if self._excerpt else separated:
             if self.spectrograms:
                 self.spectrograms.add(stems)
             if self._recipe.output_names == ("mix",):
@@ -65,14 +103,19 @@ class _Rendering:
                 yield list(named(stems).values())
 
     def _mix(self, stems: Stems) -> Floats:
-        rest_gain, drums_gain = fader_gains(controls_of(self._recipe.settings))
+        settings = self._recipe.settings
+        rest_gain, drums_gain = fader_gains(controls_of(settings))
         rest = stems.harmonic if stems.residual is None else stems.harmonic + stems.residual
-        return (rest_gain * rest + drums_gain * stems.percussive).astype(np.float32, copy=False)
+        mix = rest_gain * rest + drums_gain * stems.percussive
+        if self._clicks:
+            # Of surround sound, only the front pair gets the click.
+            mix[:, :2] += 10 ** (settings["output_db"] / 20) * self._clicks.read(len(mix))[:, None]
+        return mix.astype(np.float32, copy=False)
 
     def notes(self) -> list[str]:
         reader = self._reader
         preset = self._recipe.settings.preset
-        notes = [f"warning: {text}" for text in reader.warnings]
+        notes = [f"warning: {text}" for text in reader.warnings] + self._notes
         if reader.tracks > 1 and not self._recipe.track:
             notes.append(
                 f"{reader.name}: used audio track {reader.track} of {reader.tracks}; "
@@ -87,10 +130,11 @@ def render_file(job: Job, recipe: Recipe, threads: int, progress: Progress) -> l
     """Write all of a job's outputs, or none. Returns messages for the user."""
     reader = open_audio(job.source, recipe.track)
     folder = job.outputs[0].parent
-    rendering = _Rendering(reader, recipe, threads, progress)
+    saved = recipe.saved_corrections_of(job.source)
+    rendering = _Rendering(reader, recipe, saved, threads, progress)
     tags = read_tags(job.source, reader.track, reader.frames / reader.rate)
     if rendering.passage:
-        adapt_tags(tags, rendering.passage)
+        adapt_tags(tags, rendering.passage, rendering.lead_in / reader.rate)
     # The stamp goes first, because `read_stamp` searches only the start and the end of a file.
     tags.texts = {STAMP: [str(job.stamp)], **tags.texts}
     note_unsupported_tags(tags, recipe.encoding.name)
@@ -127,7 +171,9 @@ def render_file(job: Job, recipe: Recipe, threads: int, progress: Progress) -> l
 
 def render_to_pipe(reader: Reader, recipe: Recipe, pipe: BinaryIO, threads: int) -> list[str]:
     """Write the mix as a float WAV, each block as soon as it is ready."""
-    rendering = _Rendering(reader, recipe, threads, progress=lambda _fraction: None)
+    is_pipe = isinstance(reader, MediaPipe)
+    saved = Corrections() if is_pipe else recipe.saved_corrections_of(Path(reader.name))
+    rendering = _Rendering(reader, recipe, saved, threads, progress=lambda _fraction: None)
     writer = WavWriter(pipe, reader.rate, reader.channels, speakers=reader.speakers)
     for (mix,) in rendering.blocks():
         writer.write(mix)

@@ -6,14 +6,26 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import soundfile
 
 from jack_rig import Server
 from needs import need
+from signals import RATE
 from streamhpss.engine.mixer import fader_gains
 from streamhpss.live.audio.devices import Device, Route
 from streamhpss.live.audio.process import Delays
 from streamhpss.live.session import Session, Setup
 from streamhpss.methods.settings import Settings
+
+
+@pytest.fixture
+def write(tmp_path):
+    def song(audio, name="song.wav", rate=RATE):
+        (path := tmp_path / name).parent.mkdir(exist_ok=True)
+        soundfile.write(path, audio, rate, "FLOAT")
+        return path
+
+    return song
 
 
 @pytest.fixture

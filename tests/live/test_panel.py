@@ -188,9 +188,10 @@ def test_a_song_shows_with_its_marks_at_80_by_24_and_keys_operate_it(tmp_path):
         (ruler,) = [line for line in lines if "▲" in line]
         assert re.search("─+▲━+]─+", ruler)
         assert re.search("Drums( *[▁-█]){20}", lines[lines.index(ruler) - 1])
-        assert (deck.player.passage.loops, deck.player.counts_in) == (True, True)
+        assert (deck.player.passage.loops, deck.song["count_in"]) == (True, True)
 
     with Deck(path, method="median") as deck:
+        deck.send("set_snap", to="off")
         deck.listen(0.001)
         wait_for(lambda: deck.send("get_waveform", columns=1)["song"] != [None])
         test(deck.session)

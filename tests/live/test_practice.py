@@ -31,16 +31,6 @@ from streamhpss.practice.times import parse_time
 FADE = RATE // 50
 
 
-@pytest.fixture
-def write(tmp_path):
-    def song(audio, name="song.wav", rate=RATE):
-        (path := tmp_path / name).parent.mkdir(exist_ok=True)
-        soundfile.write(path, audio, rate, "FLOAT")
-        return path
-
-    return song
-
-
 def stereo(audio):
     return np.column_stack([audio, audio]) / 2
 
@@ -162,17 +152,6 @@ def test_marks_set_by_hand_start_a_loop_between_them(write):
         assert 100 * deck.listen(2)[-1, 0] == pytest.approx(3.5, abs=0.06)
 
 
-def test_the_count_in_is_four_clicks_in_the_songs_tempo_and_the_first_is_accented(write):
-    playback = PlaybackOptions(start=2.4, speed=0.8, count_in=True)
-    with Deck(write(mix(9.6)), playback=playback) as deck:
-        out = deck.listen(3.1)
-    loud = np.flatnonzero(np.abs(out[:, 0]) > 0.05)
-    starts = loud[np.diff(loud, prepend=-RATE) > RATE // 4] / RATE
-    assert np.diff(starts) == pytest.approx([0.6 / 0.8] * 4, abs=0.04)
-    clicks = [pitch(out[round(start * RATE) :][:FADE]) for start in starts[:4]]
-    assert clicks == pytest.approx([1500, 1000, 1000, 1000], abs=20)
-
-
 def test_a_playlist_skips_a_bad_file_with_one_line_and_can_go_back(write, tmp_path):
     write(stereo(tone(300, 1)), "set/1.wav")
     (tmp_path / "set/2.mp3").write_text("no song")
@@ -276,6 +255,7 @@ def test_a_learned_pedal_operates_the_song_at_the_next_start_too(write):
 
 def test_absolute_commands_do_the_same_however_often_they_are_sent(write):
     with Deck(write(ramp(9)), method="median") as deck:
+        deck.send("set_snap", to="off")
         for on in (True, True, False, False):
             deck.send("set_paused", paused=on)
             deck.send("set_loop", on=on)

@@ -140,6 +140,9 @@ class Callback(State):
         wanted = count if is_playing else min(count, int(np.ceil(fade.level / fade.step)))
         received = ring.read(frames[:wanted])
         frames[received:count] = 0
+        # What starts from silence needs no fade, which would soften a hit on the start mark.
+        if is_playing and fade.level == 0 and not frames[0].any():
+            fade.level = 1.0
         for n in range(count):
             gain = fade.gain(is_playing)
             for channel in range(channels):

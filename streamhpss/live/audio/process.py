@@ -110,8 +110,8 @@ def _play(pipe: Any, shared: Shared) -> None:
     # Wait for `Play`.
     pipe.recv()
     handle_termination()
-    if not route.input:
-        # The transport fades a song in, and the slower master fade would soften its first beat.
+    if shared.plays_songs:
+        # The song and the input fade in by themselves. The master fade would soften the first beat.
         callback.is_audible = True
         callback.master_fade.level = 1.0
     streams, unpatched_ports = _open_streams(route, request, functions, bridge or callback)

@@ -1,34 +1,34 @@
-"""The transport: which song plays, from where, how fast, and between which marks."""
+"""The player: which song of the playlist plays, and what is saved of it."""
 
-import threading
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+import logging
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 from streamhpss.errors import StreamhpssError
 from streamhpss.live.audio.ring import Ring
 from streamhpss.live.controls import Controls
-from streamhpss.live.practice.feeder import Feeder
-from streamhpss.live.practice.playhead import Join, Playhead
+from streamhpss.live.practice.beat_controls import BeatControls
+from streamhpss.live.practice.marks import Marks
+from streamhpss.live.practice.named_passages import NamedPassages
+from streamhpss.live.practice.playhead import Join
 from streamhpss.live.practice.playlist import Playlist, Song
 from streamhpss.live.practice.saved_songs import SAVED_FADERS, SavedSong
 from streamhpss.live.practice.stems import SongStems
+from streamhpss.live.practice.transport import Transport
 from streamhpss.live.snapshot import SongState, Waveform
 from streamhpss.parameters import DEFAULTS, PLAYBACK_PARAMETERS, Value
-from streamhpss.practice.passage import MIN_SECONDS, PITCH, SPEED, Passage
-from streamhpss.practice.times import clock
+from streamhpss.practice.corrections import Corrections
+from streamhpss.practice.passage import Passage, PassageOptions
 
-_SPEED_BUTTON_STEP = 0.05
-_SKIP_BUTTON_SECONDS = 5
-# The speed is kept to a percent, and the pitch to a cent.
-_DECIMALS = 2
-# How long to wait for a section to be separated, before a draft is made to play in its place.
+# How long to wait for the first section to be separated, before a draft plays in its place.
 _DRAFT_DELAY_AT_START = 2.0
-_DRAFT_DELAY_AFTER_JUMP = 0.0
 # The next song starts to be separated this long before the current one ends.
 _PRELOAD_SECONDS = 10
-# A seek stays this far from the end, so that it does not move on to the next song.
-_SEEK_MARGIN_SECONDS = 0.5
+# Bars from the command line are marked once the search for beats is this far past them.
+_BARS_SETTLE_SECONDS = 15
+
+_log = logging.getLogger(__name__)
 
 
 class _OpenSong(NamedTuple):
@@ -36,28 +36,22 @@ class _OpenSong(NamedTuple):
     stems: SongStems
 
 
-def _trained(speed: float, joins: Iterable[Join]) -> float:
-    """The speed after the trainer's steps. One from a speed that has since been changed is void."""
-    for join in joins:
-        if join.speed_before == speed:
-            speed = join.speed
-    return speed
-
-
 class Player:
     """Call `start` and `connect`, then have one thread call `feed` in a loop, and finally `close`.
 
-    Any thread may operate the transport, and a refusal raises `StreamhpssError`. Reading the state
-    takes no lock, so a front end never waits for a file to open.
+    Any thread may operate it and its four parts: ``transport``, ``marks``, ``named_passages`` and
+    ``beat_controls``. A refusal raises `StreamhpssError`. Reading the state takes no lock, so a
+    front end never waits for a file to open.
 
     Without ``separates_ahead``, the song goes to the streaming engine unseparated. If it is
     ``interactive``, marks and a speed from the command line are saved like those set by hand, and
     it outlasts the failure of its only song.
     """
 
-    passage: Passage
     # The song's state is saved when it differs from this.
     _baseline: SavedSong
+    # The bars that the command line asked for, until the beats are known that far.
+    _awaited_bars: tuple[int, int] | None
 
     def __init__(
         self,
@@ -69,47 +63,47 @@ class Player:
         separates_ahead: bool,
         interactive: bool = False,
     ) -> None:
+        self.transport = Transport(status, notify, self._gapless_successor)
+        self.transport.counts_in = playlist.options.count_in
+        self.transport.clicks = playlist.options.click
+        self.marks = Marks(self.transport, notify)
+        self.named_passages = NamedPassages(self.transport, self.marks, notify)
+        self.beat_controls = BeatControls(self.transport, notify)
         self._playlist = playlist
         self._controls = controls
-        self._status = status
         self._notify = notify
         self._separates_ahead = separates_ahead
         self._is_interactive = interactive
-        self._lock = threading.RLock()
+        self._lock = self.transport.lock
         self._settings = controls.settings
         # Any fader on the command line replaces all that a song has saved.
-        self._restores_faders = controls.settings.options.keys().isdisjoint(SAVED_FADERS)
-        self._rate = 0
-        self._engine_delay = 0.0
-        self._feeder: Feeder | None = None
+        self.restores_faders = controls.settings.options.keys().isdisjoint(SAVED_FADERS)
         self._preloaded: _OpenSong | None = None
         self._has_tried_preload = False
-        self.counts_in = playlist.options.count_in
         self._has_played = False
-        self.has_ended = False
         song = playlist.first()
         self._load(_OpenSong(song, self._stems_of(song)))
 
     def start(self) -> None:
         """Start the thread that separates. From here on, the process cannot end without `close`."""
+        if self._awaited_bars:
+            _log.info("finding the beats up to bar %d", self._awaited_bars[1])
         self.stems.start(round(self.passage.start_seconds * self.stems.rate))
 
     def connect(self, ring: Ring, rate: int, engine_delay: float) -> None:
         """Play into the audio callback's ring, at the device's sample rate."""
-        self._rate = rate
-        self._engine_delay = engine_delay
-        playhead = self._playhead(self.passage.start_seconds, _DRAFT_DELAY_AT_START, count_in=True)
-        self._feeder = Feeder(ring, rate, playhead)
+        self.transport.connect(ring, rate, engine_delay, _DRAFT_DELAY_AT_START)
 
     def close(self) -> None:
         with self._lock:
-            self._feeder = None
+            self.transport.disconnect()
             self._unload()
 
     def feed(self) -> bool:
         """Do one small piece of work. Returns False if there was none."""
         with self._lock:
-            feeder = self._connected_feeder()
+            transport = self.transport
+            feeder = transport.feeder
             self._follow_settings()
             while join := feeder.take_heard_join():
                 self._follow_join(join)
@@ -117,56 +111,75 @@ class Player:
                 return False
             if self.stems.failure:
                 self._skip_failed_song(self.stems.failure)
+            elif self._awaited_bars:
+                self._mark_awaited_bars(*self._awaited_bars)
             elif feeder.has_ended:
-                self.has_ended = not self._step_song(1)
+                transport.has_ended = not self._step_song(1)
             elif self._is_near_end():
                 self._preload()
-            has_fed = not self.has_ended and feeder.feed()
+            has_fed = not self.has_ended and not self._awaited_bars and transport.feed()
             self._has_played |= has_fed
             return has_fed
 
     def save(self) -> None:
-        """Save the song's marks, speed, pitch and faders, if they have changed."""
+        """Save what is remembered of the song, if it has changed."""
         with self._lock:
             state = self._state_to_save()
-            if state != self._baseline:
+            if state != self._baseline and not self._awaited_bars:
                 self._baseline = state
                 self._playlist.saved_songs.save(self.song.key, self.song.path, state)
 
     @property
+    def stems(self) -> SongStems:
+        return self.transport.stems
+
+    @property
+    def passage(self) -> Passage:
+        return self.transport.passage
+
+    @property
     def position(self) -> float:
-        feeder = self._feeder
-        return min(feeder.position, self.duration) if feeder else self.passage.start_seconds
+        return self.transport.position
 
     @property
-    def duration(self) -> float:
-        stems = self.stems
-        return stems.length / stems.rate
-
-    @property
-    def is_paused(self) -> bool:
-        return bool(self._status.paused) or self.has_ended
+    def has_ended(self) -> bool:
+        return self.transport.has_ended
 
     @property
     def is_buffered(self) -> bool:
         with self._lock:
-            return self.has_ended or bool(self._feeder and self._feeder.is_buffered)
+            transport = self.transport
+            return self.has_ended or (transport.is_connected and transport.feeder.is_buffered)
 
     def snapshot(self) -> SongState:
         song = self.song
+        transport = self.transport
         passage = self.passage
+        position = self.position
+        bars = self.marks.bars
+        marked = self.named_passages.marked
         return {
             "name": song.path.name,
             "path": str(song.path),
             "number": song.index + 1,
             "count": len(self._playlist.paths),
-            "position": self.position,
-            "duration": self.duration,
-            "paused": self.is_paused,
+            "position": position,
+            "duration": transport.duration,
+            "paused": transport.is_paused,
             "start_mark": passage.start,
             "end_mark": passage.end,
             "loop": passage.loops,
-            "count_in": self.counts_in,
+            "count_in": transport.counts_in,
+            "click": transport.clicks,
+            "snap": self.marks.snap,
+            "trainer": {"step": passage.speed_step, "goal": passage.speed_goal},
+            "beats": self.beat_controls.state(position),
+            "marked_bars": list(bars) if bars else None,
+            "passages": [
+                {"name": name, "start": start, "end": end}
+                for name, start, end in self.named_passages.all
+            ],
+            "passage": marked.name if marked else None,
             "waveform_version": self.stems.overview.version,
         }
 
@@ -174,42 +187,46 @@ class Player:
         """Each of `PLAYBACK_PARAMETERS` is the passage's field of the same name."""
         return {name: getattr(self.passage, name) for name in PLAYBACK_PARAMETERS}
 
+    def passage_options(self, between_marks: bool) -> PassageOptions:
+        """The options with which `render` gives the song as it is set now.
+
+        A song that has no beat plays with no click and no count-in, so it is rendered without them.
+        """
+        passage = self.passage
+        grid = self.stems.beats.grid
+        may_have_beats = len(grid) > 0 or not grid.is_complete
+        options = PassageOptions(
+            start=passage.start if between_marks else None,
+            end=passage.end if between_marks else None,
+            speed=None if passage.speed == 1 else passage.speed,
+            pitch=passage.pitch or None,
+            click=self.transport.clicks and may_have_beats,
+            count_in=self.transport.counts_in and may_have_beats,
+        )
+        if not options.needs_beats:
+            return options
+        corrections = asdict(self.stems.beats.corrections)
+        return replace(options, click_db=passage.click_db or None, **corrections)
+
     def song_names(self) -> list[str]:
         return [path.name for path in self._playlist.paths]
 
     def waveform(self, columns: int) -> Waveform:
-        return self.stems.overview.levels(columns, self.duration)
-
-    def seek(self, seconds: float) -> None:
-        with self._lock:
-            self._seek(seconds, count_in=False)
-
-    def skip(self, seconds: float) -> None:
-        """Seek forwards by so many seconds or, if they are negative, backwards."""
-        with self._lock:
-            self.seek(self.position + seconds)
-
-    def back(self) -> None:
-        self.skip(-_SKIP_BUTTON_SECONDS)
-
-    def forward(self) -> None:
-        self.skip(_SKIP_BUTTON_SECONDS)
+        return self.stems.overview.levels(columns, self.transport.duration)
 
     def set_paused(self, paused: bool) -> None:
         """After the end of the last song, resuming plays it again."""
         with self._lock:
-            if paused == self.is_paused:
+            if paused == self.transport.is_paused:
                 return
             if self.has_ended:
                 self.restart()
-                return
-            if not paused and self.counts_in:
-                self._seek(self.position, count_in=True)
-            self._status.paused = paused
+            else:
+                self.transport.set_paused(paused)
 
     def toggle_pause(self) -> None:
         with self._lock:
-            self.set_paused(not self.is_paused)
+            self.set_paused(not self.transport.is_paused)
 
     def restart(self) -> None:
         """Play from the start mark, or else from the top. A song that has failed is reopened."""
@@ -217,77 +234,7 @@ class Player:
             if self.stems.failure:
                 self.go_to_song(self.song.index + 1)
             else:
-                self._play_from_start(_DRAFT_DELAY_AFTER_JUMP)
-
-    def set_marks(self, start: float | None, end: float | None) -> None:
-        """None clears a mark. The loop stays on or off as it is."""
-        with self._lock:
-            Passage(start, end).check_within(self.song.path.name, self.duration)
-            self._change_passage(start=start, end=end, stops=False)
-
-    def mark_start(self) -> None:
-        with self._lock:
-            here = max(min(self.position, self.duration - MIN_SECONDS), 0)
-            end = self.passage.end
-            if end is not None and end < here + MIN_SECONDS:
-                self._change_passage(start=here, end=None, loops=False)
-                self._notify(
-                    f"cleared the end mark, {clock(end, 1)}, because the start mark is now past it"
-                )
-            else:
-                self._change_passage(start=here)
-
-    def mark_end(self) -> None:
-        """Set the end mark here, and start the loop."""
-        with self._lock:
-            self._connected_feeder()
-            self.passage = replace(self.passage, end=self.position, loops=True, stops=False)
-            self.seek(self.passage.start_seconds)
-
-    def clear_marks(self) -> None:
-        self._change_passage(start=None, end=None, loops=False, stops=False)
-
-    def set_loop(self, on: bool) -> None:
-        with self._lock:
-            if on != self.passage.loops:
-                self._change_passage(loops=on, stops=False)
-
-    def toggle_loop(self) -> None:
-        with self._lock:
-            self.set_loop(not self.passage.loops)
-
-    def set_count_in(self, on: bool) -> None:
-        with self._lock:
-            self.counts_in = on
-
-    def toggle_count_in(self) -> None:
-        with self._lock:
-            self.set_count_in(not self.counts_in)
-
-    def update(self, name: str, change: Callable[[Any], object]) -> Value:
-        """Replace a playback parameter with ``change`` of it, rounded to hundredths.
-
-        This is one atomic step, and returns the new value.
-        """
-        parameter = PLAYBACK_PARAMETERS[name]
-        with self._lock:
-            old = getattr(self.passage, name)
-            new = round(float(parameter.parse(change(old))), _DECIMALS)
-            if new != old:
-                self._change_playback(name, new)
-            return new
-
-    def slower(self) -> None:
-        self.update("speed", lambda speed: max(speed - _SPEED_BUTTON_STEP, SPEED.low))
-
-    def faster(self) -> None:
-        self.update("speed", lambda speed: min(speed + _SPEED_BUTTON_STEP, SPEED.high))
-
-    def pitch_down(self) -> None:
-        self.update("pitch", lambda pitch: max(pitch - PITCH.step, PITCH.low))
-
-    def pitch_up(self) -> None:
-        self.update("pitch", lambda pitch: min(pitch + PITCH.step, PITCH.high))
+                self.transport.play_from_start()
 
     def go_to_song(self, number: int) -> None:
         """Songs are numbered from 1."""
@@ -295,7 +242,7 @@ class Player:
         if number > count:
             raise StreamhpssError(f"there is no song {number}; the playlist has {count}")
         with self._lock:
-            self._connected_feeder()
+            self._require_connection()
             self._switch_to(self._start_separating(self._playlist.open(number - 1)))
 
     def next_song(self) -> None:
@@ -308,94 +255,38 @@ class Player:
             if not self._step_song(-1):
                 self.restart()
 
-    def _connected_feeder(self) -> Feeder:
-        """Raises before `connect` and after `close`.
-
-        A late command must not start to separate another song, since nothing would end its thread.
-        """
-        if self._feeder is None:
+    def _require_connection(self) -> None:
+        """A late command must not start to separate a song, since nothing would end its thread."""
+        if not self.transport.is_connected:
             raise StreamhpssError("no song is playing")
-        return self._feeder
 
-    def _playhead(
-        self,
-        start: float,
-        draft_delay: float,
-        *,
-        count_in: bool = False,
-        speed: float | None = None,
-    ) -> Playhead:
-        """``count_in`` says that this start gets a count-in, if that is switched on."""
-        return Playhead(
-            self.stems,
-            replace(self.passage, speed=speed or self.passage.speed),
-            start,
-            self._rate,
-            draft_delay=draft_delay,
-            count_in=count_in and self.counts_in,
-            engine_delay=self._engine_delay,
-            next_song=self._gapless_successor,
-        )
-
-    def _seek(self, seconds: float, *, count_in: bool) -> None:
-        if self.stems.failure:
-            raise StreamhpssError(self.stems.failure)
-        if self.duration:
-            seconds = min(seconds, self.duration - _SEEK_MARGIN_SECONDS)
-        feeder = self._connected_feeder()
-        feeder.jump(self._playhead(max(seconds, 0), _DRAFT_DELAY_AFTER_JUMP, count_in=count_in))
-        self.has_ended = False
-
-    def _play_from_start(self, draft_delay: float) -> None:
-        feeder = self._connected_feeder()
-        feeder.jump(self._playhead(self.passage.start_seconds, draft_delay, count_in=True))
-        self._status.paused = False
-        self.has_ended = False
-
-    def _change_passage(self, **changes: Any) -> None:
-        with self._lock:
-            feeder = self._connected_feeder()
-            self.passage = replace(self.passage, **changes)
-            if self.has_ended:
-                return
-            position = self.position
-            # The buffered sound can stay, unless it has already looped or ended under the old
-            # marks, or has run past the new end mark.
-            passes_end = position < (self.passage.end or 0) < feeder.splice_position + MIN_SECONDS
-            if feeder.joins_ahead or feeder.playhead.has_ended or passes_end:
-                self.seek(position)
-            else:
-                self._splice(feeder)
-
-    def _change_playback(self, name: str, value: Any) -> None:
-        feeder = self._connected_feeder()
-        self.passage = replace(self.passage, **{name: value})
-        if self.has_ended or feeder.playhead.has_ended:
+    def _mark_awaited_bars(self, first: int, last: int) -> None:
+        beats = self.stems.beats
+        if not beats.grid.has_settled(last, _BARS_SETTLE_SECONDS):
             return
-        if name == "speed":
-            feeder.playhead.set_speed(self.stems, value)
-        elif name != "pitch":
-            feeder.playhead.set_trainer(self.stems, self.passage)
-        elif all(join.stems is self.stems for join in feeder.joins_ahead):
-            self._splice(feeder)
-
-    def _splice(self, feeder: Feeder) -> None:
-        speed = _trained(self.passage.speed, feeder.joins_ahead)
-        feeder.splice(self._playhead(feeder.splice_position, _DRAFT_DELAY_AFTER_JUMP, speed=speed))
+        try:
+            start, end = beats.require().marks_of_bars(first, last)
+        except StreamhpssError as error:
+            self._skip_failed_song(f"{self.song.path}: {error}")
+            return
+        self._awaited_bars = None
+        self.transport.cue(start, _DRAFT_DELAY_AT_START)
+        self.transport.change_marks(start=start, end=end)
+        if not self._is_interactive:
+            self._baseline = self._state_to_save()
 
     def _follow_join(self, join: Join) -> None:
         """Catch up with what is now being heard: the next song, or the trainer's next speed."""
         if self._preloaded and join.stems is self._preloaded.stems:
             opened = self._preloaded
             self._preloaded = None
-            self._unload()
-            self._load(opened)
+            self._follow_with(opened)
         else:
-            self.passage = replace(self.passage, speed=_trained(self.passage.speed, [join]))
+            self.transport.follow_trainer(join)
 
     def _gapless_successor(self, stems: SongStems) -> tuple[SongStems, Passage] | None:
         """The next song, if it can run on from ``stems`` through the same stretcher."""
-        if stems is not self.stems or self.counts_in:
+        if stems is not self.stems or self.transport.counts_in or self._playlist.options.bars:
             return None
         self._preload()
         if self._preloaded is None:
@@ -411,8 +302,8 @@ class Player:
         if len(self._playlist.paths) == 1 and not (self._is_interactive and self._has_played):
             raise StreamhpssError(failure)
         self._playlist.mark_unplayable(self.song.index, failure)
-        self._connected_feeder().stop()
-        self.has_ended = not self._step_song(1)
+        self.transport.feeder.stop()
+        self.transport.has_ended = not self._step_song(1)
 
     def _preload(self) -> None:
         if not self._has_tried_preload:
@@ -421,7 +312,11 @@ class Player:
             self._preloaded = self._start_separating(song) if song else None
 
     def _stems_of(self, song: Song) -> SongStems:
-        return SongStems(song.reader, self._settings, self._notify, separates=self._separates_ahead)
+        saved = song.saved.corrections if song.saved else Corrections()
+        corrections = self._playlist.options.corrections.over(saved)
+        return SongStems(
+            song.reader, self._settings, corrections, self._notify, separates=self._separates_ahead
+        )
 
     def _start_separating(self, song: Song) -> _OpenSong:
         stems = self._stems_of(song)
@@ -431,9 +326,10 @@ class Player:
     def _load(self, opened: _OpenSong) -> None:
         song = opened.song
         self.song = song
-        self.stems = opened.stems
-        self.passage = song.passage
-        if song.saved and self._restores_faders:
+        self.transport.load(opened.stems, song.passage)
+        self.named_passages.load(song.saved.passages if song.saved else ())
+        self._awaited_bars = self._playlist.options.bars
+        if song.saved and self.restores_faders:
             self._controls.set(**song.saved.faders)
             self._notify(f"{song.path.name}: its marks, speed and faders are as you left them")
         elif song.saved:
@@ -449,14 +345,26 @@ class Player:
         self.stems.close()
         self._drop_preloaded()
 
+    def _follow_with(self, opened: _OpenSong) -> None:
+        """Like the faders, the click's level stays as it is for a song that has saved none."""
+        song = opened.song
+        if not song.saved:
+            song = replace(song, passage=replace(song.passage, click_db=self.passage.click_db))
+        self._unload()
+        self._load(_OpenSong(song, opened.stems))
+
     def _state_to_save(self) -> SavedSong:
-        faders = self._controls.settings.pick(*SAVED_FADERS)
-        return SavedSong(replace(self.passage, stops=False), faders)
+        return SavedSong(
+            replace(self.passage, stops=False),
+            self._controls.settings.pick(*SAVED_FADERS),
+            self.stems.beats.corrections,
+            self.named_passages.all,
+        )
 
     def _step_song(self, step: int) -> bool:
         """Go to the next song (1) or the previous one (-1). Returns False if there is none."""
         with self._lock:
-            self._connected_feeder()
+            self._require_connection()
             if step > 0 and self._preloaded:
                 opened = self._preloaded
                 self._preloaded = None
@@ -468,9 +376,8 @@ class Player:
             return True
 
     def _switch_to(self, opened: _OpenSong) -> None:
-        self._unload()
-        self._load(opened)
-        self._play_from_start(_DRAFT_DELAY_AT_START)
+        self._follow_with(opened)
+        self.transport.play_from_start(_DRAFT_DELAY_AT_START)
 
     def _drop_preloaded(self) -> None:
         if self._preloaded:
@@ -480,7 +387,7 @@ class Player:
 
     def _is_near_end(self) -> bool:
         passage = self.passage
-        end = passage.end if passage.stops and passage.end else self.duration
+        end = passage.end if passage.stops and passage.end else self.transport.duration
         return not passage.loops and self.is_buffered and end - self.position < _PRELOAD_SECONDS
 
     def _follow_settings(self) -> None:

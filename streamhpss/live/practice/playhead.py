@@ -1,5 +1,6 @@
 """Reading a song onwards from one place, with its loop, speed and pitch, at the device's rate."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,15 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from streamhpss.dsp.arrays import Floats
-from streamhpss.dsp.fades import crossfade
-from streamhpss.live.practice import count_in as counting
+from streamhpss.dsp.fades import crossfade, fade_out
 from streamhpss.live.practice.stems import SongStems
-from streamhpss.practice.passage import FADE_SECONDS, Passage
+from streamhpss.practice.click import CUT_TOLERANCE_SECONDS, CountIn, Span
+from streamhpss.practice.passage import FADE_IN_SECONDS, FADE_SECONDS, Passage
 from streamhpss.practice.stretch import Stretcher
 
 _CHUNK_SECONDS = 0.05
-# The count-in's tempo is estimated from this much on either side of the start.
-_TEMPO_CONTEXT_SECONDS = 12
 # A step at a loop's join is audible if it exceeds twice the waveform's own slope by this much.
 _AUDIBLE_STEP = 1e-3
 
@@ -32,14 +31,24 @@ class Join(NamedTuple):
     speed: float
 
 
+class Counting(NamedTuple):
+    """A count-in, and the time of the song that it has reached."""
+
+    count_in: CountIn
+    time: float
+
+
 class Chunk(NamedTuple):
-    """Frames for the callback's ring: the song's channels, the drums' channels, and the click."""
+    """Frames for the callback's ring: the song's channels and then the drums'."""
 
     audio: Floats
     # Where it starts, in seconds of the song.
     position: float
     # The playback speed, or zero while the song waits for the count-in.
     speed: float
+    # The song, and which of its beats the chunk holds.
+    stems: SongStems
+    span: Span
     # The join at which it starts, if any. There is never one within a chunk.
     join: Join | None = None
 
@@ -51,7 +60,8 @@ NextSong = Callable[[SongStems], tuple[SongStems, Passage] | None]
 class Playhead:
     """Gives the song in chunks. It reads ahead of them, by as much as the stretcher needs.
 
-    ``engine_delay`` is the time by which a streaming engine delays the song but not the click.
+    With ``is_cue`` it begins with a very short fade of its own, in place of the callback's. While
+    a count-in is before ``start``, the chunks are silent.
     """
 
     def __init__(
@@ -62,13 +72,12 @@ class Playhead:
         rate: int,
         *,
         draft_delay: float,
-        count_in: bool,
-        engine_delay: float,
         next_song: NextSong,
+        is_cue: bool = False,
+        counting: Counting | None = None,
     ) -> None:
         self._rate = rate
         self._draft_delay = draft_delay
-        self._engine_delay = engine_delay
         self._next_song = next_song
         self._open(stems, passage, start)
         self._width = 2 * stems.channels
@@ -78,12 +87,21 @@ class Playhead:
         # The last join that the chunks have passed, and those that only the reading has.
         self._join = Join(0.0, self._frame / stems.rate, stems, passage.speed, passage.speed)
         self._joins_ahead: deque[Join] = deque()
-        self._count_in_is_due = count_in
-        self._clicks = np.zeros(0, np.float32)
-        self._silent_frames = 0
+        self._count_in = counting.count_in if counting else None
+        # The time of the song up to which the beats have been given out in spans.
+        self._clicked_until = counting.time if counting else self._join.position
+        if is_cue and not counting:
+            self._clicked_until -= CUT_TOLERANCE_SECONDS
+        # The seconds of the song for which the count-in has yet to play alone.
+        self._lead_in = max(self._join.position - counting.time, 0) if counting else 0.0
+        # The song's own start needs no fade, but the callback must see it begin with a zero.
+        fade_frames = round(FADE_IN_SECONDS * rate) if start else 1
+        self._fade_in = fade_out(fade_frames if is_cue or self._lead_in else 0)
         self._recent = np.zeros((2, self._width), np.float32)
         # What follows the end mark, kept to crossfade from when the loop starts again.
         self._tail: Floats | None = None
+        # Where the stretcher's input ends.
+        self._final_time = math.inf
 
     @property
     def position(self) -> float:
@@ -98,6 +116,14 @@ class Playhead:
     def has_ended(self) -> bool:
         return self._stretcher.has_ended
 
+    @property
+    def counting(self) -> Counting | None:
+        """For a playhead that is to take over from this one."""
+        count_in = self._count_in
+        if count_in is None or self._clicked_until >= count_in.downbeat:
+            return None
+        return Counting(count_in, self.position - self._lead_in)
+
     def set_speed(self, stems: SongStems, speed: float) -> None:
         """Change a song's speed from the next chunks on, unless the reading has left that song."""
         if stems is self._stems:
@@ -111,25 +137,45 @@ class Playhead:
 
     def next_chunk(self) -> Chunk | None:
         """None if the song has not been separated this far yet."""
-        if self._count_in_is_due and not self._prepare_count_in():
-            return None
         size = int(_CHUNK_SECONDS * self._rate)
-        if self._silent_frames:
-            silence = np.zeros((min(self._silent_frames, size), self._width), np.float32)
-            self._silent_frames -= len(silence)
-            return Chunk(self._with_clicks(silence), self.position, speed=0.0)
+        if self._lead_in:
+            return self._silent_chunk(size)
         join = None
         while True:
             if self._joins_ahead and self._frames_to_join() <= 0:
                 join = self._join = self._joins_ahead.popleft()
+                self._count_in = None
+                self._clicked_until = join.position - CUT_TOLERANCE_SECONDS
             position = self.position
-            count = min(size, self._frames_to_join()) if self._joins_ahead else size
-            block = self._stretcher.read(count)
+            offset = self._stretcher.frames_read
+            block = self._stretcher.read(self._frames_at_one_speed(size))
             if len(block) or self.has_ended or join:
+                crossfade(np.zeros_like(block), block, self._fade_in[offset:])
                 speed = (self.position - position) * self._rate / max(len(block), 1)
-                return Chunk(self._with_clicks(block), position, speed, join)
+                span = self._span(position, self.position, speed or self._speed)
+                return Chunk(block, position, speed, self._join.stems, span, join)
             if not self._read_ahead():
                 return None
+
+    def _silent_chunk(self, size: int) -> Chunk:
+        start = self.position
+        time = start - self._lead_in
+        frames_left = round(self._lead_in / self._speed * self._rate)
+        count = min(frames_left, size)
+        self._lead_in = (
+            self._lead_in - count * self._speed / self._rate if frames_left > size else 0
+        )
+        silence = np.zeros((count, self._width), np.float32)
+        span = self._span(time, start - self._lead_in, self._speed)
+        return Chunk(silence, start, 0.0, self._join.stems, span)
+
+    def _span(self, start: float, end: float, speed: float) -> Span:
+        """A beat that is just before a cut belongs to what comes after the cut."""
+        cut = self._joins_ahead[0].input_time if self._joins_ahead else self._final_time
+        last = min(end, self._join.position + cut - self._join.input_time - CUT_TOLERANCE_SECONDS)
+        span = Span(start, speed, self._clicked_until, last, self._count_in)
+        self._clicked_until = max(self._clicked_until, last)
+        return span
 
     def _open(self, stems: SongStems, passage: Passage, start: float) -> None:
         self._stems = stems
@@ -142,6 +188,12 @@ class Playhead:
         if passage.end and (passage.loops or passage.stops):
             end = round(passage.end * stems.rate)
             self._end = end if self._frame <= end else None
+        # A loop's crossfade comes before its marks, so that a hit on the start mark stays whole.
+        # The reading therefore turns back this many frames early.
+        self._early = 0
+        if self._end is not None and passage.loops:
+            self._early = min(int(FADE_SECONDS * stems.rate), self._end - self._frame)
+            self._end -= self._early
         self._is_at_end = False
         stems.set_loop_start(self._loop_start)
 
@@ -149,27 +201,18 @@ class Playhead:
         output_time = self._stretcher.time_map.output_at(self._joins_ahead[0].input_time)
         return max(round(output_time * self._rate) - self._stretcher.frames_read, 0)
 
-    def _with_clicks(self, block: Floats) -> Floats:
-        clicks = self._clicks[: len(block)]
-        self._clicks = self._clicks[len(block) :]
-        return np.column_stack([block, np.pad(clicks, (0, len(block) - len(clicks)))])
+    def _frames_at_one_speed(self, most: int) -> int:
+        """Up to the next join or change of speed, so that the clicks in a chunk are exact."""
+        done = self._stretcher.frames_read
+        change = self._stretcher.time_map.next_change_after((done + 1) / self._rate)
+        frames = most if change is None else min(round(change * self._rate) - done, most)
+        return min(frames, self._frames_to_join()) if self._joins_ahead else frames
 
-    def _prepare_count_in(self) -> bool:
-        """Returns False if the song has not been separated at the start yet."""
-        stems = self._stems
-        speed = self._speed
-        if (first_frame := stems.read(self._frame, 1, self._draft_delay)) is None:
-            return False
-        self._count_in_is_due = False
-        if len(first_frame):
-            offset, audio = stems.around(self._frame, _TEMPO_CONTEXT_SECONDS)
-            beat = counting.find_beat(audio, stems.rate, self._frame - offset)
-            clicks = counting.click_track(beat.period / speed, self._rate)
-            # The count ends on the song's first beat, so one of the two has to wait for the other.
-            until_first_beat = round((beat.first / speed + self._engine_delay) * self._rate)
-            self._clicks = np.pad(clicks, (max(until_first_beat - len(clicks), 0), 0))
-            self._silent_frames = max(len(clicks) - until_first_beat, 0)
-        return True
+    def _read(self, count: int) -> Floats | None:
+        """There is silence before the song's start."""
+        silence = np.zeros((max(-self._frame, 0), self._width), np.float32)
+        block = self._stems.read(max(self._frame, 0), count - len(silence), self._draft_delay)
+        return None if block is None else np.concatenate([silence, block])
 
     def _read_ahead(self) -> bool:
         """Give the stretcher more input, or end it. Returns False if there is none yet."""
@@ -179,7 +222,7 @@ class Playhead:
         count = int(_CHUNK_SECONDS * stems.rate)
         if self._end is not None:
             count = min(count, self._end - self._frame)
-        if (block := stems.read(self._frame, count, self._draft_delay)) is None:
+        if (block := self._read(count)) is None:
             return False
         self._frame += len(block)
         if self._tail is not None:
@@ -196,8 +239,10 @@ class Playhead:
         speed_before = self._speed
         offset, audio = stems.around(self._frame, FADE_SECONDS)
         tail = audio[self._frame - offset :]
+        early = self._early if self._frame == self._end else 0
         if self._passage.loops and not stems.is_past_end(self._loop_start):
             self._open(stems, self._passage, self._passage.start_seconds)
+            self._frame -= early
             self._speed = self._passage.speed_after(speed_before)
         elif stems.is_past_end(self._frame) and (following := self._next_song(stems)):
             next_stems, passage = following
@@ -206,10 +251,11 @@ class Playhead:
             self._open(next_stems, passage, start=0.0)
         else:
             self._stretcher.finish(FADE_SECONDS)
+            self._final_time = self._stretcher.frames_written / stems.rate
             return True
         self._tail = tail
-        time = self._stretcher.frames_written / stems.rate
-        position = self._frame / stems.rate
+        time = (self._stretcher.frames_written + early) / stems.rate
+        position = (self._frame + early) / stems.rate
         self._joins_ahead.append(Join(time, position, self._stems, speed_before, self._speed))
         if self._speed != speed_before:
             self._stretcher.set_speed(self._speed, time)

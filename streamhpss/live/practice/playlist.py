@@ -18,7 +18,6 @@ class PlaybackOptions(PassageOptions):
     """From the command line. Any that is given takes precedence over what a song has saved."""
 
     loop: bool = False
-    count_in: bool = False
     speed_step: float | None = None
     speed_goal: float | None = None
 

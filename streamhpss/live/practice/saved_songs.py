@@ -1,8 +1,9 @@
-"""``songs.json``, which saves each song's marks, speed, pitch and faders for its next time."""
+"""``songs.json``, which keeps each song's marks, passages, speed, beats and faders."""
 
 import json
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,11 +11,14 @@ from streamhpss.atomic import replacing
 from streamhpss.errors import StreamhpssError, describe, quoted
 from streamhpss.live.file_lock import file_lock
 from streamhpss.parameters import PARAMETERS, PLAYBACK_PARAMETERS, Value, is_between
-from streamhpss.practice.passage import MAX_SECONDS, Passage
+from streamhpss.practice.corrections import Corrections
+from streamhpss.practice.passage import Passage, check_marks
+from streamhpss.practice.times import MAX_SECONDS
 from streamhpss.presets import user_folder
 from streamhpss.presets.preset import unused_path
 
-# Version 2 adds the pitch and the speed trainer, and speeds that a reader of version 1 refuses.
+# Version 2 adds the pitch, the speed trainer, the click's level, named passages and corrections to
+# the beats. It also allows speeds that a reader of version 1 refuses.
 VERSION = 2
 _READABLE_VERSIONS = ("1", "2")
 _LOCK_TIMEOUT_SECONDS = 5
@@ -22,13 +26,30 @@ SAVED_FADERS = tuple(name for name, entry in PARAMETERS.items() if entry.saved_w
 _MAX_FILE_BYTES = 2**24
 
 
+class NamedPassage(NamedTuple):
+    name: str
+    start: float
+    end: float
+
+
 class SavedSong(NamedTuple):
     passage: Passage
     faders: Mapping[str, Value]
+    corrections: Corrections = Corrections()
+    passages: tuple[NamedPassage, ...] = ()
 
 
 class _NewerVersion(OSError):
     """A later release wrote the file, so it is neither read nor replaced."""
+
+
+def _named_passage(entry: Mapping[str, Any]) -> NamedPassage:
+    passage = NamedPassage(entry["name"], entry["start"], entry["end"])
+    has_times = all(is_between(mark, 0, MAX_SECONDS) for mark in (passage.start, passage.end))
+    if not (isinstance(passage.name, str) and has_times):
+        raise ValueError("a passage lacks a name or a time")
+    check_marks(passage.start, passage.end)
+    return passage
 
 
 def _from_json(entry: Mapping[str, Any]) -> SavedSong:
@@ -36,23 +57,30 @@ def _from_json(entry: Mapping[str, Any]) -> SavedSong:
     end = entry.get("end")
     if not all(mark is None or is_between(mark, 0, MAX_SECONDS) for mark in (start, end)):
         raise ValueError("a mark is not a time")
-    playback = {name: entry[name] for name in PLAYBACK_PARAMETERS if name in entry}
-    for name, value in playback.items():
-        if not is_between(value, PLAYBACK_PARAMETERS[name].low, PLAYBACK_PARAMETERS[name].high):
-            raise ValueError(f"a {name} is out of range")
-    faders = {name: PARAMETERS[name].parse(entry[name]) for name in SAVED_FADERS if name in entry}
-    return SavedSong(Passage(start, end, loops=bool(entry.get("loop")), **playback), faders)
+    playback: dict[str, Any] = {
+        name: parameter.parse(entry[name])
+        for name, parameter in PLAYBACK_PARAMETERS.items()
+        if name in entry
+    }
+    return SavedSong(
+        Passage(start, end, loops=bool(entry.get("loop")), **playback),
+        {name: PARAMETERS[name].parse(entry[name]) for name in SAVED_FADERS if name in entry},
+        Corrections(entry.get("bpm"), entry.get("meter"), entry.get("downbeat")),
+        tuple(map(_named_passage, entry.get("passages", []))),
+    )
 
 
 def _to_json(name: str, song: SavedSong) -> dict[str, Any]:
     passage = song.passage
+    values = {field: getattr(passage, field) for field in PLAYBACK_PARAMETERS} | dict(song.faders)
     return {
         "name": name,
         "start": passage.start,
         "end": passage.end,
-        **{field: getattr(passage, field) for field in PLAYBACK_PARAMETERS},
         "loop": passage.loops,
-        **{fader: "mute" if value == -math.inf else value for fader, value in song.faders.items()},
+        **{field: "mute" if value == -math.inf else value for field, value in values.items()},
+        **asdict(song.corrections),
+        "passages": [named._asdict() for named in song.passages],
     }
 
 
@@ -68,14 +96,13 @@ class SavedSongs:
         self._has_warned = False
 
     def load(self, key: str) -> SavedSong | None:
-        try:
-            songs = self._read()
-            return _from_json(songs[key]) if key in songs else None
-        except OSError as error:
-            self._warn_once(f"playing without the saved marks: {describe(error)}")
-        except StreamhpssError as error:
-            self._warn_once(f"{error}; playing without the saved marks")
-        return None
+        songs = self._read_or_warn()
+        return _from_json(songs[key]) if key in songs else None
+
+    def corrections(self) -> dict[str, Corrections]:
+        """By key, for the songs whose beats the user has corrected."""
+        songs = self._read_or_warn().items()
+        return {key: found for key, entry in songs if (found := _from_json(entry).corrections)}
 
     def save(self, key: str, path: Path, song: SavedSong) -> None:
         try:
@@ -87,6 +114,15 @@ class SavedSongs:
                     draft.write_text(text + "\n")
         except OSError as error:
             self._warn_once(f"the song's marks cannot be saved: {describe(error)}")
+
+    def _read_or_warn(self) -> dict[str, Any]:
+        try:
+            return self._read()
+        except OSError as error:
+            self._warn_once(f"going on without the saved marks: {describe(error)}")
+        except StreamhpssError as error:
+            self._warn_once(f"{error}; going on without the saved marks")
+        return {}
 
     def _read_or_start_again(self) -> dict[str, Any]:
         try:

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,10 @@ from streamhpss.engine.whole import WholeEngine
 from streamhpss.errors import describe
 from streamhpss.io.reader import Reader
 from streamhpss.io.speakers import to_stereo
+from streamhpss.live.practice.beat_search import BeatSearch
 from streamhpss.live.practice.overview import Overview
 from streamhpss.methods.settings import Settings
+from streamhpss.practice.corrections import Corrections
 from streamhpss.stem_table import DRUMS_ROW
 
 # Sections that are not about to play are cached up to this size.
@@ -45,16 +48,25 @@ class SongStems:
     """A thread separates what `read` will need next, and then the other sections for the overview.
 
     Without ``separates``, the drums' channels are silent, and a streaming engine separates later.
+    The sections are then separated only for the overview and for ``beats``, when there is time.
     ``length`` is in frames. It comes from the file's header until the end has been decoded.
     """
 
     def __init__(
-        self, reader: Reader, settings: Settings, notify: Callable[[str], None], *, separates: bool
+        self,
+        reader: Reader,
+        settings: Settings,
+        corrections: Corrections,
+        notify: Callable[[str], None],
+        *,
+        separates: bool,
     ) -> None:
+        self.name = Path(reader.name).name
         self.rate = reader.rate
         self.channels = min(reader.channels, 2)
         self.length = reader.frames
         self.overview = Overview(self.rate)
+        self.beats = BeatSearch(self.rate, corrections)
         self.failure: str | None = None
         self._reader = reader
         self._notify = notify
@@ -182,9 +194,12 @@ class SongStems:
     def _decode_from(self, start: int) -> Iterator[Floats]:
         return (to_stereo(block, self._reader.speakers) for block in self._reader.blocks(start))
 
+    def _to_play(self, engine: WholeEngine, audio: Floats) -> Floats:
+        if self._separates:
+            return self._with_drums(engine, audio)
+        return np.hstack([audio, np.zeros_like(audio)])
+
     def _with_drums(self, engine: WholeEngine, audio: Floats) -> Floats:
-        if not self._separates:
-            return np.hstack([audio, np.zeros_like(audio)])
         engine.pick_preset([Section(audio, 0, len(audio), is_last=True)])
         return np.hstack([audio, engine.split(audio)[DRUMS_ROW]])
 
@@ -213,7 +228,7 @@ class SongStems:
             audio = np.concatenate(blocks)[:length]
             tail = int(_DRAFT_TAIL_SECONDS * self.rate) if len(audio) == length else 0
             end = start + len(audio) - tail
-            self._fallbacks = [_Segment(start, end, self._with_drums(self._engine, audio))]
+            self._fallbacks = [_Segment(start, end, self._to_play(self._engine, audio))]
         self._is_drafting = False
 
     def _separate_sections(self) -> None:
@@ -237,13 +252,30 @@ class SongStems:
                 decoded = layout.cut(self._decode_from(start - context), context)
             section = next(decoded, None)
             next_in_order = number + 1, layout
-            segment = _Segment(start, start, self._no_frames())
-            if section:
-                audio = self._with_drums(engine, section.audio)[section.start :]
-                segment = _Segment(start, start + section.end - section.start, audio)
-            self._store(number, segment, engine, is_last=section is None or section.is_last)
-            overview.add(number, start, segment.audio[: segment.end - start])
+            self._take_section(number, section, engine, overview)
             self._report_warnings()
+
+    def _take_section(
+        self, number: int, section: Section | None, engine: WholeEngine, overview: Overview
+    ) -> None:
+        """``section`` is None if the song has ended before it."""
+        start = number * engine.layout.length
+        audio = self._to_play(engine, section.audio) if section else self._no_frames()
+        first, last = (section.start, section.end) if section else (0, 0)
+        own = range(start, start + last - first)
+        segment = _Segment(start, own.stop, audio[first:])
+        self._store(number, segment, engine, is_last=section is None or section.is_last)
+        if section and not self._separates:
+            with self._condition:
+                can_wait = not self._is_closed and set(self._upcoming()) <= set(self._sections)
+            # Until the overview has it, this section will come up again.
+            if number in overview or not can_wait:
+                return
+            audio = self._with_drums(engine, section.audio)
+        overview.add(number, start, audio[first:last])
+        if not self._is_closed:
+            length = self.length if self._length_is_exact else None
+            self.beats.add(audio, start - first, own, length=length, position=self._read_position)
 
     def _store(self, number: int, segment: _Segment, engine: WholeEngine, *, is_last: bool) -> None:
         with self._condition:
