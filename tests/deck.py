@@ -59,7 +59,6 @@ class Deck:
             songs=songs,
             playback=playback or PlaybackOptions(),
             input="card" if self.inputs else None,
-            # No recorder is started, but the callback then fills the recording's ring.
             record=Path("unused"),
             interactive=interactive,
         )
@@ -67,6 +66,8 @@ class Deck:
         self.session = Session(setup, settings, print)
         self.shared = self.session.shared
         self.status = self.shared.status
+        # No recorder is started, but the callback fills the recording's ring.
+        self.status.recording = True
         card = Device(0, "card", "JACK", inputs=self.inputs, outputs=2, rate=RATE)
         route = Route(card if self.inputs else None, card, channels, RATE)
         self.session.link.route = route

@@ -15,13 +15,13 @@ class NoticeLog:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._recent: deque[tuple[int, str]] = deque(maxlen=MAX_NOTICES)
-        self._count = 0
+        self.count = 0
         self.withdrawn: tuple[str, ...] = ()
 
     def add(self, text: str) -> None:
         with self._lock:
-            self._count += 1
-            self._recent.append((self._count, text))
+            self.count += 1
+            self._recent.append((self.count, text))
 
     def withdraw(self, text: str) -> None:
         """Say that a notice is no longer true."""

@@ -1,6 +1,7 @@
 """Recording to disk. The audio callback only fills a ring buffer, which the session drains here."""
 
 import itertools
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -9,8 +10,9 @@ import numpy as np
 
 from streamhpss.errors import describe
 from streamhpss.io.wav import WavWriter
+from streamhpss.live.audio.devices import Route
 from streamhpss.live.audio.ring import Ring
-from streamhpss.live.audio.shared import ALL_TRACKS
+from streamhpss.live.audio.shared import ALL_TRACKS, Shared
 
 
 def _unused_suffix(folder: Path) -> str:
@@ -39,11 +41,13 @@ class Recorder:
     ) -> None:
         suffix = _unused_suffix(folder)
         self.paths = [folder / f"{track}{suffix}.wav" for track in tracks]
+        self.tracks = tuple(tracks)
+        self.rate = rate
         self.frames = 0
         self.failure = ""
         self._ring = ring
         self._notify = notify
-        self._has_player_track = tuple(tracks) == ALL_TRACKS
+        self._has_player_track = self.tracks == ALL_TRACKS
         self._round_trip = 0
         self._block = np.empty((rate, ring.frames.shape[1]), np.float32)
         self._channels = self._block.shape[1] // len(tracks)
@@ -87,3 +91,60 @@ class Recorder:
                 self.failure = f"the recording stopped early: {describe(error)}"
                 self._notify(self.failure)
         return not self.failure
+
+
+class Recording:
+    """Starts and stops recorders while the sound runs. Any thread may call any method.
+
+    ``latest`` is the recorder that runs, or else the last that ran.
+    """
+
+    def __init__(
+        self,
+        shared: Shared,
+        notify: Callable[[str], None],
+        on_recorded: Callable[[Recorder], None] | None,
+    ) -> None:
+        self._shared = shared
+        self._notify = notify
+        self._on_recorded = on_recorded
+        self._lock = threading.RLock()
+        self._running: Recorder | None = None
+        self.latest: Recorder | None = None
+
+    @property
+    def seconds(self) -> float | None:
+        """How much has been recorded, or None if no recorder runs."""
+        recorder = self._running
+        return recorder.frames / recorder.rate if recorder else None
+
+    def start(self, folder: Path, route: Route, device_delay: float = 0.0) -> None:
+        with self._lock:
+            if self._running:
+                return
+            folder.mkdir(parents=True, exist_ok=True)
+            ring = self._shared.recording_ring(route.channels)
+            # The callback may have written one more block after the last take was closed.
+            ring.discard()
+            ring.skip_discarded()
+            tracks = self._shared.recorded_tracks
+            recorder = Recorder(folder, tracks, route.rate, ring, self._notify)
+            recorder.set_round_trip(round(device_delay * route.rate))
+            self._running = self.latest = recorder
+            self._shared.status.recording = True
+
+    def drain(self) -> bool:
+        with self._lock:
+            if self._running and self._running.failure:
+                self.stop()
+            return bool(self._running and self._running.drain())
+
+    def stop(self) -> None:
+        with self._lock:
+            if (recorder := self._running) is None:
+                return
+            self._shared.status.recording = False
+            recorder.close()
+            if recorder.frames and self._on_recorded:
+                self._on_recorded(recorder)
+            self._running = None

@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from streamhpss.dsp.grid import stream_grid
-from streamhpss.errors import describe
+from streamhpss.errors import StreamhpssError, describe
 from streamhpss.interrupts import uninterrupted
 from streamhpss.live import commands
 from streamhpss.live.audio.devices import Request, Route
 from streamhpss.live.audio.shared import Shared
 from streamhpss.live.control_states import button_states, fader_states, switch_states
 from streamhpss.live.controls import Controls
+from streamhpss.live.handover import Handover
 from streamhpss.live.link import AudioLink
 from streamhpss.live.meters import Meters
 from streamhpss.live.midi.listener import MidiListener
@@ -26,8 +27,9 @@ from streamhpss.live.midi.surface import ControlSurface
 from streamhpss.live.notices import NoticeLog
 from streamhpss.live.practice.player import Player
 from streamhpss.live.practice.playlist import PlaybackOptions, Playlist
+from streamhpss.live.practice.saved_songs import SAVED_FADERS
 from streamhpss.live.readout import preset_text
-from streamhpss.live.recorder import Recorder
+from streamhpss.live.recorder import Recorder, Recording
 from streamhpss.live.snapshot import AudioState, PresetState, Snapshot, json_value
 from streamhpss.live.system import capture
 from streamhpss.methods import check_settings
@@ -38,6 +40,7 @@ from streamhpss.parameters import METHODS, PARAMETERS, STREAMING_METHODS
 _TAIL_SECONDS = 0.4
 _SILENT_INPUT_SECONDS = 3
 _PREFILL_POLL_SECONDS = 0.005
+_STEREO = 2
 
 
 class _Task(NamedTuple):
@@ -87,27 +90,38 @@ class Session:
     """
 
     def __init__(
-        self, setup: Setup, settings: Settings, print_message: Callable[[str], None]
+        self,
+        setup: Setup,
+        settings: Settings,
+        print_message: Callable[[str], None],
+        handover: Handover | None = None,
     ) -> None:
         streaming = setup.latency is not None
         check_settings(settings, streaming=streaming)
         self.setup = setup
         self.finished = threading.Event()
         self.error: str | None = None
-        self.notices = NoticeLog()
+        self._handover = handover
+        self._given = handover.given if handover else frozenset(settings.options)
+        self.notices = handover.notices if handover else NoticeLog()
         notify = self.notices.add
         has_input = not setup.songs or setup.input is not None
         self.shared = Shared(
-            plays_songs=bool(setup.songs), has_input=has_input, records=bool(setup.record)
+            plays_songs=bool(setup.songs),
+            has_input=has_input,
+            may_record=bool(setup.record or handover),
         )
         self.shared.status.monitoring = True
         self.controls: Controls = Controls(settings, self.shared.status, streaming, notify)
         self.meters = Meters(self.shared.status)
         self.link = AudioLink(settings, setup.latency, self.shared, print_message)
-        self.midi: MidiListener = MidiListener(notify)
+        self.midi: MidiListener = handover.midi if handover else MidiListener(notify)
         self.midi_mapping: MidiMapping = MidiMapping(self.controls, notify)
         self.player: Player | None = None
-        self.recorder: Recorder | None = None
+        self.playlist: Playlist | None = None
+        self.recording = Recording(self.shared, notify, handover.on_recorded if handover else None)
+        # The output's level before the mute against feedback, if there was one.
+        self.output_before_mute: float | None = None
         self._capture: capture.Capture | None = None
         self._closing = threading.Event()
         self._stop_at_frame = math.inf
@@ -166,6 +180,15 @@ class Session:
         return commands.execute(self, message)
 
     @property
+    def recorder(self) -> Recorder | None:
+        return self.recording.latest
+
+    def start_recording(self, folder: Path) -> None:
+        if self.link.route is None or self.finished.is_set():
+            raise StreamhpssError("there is no sound to record")
+        self.recording.start(folder, self.link.route, self.link.delays.device_delay)
+
+    @property
     def can_monitor(self) -> bool:
         return self.shared.plays_songs and self.shared.has_input
 
@@ -212,53 +235,78 @@ class Session:
             "delay": self.link.delays.engine_delay + self.link.delays.device_delay,
             "load": self.meters.load(route.rate) if route else 0.0,
             "xruns": status.xruns,
-            "recording": self.recorder is not None and not self.recorder.failure,
+            "recording": self.recording.seconds is not None,
             "monitoring": bool(status.monitoring) if self.can_monitor else None,
         }
 
     def _open(self, stack: ExitStack) -> None:
+        if self._handover and not self._handover.has_sound:
+            tasks = self._open_without_sound(stack)
+        else:
+            tasks = self._open_with_sound(stack)
+        tasks.append(_Task(self._poll_midi, idle_seconds=0.005))
+        if self.player:
+            tasks.append(_Task(self.player.feed, idle_seconds=0.01))
+            tasks.append(_Task(self.player.save, idle_seconds=2.0))
+        # Ctrl-C must not come between starting a thread and arranging for it to be stopped.
+        with uninterrupted():
+            for task in tasks:
+                thread = threading.Thread(target=self._run_task, args=(task,), daemon=True)
+                thread.start()
+                stack.callback(thread.join)
+                stack.callback(self._closing.set)
+
+    def _open_without_sound(self, stack: ExitStack) -> list[_Task]:
+        self._open_input(stack)
+        assert self.player
+        self._connect(self.player, _STEREO, self.player.stems.rate)
+        ring = self.shared.song_ring(_STEREO)
+
+        def stand_still() -> None:
+            """Do what the callback does in a pause, or the ring would fill up with each seek."""
+            self.shared.status.paused = True
+            ring.skip_discarded()
+
+        return [_Task(stand_still, idle_seconds=0.05)]
+
+    def _open_with_sound(self, stack: ExitStack) -> list[_Task]:
         setup = self.setup
         # The audio and MIDI processes load while this one opens the songs.
         self.link.spawn()
         stack.callback(self.link.kill)
-        self.midi.start(setup.midi)
-        stack.callback(self.midi.close)
+        if not self._handover:
+            self.midi.start(setup.midi)
+            stack.callback(self.midi.close)
         request = self._open_input(stack)
         if setup.record:
             setup.record.mkdir(parents=True, exist_ok=True)
         # The recorder closes after the link, so that the recordings hold the fade-out.
-        recorder_stack = stack.enter_context(ExitStack())
+        stack.callback(self.recording.stop)
         stack.callback(self.link.close)
         route = self.link.find_route(request)
-        self.midi.wait_until_open()
+        if not self._handover:
+            self.midi.wait_until_open()
         self._check_route(route)
         if self.player:
             self._prefill(self.player, route)
         if setup.record:
-            ring = self.shared.recording_ring(route.channels)
-            tracks = self.shared.recorded_tracks
-            self.recorder = Recorder(setup.record, tracks, route.rate, ring, self.notices.add)
-            recorder_stack.callback(self.recorder.close)
+            self.recording.start(setup.record, route)
         if setup.seconds is not None:
             self._stop_at_frame = setup.seconds * route.rate
         self.link.start()
         if self.recorder:
             self.recorder.set_round_trip(round(self.link.delays.device_delay * route.rate))
         self.link.notify = self.notices.add
-        # Ctrl-C must not come between starting a thread and arranging for it to be stopped.
-        with uninterrupted():
-            for task in self._tasks(route.rate):
-                thread = threading.Thread(target=self._run_task, args=(task,), daemon=True)
-                thread.start()
-                stack.callback(thread.join)
-                stack.callback(self._closing.set)
+        return self._sound_tasks(route.rate)
 
     def _open_input(self, stack: ExitStack) -> Request:
         """Open the songs or the computer's own sound, and return the devices to ask for."""
         setup = self.setup
         song_channels = None
         if setup.songs:
-            playlist = Playlist(setup.songs, setup.playback, self.notices.add)
+            bookmark = self._handover.bookmark if self._handover else None
+            playlist = Playlist(setup.songs, setup.playback, self.notices.add, bookmark)
+            self.playlist = playlist
             self.player = Player(
                 playlist,
                 self.controls,
@@ -268,9 +316,10 @@ class Session:
                 interactive=setup.interactive,
             )
             stack.callback(self.player.close)
+            self.player.restores_faders = self._given.isdisjoint(SAVED_FADERS)
             self.player.start()
-            is_one_source = len(playlist.paths) == 1 and setup.input is None
-            song_channels = self.player.stems.channels if is_one_source else 2
+            is_one_source = len(playlist.paths) == 1 and setup.input is None and not self._handover
+            song_channels = self.player.stems.channels if is_one_source else _STEREO
         if setup.system and capture.uses_sound_server():
             self._capture = capture.Capture(stack, setup.output, self.notices.add)
             return Request(block=setup.block, system=True, environment=self._capture.environment)
@@ -285,11 +334,18 @@ class Session:
             system=setup.system,
         )
 
+    def _connect(self, player: Player, channels: int, rate: int) -> None:
+        latency = self.setup.latency
+        engine_delay = stream_grid(rate, latency).latency / rate if latency else 0.0
+        player.connect(self.shared.song_ring(channels), rate, engine_delay)
+        if self._handover and (bookmark := self._handover.bookmark):
+            self.shared.status.paused = bookmark.paused
+            if bookmark.position is not None:
+                player.transport.seek(bookmark.position)
+
     def _prefill(self, player: Player, route: Route) -> None:
         """Buffer the start of the song before the device asks for it."""
-        latency = self.setup.latency
-        engine_delay = stream_grid(route.rate, latency).latency / route.rate if latency else 0.0
-        player.connect(self.shared.song_ring(route.channels), route.rate, engine_delay)
+        self._connect(player, route.channels, route.rate)
         while not player.is_buffered:
             if not player.feed():
                 time.sleep(_PREFILL_POLL_SECONDS)
@@ -300,11 +356,12 @@ class Session:
         howl = "warning: the microphone may pick up the speakers and howl, so"
         override = "on headphones, or give --set output_db=0"
         # A user who sets the output level has considered the risk.
-        if route.may_howl and "output_db" not in self.controls.settings.options:
+        if route.may_howl and "output_db" not in self._given:
             if self.player:
                 self.set_monitoring(False)
                 notify(f"{howl} the input starts muted; press i {override}")
             else:
+                self.output_before_mute = self.controls.settings["output_db"]
                 self.controls.set(output_db="mute", bypass=False)
                 notify(f"{howl} the output starts muted; raise it {override}")
         elif route.input and self.setup.system and not self._capture:
@@ -314,18 +371,15 @@ class Session:
         elif route.input and route.input.name != route.output.name and not route.is_bridged:
             notify(f"{route}: two clocks can drift apart and click; one device for both is safer")
 
-    def _tasks(self, rate: int) -> list[_Task]:
+    def _sound_tasks(self, rate: int) -> list[_Task]:
         tasks = [
             _Task(lambda: self._supervise(rate), idle_seconds=0.05),
-            _Task(self._poll_midi, idle_seconds=0.005),
+            _Task(self.recording.drain, idle_seconds=0.1),
         ]
         if self._capture:
             tasks.append(_Task(self._capture.poll, idle_seconds=0.001))
-        if self.player:
-            tasks.append(_Task(self.player.feed, idle_seconds=0.01))
-            tasks.append(_Task(self.player.save, idle_seconds=2.0))
-        if self.recorder:
-            tasks.append(_Task(self.recorder.drain, idle_seconds=0.1))
+        if self._handover and not self.player:
+            tasks.append(_Task(lambda: self.meters.extend_history(rate), idle_seconds=0.008))
         return tasks
 
     def _run_task(self, task: _Task) -> None:

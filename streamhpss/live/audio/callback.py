@@ -80,7 +80,6 @@ class Callback(State):
         self.outputs = route.outputs
         self.status = np.frombuffer(shared.status, np.dtype(Status))
         self.plays_songs = shared.plays_songs
-        self.records = shared.records
         self.song_ring = shared.song_ring(channels)
         self.recording_ring = shared.recording_ring(channels)
         hop = self.sub_block.tracks.shape[1]
@@ -114,7 +113,7 @@ class Callback(State):
                         sub_block.tracks[DRY, n, channel] = source[start + n, channel]
             self.process.call(sub_block)
             self.output_stage(source[start : start + count], out[start : start + count])
-            if self.records and not self.recording_ring.write(self.recording_frames[:count]):
+            if status.recording and not self.recording_ring.write(self.recording_frames[:count]):
                 status.unrecorded_frames += count
             start += count
         seconds = self.clock.seconds() - started

@@ -26,6 +26,7 @@ class Status(ctypes.Structure):
         ("controls", ctypes.c_double * len(LIVE_PARAMETERS)),
         ("paused", ctypes.c_int64),
         ("monitoring", ctypes.c_int64),
+        ("recording", ctypes.c_int64),
         # Written by the callback. The session clears the peaks as it reads them.
         ("frames", ctypes.c_int64),
         ("block", ctypes.c_int64),
@@ -45,15 +46,14 @@ def _ring_buffers(samples: int) -> tuple[Any, Any]:
 class Shared:
     """Each process makes its own view of the rings, once it knows the number of channels."""
 
-    def __init__(self, *, plays_songs: bool, has_input: bool, records: bool) -> None:
+    def __init__(self, *, plays_songs: bool, has_input: bool, may_record: bool) -> None:
         self.plays_songs = plays_songs
         self.has_input = has_input
-        self.records = records
         self.status: Any = CONTEXT.RawValue(Status)
         self.recorded_tracks = ALL_TRACKS if plays_songs and has_input else ENGINE_TRACKS
         self._song = _ring_buffers(_SONG_RING_SAMPLES if plays_songs else _UNUSED_RING_SAMPLES)
         self._recording = _ring_buffers(
-            _RECORDING_RING_SAMPLES if records else _UNUSED_RING_SAMPLES
+            _RECORDING_RING_SAMPLES if may_record else _UNUSED_RING_SAMPLES
         )
 
     def song_ring(self, channels: int) -> Ring:

@@ -33,13 +33,28 @@ class Song:
     saved: SavedSong | None
 
 
+@dataclass(frozen=True)
+class Bookmark:
+    """The song to start with and, if it was playing before, how it was left."""
+
+    path: Path
+    passage: Passage | None = None
+    position: float | None = None
+    paused: bool = False
+
+
 class Playlist:
     """A song that cannot be played gets one notice, and is skipped from then on."""
 
     def __init__(
-        self, given: Sequence[Path], options: PlaybackOptions, notify: Callable[[str], None]
+        self,
+        given: Sequence[Path],
+        options: PlaybackOptions,
+        notify: Callable[[str], None],
+        bookmark: Bookmark | None = None,
     ) -> None:
         self.options = options
+        self._bookmark = bookmark
         self.saved_songs = SavedSongs(notify)
         self.paths: list[Path] = []
         self._notify = notify
@@ -61,7 +76,17 @@ class Playlist:
         loops_one_song = options.has_marks or options.speed_step
         return options.loop and len(self.paths) > 1 and not loops_one_song
 
+    def update(self, paths: Sequence[Path]) -> None:
+        """Append the songs that are new, and skip those that are gone. No index changes."""
+        known = set(self.paths)
+        wanted = set(paths)
+        self.paths += [path for path in paths if path not in known]
+        self._unplayable |= {n for n, path in enumerate(self.paths) if path not in wanted}
+
     def first(self) -> Song:
+        if bookmark := self._bookmark:
+            marked = self.open(self.paths.index(bookmark.path))
+            return replace(marked, passage=bookmark.passage or marked.passage)
         if len(self.paths) == 1:
             return self.open(0)
         if (song := self.neighbour(-1, step=1)) is None:
