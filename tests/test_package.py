@@ -17,6 +17,7 @@ LAYERS = (
     "__main__",
     "cli",
     "training",
+    "app",
     "plugin",
     "live",
     "render",
@@ -87,6 +88,7 @@ def python(code, *arguments, **options):
     [
         ("--help", "numpy numba rich textual yaml"),
         ("render song.wav", "sounddevice rtmidi supriya_midi librosa torch matplotlib textual"),
+        ("live --help", "starlette uvicorn websockets segno ifaddr"),
     ],
 )
 def test_a_command_loads_only_what_it_needs(song, words, absent):

@@ -18,7 +18,18 @@ from streamhpss.errors import StreamhpssError, describe
 from streamhpss.interrupts import handle_termination, repeat_dropped_interrupts
 
 # Each is a module of this package that holds a click command named `command`.
-COMMANDS = ("demo", "render", "live", "plugin", "devices", "presets", "learn", "evaluate", "train")
+COMMANDS = (
+    "app",
+    "demo",
+    "render",
+    "live",
+    "plugin",
+    "devices",
+    "presets",
+    "learn",
+    "evaluate",
+    "train",
+)
 # The shell's convention: 128 plus the number of SIGINT.
 _INTERRUPTED_STATUS = 130
 

@@ -1,0 +1,54 @@
+// The list of songs.
+
+import { all, byId, element, replaceRows, setAttribute } from "../dom.js";
+import { clock } from "../format.js";
+import { icon } from "../icons.js";
+
+/** @import { Client } from "../client.js" */
+/** @import { Snapshot } from "../types.js" */
+
+/** @param {Client} client */
+export function mountPlaylist(client) {
+  const list = byId("playlist");
+
+  /** @param {Snapshot["playlist"][number]} song */
+  function row({ id, title, artist, duration }) {
+    const details = [artist, duration ? clock(duration) : ""].filter(Boolean).join(" · ");
+    const open = element(
+      "button",
+      { class: "entry", "data-key": `open-${id}`, "data-song": `${id}` },
+      element("strong", {}, title),
+      element("small", {}, details),
+    );
+    open.addEventListener("click", () => client.send("open_song", { id }));
+    const made = element("li", {}, open);
+    if (client.can("remove_song")) {
+      const attributes = { class: "round", "aria-label": `Remove ${title}`, title: "Remove" };
+      const remove = element(
+        "button",
+        { ...attributes, "data-key": `remove-${id}` },
+        icon("close"),
+      );
+      remove.addEventListener("click", () => client.send("remove_song", { id }));
+      made.append(remove);
+    }
+    return made;
+  }
+
+  function markCurrent() {
+    const current = `${client.state.song?.id}`;
+    for (const entry of all("[data-song]", list)) {
+      setAttribute(entry, "aria-current", entry.dataset.song === current);
+    }
+  }
+
+  client.watch(
+    (state) => state.playlist,
+    (songs) => {
+      replaceRows(list, songs.map(row));
+      markCurrent();
+      byId("song-steps").classList.toggle("single", songs.length < 2);
+    },
+  );
+  client.watch((state) => state.song?.id, markCurrent);
+}
