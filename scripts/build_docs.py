@@ -39,7 +39,7 @@ PLAYBACK_HEADING = """\
 ## Playback
 
 These belong to [a song that plays](practice.md), and are not in presets or `--set`. Each has an
-option of its own, such as `--speed-step`, and a fader that MIDI can move.
+option of its own, such as `--speed-step` or `--click-level`, and a fader that MIDI can move.
 """
 
 
@@ -83,10 +83,11 @@ async def panel_screenshot(song: Path) -> str:
     from streamhpss.live.session import Session, Setup
     from streamhpss.methods.settings import Settings
 
-    playback = PlaybackOptions(start=2.4, end=7.2, speed=0.8, loop=True)
+    playback = PlaybackOptions(bars=(2, 3), speed=0.8, loop=True, click=True)
     setup = Setup(latency=None, songs=(song,), playback=playback, interactive=True)
     with Session(setup, Settings.resolve(percussive_db=-18), print) as session:
         async with Panel(session, Inbox()).run_test(size=(80, 24)) as pilot:
+            session.send({"command": "save_passage", "name": "Verse"})
             # Long enough for the waveform to fill in and the playhead to get into the loop.
             await pilot.pause(3.1)
             picture = pilot.app.export_screenshot()

@@ -29,6 +29,7 @@ def files(tmp_path, cli):
     """Create the files that the examples use."""
     drums, rest = stems(0.5)
     sounds = dict.fromkeys(["song.mp3", "song.flac", "music/a.flac"], mix(0.5))
+    sounds |= {"groove.flac": mix(9.6)}
     sounds |= {"kit/beat.wav": drums, "band/take.wav": rest}
     sounds |= {"songs/a/drums.wav": drums, "songs/a/rest.wav": rest}
     for name, audio in sounds.items():

@@ -21,9 +21,10 @@ MINUTES = 10
 JUMPS = (500, 300, 430, 200, 570)
 
 
-def time_to_start(path: Path) -> float:
+def time_to_start(path: Path, *options: str) -> float:
     started = time.perf_counter()
-    with subprocess.Popen([*COMMAND, "live", path], stderr=subprocess.PIPE, text=True) as live:
+    command = [*COMMAND, "live", path, *options]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as live:
         # It says this once the song's first frames have gone to the device.
         next(line for line in live.stderr if "Ctrl-C stops" in line)
         seconds = time.perf_counter() - started
@@ -54,11 +55,13 @@ def run(_arguments: Namespace) -> dict:
         with soundfile.SoundFile(path := Path(folder, "song.mp3"), "w", RATE, 2) as file:
             for minute in [song(60)] * MINUTES:
                 file.write(minute)
-        time_to_start(path)
+        time_to_start(path, "--click")
         figures = {
             "start": max(time_to_start(path) for _ in range(3)),
+            "start_with_click": max(time_to_start(path, "--click", "--count-in") for _ in range(3)),
             "jump": max(times_to_jump(path)),
         }
     row("from the command to sound, the worst of 3", f"{figures['start']:.2f} s")
+    row("the same with the click and the count-in", f"{figures['start_with_click']:.2f} s")
     row(f"from a jump to sound, the worst of {len(JUMPS)}", f"{figures['jump']:.2f} s")
     return figures

@@ -45,6 +45,14 @@ def place_text(beats: BeatState) -> str:
     return f"bar {'?' if beats['bar'] is None else beats['bar']}.{beats['beat']}"
 
 
+def tempo_text(beats: BeatState, speed: float) -> str:
+    """Such as ``120 BPM`` or, at another speed, ``120 → 96 BPM``. Or why there is none."""
+    bpm = beats["bpm"]
+    if bpm is None:
+        return {"none": "no beat", "found": ""}.get(beats["state"], "finding the beats")
+    return f"{bpm:.0f} BPM" if speed == 1 else f"{bpm:.0f} → {bpm * speed:.0f} BPM"
+
+
 def performance(audio: AudioState) -> str:
     return f"delay {1000 * audio['delay']:.0f} ms  load {audio['load']:.0%}  xruns {audio['xruns']}"
 

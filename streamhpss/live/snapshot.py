@@ -13,6 +13,7 @@ MidiKind = Literal["cc", "note", "program"]
 MidiOrigin = Literal["learned", "preset", "default"]
 Snap = Literal["bar", "beat", "off"]
 METER_FLOOR_DB = -60.0
+MAX_PASSAGE_NAME_LENGTH = 40
 
 
 class FaderState(TypedDict):

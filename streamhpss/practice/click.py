@@ -1,6 +1,7 @@
 """The click and the count-in: when they sound, and how."""
 
 import functools
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ _DECAY = 6
 CUT_TOLERANCE_SECONDS = 0.015
 # A mark that is set by hand comes up to this long after the downbeat that it was meant for.
 _REACTION_SECONDS = 0.12
-# A count-in leads to a downbeat at most this long after the start.
+# A count-in leads to a beat at most this long after the start.
 COUNT_IN_REACH_SECONDS = 20
 
 
@@ -27,28 +28,28 @@ class CountIn(NamedTuple):
     """A bar of clicks at ``times`` of the song, which can lie before its start."""
 
     times: Floats
-    downbeat: float
+    # The beat that it leads to.
+    target: float
 
 
-def count_in_at(grid: BeatGrid, start: float) -> CountIn | None:
+def count_in_at(grid: BeatGrid, start: float, end: float | None) -> CountIn | None:
     """It leads to the first downbeat from ``start`` on, in that bar's tempo and meter.
 
-    So a pickup plays under its last clicks. None if there is no downbeat near.
+    So a pickup plays under its last clicks. If no bar begins before ``end``, it leads to the first
+    beat. None if there is no beat near.
     """
-    is_ahead = (grid.times >= start - _REACTION_SECONDS) & (grid.numbers == 1)
-    candidates = np.flatnonzero(is_ahead & (grid.times < start + COUNT_IN_REACH_SECONDS))
-    if not len(candidates):
+    reach = min(start + COUNT_IN_REACH_SECONDS, (end or math.inf) - CUT_TOLERANCE_SECONDS)
+    ahead = np.arange(*np.searchsorted(grid.times, [start - _REACTION_SECONDS, reach]))
+    if not len(ahead):
         return None
-    beat = int(candidates[0])
-    downbeat = float(grid.times[beat])
-    beats = int(np.sum(grid.bars == grid.bars[beat]))
-    period = (grid.end_of_bars(beat, 1) - downbeat) / beats
-    # A bar can be cut short, or run on into a pause.
-    meter = grid.meter_at(beat)
-    if beats != meter or meter < 3:
-        period = 60 / grid.bpm_at(beat)
-        meter = grid.run_at(beat).meter
-    return CountIn(downbeat + period * np.arange(-meter, 0), downbeat)
+    beat = int(ahead[np.argmax(grid.numbers[ahead] == 1)])
+    target = float(grid.times[beat])
+    # A bar that is cut short would be too short a count.
+    meter = grid.meter_at(beat) if grid.meter_at(beat) > 2 else grid.run_at(beat).meter
+    beats = grid.run_at(beat).times
+    bar = beats[np.searchsorted(beats, target) :][: meter + 1]
+    period = np.diff(bar).mean() if len(bar) > 1 else 60 / grid.bpm_at(beat)
+    return CountIn(target + period * np.arange(-meter, 0), target)
 
 
 class Span(NamedTuple):
@@ -76,7 +77,7 @@ def clicks_in(span: Span, grid: BeatGrid | None, rate: int, frame: int = 0) -> l
     if span.count_in:
         times = span.count_in.times
         beats += [(t, t == times[0]) for t in times if span.first <= t < span.last]
-        first = max(first, span.count_in.downbeat - CUT_TOLERANCE_SECONDS)
+        first = max(first, span.count_in.target - CUT_TOLERANCE_SECONDS)
     if grid is not None:
         within = slice(*np.searchsorted(grid.times, [first, span.last]))
         beats += zip(grid.times[within], grid.numbers[within] == 1, strict=True)

@@ -23,21 +23,23 @@ class ClickTrack:
     def __init__(
         self, grid: BeatGrid, passage: Passage, options: PassageOptions, rate: int
     ) -> None:
-        start = passage.start_seconds
-        count_in = count_in_at(grid, start) if options.count_in else None
+        start = round(passage.start_seconds * rate) / rate
+        count_in = count_in_at(grid, start, passage.end) if options.count_in else None
         if options.count_in and not count_in:
             raise StreamhpssError(
-                f"{NO_BEAT} in the passage's first {COUNT_IN_REACH_SECONDS} s, so there is nothing "
-                "to count in to; start later with --from or --bars"
+                f"{NO_BEAT} to count in to, in the passage's first {COUNT_IN_REACH_SECONDS} s; "
+                "choose the start with --bars"
             )
         time = min(count_in.times[0], start) if count_in else start
-        end = passage.end or grid.duration
-        first = time - CUT_TOLERANCE_SECONDS
-        span = Span(time, passage.speed, first, end - CUT_TOLERANCE_SECONDS, count_in)
-        self._clicks = clicks_in(span, grid if options.click else None, rate)
+        end = (passage.end or grid.duration) - CUT_TOLERANCE_SECONDS
+        self.lead_in = round((start - time) / passage.speed * rate)
+        # Each of the two parts starts on a whole frame, as it does in `live`.
+        lead_in = Span(time, passage.speed, time - CUT_TOLERANCE_SECONDS, start, count_in)
+        song = Span(start, passage.speed, start, end, count_in)
+        beats = grid if options.click else None
+        self._clicks = clicks_in(lead_in, beats, rate) + clicks_in(song, beats, rate, self.lead_in)
         if not self._clicks:
             raise StreamhpssError(f"{NO_BEAT} between the marks")
-        self.lead_in = round((start - time) / passage.speed * rate)
         self._rate = rate
         self._level_db = passage.click_db
         self._frame = 0

@@ -130,6 +130,11 @@ def test_a_pickup_plays_under_the_count_in_and_the_click_then_takes_over(play):
     assert hit_times(out) == near([1.5, 2, 2.5, 3])
 
 
+def test_a_loop_within_a_bar_is_counted_in_to_its_first_beat(play):
+    out = play(start=2.73, end=3.73, loop=True, count_in=True).listen(3.2)
+    assert [*click_times(out), *hit_times(out)] == near(0.5 * np.arange(7))
+
+
 def test_a_new_pitch_does_not_cut_the_count_in_short(play):
     deck = play(bars=(2, 3), count_in=True)
     out = [deck.listen(0.3)]
@@ -364,6 +369,8 @@ def test_taps_give_a_song_with_no_beat_a_click_at_any_speed(play):
         deck.send("tap")
         # A pedal that bounces.
         deck.send("tap")
+        if deck.song["beats"]["given_bpm"]:
+            wait_for(lambda: deck.song["beats"]["state"] == "found")
         out = deck.listen(0.6)
     assert deck.song["beats"]["given_bpm"] == pytest.approx(200, abs=0.1)
     out = np.concatenate([out[-RATE // 10 :], deck.listen(1.4)])

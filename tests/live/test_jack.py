@@ -14,6 +14,7 @@ import soundfile
 from scipy.signal import correlate
 
 from jack_rig import RATE, Rig, running, wait_for
+from known_beats import click_times, hit_times
 from signals import COMMAND, level, sdr, stems, tone
 from streamhpss.live.midi.ports import MidiPorts
 from streamhpss.live.session import Session, Setup
@@ -229,6 +230,26 @@ def test_at_80_percent_a_tone_keeps_its_pitch_and_lasts_a_quarter_longer(server,
     loud = np.flatnonzero(np.abs(out) > 0.25)
     assert np.ptp(loud) / RATE == pytest.approx(2.5, abs=0.04)
     assert np.abs(np.fft.rfft(out[loud[0] :][: 2 * RATE])).argmax() == 2 * 440
+
+
+@synchronous
+@pytest.mark.parametrize("speed", [0.5, 1.5])
+def test_the_click_is_on_the_hits_and_a_loop_of_bars_keeps_the_beat(server, tmp_path, speed):
+    """Through the network. The song is on the left only, so the right has the click alone."""
+    drums, rest = stems(9.6, RATE)
+    song = (drums + rest / 4).mean(axis=1, keepdims=True) * [0.5, 0]
+    arguments = "--bars", "2", "--loop", "--click", "--speed", speed
+    period = 0.6 / speed
+    out = recorded(server, tmp_path, song, 7.5 * period, *arguments)
+    # The recording can begin during a click.
+    clicks = click_times(out, RATE)[1:-1]
+    attacks = np.diff(out[:, :1] - out[:, 1:], axis=0) * [1, 0]
+    hits = hit_times(attacks / attacks.max() * 0.3, RATE)
+    nearest = hits[np.abs(hits - clicks[:, None]).argmin(axis=1)]
+    # Five beats in a row cross the join of a loop of four.
+    assert len(clicks) >= 5
+    assert clicks == pytest.approx(nearest, abs=0.015)
+    assert np.diff(nearest) == pytest.approx(period, abs=0.01)
 
 
 @synchronous

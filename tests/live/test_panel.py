@@ -2,13 +2,17 @@ import asyncio
 import math
 import re
 
+import pytest
 import soundfile
 
 from deck import Deck, Remote, send
 from jack_rig import wait_for
+from known_beats import claves, hand_in, steady
 from signals import RATE, mix
 from streamhpss.live.notices import Inbox
 from streamhpss.live.panel.app import Panel
+from streamhpss.live.panel.keys import BUTTON_KEYS
+from streamhpss.live.panel.widgets import Control
 from streamhpss.parameters import LIVE_PARAMETERS, METERS
 from streamhpss.presets import load_preset, user_folder
 
@@ -182,7 +186,7 @@ def test_a_song_shows_with_its_marks_at_80_by_24_and_keys_operate_it(tmp_path):
             "] 0:06.",
             "95%",
             "q quit",
-            "v n song",
+            "? all keys",
         ):
             assert words in "\n".join(lines)
         (ruler,) = [line for line in lines if "▲" in line]
@@ -214,7 +218,7 @@ def test_pitch_and_the_trainer_show_at_80_by_24_with_room_for_a_long_notice(song
             "Solo rest",
             "Hear input",
             "that ends here",
-            "s save",
+            "q quit",
         ):
             assert re.search(words, shown), words
 
@@ -248,3 +252,53 @@ async def test_the_warning_of_a_silent_input_goes_when_sound_arrives(session, pi
     status.input_had_signal = 1
     session._supervise(48_000)
     assert "digital silence" not in await screen(pilot)
+
+
+@pytest.fixture
+def in_bars(write, monkeypatch):
+    """A song of six bars at 120 BPM, at the second beat of bar 2."""
+    hand_in(monkeypatch, beats := steady(24))
+    with Deck(write(claves(beats.times, 12.5)), inputs=2, method="median") as deck:
+        wait_for(lambda: deck.song["beats"]["state"] == "found")
+        deck.send("seek", seconds=2.9)
+        yield deck
+
+
+def test_every_control_of_a_song_is_whole_at_80_by_24_and_its_buttons_have_keys(in_bars):
+    @on_the_panel
+    async def test(session, pilot):
+        await pilot.press("6", "k", "<")
+        shown = await screen(pilot)
+        for words in ("bar 2.2 of 6  ○●○○  120 → 114 BPM  bars 2-3", "Snap bar", "Move 1"):
+            assert words in shown
+        state = session.snapshot()
+        assert state["song"]["click"]
+        controls = {control.control_name: control for control in pilot.app.query(Control)}
+        faders = [name for name, fader in state["faders"].items() if fader["section"]]
+        assert set(controls) == {*state["buttons"], *state["switches"], *faders}
+        for name, control in controls.items():
+            assert pilot.app.screen.region.contains_region(control.region), name
+            assert len(control.render()) <= control.size.width, name
+        assert set(state["buttons"]) - set(BUTTON_KEYS.values()) == {"add_passage", "monitor"}
+        await pilot.press("?")
+        assert re.search("(?s)Keys.*loop 1, 2, 4 or 8 bars.*esc closes", await screen(pilot))
+
+    test(in_bars.session)
+
+
+def test_passages_are_named_renamed_recalled_and_deleted_in_dialogs(in_bars):
+    @on_the_panel
+    async def test(session, pilot):
+        await pilot.press("f")
+        assert "no passage to save" in await screen(pilot)
+        await pilot.press("5", "f", *"[b]q", "enter", "}")
+        await pilot.click("#add_passage")
+        await screen(pilot)
+        await pilot.press("enter", "e")
+        assert re.search(r"\[b]q +0:02-0:04.*\n.*Bar 3 +0:04-0:06", await screen(pilot))
+        await pilot.press("r", *"Fill", "enter", "down", "delete", "enter")
+        assert re.search("‹ +Fill +›", await screen(pilot))
+        assert [passage["name"] for passage in in_bars.song["passages"]] == ["Fill"]
+        assert in_bars.song["marked_bars"] == [2, 2]
+
+    test(in_bars.session)

@@ -1,22 +1,28 @@
 """The panel's layout and keys."""
 
-from collections.abc import Iterable, Mapping
-from typing import ClassVar
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, ClassVar
 
 from rich.text import Text
 from textual.actions import SkipAction
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
+from textual.screen import Screen
+from textual.widget import Widget
 from textual.widgets import Select, Static
 
 from streamhpss.errors import printable
 from streamhpss.live import readout
 from streamhpss.live.notices import Inbox
-from streamhpss.live.panel import colours
+from streamhpss.live.panel import keys
 from streamhpss.live.panel.client import Client
-from streamhpss.live.panel.song import Button, Title, WaveformView
+from streamhpss.live.panel.keys import BUTTON_KEYS, SWITCH_KEYS, KeyHelp, bind
+from streamhpss.live.panel.passages import NameDialog, PassageList
+from streamhpss.live.panel.song import Button, PassageName, Title, WaveformView, box_title
 from streamhpss.live.panel.widgets import (
+    BareFader,
+    CompactSwitch,
     Control,
     Fader,
     Meter,
@@ -26,57 +32,20 @@ from streamhpss.live.panel.widgets import (
     TextWidget,
 )
 from streamhpss.live.snapshot import Backend, ButtonState, FaderState, SwitchState
-from streamhpss.parameters import Section
+from streamhpss.parameters import BUTTONS, Section
 
 _FRAMES_PER_SECOND = 12
-# The lines of help at the bottom: the first, and the second with or without a song.
-_HELP = {
-    "↑↓←→": "move",
-    "0": "reset",
-    "d r": "mute",
-    "1 2": "solo",
-    "b": "bypass",
-    "p": "preset",
-    "m": "method",
-    "q": "quit",
-}
-_HELP_WITHOUT_SONG = {"l": "MIDI learn", "s": "save"}
-_HELP_WITH_SONG = {
-    "space": "pause",
-    ",.": "seek",
-    "[]": "marks",
-    "<>": "speed",
-    "()": "pitch",
-    "a": "again",
-    "v n": "song",
-    "l": "learn",
-    "s": "save",
-}
-_SWITCH_KEYS = {"d": "percussive_mute", "r": "harmonic_mute", "h": "harmonic_mute", "b": "bypass"}
-_BUTTON_KEYS = {
-    "space": "pause",
-    "a": "restart",
-    "left_square_bracket": "mark_start",
-    "right_square_bracket": "mark_end",
-    "x": "clear_marks",
-    "o": "loop",
-    "c": "count_in",
-    "less_than_sign": "slower",
-    "greater_than_sign": "faster",
-    "left_parenthesis": "pitch_down",
-    "right_parenthesis": "pitch_up",
-    "comma": "back",
-    "full_stop": "forward",
-    "1": "solo_drums",
-    "2": "solo_rest",
-    "n": "next_song",
-    "v": "previous_song",
-}
-
-
-def _bind(key: str, action: str) -> Binding:
-    """A letter works in either case."""
-    return Binding(f"{key},{key.upper()}" if len(key) == 1 and key.isalpha() else key, action)
+# The rows of a song's buttons, and the words between them.
+_TRANSPORT_ROW = (
+    *("previous_song", "restart", "back", "pause", "forward", "next_song"),
+    *("start_earlier", "mark_start", "start_later", "end_earlier", "mark_end", "end_later"),
+    "clear_marks",
+)
+_LOOP_ROW = (
+    *("loop", "snap", "Bars", "loop_1", "loop_2", "loop_4", "loop_8"),
+    *("Move", "loop_back", "loop_onward"),
+)
+_BEAT_ROW = ("count_in", "tap", "half_tempo", "double_tempo", "meter", "move_one", "reset_beats")
 
 
 def _in_section(
@@ -100,14 +69,17 @@ class Panel(App[None]):
         # With priority, so that the next key already finds the focus moved.
         Binding("up", "step_focus(-1)", priority=True),
         Binding("down", "step_focus(1)", priority=True),
-        *(_bind(key, f"toggle_switch('{name}')") for key, name in _SWITCH_KEYS.items()),
-        *(_bind(key, f"press_button('{name}')") for key, name in _BUTTON_KEYS.items()),
-        _bind("p", "open_menu('preset')"),
-        _bind("m", "open_menu('method')"),
-        _bind("l", "learn"),
-        _bind("s", "save"),
-        _bind("i", "toggle_monitoring"),
-        _bind("q", "quit"),
+        *(bind(key, f"toggle_switch('{name}')") for key, name in SWITCH_KEYS.items()),
+        *(bind(key, f"press_button('{name}')") for key, name in BUTTON_KEYS.items()),
+        bind("p", "open_menu('preset')"),
+        bind("m", "open_menu('method')"),
+        bind("l", "learn"),
+        bind("s", "save"),
+        bind("i", "toggle_monitoring"),
+        bind("f", "name_passage"),
+        bind("e", "list_passages"),
+        Binding("question_mark", "show_keys"),
+        bind("q", "quit"),
         Binding("ctrl+c", "quit", priority=True),
     ]
 
@@ -116,28 +88,25 @@ class Panel(App[None]):
         self._client = Client(backend, inbox)
         self._listed_presets = self._client.state["preset"]["choices"]
         self._shown_status = Text()
+        self._shown_song_title = Text()
 
     def compose(self) -> ComposeResult:
         client = self._client
         state = client.state
         yield Title(client, "title")
         if state["song"]:
-            with Vertical(id="song", classes="box") as box:
-                box.border_title = "Song"
-                yield WaveformView(client)
-                yield Horizontal(*self._buttons("song"), id="buttons")
-                faders = _in_section(state["faders"], "song")
-                for wide, narrow in zip(faders[::2], faders[1::2], strict=True):
-                    with Horizontal(classes="song-faders"):
-                        yield Fader(client, wide)
-                        yield from self._buttons("song", fader=wide)
-                        yield NarrowFader(client, narrow)
+            yield Vertical(*self._song_widgets(), id="song", classes="box")
         with Vertical(id="mixer", classes="box") as box:
             box.border_title = "Mixer"
             yield from (Fader(client, n) for n in _in_section(state["faders"], "mixer"))
-            with Horizontal(id="switches"):
-                yield from (Switch(client, n) for n in _in_section(state["switches"], "mixer"))
-            yield Horizontal(*self._buttons("mixer"), id="mixer-buttons")
+            switches = _in_section(state["switches"], "mixer")
+            # A song's box takes up rows, so the switches and the buttons then share one.
+            if state["song"]:
+                compact = (CompactSwitch(client, name) for name in switches)
+                yield Horizontal(*compact, *self._buttons("mixer"), classes="row shared")
+            else:
+                yield Horizontal(*(Switch(client, name) for name in switches), id="switches")
+                yield Horizontal(*self._buttons("mixer"), id="mixer-buttons")
         with Horizontal(id="levels", classes="box") as box:
             box.border_title = "Levels"
             for column in self._meter_columns():
@@ -148,9 +117,11 @@ class Panel(App[None]):
             yield Static("Method")
             yield self._menu("method", state["methods"])
         yield NoticeLine(client, "notice")
-        yield Static(self._help_text(), id="keys")
+        yield Static(keys.hints(has_song=bool(state["song"])), id="keys")
 
     def on_mount(self) -> None:
+        # Queries of the app would search a dialog, while one is open.
+        self._main: Screen[Any] = self.screen
         self._last_control = self.query("#mixer Fader").first(Control).focus()
         self.sync()
         self.set_interval(1 / _FRAMES_PER_SECOND, self.sync)
@@ -161,17 +132,22 @@ class Panel(App[None]):
         if self._client.state["finished"]:
             self.exit()
         # The timer can fire once more while the widgets are being removed.
-        if not self.query("#keys"):
+        main = self._main
+        if not main.query("#keys"):
             return
         self._sync_menus()
-        if isinstance(self.focused, Control):
-            self._last_control = self.focused
-        elif not any(menu.expanded for menu in self.query(Select)):
+        if isinstance(main.focused, Control):
+            self._last_control = main.focused
+        elif not any(menu.expanded for menu in main.query(Select)):
             self._last_control.focus()
         if (status := Text(printable(self._status_text()))) != self._shown_status:
             self._shown_status = status
-            self.query_one("#levels").border_subtitle = status
-        for widget in self.query(TextWidget):
+            main.query_one("#levels").border_subtitle = status
+        song = self._client.state["song"]
+        if song and (title := box_title(self._client)) != self._shown_song_title:
+            self._shown_song_title = title
+            main.query_one("#song").border_title = title
+        for widget in main.query(TextWidget):
             widget.sync()
 
     def on_select_changed(self, event: Select.Changed) -> None:
@@ -225,6 +201,57 @@ class Panel(App[None]):
             # The notice may be the one that asked for this key.
             client.prompt("")
 
+    def action_show_keys(self) -> None:
+        if self._client.state["song"]:
+            self.push_screen(KeyHelp())
+
+    def action_name_passage(self) -> None:
+        client = self._client
+        if not (song := client.state["song"]):
+            return
+        if song["start_mark"] is None and song["end_mark"] is None:
+            # This is refused, with the reason, before any name has been typed.
+            client.send("add_passage")
+            return
+
+        def save(name: str) -> None:
+            client.send("save_passage", name=name.strip() or None)
+
+        self.push_screen(NameDialog("Save the marks as a passage", "", save))
+
+    def action_list_passages(self) -> None:
+        song = self._client.state["song"]
+        if song and song["passages"]:
+            self.push_screen(PassageList(self._client))
+        elif song:
+            self._client.prompt("this song has no saved passages; mark one, and press f")
+
+    def _song_widgets(self) -> Iterator[Widget]:
+        client = self._client
+
+        def row(names: Iterable[str]) -> Iterator[Widget]:
+            for name in names:
+                yield Button(client, name) if name in BUTTONS else Static(name, classes="word")
+
+        yield WaveformView(client)
+        yield Horizontal(*row(_TRANSPORT_ROW), classes="row")
+        yield Horizontal(
+            *row([*_LOOP_ROW, "previous_passage"]),
+            PassageName(client),
+            *row(["next_passage", "add_passage"]),
+            classes="row lighter",
+        )
+        level = BareFader(client, "click_db")
+        yield Horizontal(*row(["click"]), level, *row(_BEAT_ROW), classes="row")
+        faders = _in_section(client.state["faders"], "song")
+        for wide, narrow in zip(faders[::2], faders[1::2], strict=True):
+            yield Horizontal(
+                Fader(client, wide),
+                *self._buttons("song", fader=wide),
+                NarrowFader(client, narrow),
+                classes="song-faders",
+            )
+
     def _buttons(self, section: Section, fader: str | None = None) -> list[Button]:
         """A section's buttons that belong beside this fader or, by default, beside none."""
         buttons = self._client.state["buttons"]
@@ -251,7 +278,7 @@ class Panel(App[None]):
     def _sync_menus(self) -> None:
         presets = self._client.state["preset"]["choices"]
         for name, value in self._menu_values().items():
-            menu = self.query_one(f"#{name}", Select)
+            menu = self._main.query_one(f"#{name}", Select)
             if menu.has_focus_within:
                 continue
             with menu.prevent(Select.Changed):
@@ -269,15 +296,3 @@ class Panel(App[None]):
         if (monitoring := state["audio"]["monitoring"]) is not None:
             parts.append(f"i: input {'on' if monitoring else 'MUTED'}")
         return "  ".join([*parts, f"MIDI {state['midi']['port']}"])
-
-    def _help_text(self) -> Text:
-        text = Text()
-        for keys in (_HELP, _HELP_WITH_SONG if self._client.state["song"] else _HELP_WITHOUT_SONG):
-            # The song's keys only fit into 80 columns with less space between them.
-            gap = "" if keys is _HELP_WITH_SONG else " "
-            for key, action in keys.items():
-                text.append(f" {key}", f"bold {colours.DRUMS}")
-                text.append(f" {action}{gap}")
-            text.append("\n")
-        text.rstrip()
-        return text

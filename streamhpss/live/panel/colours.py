@@ -11,7 +11,9 @@ SONG = "#9be564"
 PLAYHEAD = "#ffffff"
 LOOP_BACKGROUND = "#26331f"
 _BACKGROUND = "#14161b"
-_BUTTON_BACKGROUND = "#2b303b"
+BUTTON = "#2b303b"
+# For every other row of buttons, which would otherwise run together.
+LIGHTER_BUTTON = "#3f4656"
 
 
 def of_stem(stem: str | None) -> str:
@@ -20,6 +22,6 @@ def of_stem(stem: str | None) -> str:
     return REST if stem == "harmonic" else DRUMS
 
 
-def button_style(colour: str | None) -> str:
+def button_style(colour: str | None, background: str = BUTTON) -> str:
     """The style of a button or a light that is lit in a colour or, given None, is off."""
-    return f"bold {_BACKGROUND} on {colour}" if colour else f"{NEUTRAL} on {_BUTTON_BACKGROUND}"
+    return f"bold {_BACKGROUND} on {colour}" if colour else f"{NEUTRAL} on {background}"

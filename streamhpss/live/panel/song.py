@@ -6,6 +6,7 @@ from rich.text import Text
 from textual import events
 
 from streamhpss.errors import printable
+from streamhpss.live import readout
 from streamhpss.live.panel import colours
 from streamhpss.live.panel.client import Client
 from streamhpss.live.panel.widgets import LABEL_WIDTH, Pressable, TextWidget
@@ -24,6 +25,14 @@ _SYMBOLS = {
     "faster": "+",
     "pitch_down": "-",
     "pitch_up": "+",
+    **dict.fromkeys(("start_earlier", "end_earlier", "loop_back", "previous_passage"), "‹"),
+    **dict.fromkeys(("start_later", "end_later", "loop_onward", "next_passage"), "›"),
+    **{f"loop_{bars}": str(bars) for bars in (1, 2, 4, 8)},
+    "add_passage": "Save",
+    "half_tempo": "÷2",
+    "double_tempo": "×2",
+    "move_one": "Move 1",
+    "reset_beats": "Reset",
 }
 
 
@@ -38,6 +47,44 @@ def _bar(level_db: float | None) -> str:
         return _NOT_SEPARATED
     tallest = len(_BARS) - 1
     return _BARS[min(max(math.ceil(tallest * (1 + level_db / _RANGE_DB)), 0), tallest)]
+
+
+def box_title(client: Client) -> Text:
+    """The bar and the beat, a light for each beat of the bar, the tempo, and the marked bars."""
+    song = _song_of(client)
+    beats = song["beats"]
+    parts = [Text("Song")]
+    if beats["beat"] and beats["meter"]:
+        count = f" of {beats['bar_count']}" if beats["bar_count"] else ""
+        parts.append(Text.assemble((readout.place_text(beats), f"bold {colours.NEUTRAL}"), count))
+        lights = Text("○" * (beats["beat"] - 1))
+        lights.append("●", colours.DRUMS if beats["beat"] == 1 else colours.SONG)
+        parts.append(lights + "○" * (beats["meter"] - beats["beat"]))
+    parts.append(Text(readout.tempo_text(beats, float(client.state["faders"]["speed"]["value"]))))
+    if bars := song["marked_bars"]:
+        parts.append(Text(readout.bars_text(*bars), colours.SONG))
+    return Text("  ").join(part for part in parts if part)
+
+
+class PassageName(TextWidget):
+    """The marked passage's name. A click opens the list of them."""
+
+    def __init__(self, client: Client) -> None:
+        super().__init__(client, "passage")
+
+    def draw(self) -> Text:
+        song = _song_of(self.client)
+        count = len(song["passages"])
+        if song["passage"] is None:
+            text = Text(f"{count or 'no'} passage{'s' * (count != 1)}", colours.FAINT)
+        else:
+            text = Text(printable(song["passage"]), colours.SONG)
+        text.truncate(max(self.size.width - 1, 1), overflow="ellipsis")
+        text.align("center", max(self.size.width - 1, 1))
+        return Text(" ") + text
+
+    async def on_click(self) -> None:
+        await self.run_action("app.list_passages")
 
 
 class Title(TextWidget):
@@ -130,10 +177,14 @@ class Button(Pressable):
         return self.client.state["buttons"][self.control_name]["label"]
 
     def _caption(self) -> str:
-        """A mark's button shows its key and its time."""
-        if self.control_name not in ("mark_start", "mark_end"):
+        """A mark's button shows its key and its time, and one that steps shows its value."""
+        song = self.client.state["song"]
+        if song and self.control_name == "snap":
+            return f"Snap {song['snap']}"
+        if song and self.control_name == "meter":
+            return f"Meter {song['beats']['given_meter'] or ''}".strip()
+        if not song or self.control_name not in ("mark_start", "mark_end"):
             return _SYMBOLS.get(self.control_name, self.label)
-        song = _song_of(self.client)
         marks = {"mark_start": ("[", song["start_mark"]), "mark_end": ("]", song["end_mark"])}
         key, seconds = marks[self.control_name]
         return f"{key} {'mark' if seconds is None else clock(seconds, decimals=1)}"
@@ -142,7 +193,18 @@ class Button(Pressable):
         is_on = self.client.state["buttons"][self.control_name]["on"]
         colour = colours.ALARM if self.is_learning else colours.SONG if is_on else None
         caption = self._caption().center(self.size.width - 1)
-        return Text.assemble(self.focus_marker(), (caption, colours.button_style(colour)))
+        is_lighter = self.parent is not None and self.parent.has_class("lighter")
+        style = colours.button_style(
+            colour, colours.LIGHTER_BUTTON if is_lighter else colours.BUTTON
+        )
+        return Text.assemble(self.focus_marker(), (caption, style))
 
     def action_press(self) -> None:
-        self.send(self.control_name)
+        if self.control_name == "add_passage":
+            self.app.call_later(self.app.run_action, "name_passage")
+        else:
+            self.send(self.control_name)
+
+    def on_mount(self) -> None:
+        if self.control_name in _SYMBOLS:
+            self.tooltip = self.label

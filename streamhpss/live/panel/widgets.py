@@ -77,7 +77,8 @@ class Control(TextWidget, can_focus=True):
 
 
 class Fader(Control):
-    # The columns to the right of the track.
+    # The columns to the left of the track, and to its right.
+    NAME_WIDTH = LABEL_WIDTH
     READOUT_WIDTH = _VALUE_WIDTH + _BINDING_WIDTH
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("left,minus", "nudge(-1)"),
@@ -98,7 +99,7 @@ class Fader(Control):
 
     @property
     def _last_cell(self) -> int:
-        return max(self.size.width - LABEL_WIDTH - self.READOUT_WIDTH - 1, 2)
+        return max(self.size.width - self.NAME_WIDTH - self.READOUT_WIDTH - 1, 2)
 
     def _cell_at(self, position: float) -> int:
         return round(position / taper.TOP * self._last_cell)
@@ -110,9 +111,9 @@ class Fader(Control):
         # A level is lit from the bottom, and anything else from its default.
         is_level = fader["unit"] == "dB"
         lit = range(knob) if is_level else range(min(knob, detent), max(knob, detent) + 1)
-        colour = colours.SONG if fader["section"] == "song" else colours.of_stem(fader["stem"])
+        colour = colours.of_stem(fader["stem"]) if fader["section"] == "mixer" else colours.SONG
         track_colour = self._track_colour(colour)
-        label = f"{self.focus_marker()} {self.label}".ljust(LABEL_WIDTH)
+        label = f"{self.focus_marker()} {self.label}".ljust(self.NAME_WIDTH)[: self.NAME_WIDTH]
         text = Text.assemble((label, f"bold {colour}"))
         for cell in range(self._last_cell + 1):
             if cell == knob:
@@ -148,14 +149,14 @@ class Fader(Control):
         self.send("set", name=self.control_name, value=self._state["default"])
 
     def _drag_to(self, x: int) -> None:
-        cell = min(max(x - LABEL_WIDTH, 0), self._last_cell)
+        cell = min(max(x - self.NAME_WIDTH, 0), self._last_cell)
         if cell == self._cell_at(self._state["default_position"]):
             self.action_reset()
         else:
             self.action_move(cell / self._last_cell * taper.TOP)
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
-        if 0 <= event.x - LABEL_WIDTH <= self._last_cell:
+        if 0 <= event.x - self.NAME_WIDTH <= self._last_cell:
             self.capture_mouse()
             self._drag_to(event.x)
 
@@ -181,6 +182,13 @@ class NarrowFader(Fader):
     def _readout(self) -> Text:
         style = self.midi_hint()[1] if self.is_learning else ""
         return Text.assemble((self._state["text"].rjust(self.READOUT_WIDTH), style))
+
+
+class BareFader(NarrowFader):
+    """A level that the button beside it names."""
+
+    NAME_WIDTH = 1
+    READOUT_WIDTH = 8
 
 
 class Pressable(Control):
@@ -215,6 +223,17 @@ class Switch(Pressable):
 
     def action_press(self) -> None:
         self.send("toggle", name=self.control_name)
+
+
+class CompactSwitch(Switch):
+    """It has no room for its MIDI message, so it lights up during MIDI learn."""
+
+    def draw(self) -> Text:
+        switch = self.client.state["switches"][self.control_name]
+        colour = colours.of_stem(switch["stem"]) if switch["on"] else None
+        caption = f"{'●' if switch['on'] else '○'} {self.label}".center(self.size.width - 1)
+        style = colours.button_style(colours.ALARM if self.is_learning else colour)
+        return Text.assemble(self.focus_marker(), (caption, style))
 
 
 class Meter(TextWidget):

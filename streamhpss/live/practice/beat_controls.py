@@ -130,7 +130,10 @@ class BeatControls:
             self._taps.append(now)
             if len(self._taps) >= _MIN_TAPS:
                 period, first = np.polyfit(range(len(self._taps)), self._taps, 1)
-                self._correct(bpm=round(float(60 / period), 2), downbeat=max(float(first), 0.0))
+                bpm = round(float(60 / period), 2)
+                tapped = Corrections(bpm=bpm, downbeat=max(float(first), 0.0))
+                # Waiting could hold up the next tap, which is timed when it arrives.
+                self._search.correct(tapped.over(self._search.corrections), waits=False)
 
     def _continues_taps(self, now: float) -> bool:
         taps = self._taps

@@ -38,6 +38,8 @@ class BeatSearch:
         self._activations: PartialActivations | None = None
         self._failure: str | None = None
         self._duration = math.inf
+        # What the grid was last made from.
+        self._decoded: tuple[object, Corrections] = None, corrections
         self._is_too_long = False
 
     @property
@@ -68,18 +70,20 @@ class BeatSearch:
         if self.grid.is_complete:
             return
         try:
-            with self._lock:
-                self._add(audio, offset, own, length, position / self._rate)
+            self._add(audio, offset, own, length, position / self._rate)
         except Exception as error:
             self._failure = describe(error)
             self._publish(BeatGrid(searched=[(0, math.inf)]))
 
-    def correct(self, corrections: Corrections) -> None:
-        with self._lock:
-            if self._failure:
-                raise StreamhpssError(self.absence)
-            self.corrections = corrections
+    def correct(self, corrections: Corrections, *, waits: bool = True) -> None:
+        """Unless it ``waits``, the grid follows a moment later."""
+        if self._failure:
+            raise StreamhpssError(self.absence)
+        self.corrections = corrections
+        if waits:
             self._decode()
+        else:
+            threading.Thread(target=self._decode).start()
 
     def _add(
         self, audio: Floats, offset: int, own: range, length: int | None, position: float
@@ -102,8 +106,12 @@ class BeatSearch:
     def _decode(self) -> None:
         from streamhpss.practice.corrected_beats import grid_of
 
-        parts = self._activations.parts if self._activations else []
-        self._publish(grid_of(parts, self.corrections, self._duration))
+        with self._lock:
+            parts = self._activations.parts if self._activations else []
+            corrections = self.corrections
+            if parts is not self._decoded[0] or corrections != self._decoded[1]:
+                self._publish(grid_of(parts, corrections, self._duration))
+                self._decoded = parts, corrections
 
     def _publish(self, grid: BeatGrid) -> None:
         self.grid = grid

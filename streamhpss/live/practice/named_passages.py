@@ -7,18 +7,18 @@ from streamhpss.live.practice.marks import Marks
 from streamhpss.live.practice.saved_songs import NamedPassage
 from streamhpss.live.practice.transport import Transport
 from streamhpss.live.readout import bars_text
+from streamhpss.live.snapshot import MAX_PASSAGE_NAME_LENGTH
 from streamhpss.practice.passage import check_marks
 from streamhpss.practice.times import clock
 
-MAX_NAME_LENGTH = 40
 _MAX_PASSAGES = 100
 
 
 def _checked(name: str) -> str:
     name = name.strip()
-    if not 0 < len(name) <= MAX_NAME_LENGTH or printable(name) != name:
+    if not 0 < len(name) <= MAX_PASSAGE_NAME_LENGTH or printable(name) != name:
         raise StreamhpssError(
-            f"a passage's name takes 1 to {MAX_NAME_LENGTH} characters on one line, "
+            f"a passage's name takes 1 to {MAX_PASSAGE_NAME_LENGTH} characters on one line, "
             f"not {quoted(name)}"
         )
     return name

@@ -120,7 +120,7 @@ class Playhead:
     def counting(self) -> Counting | None:
         """For a playhead that is to take over from this one."""
         count_in = self._count_in
-        if count_in is None or self._clicked_until >= count_in.downbeat:
+        if count_in is None or self._clicked_until >= count_in.target:
             return None
         return Counting(count_in, self.position - self._lead_in)
 

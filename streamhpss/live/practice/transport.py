@@ -276,7 +276,10 @@ class Transport:
         """The click and the count-in wait for the beats at the start."""
         stems = self.stems
         grid = stems.beats.grid
-        count_in = count_in_at(grid, cue.start) if self.counts_in else None
+        passage = self.passage
+        has_end = (passage.loops or passage.stops) and cue.start < (passage.end or 0)
+        end = passage.end if has_end else None
+        count_in = count_in_at(grid, cue.start, end) if self.counts_in else None
         if self.clicks or self.counts_in:
             reach = COUNT_IN_REACH_SECONDS if self.counts_in and not count_in else 0
             # This also tells the separation where it is needed.
