@@ -157,7 +157,9 @@ def test_with_the_count_in_a_song_resumes_from_the_start_of_its_bar(play):
 
 @pytest.mark.parametrize("playback", [{"bars": (2, 2)}, {"start": 2.25, "end": 4.25}])
 @pytest.mark.parametrize("speed", [0.6, 1])
-def test_a_loop_keeps_the_beat_and_the_attack_of_the_hit_on_its_start(play, playback, speed):
+def test_a_loop_keeps_the_beat_and_the_attack_of_the_hit_on_its_start(play, write, playback, speed):
+    # With no hit after the end mark, a crossfade cannot borrow its attack from there.
+    write(claves(BEATS.times[:8], 12.5))
     out = play(loop=True, click=True, speed=speed, **playback).listen(4.3 / speed)
     assert accents(out) == "1...1...1"
     hits = hit_times(out)
