@@ -4,7 +4,7 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -59,6 +59,7 @@ class Setup:
     - ``api`` is PortAudio's host API, and ``block`` the buffer size, or 0 to leave it to the
       device.
     - ``system`` takes the computer's own sound as the input.
+    - ``environment`` has variables for the audio process, such as PULSE_SINK.
     - An ``interactive`` session stays open after the last song, and saves a song's loop points and
       speed even if they only came from the command line.
     """
@@ -70,6 +71,7 @@ class Setup:
     output: str | None = None
     api: str | None = None
     system: bool = False
+    environment: Mapping[str, str] = field(default_factory=dict)
     block: int = 0
     midi: str | None = None
     record: Path | None = None
@@ -332,6 +334,7 @@ class Session:
             song_channels=song_channels,
             api=setup.api,
             system=setup.system,
+            environment=setup.environment,
         )
 
     def _connect(self, player: Player, channels: int, rate: int) -> None:
@@ -340,6 +343,8 @@ class Session:
         player.connect(self.shared.song_ring(channels), rate, engine_delay)
         if self._handover and (bookmark := self._handover.bookmark):
             self.shared.status.paused = bookmark.paused
+            if bookmark.snap:
+                player.marks.set_snap(bookmark.snap)
             if bookmark.position is not None:
                 player.transport.seek(bookmark.position)
 

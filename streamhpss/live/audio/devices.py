@@ -102,6 +102,11 @@ def portaudio() -> Any:
     return sounddevice
 
 
+def terminate_portaudio() -> None:
+    """JACK would wait for a client that just vanished, and stall every other program's sound."""
+    portaudio()._terminate()
+
+
 def list_devices() -> list[Device]:
     sounddevice = portaudio()
     apis = sounddevice.query_hostapis()

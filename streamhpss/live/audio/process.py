@@ -86,6 +86,10 @@ def serve(pipe: Any, shared: Shared) -> None:
     try:
         _play(pipe, shared)
     except Exception as error:
+        # The session kills this process once it has the reason, and may at once start another.
+        leaving = threading.Thread(target=_leave_sound_server, daemon=True)
+        leaving.start()
+        leaving.join(_CLOSE_TIMEOUT_SECONDS)
         with suppress(OSError):
             pipe.send(Ended(describe(error)))
     finally:
@@ -188,5 +192,10 @@ def _fade_out_and_close(callback: Callback, streams: list[Any]) -> None:
     for stream in reversed(streams):
         stream.stop()
         stream.close()
-    # JACK would wait for a client that just vanished, and stall every other program's sound.
-    devices.portaudio()._terminate()
+    _leave_sound_server()
+
+
+def _leave_sound_server() -> None:
+    # It fails if PortAudio is missing, or has been ended already.
+    with suppress(Exception):
+        devices.terminate_portaudio()

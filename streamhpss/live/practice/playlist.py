@@ -10,6 +10,7 @@ from streamhpss.io.opening import open_audio
 from streamhpss.io.reader import Reader
 from streamhpss.io.stamp import fingerprint
 from streamhpss.live.practice.saved_songs import SavedSong, SavedSongs
+from streamhpss.live.snapshot import Snap
 from streamhpss.practice.passage import Passage, PassageOptions
 
 
@@ -41,6 +42,7 @@ class Bookmark:
     passage: Passage | None = None
     position: float | None = None
     paused: bool = False
+    snap: Snap | None = None
 
 
 class Playlist:
