@@ -1,6 +1,7 @@
 """The page's back end: the session's snapshot and commands, with the app's own added."""
 
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path, PurePath
 from typing import Any, get_args
@@ -18,9 +19,20 @@ from streamhpss.live.notices import NoticeLog
 from streamhpss.live.session import Session, Setup
 from streamhpss.live.snapshot import Notice, SongState
 from streamhpss.methods.settings import Settings
+from streamhpss.parameters import PARAMETERS
 
 # The session's commands that would start the sound.
 _PLAYING = ("pause", "set_paused")
+_POLL_SECONDS = 0.01
+_STILL_POSSIBLE = "You can still open, see and export songs"
+
+
+def _needs_open_source(message: dict[str, Any]) -> bool:
+    """Whether a command is for the source that is being opened, and so has to wait for it."""
+    name = str(message.get("command"))
+    if name in COMMANDS:
+        return name in ("set_recording", "start_export")
+    return not (name.startswith(("get_", "solo_")) or str(message.get("name")) in PARAMETERS)
 
 
 class App:
@@ -105,6 +117,9 @@ class App:
 
     def send(self, message: object) -> Any:
         name = message.get("command") if isinstance(message, dict) else None
+        if isinstance(message, dict) and _needs_open_source(message):
+            while self.runner.is_opening and not self.is_finished:
+                time.sleep(_POLL_SECONDS)
         try:
             if isinstance(name, str) and name in COMMANDS:
                 command, arguments = parse(message, COMMANDS)
@@ -169,6 +184,8 @@ class App:
         runner = self.runner
         wanted = runner.wanted
         problem = runner.problem if wanted.kind else self._device_problem
+        if problem and not wanted.is_live:
+            problem = f"{problem}. {_STILL_POSSIBLE}"
         return {
             "source": {
                 "kind": wanted.kind,

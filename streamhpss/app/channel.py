@@ -51,7 +51,7 @@ class Channel:
         self._sent_at = 0.0
         self._sending = asyncio.Lock()
         self._query_slots = asyncio.Semaphore(_MAX_PARALLEL_QUERIES)
-        # A page that has lost its connection says which notice it saw last.
+        # A page that has lost its connection gives back the ``last_notice`` of its state.
         after = socket.query_params.get("after", "")
         is_number = after.isascii() and after.isdecimal() and len(after) < 10
         self._last_notice = int(after) if is_number else snapshots.last_delivered
@@ -74,7 +74,10 @@ class Channel:
     async def _send_state(self, *, fresh: bool) -> None:
         async with self._sending:
             notices = self._app.notices_after(self._last_notice)
-            state = self._snapshots.get(fresh=fresh) | {"notices": notices}
+            if notices:
+                self._last_notice = notices[-1]["number"]
+            own = {"notices": notices, "last_notice": self._last_notice}
+            state = self._snapshots.get(fresh=fresh) | own
             sent = self._sent
             changes = {
                 key: value
@@ -87,7 +90,6 @@ class Channel:
             self._sent_at = time.monotonic()
             await self._socket.send_text(json.dumps({"state": changes}, separators=(",", ":")))
             if notices:
-                self._last_notice = notices[-1]["number"]
                 delivered = max(self._snapshots.last_delivered, self._last_notice)
                 self._snapshots.last_delivered = delivered
 

@@ -7,6 +7,17 @@ from streamhpss.live.session import Setup
 from streamhpss.live.system import capture
 from streamhpss.parameters import DEFAULT_LATENCY, LATENCIES
 
+# PortAudio shows all of PulseAudio or PipeWire as this one device. A choice can also name one of
+# that server's own sinks or sources, after this prefix.
+SERVER_DEVICE = "pulse"
+SERVER_PREFIX = f"{SERVER_DEVICE}:"
+
+
+def _on_server(device: str | None) -> str | None:
+    """The sink or source that a device stands for, if it does."""
+    is_on_server = device and device.startswith(SERVER_PREFIX)
+    return device.removeprefix(SERVER_PREFIX) if device and is_on_server else None
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -33,8 +44,24 @@ class Choice:
 
     @property
     def plays_to_sink(self) -> bool:
-        """Whether ``output`` names a sound server's sink, and not one of PortAudio's devices."""
+        """Whether ``output`` must be a sound server's sink, and not one of PortAudio's devices."""
         return self.kind == "system" and capture.uses_sound_server()
+
+    def applied_to(self, setup: Setup) -> Setup:
+        source = _on_server(self.input)
+        sink = _on_server(self.output)
+        variables = {"PULSE_SOURCE": source, "PULSE_SINK": sink}
+        output = self.output
+        if sink:
+            output = sink if self.plays_to_sink else SERVER_DEVICE
+        return replace(
+            setup,
+            latency=self.latency,
+            input=SERVER_DEVICE if source else self.input,
+            output=output,
+            system=self.kind == "system",
+            environment={name: value for name, value in variables.items() if value},
+        )
 
     def has_same_route(self, other: "Choice") -> bool:
         return (self.kind, self.input, self.output) == (other.kind, other.input, other.output)
@@ -60,7 +87,8 @@ class Choices:
         old = self.wanted
         self._earlier[old.kind] = old
         new = self._earlier.get(kind) or Choice(kind, None, None, self._latency_for(kind), None)
-        output = old.output if new.plays_to_sink == old.plays_to_sink else new.output
+        suits_both = new.plays_to_sink == old.plays_to_sink or _on_server(old.output)
+        output = old.output if suits_both else new.output
         self.wanted = replace(new, output=output, midi=old.midi)
 
     def _latency_for(self, kind: SourceKind | None) -> str | None:

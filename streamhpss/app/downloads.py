@@ -6,7 +6,10 @@ from pathlib import Path
 from streamhpss.app.snapshot import FileState
 from streamhpss.stem_table import STEMS
 
-_LABELS = {stem.name: stem.label for stem in STEMS.values()} | {"player": "You"}
+_LABELS = {stem.name: stem.label for stem in STEMS.values()} | {
+    "input": "Original",
+    "player": "You",
+}
 
 
 class Downloads:

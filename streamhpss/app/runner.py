@@ -45,7 +45,8 @@ class Runner:
         notices: NoticeLog,
         print_message: Callable[[str], None],
     ) -> None:
-        self._setup = setup
+        # The app, and not a session, decides when it is over.
+        self._setup = replace(setup, seconds=None, interactive=True)
         self._given = frozenset(settings.options)
         self._library = library
         self._takes = takes
@@ -65,7 +66,7 @@ class Runner:
         self.lock = threading.RLock()
         self.woken = threading.Event()
         self.bookmark: Bookmark | None = None
-        self.progress = _OPENING.get(self.wanted.kind)
+        self._progress: str | None = None
         self.problem: str | None = None
         # The last session that had sound, and the last that had songs.
         self.last_heard: Session | None = None
@@ -78,7 +79,14 @@ class Runner:
 
     @property
     def is_opening(self) -> bool:
-        return self.progress is not None or self.wanted != self._opened or bool(self._wanted_song)
+        """Whether what is wanted, a source or a song, has yet to be opened."""
+        return bool(self.progress or (self._wanted_song and self.wanted.kind == "songs"))
+
+    @property
+    def progress(self) -> str | None:
+        """What a new session is busy with."""
+        is_due = self.wanted != self._opened or self._must_reopen
+        return self._progress or (_OPENING.get(self.wanted.kind) if is_due else None)
 
     @property
     def has_sound(self) -> bool:
@@ -87,7 +95,7 @@ class Runner:
     @property
     def song(self) -> Song | None:
         """The song that is open, or is about to be."""
-        if self._wanted_song:
+        if self._wanted_song in self._library.songs:
             return self._wanted_song
         player = self.session.player if self._is_running else None
         path = player.song.path if player else self.bookmark and self.bookmark.path
@@ -123,7 +131,6 @@ class Runner:
                 self._choices.set_kind(None)
             wanted = self.wanted
         if wanted != self._opened or self._must_reopen:
-            self._must_reopen = False
             self._switch(wanted)
         elif not self._is_running:
             # Otherwise they would pile up, and all act at once on the next source.
@@ -140,7 +147,8 @@ class Runner:
     def _switch(self, choice: Choice) -> None:
         """If another device or latency does not work, go back to the one that did."""
         working = self._opened if self.has_sound else None
-        self.progress = _OPENING.get(choice.kind)
+        self._progress = _OPENING.get(choice.kind)
+        self._must_reopen = False
         self._close_session()
         self.problem = None
         if choice.midi != self._midi_port:
@@ -160,6 +168,7 @@ class Runner:
     def _recover(self, choice: Choice, failure: str) -> None:
         """Songs move to the default output, and wait there in case that is the loudspeakers."""
         had_sound = self.has_sound
+        self._progress = _OPENING.get(choice.kind)
         self._close_session()
         if self.bookmark:
             self.bookmark = replace(self.bookmark, paused=True)
@@ -167,6 +176,7 @@ class Runner:
         player = self.session.player
         if player and (player.stems.failure or not had_sound):
             self._drop_song(failure)
+            self._progress = None
         elif player and plain != choice and not self._try(plain):
             self._notices.add(f"{failure}; press play to go on with the default output")
             self._finish_opening(self._settle_for(choice, plain), None)
@@ -187,7 +197,7 @@ class Runner:
         elif failure:
             self.problem = failure
             self._print_message(failure)
-        self.progress = None
+        self._progress = None
 
     def _drop_song(self, failure: str) -> None:
         self._notices.add(f"skipped {failure}")
@@ -208,7 +218,7 @@ class Runner:
                 self.session = self._new_session(choice, settings, has_sound, is_safe)
             if choice.kind:
                 self._stack.enter_context(self.session)
-        except (StreamhpssError, OSError) as error:
+        except (StreamhpssError, OSError, MemoryError) as error:
             with self.lock:
                 self.session = self._new_session(None, self._settings_for(choice))
             return describe(error)
@@ -239,13 +249,14 @@ class Runner:
         return is_silent and self.session.output_before_mute is not None
 
     def _place_bookmark(self) -> None:
-        song = self.song or next(iter(self._library.songs), None)
-        if song is None:
+        self._listed_songs = songs = self._library.songs
+        if not songs:
             raise StreamhpssError("there is no song to play")
+        song = wanted if (wanted := self.song) in songs else songs[0]
+        assert song
         if self._wanted_song or not self.bookmark or self.bookmark.path != song.path:
             self.bookmark = Bookmark(song.path)
         self._wanted_song = None
-        self._listed_songs = self._library.songs
 
     def _settings_for(self, choice: Choice) -> Settings:
         """The present settings, less what was only right for the present source."""
@@ -273,16 +284,7 @@ class Runner:
         if choice and choice.kind:
             if choice.kind == "songs":
                 songs = tuple(song.path for song in self._listed_songs)
-            setup = replace(
-                self._setup,
-                latency=choice.latency,
-                songs=songs,
-                input=choice.input,
-                output=choice.output,
-                system=choice.kind == "system",
-                seconds=None,
-                interactive=True,
-            )
+            setup = choice.applied_to(replace(self._setup, songs=songs))
         handover = Handover(
             notices=self._notices,
             midi=self._midi,
@@ -294,7 +296,7 @@ class Runner:
         return Session(setup, settings, self._report_progress, handover)
 
     def _report_progress(self, text: str) -> None:
-        self.progress = text
+        self._progress = text
         self._print_message(text)
 
     def _close_session(self) -> None:
@@ -302,7 +304,7 @@ class Runner:
             position = None if player.has_ended else player.position
             transport = player.transport
             self.bookmark = Bookmark(
-                player.song.path, player.passage, position, transport.is_paused
+                player.song.path, player.passage, position, transport.is_paused, player.marks.snap
             )
             playback = replace(
                 self._setup.playback,
@@ -322,11 +324,11 @@ class Runner:
         assert playlist
         song = self._wanted_song
         songs = self._library.songs
-        if songs is self._listed_songs and song is None:
-            return
-        self._listed_songs = songs
-        playlist.update([song.path for song in songs])
+        if songs is not self._listed_songs:
+            self._listed_songs = songs
+            playlist.update([song.path for song in songs])
         stays_paused = song is None and player.transport.is_paused
+        # The song was removed while it played, or after the player had opened it to play next.
         if song is None and songs and self._library.at(player.song.path) is None:
             later = (s for s in songs if playlist.paths.index(s.path) > player.song.index)
             song = next(later, songs[-1])
@@ -337,7 +339,8 @@ class Runner:
                 player.go_to_song(playlist.paths.index(song.path) + 1)
                 player.set_paused(stays_paused)
         except (StreamhpssError, OSError) as error:
-            self._notices.add(describe(error))
+            self._notices.add(f"skipped {describe(error)}")
+            self._library.remove(song)
         with self.lock:
             if self._wanted_song is song:
                 self._wanted_song = None

@@ -22,7 +22,8 @@ _JOIN_SECONDS = 5
 def serving(app: ASGIApp, listener: socket.socket) -> Iterator[None]:
     config = uvicorn.Config(
         app,
-        loop="asyncio",
+        # Windows's default loop prints a traceback whenever a browser drops a connection.
+        loop="asyncio:SelectorEventLoop",
         http="h11",
         ws="websockets-sansio",
         lifespan="off",

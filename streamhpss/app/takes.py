@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from platformdirs import user_music_path
@@ -36,8 +37,10 @@ class Takes:
         ]
         take: Take = {"name": name, "seconds": recorder.frames / recorder.rate, "files": files}
         self._takes = [*self._takes, take]
-        for path in recorder.paths:
-            self._print_path(path)
+        # Whatever started the app may have read its address, and then closed the pipe.
+        with suppress(OSError):
+            for path in recorder.paths:
+                self._print_path(path)
 
     def state(self, seconds: float | None) -> RecordingState:
         kept = "the folder given with --record" if self._folder else "Music, under streamhpss"

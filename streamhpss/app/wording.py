@@ -10,7 +10,8 @@ from streamhpss.presets import user_folder
 _FOLDERS = re.compile(r"""(?:(?<![^\s'"(])/|\b[A-Za-z]:\\|\\\\)(?:[^/\\:]*[^/\\:\s][/\\])+""")
 _ADVICE = {
     r"[;:] see 'streamhpss devices'": "",
-    r",? or give --(set output_db=0|input)": "",
+    r", or give --set output_db=0": "",
+    r"or give --input": "or choose an input in the settings",
     r"; choose another folder with -o": "",
     r", or name a song to play": "",
     r"; bring it back and start again": "",

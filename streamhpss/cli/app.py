@@ -2,7 +2,6 @@
 
 import json
 import secrets
-import signal
 import sys
 import threading
 import time
@@ -24,8 +23,6 @@ if TYPE_CHECKING:
 
 _SECRET_BYTES = 16
 _STEP_SECONDS = 0.05
-# Black on bright white, whatever the terminal's own colours are.
-_QR_COLOURS = {"fg": "black", "bg": "bright_white"}
 
 
 @click.command("app")
@@ -82,13 +79,13 @@ def command(live: LiveOptions, port: int | None, lan: bool, no_browser: bool) ->
             print_result(address)
             if lan:
                 _print_remotes(remote, remotes[1:])
-            print_message("open that address in a browser; Ctrl-C stops")
+            print_message("the page is at the first address; Ctrl-C stops")
             if not no_browser:
                 # With a browser that runs in the terminal, this would not return.
                 threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
             _run(app, setup.seconds)
         # A second Ctrl-C must not cut short the fade-out, or the end of a recording.
-        handle_termination(signal.SIG_IGN)  # type: ignore[arg-type]
+        handle_termination(lambda *_: None)
     if live.report:
         if app.runner.last_heard is None:
             raise StreamhpssError(f"{live.report}: there was no sound to report on")
@@ -108,15 +105,14 @@ def _print_remotes(remote: "RemoteState | None", others: list[str]) -> None:
     if remote is None:
         print_message("warning: this computer is on no network, so no phone can reach it")
         return
-    print_result(remote["address"])
+    print_message(f"for a phone on the same network: {remote['address']}")
     for address in others:
-        print_result(address)
-    print_message("for a phone on the same network, scan this or type the second address:")
+        print_message(f"or, on another of this computer's networks: {address}")
     # A terminal that cannot print blocks still has the address, and the page has the code too.
     with suppress(UnicodeEncodeError):
         for line in qr.lines(remote["qr"]):
             line.encode(sys.stderr.encoding)
-            click.secho(line, err=True, **_QR_COLOURS)  # type: ignore[arg-type]
+            click.secho(line, err=True, fg="black", bg="bright_white")
 
 
 def _run(app: "App", seconds: float | None) -> None:

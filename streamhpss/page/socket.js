@@ -1,11 +1,14 @@
 // The back end of `streamhpss app`, across a WebSocket. app/channel.py describes the messages.
 
 /** @import { Backend, Listener, Message, Snapshot } from "./types.js" */
+/** @typedef {Snapshot & {last_notice: number}} State */
 
 const RETRY_MS = 500;
 // The server sends something at least once a second.
 const SILENCE_MS = 5000;
 const FORBIDDEN = 403;
+// The code with which the server closes each socket as it shuts down.
+const SERVER_ENDS = 1012;
 const LOST = "Reconnecting to streamhpss. Is it still running on the computer?";
 const REFUSED =
   "This address is incomplete or out of date. Open the one that streamhpss printed last.";
@@ -21,9 +24,8 @@ export function createBackend(listener) {
   const pending = new Map();
   /** @type {WebSocket | null} */
   let socket = null;
-  /** @type {Snapshot | null} */
+  /** @type {State | null} */
   let snapshot = null;
-  let lastNotice = 0;
   let lastId = 0;
   let watchdog = 0;
 
@@ -36,10 +38,10 @@ export function createBackend(listener) {
   }
 
   function connect() {
-    const address = url("socket", lastNotice ? { after: String(lastNotice) } : {});
+    const address = url("socket", snapshot ? { after: `${snapshot.last_notice}` } : {});
     socket = new WebSocket(address.replace(/^http/, "ws"));
     socket.onmessage = (event) => receive(JSON.parse(event.data));
-    socket.onclose = reconnect;
+    socket.onclose = (event) => reconnect(event.code === SERVER_ENDS);
     expectMessage();
   }
 
@@ -49,12 +51,11 @@ export function createBackend(listener) {
     watchdog = setTimeout(reconnect, SILENCE_MS);
   }
 
-  /** @param {{state?: Partial<Snapshot>, id?: number, reply?: unknown, error?: string}} message */
+  /** @param {{state?: Partial<State>, id?: number, reply?: unknown, error?: string}} message */
   function receive({ state, id = 0, reply, error }) {
     expectMessage();
     if (state) {
-      snapshot = /** @type {Snapshot} */ ({ ...snapshot, ...state });
-      lastNotice = snapshot.notices.at(-1)?.number ?? lastNotice;
+      snapshot = /** @type {State} */ ({ ...snapshot, ...state });
       listener.onConnection(null);
       listener.onSnapshot(snapshot);
     } else if (error) {
@@ -65,7 +66,7 @@ export function createBackend(listener) {
     pending.delete(id);
   }
 
-  async function reconnect() {
+  async function reconnect(hasEnded = false) {
     clearTimeout(watchdog);
     if (socket) {
       socket.onmessage = socket.onclose = null;
@@ -74,7 +75,7 @@ export function createBackend(listener) {
     }
     for (const { reject } of pending.values()) reject(new Error(LOST));
     pending.clear();
-    if (snapshot?.finished) return listener.onConnection(ENDED);
+    if (hasEnded || snapshot?.finished) return listener.onConnection(ENDED);
     if (snapshot) listener.onConnection(LOST);
     const check = fetch(url("check"), { signal: AbortSignal.timeout(SILENCE_MS) });
     const status = (await check.catch(() => null))?.status;

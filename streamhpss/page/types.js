@@ -43,6 +43,7 @@
  * @property {string[]} withdrawn_notices
  * @property {boolean} finished
  * @property {string} [about] A line about the back end, for the invitation and the settings.
+ * @property {string} [tagline] What the invitation promises, if not the usual.
  * @property {SourceState} source
  * @property {{value: string | null, choices: (string | null)[]}} latency
  *   Null separates a song ahead of time.
@@ -133,8 +134,8 @@
  * @property {string} route
  * @property {number} rate Zero while no sound runs.
  * @property {number} delay
- * @property {number} load
- * @property {number} xruns
+ * @property {number | null} load Null if the back end cannot tell, as is `xruns`.
+ * @property {number | null} xruns
  */
 
 /**

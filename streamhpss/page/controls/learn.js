@@ -21,7 +21,7 @@ export function mountLearn(client) {
     const { midi, faders, switches, buttons } = client.state;
     const isOn = client.can("learn") && (isPicking || Boolean(midi.learning));
     const label = { ...faders, ...switches, ...buttons }[midi.learning ?? ""]?.label;
-    show(toggle, client.can("learn"));
+    show(toggle, client.can("learn") || client.can("enable_midi"));
     setAttribute(toggle, "aria-pressed", isOn);
     show(byId("learn-banner"), isOn);
     document.body.classList.toggle("learning", isOn);
@@ -45,7 +45,7 @@ export function mountLearn(client) {
 
   /** While picking, a control must not also do its usual job. @param {Event} event */
   function intercept(event) {
-    const name = isPicking && controlAt(event.target);
+    const name = isPicking && client.can("learn") && controlAt(event.target);
     if (!name) return;
     event.preventDefault();
     event.stopPropagation();
@@ -54,6 +54,7 @@ export function mountLearn(client) {
 
   toggle.addEventListener("click", () => {
     if (toggle.getAttribute("aria-pressed") === "true") return stop();
+    if (!client.can("learn")) client.send("enable_midi");
     isPicking = true;
     draw();
   });

@@ -8,7 +8,7 @@ import { capitalised } from "../format.js";
 
 /** @type {Record<string, string>} */
 const LATENCIES = {
-  "": "None: separate ahead (best)",
+  "": "Separate ahead (best)",
   lowest: "Lowest, 6 ms",
   low: "Low, 12 ms",
   normal: "Normal, 24 ms",
@@ -117,13 +117,13 @@ export function mountSettings(client) {
     for (const drawMenu of menus) drawMenu();
     show(byId("devices"), client.state.devices || client.can("enable_midi"));
     setText(byId("input-label"), source.kind === "songs" ? "Play along on" : "Input");
-    const figures = [
-      `${audio.rate / 1000} kHz`,
-      `delay ${Math.round(1000 * audio.delay)} ms`,
-      `load ${Math.round(100 * audio.load)}%`,
-      `${audio.xruns} drop-out${audio.xruns === 1 ? "" : "s"}`,
-    ];
-    const status = [...(audio.rate ? figures : []), `MIDI: ${midi.port}`];
+    const status = [
+      audio.rate && `${audio.rate / 1000} kHz`,
+      audio.rate && `delay ${Math.round(1000 * audio.delay)} ms`,
+      audio.rate && audio.load !== null && `load ${Math.round(100 * audio.load)}%`,
+      audio.rate && audio.xruns !== null && `drop-outs ${audio.xruns}`,
+      midi.port && `MIDI ${midi.port}`,
+    ].filter(Boolean);
     setText(byId("audio-status"), status.join(" · "));
   }
 
@@ -133,7 +133,8 @@ export function mountSettings(client) {
     if (!client.state.devices) return;
     setText(byId("devices-status"), "Looking for devices…");
     devices = (await client.send("get_devices")) ?? null;
-    setText(byId("devices-status"), devices?.output.length ? "" : "No output was found.");
+    const hasAny = devices?.output.length || devices?.input.length;
+    setText(byId("devices-status"), hasAny ? "" : "No audio device was found.");
     draw();
   });
   byId("save-preset").addEventListener("click", () => client.send("save_preset"));

@@ -43,7 +43,6 @@ export function mountSource(client) {
       setText(byId("progress-text"), progress ? `${capitalised(progress)}…` : "");
       show(byId("problem"), problem);
       setText(byId("problem-text"), problem ? `${sentence(problem)}.`.replace(/\.\.$/, ".") : "");
-      show(byId("problem-songs"), kind === null || kind === "songs");
     },
   );
   client.watch(
@@ -57,6 +56,7 @@ export function mountSource(client) {
     (state) => state.about ?? "Nothing goes to the internet.",
     (text) => all("[data-about]").forEach((target) => setText(target, text)),
   );
+  if (client.state.tagline) setText(byId("tagline"), client.state.tagline);
   client.watch(heading, ([title, subtitle]) => {
     setText(byId("title"), title);
     setText(byId("subtitle"), subtitle);

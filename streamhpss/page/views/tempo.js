@@ -9,7 +9,7 @@ const METERS = [2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12];
 
 /** @param {BeatsState | undefined} beats */
 function tempoText(beats) {
-  if (beats?.bpm) return `${Math.round(beats.bpm)} BPM${beats.meter ? ` · in ${beats.meter}` : ""}`;
+  if (beats?.bpm) return `${Math.round(beats.bpm)} BPM`;
   return beats?.state === "found" || beats?.state === "none" ? "No beat" : "Finding the beat…";
 }
 
@@ -34,7 +34,8 @@ export function mountTempo(client) {
   client.each(({ song }) => {
     show(byId("tempo"), song?.beats);
     setText(byId("tempo-text"), tempoText(song?.beats));
-    setText(byId("tempo-now"), tempoText(song?.beats));
+    const meter = song?.beats?.meter;
+    setText(byId("tempo-now"), tempoText(song?.beats) + (meter ? `, ${meter} in a bar` : ""));
   });
   client.watch(
     ({ song }) => [song?.beats?.given_bpm, song?.beats?.given_meter],

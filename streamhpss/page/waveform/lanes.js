@@ -3,12 +3,14 @@
 /** @import { Snapshot } from "../types.js" */
 
 // Below 1, this lifts the quiet parts so that they can be seen.
-const EXPONENT = 0.8;
+const EXPONENT = 0.75;
 const FAINTEST = 0.22;
+// A stem begins to fade once its fader is below this fraction of its default position.
+const FULL_FROM = 0.6;
 const THINNEST = 0.5;
 
 /**
- * How strongly to draw a stem: fully at its fader's default, and faintly when it is silent.
+ * How strongly to draw a stem: fully while it is loud, and faintly when it is silent.
  * @param {Snapshot} state
  * @param {string} stem
  */
@@ -16,7 +18,7 @@ export function strength({ faders, switches }, stem) {
   if (switches.bypass?.on) return 1;
   const fader = Object.values(faders).find((fader) => fader.stem === stem);
   const isMuted = Object.values(switches).some((mute) => mute.stem === stem && mute.on);
-  const level = fader ? Math.min(fader.position / fader.default_position, 1) : 1;
+  const level = fader ? Math.min(fader.position / fader.default_position / FULL_FROM, 1) : 1;
   return FAINTEST + (1 - FAINTEST) * (isMuted ? 0 : level);
 }
 

@@ -17,8 +17,10 @@ import { Viewport } from "./viewport.js";
 
 const ZOOM_STEP = 2;
 const MIN_LOOP_SECONDS = 0.1;
-const LANE_MARGIN = 6;
-const PEAK_OPACITY = 0.5;
+const LANE_MARGIN = 3;
+// The room below the lanes for the names of passages.
+const FLAGS_HEIGHT = 22;
+const PEAK_OPACITY = 0.68;
 // A sine's peak over its RMS, so that a steady tone is drawn solid.
 const CREST_FACTOR = Math.SQRT2;
 /** Seconds. @type {Record<string, number>} */
@@ -65,7 +67,8 @@ export function mountWaveform(client) {
     if (!client.state.song) return;
     drawRuler(surface, view, beats);
     const { start, seconds, lanes } = tiles.read(view.start, view.end, width);
-    const laneHeight = (height - RULER_HEIGHT) / LANES.length;
+    const flagsHeight = client.state.song.passages?.length ? FLAGS_HEIGHT : 0;
+    const laneHeight = (height - RULER_HEIGHT - flagsHeight) / LANES.length;
     LANES.forEach(({ stem, colour }, lane) => {
       const place = {
         left: view.fractionAt(start) * width,
@@ -161,7 +164,7 @@ export function mountWaveform(client) {
   );
   client.watch(({ song }) => song?.waveform_version, redraw);
   client.watch(
-    (state) => LANES.map(({ stem }) => strength(state, stem)),
+    (state) => [LANES.map(({ stem }) => strength(state, stem)), state.song?.passages?.length],
     () => surface.redraw(),
   );
   let isAsking = false;
