@@ -93,7 +93,10 @@ class RunningApp:
 
 @contextmanager
 def running_app(
-    folder: Path, *arguments: object, variables: Mapping[str, str] | None = None
+    folder: Path,
+    *arguments: object,
+    variables: Mapping[str, str] | None = None,
+    opens_browser: bool = False,
 ) -> Iterator[RunningApp]:
     """All that it writes goes under ``folder``. ``variables`` are added to its environment."""
     places = {"TMPDIR": "tmp", "XDG_MUSIC_DIR": "music", "STREAMHPSS_CONFIG": "config"}
@@ -106,9 +109,9 @@ def running_app(
         # A user-dirs.dirs there would take precedence over XDG_MUSIC_DIR.
         "XDG_CONFIG_HOME": str(folder / "config"),
     }
-    command = [sys.executable, "-m", "streamhpss", "app", "--no-browser", *map(str, arguments)]
-    if "--port" not in command:
-        command += ["--port", "0"]
+    command = [sys.executable, "-m", "streamhpss", "app", "--port", "0", *map(str, arguments)]
+    if not opens_browser:
+        command.append("--no-browser")
     with (
         (folder / "stdout").open("w") as out,
         (folder / "stderr").open("w") as errors,

@@ -40,10 +40,13 @@ def check(kind: str, scratch: Path) -> None:
         "rock",
         folder=scratch,
     )
+    run(programs / "streamhpss", "app", "--no-browser", "--seconds", "0.1", folder=scratch)
     package = next((scratch / "env").glob("**/site-packages/streamhpss"))
     needed = [package / "py.typed", package / "live/panel/panel.tcss"]
     wrappers = (ROOT / "streamhpss/plugin/wrappers").iterdir()
     needed += [package / "plugin/wrappers" / path.name for path in wrappers]
+    page = ROOT / "streamhpss/page"
+    needed += [package / "page" / path.relative_to(page) for path in page.rglob("*.*")]
     for path in [*needed, scratch / "demo.png", scratch / "rock/demo.percussive.wav"]:
         if not path.exists():
             sys.exit(f"{kind}: {path} is missing")

@@ -23,6 +23,7 @@ OTHER_TESTS = (
     "tests/training",
     "tests/io",
     "tests/cli",
+    "tests/app/test_server.py",
     "tests/live/test_panel.py",
     "tests/live/test_system.py",
 )

@@ -102,26 +102,37 @@ class Rig:
         if (blocks := self._blocks) is not None:
             blocks.append(np.stack([port.get_array() for port in self._returns], axis=1))
 
-    def patch(self) -> None:
-        """Connect the ports of the running ``streamhpss live``."""
+    def patch(self, *, midi: bool = True) -> None:
+        """Connect the ports of the running ``streamhpss live`` or ``streamhpss app``."""
         ports = self.client.get_ports
         wait_for(lambda: len(ports("PortAudio", is_output=True)) == 2)
         sources = self._sends + ports("PortAudio", is_output=True)
         wait_for(lambda: self.client.get_all_connections(sources[-1]))
         for source, target in zip(self._sends, ports("PortAudio", is_input=True), strict=False):
             self.client.connect(source, target)
+        # The app opens new audio ports for each source, and the other connections stay.
         for source, target in zip(sources, self._returns, strict=True):
-            self.client.connect(source.name, target.name)
-        self.client.connect(self.midi, "streamhpss:streamhpss")
+            if not target.connections:
+                self.client.connect(source.name, target.name)
+        if midi and not self.midi.connections:
+            self.client.connect(self.midi, "streamhpss:streamhpss")
 
     def send(self, *message: int) -> None:
         self._messages.put(message)
 
+    @contextmanager
+    def recording(self, blocks: list[np.ndarray]) -> Iterator[list[np.ndarray]]:
+        """Append a block to the list at each cycle. Two columns went in, and two came out."""
+        self._blocks = blocks
+        try:
+            yield blocks
+        finally:
+            self._blocks = None
+
     def record(self, seconds: float) -> tuple[np.ndarray, np.ndarray]:
         """What went in and what came out, over the same cycles."""
-        self._blocks = blocks = []
-        wait_for(lambda: len(blocks) * self.client.blocksize >= seconds * RATE)
-        self._blocks = None
+        with self.recording([]) as blocks:
+            wait_for(lambda: len(blocks) * self.client.blocksize >= seconds * RATE)
         both = np.concatenate(blocks)
         return both[:, :2], both[:, 2:]
 

@@ -42,7 +42,7 @@ def test_the_examples_run(page, cli, files, tmp_path):
     lines = "\n".join(examples(page, "sh"))
     for line in re.findall(r"(?:^|\| )(?:streamhpss|scripts/run) ([^|\n]*)", lines, re.M):
         name, *words = shlex.split(line, comments=True)
-        if name in ("live", "devices", "plugin") or "-" in words:
+        if name in ("app", "live", "devices", "plugin") or "-" in words:
             # These need a device, a compiler or a pipe, and have tests of their own.
             import_module(f"streamhpss.cli.{name}").command.make_context(name, words)
         else:
