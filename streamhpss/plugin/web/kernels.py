@@ -13,8 +13,19 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from streamhpss.dsp.arrays import Floats
-from streamhpss.dsp.jit import kernel
-from streamhpss.dsp.simd import LANES, largest, load, load_broadcast, maximum, splat, store, total
+from streamhpss.dsp.jit import inlined, kernel
+from streamhpss.dsp.simd import (
+    LANES,
+    largest,
+    load,
+    load_broadcast,
+    load_two,
+    maximum,
+    odds,
+    splat,
+    store,
+    total,
+)
 from streamhpss.dsp.state import view_of
 from streamhpss.engine.repeats import search
 from streamhpss.methods.learned.layers import Dense, Matrix
@@ -91,11 +102,28 @@ def _product(_typing: Any, x: Any, _x_at: Any, weights: Any, _weights_at: Any, l
     return like(x, types.intp, weights, types.intp, like), generate
 
 
+@inlined
+def _round_row(x: Floats, rounded: Any) -> tuple[float, float]:
+    """Fill ``rounded`` from the start of ``x``. Returns its step, and the sum of its odd inputs."""
+    peaks = splat(1e-12)
+    sums = splat(0)
+    for k in range(0, len(rounded), LANES):
+        peaks = maximum(peaks, maximum(load(x, k), 0.0 - load(x, k)))
+        sums += load(x, k)
+    # Each input must fit in an int16. So that no sum overflows an int32, the magnitudes of each
+    # `LANES` inputs must also add up to less than 2**16.
+    step = max(largest(peaks), total(peaks) / 2) / _FULL_SCALE
+    for k in range(0, len(rounded), LANES):
+        _store_low_halves(rounded, k, load(x, k) * (1 / step) + _ROUNDER)
+    return step, total(odds(sums, splat(0))) / step
+
+
 @kernel
 def _dense_add(layer: Dense, x: Floats, addend: Floats, floor: float, out: Floats) -> None:
     """`Dense.add` for int16 weights. It rounds each row of ``x`` to int16 too.
 
-    One instruction then does eight multiplications, and adds them in pairs.
+    One instruction then does eight multiplications, and adds them in pairs. Layers with groups stay
+    in floats: they are the encoder and the decoder, which are small but add most of the error.
     """
     weights = layer.panels
     lowest = splat(floor)
@@ -104,23 +132,24 @@ def _dense_add(layer: Dense, x: Floats, addend: Floats, floor: float, out: Float
     outputs = weights.shape[1] * LANES
     rounded = _shorts_on_stack(inputs)
     for row in range(len(out) // outputs):
-        source = row * inputs
-        peaks = splat(1e-12)
-        for k in range(source, source + inputs, LANES):
-            peaks = maximum(peaks, maximum(load(x, k), 0.0 - load(x, k)))
-        # Each input must fit in an int16. So that no sum overflows an int32, the magnitudes of
-        # each `LANES` inputs must also add up to less than 2**16.
-        step = max(largest(peaks), total(peaks) / 2) / _FULL_SCALE
-        for k in range(0, inputs, LANES):
-            _store_low_halves(rounded, k, load(x, source + k) * (1 / step) + _ROUNDER)
+        source = x[row * inputs :]
+        step, odd_sum = _round_row(source, rounded)
         first_output = row % groups * outputs
         first_addend = row * outputs % len(addend)
         for column in range(0, outputs, LANES):
-            sums = splat(0)
             panel = (first_output + column) * inputs
-            for k in range(0, inputs, LANES):
-                sums += _product(rounded, k, weights, panel + k * LANES, sums)
-            sums *= load(layer.scales, first_output + column) * (step * _WEIGHT_SCALE)
+            if groups > 1:
+                sums = splat(0)
+                for k in range(0, inputs, 2):
+                    v, w = load_two(weights, panel + k * LANES)
+                    sums += load_broadcast(source, k) * v + load_broadcast(source, k + 1) * w
+            else:
+                # Natively, `load_two` makes each odd weight half a step larger on average.
+                sums = splat(odd_sum / 2)
+                for k in range(0, inputs, LANES):
+                    sums += _product(rounded, k, weights, panel + k * LANES, sums)
+                sums *= step * _WEIGHT_SCALE
+            sums *= load(layer.scales, first_output + column)
             sums += load(addend, first_addend + column)
             store(out, row * outputs + column, maximum(sums, lowest))
 
