@@ -1,7 +1,8 @@
-"""The images' content as compressed files, which ``static/engine/engine.js`` reads.
+"""The images' content as compressed files, which ``load.js`` and ``engine.js`` read.
 
-A pack is a zlib stream of: a count, that many (offset, length), and then those parts of the
-content. The numbers are little-endian uint32.
+A pack has a count, that many (offset, length), and then those parts of the content, each padded to
+whole words. The numbers are little-endian uint32. The file is a zlib stream of the first byte of
+every word, then the second, and so on, since like bytes compress better together.
 """
 
 import zlib
@@ -12,12 +13,15 @@ import numpy as np
 
 from streamhpss.plugin.images import Images
 
+_WORD_BYTES = 4
+
 
 def _pack(content: bytearray, extents: Iterable[tuple[int, int]]) -> bytes:
     ordered = sorted(extents)
     table = np.array([len(ordered), *np.ravel(ordered)], "<u4").tobytes()
-    parts = (content[offset : offset + length] for offset, length in ordered)
-    return zlib.compress(table + b"".join(parts))
+    parts = (content[at : at + length] + bytes(-length % _WORD_BYTES) for at, length in ordered)
+    words = np.frombuffer(table + b"".join(parts), np.uint8).reshape(-1, _WORD_BYTES)
+    return zlib.compress(words.T.tobytes())
 
 
 def packs_of(images: Images) -> tuple[bytes, dict[int, bytes]]:

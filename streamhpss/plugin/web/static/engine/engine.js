@@ -2,6 +2,8 @@
 
 import build from "./build.js";
 
+const WORD_BYTES = 4;
+
 /**
  * What `loadEngine` gives. It can be posted to a worklet or a worker.
  * @typedef {{module: WebAssembly.Module, packs: ArrayBuffer[], rate: number}} EngineFiles
@@ -24,11 +26,11 @@ import build from "./build.js";
  */
 function unpack(pack, content) {
   const [count] = new Uint32Array(pack, 0, 1);
-  const table = new Uint32Array(pack, Uint32Array.BYTES_PER_ELEMENT, 2 * count);
+  const table = new Uint32Array(pack, WORD_BYTES, 2 * count);
   let at = table.byteOffset + table.byteLength;
   for (let n = 0; n < table.length; n += 2) {
     content.set(new Uint8Array(pack, at, table[n + 1]), table[n]);
-    at += table[n + 1];
+    at += WORD_BYTES * Math.ceil(table[n + 1] / WORD_BYTES);
   }
 }
 

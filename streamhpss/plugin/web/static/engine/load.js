@@ -41,9 +41,23 @@ async function compile(response) {
   return WebAssembly.compile(await response.arrayBuffer());
 }
 
-/** @param {Response} response */
+/**
+ * Inflate a pack, and put each word's four bytes back together.
+ * @param {Response} response
+ */
 async function decompress(response) {
-  return new Response(response.body?.pipeThrough(new DecompressionStream("deflate"))).arrayBuffer();
+  const stream = response.body?.pipeThrough(new DecompressionStream("deflate"));
+  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const count = planes.length / 4;
+  const words = new Uint32Array(count);
+  for (let n = 0; n < count; n++) {
+    words[n] =
+      planes[n] |
+      (planes[n + count] << 8) |
+      (planes[n + 2 * count] << 16) |
+      (planes[n + 3 * count] << 24);
+  }
+  return words.buffer;
 }
 
 /**
