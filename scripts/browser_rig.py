@@ -12,6 +12,7 @@ from playwright.sync_api import Browser, sync_playwright
 
 _PROGRAMS = ("chromium", "chromium-browser", "google-chrome")
 _FLAGS = (
+    "--disable-audio-output",
     "--disable-gpu",
     "--disable-quic",
     "--disable-background-networking",
@@ -27,10 +28,16 @@ def chromium_path() -> str | None:
 @contextlib.contextmanager
 def chromium(*flags: str) -> Iterator[Browser]:
     """The system's own Chromium, so that Playwright downloads none."""
-    with sync_playwright() as playwright:
-        arguments = [*_FLAGS, *flags]
-        with playwright.chromium.launch(executable_path=chromium_path(), args=arguments) as browser:
-            yield browser
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(
+            executable_path=chromium_path(),
+            args=[*_FLAGS, *flags],
+            # Playwright's muting would also silence a tab that another one captures.
+            ignore_default_args=["--mute-audio"],
+        ) as browser,
+    ):
+        yield browser
 
 
 class _PlainHandler(SimpleHTTPRequestHandler):

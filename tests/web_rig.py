@@ -19,13 +19,13 @@ window.fromBase64 = (text) =>
 window.toBase64 = (floats) =>
   btoa(Array.from(new Uint8Array(floats.buffer), (byte) => String.fromCharCode(byte)).join(""));
 """
+_RECORDER = """registerProcessor("recorder", class extends AudioWorkletProcessor {
+  process([input]) { this.port.postMessage(input); return true; }
+})"""
 # Whatever reaches a real-time context's speakers also reaches `listen`, which records it.
 _LISTENER = """
 const taps = new Map();
 const connect = AudioNode.prototype.connect;
-const RECORDER = `registerProcessor("recorder", class extends AudioWorkletProcessor {
-  process([input]) { this.port.postMessage(input); return true; }
-})`;
 window.AudioContext = class extends AudioContext {
   constructor(options) {
     super(options);
@@ -39,12 +39,10 @@ AudioNode.prototype.connect = function (target, ...rest) {
   }
   return connect.call(this, target, ...rest);
 };
-window.listen = async (seconds) => {
+window.listen = async (seconds, { fromFirstSound } = {}) => {
   const context = lastContext;
   const tap = taps.get(context);
-  tap.loaded ??= context.audioWorklet.addModule(
-    URL.createObjectURL(new Blob([RECORDER], { type: "text/javascript" })),
-  );
+  tap.loaded ??= context.audioWorklet.addModule("/recorder.js");
   await tap.loaded;
   const options = { numberOfOutputs: 0, channelCount: 2, channelCountMode: "explicit" };
   const recorder = new AudioWorkletNode(context, "recorder", options);
@@ -54,6 +52,7 @@ window.listen = async (seconds) => {
   tap.connect(recorder);
   await new Promise((resolve) => {
     recorder.port.onmessage = ({ data }) => {
+      if (fromFirstSound && !at && !data[0]?.some(Boolean)) return;
       data.forEach((block, channel) => channels[channel].set(block, at));
       if ((at += 128) === length) resolve(recorder.port.close());
     };
@@ -89,28 +88,30 @@ class Site:
     """``folder`` is served at ``address``, and ``paths`` are what its build printed."""
 
     def __init__(self, browser, address, folder, paths):
-        self.browser = browser
+        # Its pages share a cache, which makes them load several times as fast.
+        self.context = browser.new_context(viewport={"width": 1100, "height": 640})
+        self.context.set_default_timeout(60_000)
+        self.context.add_init_script(_HELPERS + _LISTENER)
         self.address = address
         self.folder = folder
         self.paths = paths
 
     @contextlib.contextmanager
-    def page(self, name="", **options):
-        """A new visitor's page. It may meet no uncaught error, and fetch nothing from elsewhere."""
+    def page(self, name=""):
+        """A new page. It may meet no error, and fetch nothing from elsewhere."""
         faults = []
-        with self.browser.new_context(**options) as context:
-            context.set_default_timeout(60_000)
-            context.add_init_script(_HELPERS + _LISTENER)
-            page = context.new_page()
-            page.on("pageerror", faults.append)
+        with self.context.new_page() as page:
+            page.on("pageerror", lambda error: faults.append(error.stack or error.message))
+            page.on("console", lambda line: "Content Sec" in line.text and faults.append(line.text))
             page.requests = []
             page.on("request", lambda request: page.requests.append(request))
             page.goto(self.address + name)
             yield page
-        assert not faults
+        assert not faults, faults
         for request in page.requests:
             assert request.method == "GET"
-            assert request.url.startswith((self.address, "blob:", "data:"))
+            is_recorder = request.url.endswith("/recorder.js")
+            assert is_recorder or request.url.startswith((self.address, "blob:", "data:"))
 
 
 @contextlib.contextmanager
@@ -120,8 +121,9 @@ def site(request, *flags):
     need(chromium_path(), "apt install chromium")
 
     def build(root):
+        (root / "recorder.js").write_text(_RECORDER)
         return root, build_plugin("--target", "web", "-o", root / SUBFOLDER)[0]
 
     root, paths = once_for_all_workers(request, "site", build)
-    with static_host(root) as address, chromium("--disable-audio-output", *flags) as browser:
+    with static_host(root) as address, chromium(*flags) as browser:
         yield Site(browser, f"{address}{SUBFOLDER.replace(' ', '%20')}/", root / SUBFOLDER, paths)

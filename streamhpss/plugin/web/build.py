@@ -19,6 +19,7 @@ from streamhpss.plugin.toolchain import Toolchain, find_toolchain
 from streamhpss.plugin.web import folder
 from streamhpss.plugin.web.kernels import replacements
 from streamhpss.plugin.web.packs import packs_of
+from streamhpss.plugin.web.page import page_files
 from streamhpss.stem_table import STEMS
 
 _log = logging.getLogger(__name__)
@@ -108,7 +109,8 @@ def build(settings: Settings, destination: Path) -> list[Path]:
     controls = controls_for(settings)
     files = {name: (_STATIC / name).read_bytes() for name in _MODULES}
     files["streamhpss.d.ts"] = _types(controls)
+    files |= page_files(settings)
     folder.prepare(destination, files)
     _log.info("building for the web with %s; this takes a minute or so", tools.name)
     folder.write(destination, _engine_files(settings, controls, tools) | files)
-    return [destination / "streamhpss.js"]
+    return [destination / "index.html", destination / "streamhpss.js"]
