@@ -69,7 +69,7 @@ def test_the_links_resolve(page):
 
 
 @pytest.mark.parametrize(
-    "name", ["engine.processor", "engine.separation", "compat", "factorization"]
+    "name", ["engine.processor", "engine.separation", "practice.beats", "compat", "factorization"]
 )
 def test_the_docstrings_examples_run(name):
     failed, tried = doctest.testmod(import_module(f"streamhpss.{name}"))

@@ -15,6 +15,7 @@ PARTS = (
     "web",
     "commands",
     "memory",
+    "beats",
     "stretch",
     "practice",
     "live",

@@ -1,4 +1,4 @@
-"""The experiments behind docs/papers.md and docs/learned.md. Each prints Markdown tables."""
+"""The experiments behind the figures in the docs. Each prints Markdown tables."""
 
 import io
 from collections.abc import Iterable

@@ -16,6 +16,7 @@ PARTS = {
     "own-kit": "on_songs.own_kit",
     "drift": "on_songs.drift",
     "repeats": "repeats.report",
+    "beats": "beats.report",
 }
 
 parser = argparse.ArgumentParser("scripts/experiment")
@@ -23,7 +24,7 @@ parser.add_argument("part", choices=PARTS)
 parser.add_argument(
     "songs", nargs="?", type=Path, help="a folder as for 'streamhpss evaluate'; repeats: the corpus"
 )
-parser.add_argument("--drums", type=Path, metavar="DIR", help="spnmf: drum recordings")
+parser.add_argument("--drums", type=Path, metavar="DIR", help="spnmf and beats: drum recordings")
 parser.add_argument("--method", default="hybrid", help="genres, own-kit and drift")
 parser.add_argument("--genre", action="append", default=[], metavar="NAME=SONG,SONG", help="genres")
 arguments = parser.parse_intermixed_args()
