@@ -1,8 +1,7 @@
 """``streamhpss.js`` in Chromium."""
 
+import json
 import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +9,10 @@ import pytest
 import soundfile
 
 import web_rig
-from needs import need
 from plugin_rig import processor_with_drums_muted
 from signals import RATE, mix, noise, sdr, stems
 from streamhpss import Processor
-from streamhpss.parameters import LATENCIES, LIVE_PARAMETERS
+from streamhpss.parameters import GENRES, LATENCIES, LIVE_PARAMETERS, STEM_FADERS
 from web_rig import aligned, decoded, encoded, listen
 
 ROOT = Path(__file__).parents[2]
@@ -275,21 +273,16 @@ def test_the_manuals_page_of_ten_lines_plays_a_song_without_its_drums(site, tmp_
     assert sdr(wanted, heard) > sdr(wanted, wanted + drums[start:][: len(heard)]) + 4
 
 
-def test_the_types_know_the_names(site, tmp_path):
-    compiler = ROOT / "node_modules/.bin/tsc"
-    need(compiler.exists(), "npm ci")
-    shutil.copy(site.folder / "streamhpss.d.ts", tmp_path)
-    (tmp_path / "page.ts").write_text("""
-        import { createFader } from "./streamhpss.js";
-        const fader = await createFader(new AudioContext(), { latency: "high", genre: "rock" });
-        fader.parameters.get("percussive_db").value = fader.delay;
-        // @ts-expect-error
-        fader.parameters.get("drums").value = 0;
-        // @ts-expect-error
-        fader.latency = "none";
-    """)
-    flags = "--noEmit", "--strict", "--target", "es2022", "--module", "es2022"
-    subprocess.run([compiler, *flags, "page.ts"], cwd=tmp_path, check=True)
+def test_the_types_list_the_names_and_choices(site):
+    text = (site.folder / "streamhpss.d.ts").read_text("utf-8")
+    unions = dict(re.findall(r"^export type (\w+) = (.*);", text, re.M))
+    names = {kind: set(map(json.loads, union.split(" | "))) for kind, union in unions.items()}
+    assert names == {
+        "ParameterName": {*LIVE_PARAMETERS, "latency_mode", "genre"},
+        "Latency": set(LATENCIES),
+        "Genre": {"built-in", *GENRES},
+        "Stem": set(STEM_FADERS),
+    }
 
 
 def test_the_whole_folder_is_under_ten_megabytes(site):
