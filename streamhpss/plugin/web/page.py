@@ -109,7 +109,8 @@ def _demo_song() -> bytes:
     """As MP3, the one compressed format that every browser decodes."""
     drums, rest = demo.song(_DEMO_REPEATS)
     file = io.BytesIO()
-    soundfile.write(file, drums + rest, demo.RATE, format="MP3")
+    quality = {"bitrate_mode": "VARIABLE", "compression_level": 0.6}
+    soundfile.write(file, drums + rest, demo.RATE, format="MP3", **quality)
     return file.getvalue()
 
 
