@@ -293,13 +293,13 @@ def test_a_dropped_song_joins_the_playlist_while_another_plays_and_can_be_remove
     titles = page.locator("#playlist strong")
     expect(titles).to_have_text(["Low", "second", name])
     ears.hear_pitch(220)
-    assert len(app.scratch_files()) == 1
+    (upload,) = (path for path in app.scratch_files() if "songs" in path.parts)
     titles.last.click()
     expect(page.get_by_role("heading", level=1)).to_have_text(name)
     ears.hear_pitch(550)
     button(page, f"Remove {name}").click()
     ears.hear_pitch(440)
-    wait_for(lambda: not app.scratch_files())
+    wait_for(lambda: not upload.exists())
     button(page, "Next song").click()
     expect_notice(page, "This is the last song")
     button(page, "Previous song").click()
@@ -347,7 +347,7 @@ def test_a_take_is_recorded_downloaded_and_kept(page, app, remote, ears):
     assert len(list(app.folder.glob("music/streamhpss/*/*.wav"))) == 4
 
 
-def test_two_pages_agree_and_the_sound_ignores_a_reload_and_a_lost_connection(
+def test_two_pages_agree_and_the_sound_ignores_a_reload_a_lost_connection_and_an_export(
     browser, app, page, remote, ears
 ):
     sockets = []
@@ -361,6 +361,9 @@ def test_two_pages_agree_and_the_sound_ignores_a_reload_and_a_lost_connection(
             socket.connect_to_server()
 
     with opened(browser, app.address, PHONE, lambda p: p.route_web_socket("**/*", relay)) as phone:
+        # The loop's join lies between two hits, so the song still repeats exactly.
+        remote.send("set_marks", start=0.25, end=4.25)
+        remote.send("restart")
         button(phone, "Mute drums").tap()
         expect_pressed(page, "Mute drums")
         button(page, "Bypass").click()
@@ -375,10 +378,12 @@ def test_two_pages_agree_and_the_sound_ignores_a_reload_and_a_lost_connection(
             slider(page, "Rest").fill("50")
             remote.send("save_preset")
             is_cut = False
+            expect_notice(phone, "Saved as the preset 'live'")
+            assert str(app.folder) not in phone.locator("#notices").text_content()
             expect_value(phone, "Rest", "-12.0 dB")
+            remote.send("start_export", what="mix", format="wav", between_marks=True)
+            wait_for(lambda: remote.state()["export"]["files"])
         expect(phone.locator("#connection")).to_be_hidden()
-        expect_notice(phone, "Saved as the preset 'live'")
-        assert str(app.folder) not in phone.locator("#notices").text_content()
     # The song repeats every beat, so any gap or jump would show as a difference.
     sound = np.concatenate(blocks)[:, 2]
     beat = round(tones.BEAT_SECONDS * RATE)
@@ -399,10 +404,10 @@ def test_on_a_phone_it_fits_its_targets_are_large_and_fingers_loop_and_zoom(brow
         assert too_small == []
         devtools = phone.context.new_cdp_session(phone)
 
-        def touch(*steps):
-            """Each step has the time under each finger."""
-            for kind, times in zip(["Start", *["Move"] * (len(steps) - 1)], steps, strict=True):
-                fingers = [dict(zip("xy", point_at(phone, t), strict=True)) for t in times]
+        def touch(*steps, place=lambda seconds: point_at(phone, seconds)):
+            """Each step has the place of each finger, by default as a time on the waveform."""
+            for kind, places in zip(["Start", *["Move"] * (len(steps) - 1)], steps, strict=True):
+                fingers = [dict(zip("xy", place(where), strict=True)) for where in places]
                 event = {"type": f"touch{kind}", "touchPoints": fingers}
                 devtools.send("Input.dispatchTouchEvent", event)
             devtools.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
@@ -413,3 +418,14 @@ def test_on_a_phone_it_fits_its_targets_are_large_and_fingers_loop_and_zoom(brow
         touch([15, 19], [14, 20], [13, 21])
         wait_for(lambda: view(phone)[1] == 12)
         assert remote.state()["song"]["end_mark"] == song["end_mark"]
+        box = slider(phone, "Drums").bounding_box()
+        left, middle = box["x"] + 60, box["y"] + box["height"] / 2
+        touch([0], [20], [40], [80], place=lambda x: (left + x, middle))
+        expect(slider(phone, "Drums")).to_have_attribute("aria-valuetext", re.compile(r"^-1\d"))
+        phone.touchscreen.tap(box["x"] + 2, middle)
+        expect_value(phone, "Drums", "silent")
+        # A finger that lands on a fader only to scroll the page must leave it alone.
+        touch([0], [30], [60], [120], place=lambda y: (left + 230, middle - y))
+        wait_for(lambda: phone.evaluate("scrollY"))
+        assert slider(phone, "Drums").input_value() == "0"
+        assert remote.state()["faders"]["percussive_db"]["text"] == "silent"

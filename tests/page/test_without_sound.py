@@ -141,6 +141,35 @@ def test_faders_that_the_page_has_never_heard_of_get_a_section(browser, app, pag
     ]
 
 
+def test_the_waveform_fills_in_as_the_song_is_separated(browser, app, page):
+    sockets = []
+    is_whole = False
+
+    def half_separated(socket):
+        def from_server(text):
+            message = json.loads(text)
+            if not is_whole and "loudest" in (message.get("reply") or {}):
+                for levels in message["reply"]["stems"].values():
+                    levels["peak"][128:] = levels["rms"][128:] = [None] * 128
+            if song := message.get("state", {}).get("song"):
+                sockets.append((socket, song))
+            socket.send(json.dumps(message))
+
+        socket.connect_to_server().on_message(from_server)
+
+    def relay(page):
+        page.route_web_socket("**/*", half_separated)
+
+    with opened(browser, app.address, before=relay) as page:
+        wait_for(lambda: 0.4 < coloured_columns(page, "#waveform-canvas", lane=1) < 0.6)
+        expect(page.get_by_text("Separating")).to_be_visible()
+        is_whole = True
+        socket, song = sockets[-1]
+        socket.send(json.dumps({"state": {"song": song | {"waveform_version": -1}}}))
+        wait_for(lambda: coloured_columns(page, "#waveform-canvas", lane=1) > 0.99)
+        expect(page.get_by_text("Separating")).to_be_hidden()
+
+
 def test_every_control_has_a_name_and_the_theme_follows_the_system(page):
     page.evaluate("document.querySelectorAll('details, dialog').forEach((e) => (e.open = true))")
     tree = page.locator("body").aria_snapshot()

@@ -8,6 +8,7 @@ import { element, setAttribute, setText } from "../dom.js";
 const TOP = 127;
 // A finger this near the default position gets exactly the default.
 const DETENT = 1.5;
+const SLIDE_PIXELS = 8;
 /** @type {Record<string, number>} */
 const DIRECTIONS = {
   ArrowLeft: -1,
@@ -39,6 +40,12 @@ export function createFader(client, name, buttons, meter) {
   const state = () => client.state.faders[name];
   const reset = () => client.send("set", { name, value: state().default });
   let isHeld = false;
+  /**
+   * A finger that has just come down may only mean to scroll the page. So the fader waits until it
+   * slides sideways, or lifts.
+   * @type {{x: number, position?: number} | null}
+   */
+  let landing = null;
   let isSending = false;
   /** @type {number | null} */
   let unsent = null;
@@ -88,14 +95,29 @@ export function createFader(client, name, buttons, meter) {
     catchUp();
   }
 
-  slider.addEventListener("input", () => {
-    unsent = slider.valueAsNumber;
-    drawKnob(unsent);
+  /** @param {number} position */
+  function moveTo(position) {
+    slider.valueAsNumber = unsent = position;
+    drawKnob(position);
     if (!isSending) sendMoves();
+  }
+
+  slider.addEventListener("input", () => {
+    if (!landing) return moveTo(slider.valueAsNumber);
+    landing.position = slider.valueAsNumber;
+    slider.valueAsNumber = state().position;
   });
-  slider.addEventListener("pointerdown", () => (isHeld = true));
+  slider.addEventListener("pointerdown", (event) => {
+    isHeld = true;
+    if (event.pointerType === "touch") landing = { x: event.clientX };
+  });
+  slider.addEventListener("pointermove", (event) => {
+    if (landing && Math.abs(event.clientX - landing.x) > SLIDE_PIXELS) landing = null;
+  });
   for (const type of ["pointerup", "pointercancel", "blur"]) {
     slider.addEventListener(type, () => {
+      if (type === "pointerup" && landing?.position !== undefined) moveTo(landing.position);
+      landing = null;
       isHeld = false;
       catchUp();
     });

@@ -93,7 +93,7 @@ function container(section) {
   const title = capitalised(section);
   const attributes = { class: "card wide", "data-group": "", "aria-label": title };
   const header = element("header", {}, element("h2", {}, title));
-  byId("cards").append(element("section", attributes, header, made));
+  byId("mixer").after(element("section", attributes, header, made));
   return made;
 }
 
