@@ -13,8 +13,8 @@ from streamhpss.app.library import Library, Song
 from streamhpss.app.runner import Runner
 from streamhpss.app.snapshot import AppState, RemoteState, SourceKind
 from streamhpss.app.takes import Takes
-from streamhpss.errors import StreamhpssError, describe
-from streamhpss.live.commands import parse
+from streamhpss.errors import StreamhpssError
+from streamhpss.live.commands import execute
 from streamhpss.live.notices import NoticeLog
 from streamhpss.live.session import Session, Setup
 from streamhpss.live.snapshot import Notice, SongState
@@ -122,14 +122,13 @@ class App:
                 time.sleep(_POLL_SECONDS)
         try:
             if isinstance(name, str) and name in COMMANDS:
-                command, arguments = parse(message, COMMANDS)
-                return command.run(self, **arguments)
+                return execute(self, message, COMMANDS)
             if name in _PLAYING and self.runner.problem:
                 raise StreamhpssError(self.runner.problem)
             with self.runner.lock:
                 return self.runner.session.send(message)
-        except (StreamhpssError, OSError) as error:
-            raise StreamhpssError(self.for_page(describe(error))) from None
+        except StreamhpssError as error:
+            raise StreamhpssError(self.for_page(str(error))) from None
 
     def offer(self, song: Song) -> None:
         """Open a new song, unless that would interrupt one of the user's own."""

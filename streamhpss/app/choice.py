@@ -86,6 +86,9 @@ class Choices:
     def set_kind(self, kind: SourceKind | None) -> None:
         old = self.wanted
         self._earlier[old.kind] = old
+        # A latency that was chosen before any source is meant for the first one.
+        if old.kind is None:
+            self._latency = old.latency
         new = self._earlier.get(kind) or Choice(kind, None, None, self._latency_for(kind), None)
         suits_both = new.plays_to_sink == old.plays_to_sink or _on_server(old.output)
         output = old.output if suits_both else new.output

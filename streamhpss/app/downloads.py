@@ -4,6 +4,7 @@ import secrets
 from pathlib import Path
 
 from streamhpss.app.snapshot import FileState
+from streamhpss.errors import printable
 from streamhpss.stem_table import STEMS
 
 _LABELS = {stem.name: stem.label for stem in STEMS.values()} | {
@@ -18,6 +19,7 @@ class Downloads:
 
     def offer(self, path: Path, track: str, name: str) -> FileState:
         """``track`` is a stem's name, "mix" or the like, and ``name`` is the one to save under."""
+        name = printable(name)
         id = secrets.token_hex(8)
         self._files[id] = path, name
         label = _LABELS.get(track, track.capitalize())

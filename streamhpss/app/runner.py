@@ -1,5 +1,6 @@
 """Keeping one session open on what the user has chosen, and opening another when that changes."""
 
+import gc
 import math
 import threading
 from collections.abc import Callable
@@ -252,8 +253,8 @@ class Runner:
         self._listed_songs = songs = self._library.songs
         if not songs:
             raise StreamhpssError("there is no song to play")
-        song = wanted if (wanted := self.song) in songs else songs[0]
-        assert song
+        wanted = self.song
+        song = wanted if wanted and wanted in songs else songs[0]
         if self._wanted_song or not self.bookmark or self.bookmark.path != song.path:
             self.bookmark = Bookmark(song.path)
         self._wanted_song = None
@@ -315,6 +316,8 @@ class Runner:
             self._setup = replace(self._setup, playback=playback)
         self._is_running = False
         self._stack.close()
+        # A session is full of reference cycles, and the collector cannot see how large it is.
+        gc.collect()
 
     def _follow_library(self) -> None:
         """Tell the playlist of new and removed songs, and go to the song that is wanted."""

@@ -18,6 +18,8 @@ class Takes:
     def __init__(
         self, folder: Path | None, downloads: Downloads, print_path: Callable[[Path], None]
     ) -> None:
+        if folder:
+            folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
         self._downloads = downloads
         self._print_path = print_path

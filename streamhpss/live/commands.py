@@ -89,16 +89,16 @@ _CONTROL = one_of(CONTROLS, "the name of a fader, a switch or a button")
 
 @dataclass(frozen=True)
 class Receiver(Generic[Part]):
-    """The part of a session that carries out a command.
+    """The part of a session, or of the app, that carries out a command.
 
-    ``find`` gives None if the session lacks that part, and ``absence`` is then the reason to give.
+    ``find`` gives None if its owner lacks that part, and ``absence`` is then the reason to give.
     """
 
-    find: Callable[["Session"], Part | None]
+    find: Callable[[Any], Part | None]
     absence: str = ""
 
-    def require(self, session: "Session") -> Part:
-        if (part := self.find(session)) is None:
+    def require(self, owner: object) -> Part:
+        if (part := self.find(owner)) is None:
             raise StreamhpssError(self.absence)
         return part
 
@@ -271,16 +271,16 @@ def available(session: "Session") -> list[str]:
     return [name for name, row in COMMANDS.items() if row.receiver.find(session) is not None]
 
 
-def execute(session: "Session", message: object) -> Any:
-    """Check a message, carry it out, and return its reply."""
-    command, arguments = parse(message, COMMANDS)
+def execute(owner: object, message: object, table: Mapping[str, Command] = COMMANDS) -> Any:
+    """Check a message, carry it out on the table's owner, and return its reply."""
+    command, arguments = _parse(message, table)
     try:
-        return command.run(command.receiver.require(session), **arguments)
+        return command.run(command.receiver.require(owner), **arguments)
     except OSError as error:
         raise StreamhpssError(describe(error)) from None
 
 
-def parse(message: object, table: Mapping[str, Command]) -> tuple[Command, dict[str, Any]]:
+def _parse(message: object, table: Mapping[str, Command]) -> tuple[Command, dict[str, Any]]:
     """The row of ``table`` that a message names, and its checked arguments."""
     if not isinstance(message, dict) or "command" not in message:
         raise StreamhpssError(

@@ -65,6 +65,10 @@ def test_a_taken_port_gets_one_line_unless_it_is_only_the_default(cli, monkeypat
             assert other.getsockname()[1] != port
 
 
+def test_a_folder_that_cannot_take_recordings_gets_one_line_at_once(cli, song):
+    assert cli("app", "--port", "0", "--record", song).refusal() == f"error: {song}: File exists"
+
+
 def test_the_uploads_of_a_killed_run_are_cleared_away_but_not_those_of_one_that_runs(
     tmp_path, monkeypatch
 ):

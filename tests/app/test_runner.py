@@ -1,6 +1,8 @@
 """What a change of source or device keeps. The audio process is a stand-in."""
 
+import gc
 import math
+import weakref
 from types import SimpleNamespace
 
 import pytest
@@ -119,6 +121,18 @@ def test_another_device_keeps_the_song_and_all_that_is_set(app):
     assert after["faders"] == before["faders"]
 
 
+def test_old_sessions_are_freed(app):
+    first = weakref.ref(app.runner.session)
+    # Otherwise the collector might happen to run by itself.
+    gc.disable()
+    try:
+        for output in ("headphones", None):
+            app.send("set_device", role="output", id=output)
+    finally:
+        gc.enable()
+    assert first() is None
+
+
 def test_what_cannot_be_opened_gets_a_line_and_the_sound_goes_on_as_it_was(app):
     state = app.send("set_device", role="output", id="broken")
     assert "'broken' refused 48000 Hz" in last_notices(state)
@@ -136,6 +150,16 @@ def test_when_the_headphones_go_the_song_waits_on_the_default_output(app):
     state = app.snapshot()
     assert "the headphones went away; press play" in last_notices(state)[-1]
     assert (state["audio"]["route"], state["song"]["paused"]) == ("output 'speakers'", True)
+
+
+def test_a_song_that_is_deleted_before_it_opens_is_skipped_with_one_line(app, tmp_path):
+    app.send("set_source", kind="input")
+    (tmp_path / "a.wav").unlink()
+    app.send("set_source", kind="songs")
+    app.step()
+    state = app.snapshot()
+    assert "skipped a.wav: no such file" in last_notices(state)
+    assert (state["song"]["name"], state["source"]["problem"]) == ("b.wav", None)
 
 
 def test_a_method_that_cannot_run_live_is_replaced_with_a_notice(app):
