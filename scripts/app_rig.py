@@ -6,7 +6,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
@@ -61,6 +61,13 @@ class Remote:
         return self._state
 
 
+@contextmanager
+def remote_at(page_address: str) -> Iterator[Remote]:
+    address = urlsplit(page_address)._replace(scheme="ws", path="/socket").geturl()
+    with connect(address, proxy=None, max_queue=None, ping_interval=None) as socket:
+        yield Remote(socket)
+
+
 class RunningApp:
     def __init__(self, process: subprocess.Popen, folder: Path) -> None:
         self.process = process
@@ -84,11 +91,8 @@ class RunningApp:
         """Its uploads and exports."""
         return [path for path in (self.folder / "tmp").glob("*/*/**/*") if path.is_file()]
 
-    @contextmanager
-    def remote(self) -> Iterator[Remote]:
-        address = f"ws://{self.host}/socket?token={self.token}"
-        with connect(address, proxy=None, max_queue=None, ping_interval=None) as socket:
-            yield Remote(socket)
+    def remote(self) -> AbstractContextManager[Remote]:
+        return remote_at(self.address)
 
 
 @contextmanager

@@ -1,15 +1,18 @@
-"""The README's commands for Windows, and then `render`, `devices` and `live`, under wine."""
+"""The README's commands for Windows, and then `render`, `devices`, `live` and `app`, under wine."""
 
 import json
 import re
 import shutil
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import pytest
 import soundfile
 from scipy.signal import correlate
 
+import tones
+from app_rig import remote_at
 from jack_rig import wait_for
 from signals import RATE, level, mix, sdr, stems
 from sound_server import RATE as SERVER_RATE
@@ -127,3 +130,32 @@ def test_live_separates_an_input_and_records_it(wine, command, speakers, tmp_pat
     assert np.abs(given).max() > 0.1
     assert sdr(given, drums + rest) > 60
     assert -12 < level(drums, given) < -1
+
+
+def test_the_app_serves_its_page_plays_an_upload_and_exports_it(wine, command, speakers, tmp_path):
+    words = "app", "--port", 0, "--no-browser", "--method", "median", "--api", "wasapi"
+    process = wine.start(command, *words, folder=tmp_path, variables=speakers.variables)
+    # Under wine, both of its streams come down one pipe.
+    address = next(line for line in process.stdout if line.startswith("http")).strip()
+    fetch = build_opener(ProxyHandler({})).open
+    with remote_at(address) as remote:
+        with fetch(address.replace("?", "main.js?")) as script:
+            assert script.headers.get_content_type() == "text/javascript"
+        song = tones.write_song(tmp_path / "song.wav", seconds=4).read_bytes()
+        fetch(address.replace("?", "songs?name=con%3F.wav&"), song).close()
+        remote.send("set_loop", on=True)
+        remote.send("set", name="percussive_mute", value=True)
+
+        def is_without_drums():
+            heard = tones.measure(speakers.record(0.6))
+            return heard.drums < -15 < -3 < heard.rest
+
+        wait_for(is_without_drums, 600)
+        assert remote.send("get_devices")["output"]
+        remote.send("start_export", what="stems", format="flac", between_marks=False)
+        _, drums = wait_for(lambda: remote.state()["export"]["files"], 600)
+        with fetch(address.replace("?", f"files/{drums['id']}?")) as download:
+            (tmp_path / "drums.flac").write_bytes(download.read())
+    assert tones.measure(soundfile.read(tmp_path / "drums.flac")[0]).rest < -15
+    wine.shut_down()
+    assert "Traceback" not in process.communicate()[0]

@@ -19,11 +19,13 @@ PARTS = (
     "stretch",
     "practice",
     "live",
+    "app",
 )
 
 parser = argparse.ArgumentParser("scripts/benchmark", description="Run it on an idle machine.")
 parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
 parser.add_argument("--seconds", type=float, default=60, help="length of each live run")
+parser.add_argument("--minutes", type=int, default=60, help="length of the app's long song")
 parser.add_argument("--report", type=Path, metavar="FILE", help="also write the figures as JSON")
 parser.add_argument("--htdemucs", type=Path, metavar="FILE", help="HTDemucs's ONNX model")
 parser.add_argument("--preset", help="the preset that the parts plugin and web build in")
