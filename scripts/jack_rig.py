@@ -109,7 +109,8 @@ class Rig:
         sources = self._sends + ports("PortAudio", is_output=True)
         wait_for(lambda: self.client.get_all_connections(sources[-1]))
         for source, target in zip(self._sends, ports("PortAudio", is_input=True), strict=False):
-            self.client.connect(source, target)
+            if not source.is_connected_to(target):
+                self.client.connect(source, target)
         # The app opens new audio ports for each source, and the other connections stay.
         for source, target in zip(sources, self._returns, strict=True):
             if not target.connections:

@@ -93,6 +93,17 @@ def test_from_the_demo_to_an_input_and_back_with_the_faders_kept(browser, tmp_pa
         ears.rig.patch()
         assert ears.hear_levels(drums=0, rest=-12).hertz == 220
 
+        # The rig is also a controller, and an instrument that no fader turns down.
+        button(page, "Settings").click()
+        page.get_by_label("MIDI controller").select_option("rig:midi")
+        page.get_by_label("Play along on").select_option("rig, JACK Audio Connection Kit")
+        wait_for(lambda: remote.state()["devices"]["input"])
+        assert "rig:midi" in remote.wait_until_open()["midi"]["port"]
+        ears.rig.send(0xB0, 25, 127)
+        page_rig.wait_for_song(remote, paused=True)
+        ears.rig.patch(midi=False)
+        assert ears.hear_levels(drums=0, rest=0).hertz == 330
+
 
 def test_a_sound_server_that_goes_gets_a_line_and_the_song_waits_for_it(browser, tmp_path):
     song = tones.write_song(tmp_path / "song.wav")
