@@ -104,7 +104,6 @@ class Session:
         self.finished = threading.Event()
         self.error: str | None = None
         self._handover = handover
-        self._given = handover.given if handover else frozenset(settings.options)
         self.notices = handover.notices if handover else NoticeLog()
         notify = self.notices.add
         has_input = not setup.songs or setup.input is not None
@@ -318,7 +317,8 @@ class Session:
                 interactive=setup.interactive,
             )
             stack.callback(self.player.close)
-            self.player.restores_faders = self._given.isdisjoint(SAVED_FADERS)
+            if self._handover:
+                self.player.restores_faders = self._handover.given.isdisjoint(SAVED_FADERS)
             self.player.start()
             is_one_source = len(playlist.paths) == 1 and setup.input is None and not self._handover
             song_channels = self.player.stems.channels if is_one_source else _STEREO
@@ -361,7 +361,8 @@ class Session:
         howl = "warning: the microphone may pick up the speakers and howl, so"
         override = "on headphones, or give --set output_db=0"
         # A user who sets the output level has considered the risk.
-        if route.may_howl and "output_db" not in self._given:
+        given = self._handover.given if self._handover else self.controls.settings.options
+        if route.may_howl and "output_db" not in given:
             if self.player:
                 self.set_monitoring(False)
                 notify(f"{howl} the input starts muted; press i {override}")
