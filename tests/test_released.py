@@ -112,7 +112,7 @@ def test_old_stems_are_up_to_date_with_new_weights_that_their_method_does_not_us
     render_again, tmp_path, monkeypatch
 ):
     (tmp_path / "learned.npz").write_text("newer weights")
-    monkeypatch.setattr("streamhpss.render.recipe.shipped_folder", lambda: tmp_path)
+    monkeypatch.setattr("streamhpss.methods.learned.SHIPPED_WEIGHTS", tmp_path / "learned.npz")
     assert not render_again()
 
 

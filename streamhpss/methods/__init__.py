@@ -6,6 +6,7 @@ The registry of their names is ``parameters.METHODS``.
 import warnings
 from collections.abc import Iterable
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 
 from streamhpss.dsp.grid import Grid
@@ -68,6 +69,11 @@ def warn_of_ignored(settings: Settings, names: Iterable[str], streaming: bool) -
 
 def _module_of(settings: Settings) -> ModuleType:
     return import_module(f"{__name__}.{settings['method']}")
+
+
+def shipped_weights_file(settings: Settings) -> Path | None:
+    """The shipped weights on which the method's sound depends, if it has any."""
+    return getattr(_module_of(settings), "SHIPPED_WEIGHTS", None)
 
 
 def stream_method(grid: Grid, channels: int, settings: Settings) -> StreamMethod:

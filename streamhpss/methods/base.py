@@ -2,7 +2,8 @@
 
 A method's module holds a class `Whole` and, if it streams, a class `Stream`. Neither knows of
 blocks or files. Both produce the percussive stem and, with a margin, the residual. The engine gets
-the harmonic stem by subtraction. The module may also hold its own `weighers` for the repeats stage.
+the harmonic stem by subtraction. The module may also hold its own `weighers` for the repeats stage,
+and the path ``SHIPPED_WEIGHTS``, so that new weights outdate its renders.
 """
 
 from abc import ABC, abstractmethod

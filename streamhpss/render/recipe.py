@@ -8,6 +8,7 @@ from pathlib import Path
 from streamhpss import __version__
 from streamhpss.io.formats import Encoding
 from streamhpss.io.stamp import digest, fingerprint
+from streamhpss.methods import shipped_weights_file
 from streamhpss.methods.settings import Settings
 from streamhpss.parameters import PARAMETERS, Value
 from streamhpss.practice.corrections import Corrections
@@ -93,7 +94,7 @@ class Recipe:
         preset = self.settings.preset
         dictionaries = [entry.dictionary for entry in (preset, *preset.listen_for)]
         parts = [part for dictionary in dictionaries for part in vars(dictionary).values()]
-        uses_weights = self.settings["method"] == "learned"
+        weights = shipped_weights_file(self.settings)
         passage = self.passage or PassageOptions()
         return digest(
             __version__,
@@ -102,7 +103,7 @@ class Recipe:
             self.latency,
             self.track,
             preset.weights and preset.weights.read_bytes(),
-            fingerprint(shipped_folder() / "learned.npz") if uses_weights else _UNUSED_WEIGHTS,
+            fingerprint(weights) if weights else _UNUSED_WEIGHTS,
             *(part.tobytes() if hasattr(part, "tobytes") else part for part in parts),
             # Only what is given, so that a new option does not outdate earlier renders.
             *sorted(passage.given.items()),

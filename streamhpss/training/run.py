@@ -14,8 +14,12 @@ from streamhpss.allocator import keep_freed_memory
 from streamhpss.child import Child, relay_log
 from streamhpss.errors import StreamhpssError, describe
 from streamhpss.methods.learned.network import NetworkWeights
-from streamhpss.methods.learned.weights import read_weights, shipped_weights, write_weights
-from streamhpss.presets import shipped_folder
+from streamhpss.methods.learned.weights import (
+    SHIPPED_WEIGHTS,
+    read_weights,
+    shipped_weights,
+    write_weights,
+)
 from streamhpss.presets.preset import unused_path
 from streamhpss.training.growing import design_to_grow_into
 from streamhpss.training.library import Library
@@ -131,7 +135,7 @@ def _upgraded(run: Run) -> Run:
     if run.start_from and read_weights(run.start_from).first_release:
         message = "%s is of format 1, whose network is no longer trained; starting from what ships"
         _log.warning(message, run.start_from)
-        run = replace(run, start_from=shipped_folder() / "learned.npz")
+        run = replace(run, start_from=SHIPPED_WEIGHTS)
     return run
 
 

@@ -64,7 +64,7 @@ def test_a_song_is_rendered_again_once_the_shipped_weights_have_changed(cli, son
     assert cli("render", song).out
     assert not cli("render", song).out
     song.with_name("learned.npz").write_text("newer weights")
-    monkeypatch.setattr("streamhpss.render.recipe.shipped_folder", lambda: song.parent)
+    monkeypatch.setattr("streamhpss.methods.learned.SHIPPED_WEIGHTS", song.parent / "learned.npz")
     assert cli("render", song).out
 
 

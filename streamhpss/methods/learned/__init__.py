@@ -4,10 +4,10 @@ from streamhpss.dsp.grid import Grid
 from streamhpss.methods.base import StreamMethod, WholeMethod
 from streamhpss.methods.learned import first_release, stream, whole
 from streamhpss.methods.learned.weighers import StreamWeigher, WholeWeigher
-from streamhpss.methods.learned.weights import weights_of
+from streamhpss.methods.learned.weights import SHIPPED_WEIGHTS, weights_of
 from streamhpss.methods.settings import Settings
 
-__all__ = ["Stream", "StreamWeigher", "Whole", "WholeWeigher"]
+__all__ = ["SHIPPED_WEIGHTS", "Stream", "StreamWeigher", "Whole", "WholeWeigher"]
 
 
 # Other methods have classes here. These are factories, since the weights' format decides the class.

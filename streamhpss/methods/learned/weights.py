@@ -24,6 +24,7 @@ from streamhpss.presets import Preset, shipped_folder
 from streamhpss.presets.archive import read_archive
 
 VERSION = 3
+SHIPPED_WEIGHTS = shipped_folder() / "learned.npz"
 
 
 def _version_2(encoder_width: int, width: int, wide_cells: int, blocks: int) -> dict[str, Any]:
@@ -106,7 +107,7 @@ def read_weights(path: Path) -> Weights:
 
 
 def shipped_weights() -> Weights:
-    return read_weights(shipped_folder() / "learned.npz")
+    return read_weights(SHIPPED_WEIGHTS)
 
 
 def weights_of(preset: Preset) -> Weights:
