@@ -64,7 +64,7 @@ class Ardour:
             finally:
                 watchdog.cancel()
                 process.kill()
-        assert lines[-1:] == ["finished"], "\n".join(lines)
+        assert lines[-1:] == ["finished"] or "exporting" in lines, "\n".join(lines)
         return [line.split("|")[1:] for line in lines if line.startswith("report|")]
 
     def export(self, script):
@@ -72,6 +72,7 @@ class Ardour:
         rows = self.run(f"open()\n{script}", f"finish('master', {self._frames})")
         (path,) = (self._folder / "exports").glob("*.wav")
         audio = soundfile.read(path, dtype="float32", always_2d=True)[0]
+        assert len(audio) == self._frames, "Ardour ended before the export was complete"
         path.unlink()
         return audio, rows
 

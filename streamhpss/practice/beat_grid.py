@@ -36,7 +36,9 @@ class Run(NamedTuple):
     def meter(self) -> int:
         """The commonest length of a bar."""
         lengths = np.diff(np.flatnonzero(self.numbers == 1))
-        return int(np.bincount(lengths).argmax() if len(lengths) else max(self.numbers.max(), 2))
+        return (
+            int(np.bincount(lengths).argmax()) if len(lengths) else max(int(self.numbers.max()), 2)
+        )
 
 
 class BeatGrid:

@@ -99,8 +99,8 @@ function route(channels)
     end
 end
 
--- Save the session and, given a name, export it. Every script ends with this. An export in Ardour
--- 7.3 leaves its heap corrupt, even with no plug-in, so nothing may follow, and Python ends it.
+-- Save the session and, given a name, export it. Every script ends with this. Once it has closed an
+-- export's file, Ardour 7.3 may crash, even with no plug-in. So nothing follows, and Python ends it.
 function finish(name, frames)
     settle()
     Session:save_state("", false, false, false, false, false)
@@ -110,6 +110,8 @@ function finish(name, frames)
         job:set_folder(FOLDER .. "/exports")
         job:set_range(0, frames)
         assert(job:set_preset("5d0c1c53-7c3e-4a55-9d0e-0f6f1b7e4a01") and job:check_outputs())
+        print("exporting")
+        io.stdout:flush()
         assert(job:run_export())
     end
     print("finished")
