@@ -13,6 +13,8 @@ PARTS = {
     "rivals": "rivals.report",
     "spnmf": "on_songs.spnmf",
     "genres": "on_songs.genres",
+    "held-out-genres": "robustness.genres",
+    "faults": "robustness.faults",
     "own-kit": "on_songs.own_kit",
     "drift": "on_songs.drift",
     "repeats": "repeats.report",
@@ -22,7 +24,10 @@ PARTS = {
 parser = argparse.ArgumentParser("scripts/experiment")
 parser.add_argument("part", choices=PARTS)
 parser.add_argument(
-    "songs", nargs="?", type=Path, help="a folder as for 'streamhpss evaluate'; repeats: the corpus"
+    "songs",
+    nargs="?",
+    type=Path,
+    help="a folder as for 'streamhpss evaluate'; for repeats and held-out-genres, the corpus",
 )
 parser.add_argument("--drums", type=Path, metavar="DIR", help="spnmf and beats: drum recordings")
 parser.add_argument("--method", default="hybrid", help="genres, own-kit and drift")

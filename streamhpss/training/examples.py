@@ -97,7 +97,7 @@ class Signals(NamedTuple):
 
 
 def _dictionary_of(rng: Rng, drums: Sound, frames: int, iterations: int) -> Floats:
-    """Learn a summed_over_bands dictionary by NMF, from about ``frames`` frames of mono drums."""
+    """Learn a dictionary of bands by NMF, from about ``frames`` frames of mono drums."""
     window = window_pair(stream_grid(RATE, "high"))[0]
     spectra = analyse(drums[None], window, max(len(drums) // frames, 1))
     magnitudes = summed_over_bands(np.abs(spectra[:, 0, :BINS]).T)
