@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from streamhpss.engine.stems import Stems
     from streamhpss.practice.beats import Beats, find_beats
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Beats",
     "Processor",
