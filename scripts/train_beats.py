@@ -22,6 +22,7 @@ if __name__ == "__main__":
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     keep_freed_memory()
     torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
     try:
         training = read_songs(arguments.corpus / "train")
         validation = read_songs(arguments.corpus / "validation")

@@ -55,7 +55,6 @@ def _validate(model: Model, examples: Examples, batches: int) -> Tensor:
 def train(training: list[Song], validation: list[Song], schedule: Schedule, path: Path) -> None:
     """Train from a random start, and write the weights to ``path`` at every validation."""
     torch.manual_seed(schedule.seed)
-    torch.set_flush_denormal(True)
     rng = np.random.default_rng(schedule.seed)
     examples = Examples(training)
     model = Model()
