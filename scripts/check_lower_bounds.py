@@ -67,7 +67,8 @@ def check(home: Path, scratch: Path) -> None:
             sys.exit(f"lower bounds: render wrote no song.{stem}.mp3")
 
     pytest = "-m", "pytest", "--quiet", "--tb=short", "-p", "no:cacheprovider"
-    python(*pytest, *MIDI_TESTS, *OTHER_TESTS, "--deselect", DESELECTED)
+    # PipeWire is reached through the same library as PulseAudio.
+    python(*pytest, *MIDI_TESTS, *OTHER_TESTS, "--deselect", DESELECTED, "-k", "not PipeWire")
     # With python-rtmidi gone, MIDI goes through supriya-midi.
     python("-m", "pip", "uninstall", "--quiet", "--yes", "python-rtmidi")
     python(*pytest, *MIDI_TESTS)
