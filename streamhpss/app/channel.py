@@ -73,11 +73,13 @@ class Channel:
 
     async def _send_state(self, *, fresh: bool) -> None:
         async with self._sending:
+            # In this order, a failure never shows in the state before the notice that explains it.
+            snapshot = self._snapshots.get(fresh=fresh)
             notices = self._app.notices_after(self._last_notice)
             if notices:
                 self._last_notice = notices[-1]["number"]
             own = {"notices": notices, "last_notice": self._last_notice}
-            state = self._snapshots.get(fresh=fresh) | own
+            state = snapshot | own
             sent = self._sent
             changes = {
                 key: value
