@@ -49,7 +49,7 @@ def tempo_text(beats: BeatState, speed: float) -> str:
     """Such as ``120 BPM`` or, at another speed, ``120 → 96 BPM``. Or why there is none."""
     bpm = beats["bpm"]
     if bpm is None:
-        return {"none": "no beat", "found": ""}.get(beats["state"], "finding the beats")
+        return "no beat" if beats["state"] == "none" else "finding the beats"
     return f"{bpm:.0f} BPM" if speed == 1 else f"{bpm:.0f} → {bpm * speed:.0f} BPM"
 
 

@@ -66,10 +66,11 @@ class BeatState(TypedDict):
     state: Literal["searching", "partial", "found", "none"]
     # It changes whenever the command `get_beats` has something new to give.
     version: int
-    # These four are at the position, and None where there is no beat. The bar's number is known
-    # only once the song has been searched up to there. The tempo is that at a speed of 100%.
+    # These two are at the position, and None where there is no beat. The bar's number is known
+    # only once the song has been searched up to there.
     bar: int | None
     beat: int | None
+    # These two are at the nearest beat, if the song has any. The tempo is that at a speed of 100%.
     bpm: float | None
     meter: int | None
     # The last bar's number, once the search is over.

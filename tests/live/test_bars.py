@@ -185,6 +185,14 @@ def test_a_loop_from_a_hit_at_the_very_start_keeps_its_length(play):
     assert out[: RATE // 100].max() > 0.9 * CLAVE_PEAK
 
 
+@pytest.mark.parametrize("seconds", [0, 11])
+def test_before_the_first_beat_and_after_the_last_the_song_still_shows_its_tempo(play, seconds):
+    deck = play(steady(12, first=2, meter=3))
+    deck.send("seek", seconds=seconds)
+    beats = deck.song["beats"]
+    assert (beats["beat"], beats["bpm"], beats["meter"]) == (None, near(120), 3)
+
+
 def test_the_position_shows_as_bar_and_beat_and_a_pickup_is_bar_zero(play):
     deck = play(steady(14, meter=3, pickup=2), seconds=8)
     seen = []

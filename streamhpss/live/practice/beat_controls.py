@@ -46,13 +46,14 @@ class BeatControls:
         version = search.version
         grid = search.grid
         beat = grid.beat_at(position)
+        nearest = grid.nearest_beat(position) if beat is None and len(grid) else beat
         state: BeatState = {
             "state": "partial" if len(grid) else "searching",
             "version": version,
             "bar": None if beat is None else grid.bar_of(beat),
             "beat": None if beat is None else int(grid.numbers[beat]),
-            "bpm": None if beat is None else grid.bpm_at(beat),
-            "meter": None if beat is None else grid.meter_at(beat),
+            "bpm": None if nearest is None else grid.bpm_at(nearest),
+            "meter": None if nearest is None else grid.meter_at(nearest),
             "bar_count": grid.bar_count,
             "given_bpm": search.corrections.bpm,
             "given_meter": search.corrections.meter,

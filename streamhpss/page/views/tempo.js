@@ -10,7 +10,7 @@ const METERS = [2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12];
 /** @param {BeatsState | undefined} beats */
 function tempoText(beats) {
   if (beats?.bpm) return `${Math.round(beats.bpm)} BPM`;
-  return beats?.state === "found" || beats?.state === "none" ? "No beat" : "Finding the beat…";
+  return beats?.state === "none" ? "No beat" : "Finding the beat…";
 }
 
 /** @param {Client} client */
