@@ -12,9 +12,14 @@ from streamhpss import separate
 from streamhpss.cli import run
 from streamhpss.evaluate.metrics import sdr
 from streamhpss.evaluate.songs import find_songs
+from streamhpss.parameters import LATENCIES
 
 # The KAM paper's FFT of 4096 and kernels of 17, at 44.1 kHz.
 KAM_SETTINGS = {"frame_length": 0.093, "harmonic_kernel": 0.39, "percussive_kernel": 183}
+# The options of `separate` for a whole signal, and for a stream in each latency mode.
+MODES: dict[str, dict] = {"whole": {}} | {
+    latency: {"streaming": True, "latency": latency} for latency in reversed(LATENCIES)
+}
 
 
 @dataclass(frozen=True)

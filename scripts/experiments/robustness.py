@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from experiments import Clip, load_clips, mean_score, table
+from experiments import MODES, Clip, load_clips, mean_score, table
 from streamhpss import separate
 from streamhpss.evaluate.metrics import sdr
 from streamhpss.parameters import GENRES
@@ -14,7 +14,6 @@ from streamhpss.training.library import Library
 from streamhpss.training.mixing import mix
 from streamhpss.training.studio.sound import RATE
 
-_MODES: dict[str, dict] = {"whole": {}, "`normal`": {"streaming": True}}
 _OFFSET = 0.02
 _LATE_SECONDS = 0.015
 _DROP_DB = -30
@@ -42,25 +41,31 @@ def _with_offset(clip: Clip) -> Clip:
     return replace(clip, rest=clip.rest + np.float32(_OFFSET))
 
 
-def _cost_of_a_drop(clip: Clip, options: dict) -> float:
+def _found_drums(clip: Clip, options: dict) -> np.ndarray:
+    return separate(clip.drums + clip.rest, clip.rate, **options).percussive
+
+
+def _cost_of_a_drop(clip: Clip, found: np.ndarray, options: dict) -> float:
     """The volume drops in the middle of the song, and only the seconds after that are scored."""
     middle = len(clip.drums) // 2
     after = slice(middle, middle + round(_AFTER_DROP_SECONDS * clip.rate))
     gains = np.ones((len(clip.drums), 1), np.float32)
     gains[middle:] = 10 ** (_DROP_DB / 20)
-    steady, dropped = (
-        sdr(x.drums[after], separate(x.drums + x.rest, x.rate, **options).percussive[after])
-        for x in (clip, _on_both_stems(clip, lambda stem: stem * gains))
-    )
-    return steady - dropped
+    dropped = _on_both_stems(clip, lambda stem: stem * gains)
+    steady_score = sdr(clip.drums[after], found[after])
+    return steady_score - sdr(dropped.drums[after], _found_drums(dropped, options)[after])
+
+
+def _costs(clip: Clip, options: dict) -> list[float]:
+    found = _found_drums(clip, options)
+    score = sdr(clip.drums, found)
+    costs = [score - change(clip).score(**options) for change in (_flipped, _late, _with_offset)]
+    return [*costs, _cost_of_a_drop(clip, found, options)]
 
 
 def _cost_rows(clips: list[Clip]) -> Iterator[list]:
-    for mode, options in _MODES.items():
-        plain = mean_score(clips, **options)
-        changes = _flipped, _late, _with_offset
-        costs = [plain - mean_score([*map(change, clips)], **options) for change in changes]
-        yield [mode, *costs, float(np.mean([_cost_of_a_drop(clip, options) for clip in clips]))]
+    for mode in ("whole", "normal"):
+        yield [mode, *np.mean([_costs(clip, MODES[mode]) for clip in clips], axis=0)]
 
 
 def faults(arguments: Namespace) -> None:
