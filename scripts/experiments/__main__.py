@@ -19,6 +19,7 @@ PARTS = {
     "drift": "on_songs.drift",
     "repeats": "repeats.report",
     "beats": "beats.report",
+    "whole-song-beats": "beats.whole_songs",
 }
 
 parser = argparse.ArgumentParser("scripts/experiment")

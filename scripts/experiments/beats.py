@@ -21,6 +21,14 @@ from streamhpss.training.studio.sound import held_out
 _SPEEDS = (0.7, 0.85, 1, 1.2, 1.4)
 _LATEST_START_SECONDS = 3
 _TEMPO_TOLERANCE = 0.04
+# The produced songs of docs/sources.md are in 4/4 at one tempo, with a bar line at their start.
+_PRODUCED_TEMPOS = {
+    "hydrogen": 132,
+    "lithium": 124,
+    "potassium": 90,
+    "rubidium": 132,
+    "sodium": 140,
+}
 
 
 def _librosa_beats(audio: np.ndarray, rate: int) -> np.ndarray:
@@ -28,7 +36,16 @@ def _librosa_beats(audio: np.ndarray, rate: int) -> np.ndarray:
     return librosa.beat.beat_track(y=mono, sr=22_050, units="time")[1]
 
 
-def _song_scores(folder: Path, with_drums: bool) -> Iterator[tuple[float, float, float]]:
+def _scores(audio: np.ndarray, rate: int, beats: np.ndarray, downbeats: np.ndarray) -> list[float]:
+    found = find_beats(audio, rate)
+    return [
+        f_measure(beats, found.times),
+        f_measure(downbeats, found.times[found.numbers == 1]),
+        f_measure(beats, _librosa_beats(audio, rate)),
+    ]
+
+
+def _song_scores(folder: Path, with_drums: bool) -> Iterator[list[float]]:
     rng = np.random.default_rng(0)
     for clip in load_clips(folder):
         if not (labels := folder / clip.name / "beats.txt").exists():
@@ -39,13 +56,7 @@ def _song_scores(folder: Path, with_drums: bool) -> Iterator[tuple[float, float,
             start = rng.uniform(0, _LATEST_START_SECONDS)
             audio = soxr.resample(mix[int(start * clip.rate) :], clip.rate * speed, clip.rate)
             beats = (times[times >= start] - start) / speed
-            downbeats = beats[numbers[times >= start] == 1]
-            found = find_beats(audio, clip.rate)
-            yield (
-                f_measure(beats, found.times),
-                f_measure(downbeats, found.times[found.numbers == 1]),
-                f_measure(beats, _librosa_beats(audio, clip.rate)),
-            )
+            yield _scores(audio, clip.rate, beats, beats[numbers[times >= start] == 1])
 
 
 def _has_tempo(times: np.ndarray, bpm: float) -> bool:
@@ -78,3 +89,14 @@ def report(arguments: Namespace) -> None:
     )
     if arguments.drums:
         table(["loops", "count", "tempo found", "by librosa"], _loop_rows(arguments.drums))
+
+
+def whole_songs(arguments: Namespace) -> None:
+    scores = {}
+    for clip in load_clips(arguments.songs):
+        bpm = next(bpm for name, bpm in _PRODUCED_TEMPOS.items() if name in clip.name)
+        beats = np.arange(0, len(clip.drums) / clip.rate, 60 / bpm)
+        scores[clip.name] = _scores(clip.drums + clip.rest, clip.rate, beats, beats[::4])
+    scores["mean"] = list(np.mean(list(scores.values()), axis=0))
+    heading = ["F-measure", "beats", "downbeats", "librosa's beats"]
+    table(heading, ([name, *row] for name, row in scores.items()))

@@ -9,7 +9,7 @@ from streamhpss.dsp.arrays import Floats, Integers
 from streamhpss.engine.separation import Separation
 from streamhpss.engine.stems import as_frames
 from streamhpss.methods.settings import Settings
-from streamhpss.practice.beats import decoding, timing
+from streamhpss.practice.beats import decoding, metronome, octaves, timing
 from streamhpss.practice.beats.network import Activations, activations_of, shipped_weights
 from streamhpss.practice.beats.spectrograms import FRAME_RATE, spectrogram_of_blocks
 
@@ -73,10 +73,16 @@ def beats_of(activations: Activations, bpm: float | None = None, meter: int | No
         frames = decoding.beat_frames(logits, tempos, bpm)
         if not len(frames):
             continue
+        tempos, is_folded = octaves.folded_tempos(frames, tempos)
+        if is_folded.any():
+            frames = decoding.beat_frames(logits, tempos, bpm)
+        frames, is_bridged = metronome.held_steady(frames, logits, hits)
+        # Where the network heard other beats, its places in the bar are those of the other beats.
+        places = np.where((is_folded | is_bridged)[frames, None], 0, places[frames])
         start = passage.start / FRAME_RATE
         times.append(np.maximum(start + timing.beat_times(frames, logits, hits), 0))
         if meter:
-            numbers.append(decoding.beat_numbers_in_meter(places[frames], meter))
+            numbers.append(decoding.beat_numbers_in_meter(places, meter))
         else:
-            numbers.append(decoding.beat_numbers(places[frames]))
+            numbers.append(decoding.beat_numbers(places))
     return Beats(np.concatenate(times), np.concatenate(numbers))

@@ -25,6 +25,10 @@ _TEMPO_FLOOR = 0.01
 # size costs at most the second.
 _INTERVAL_DEVIATION = 0.035
 _TEMPO_JUMP_COST = 16.0
+# The search rounds off a sudden change of tempo. So a beat moves up to this share of the interval,
+# to a peak that is this much more probable.
+_MAX_MOVE_SHARE = 0.15
+_MIN_MOVE_GAIN = 0.6
 
 # There is a beat only if the network hears one for this long on end, or for most of a short clip.
 _MIN_SECONDS = 5.0
@@ -115,7 +119,17 @@ def beat_frames(logits: Floats, tempos: Floats, bpm: float | None) -> Integers:
     while frame >= 0:
         frames.append(frame)
         frame, interval = frame - intervals[interval], origins[frame, interval]
-    return np.array(frames[::-1] if len(frames) >= _MIN_BEATS else [], np.int64)
+    if len(frames) < _MIN_BEATS:
+        return np.empty(0, np.int64)
+    return _on_peaks(np.array(frames[::-1], np.int64), logits)
+
+
+def _on_peaks(frames: Integers, logits: Floats) -> Integers:
+    limits = (_MAX_MOVE_SHARE * np.gradient(frames)).astype(np.int64)[:, None]
+    moves = np.clip(np.arange(-limits.max(), limits.max() + 1), -limits, limits)
+    rows = np.clip(frames[:, None] + moves, 0, len(logits) - 1)
+    peaks = rows[np.arange(len(rows)), logits[rows].argmax(axis=1)]
+    return np.where(expit(logits[peaks]) - expit(logits[frames]) > _MIN_MOVE_GAIN, peaks, frames)
 
 
 def beat_numbers(places: Floats) -> Integers:

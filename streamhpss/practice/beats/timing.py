@@ -23,7 +23,7 @@ _MAX_SMOOTHED_CHANGE = 0.15
 
 def beat_times(frames: Integers, logits: Floats, hits: Floats) -> Floats:
     """In seconds. ``logits`` and ``hits`` are those of `Activations`."""
-    rows = np.clip(frames[:, None] + _AROUND, 0, len(logits) - 1)
+    rows = _rows_around(frames, logits)
     squares = expit(logits[rows].astype(np.float64)) ** 2
     confidence = squares.max(axis=1) + 1e-3
     peaks = frames + squares @ _AROUND / (squares.sum(axis=1) + 1e-30)
@@ -35,6 +35,16 @@ def beat_times(frames: Integers, logits: Floats, hits: Floats) -> Floats:
         peaks = np.where(has_hit, hit_times, peaks + lag)
     weights = np.where(has_hit, _HIT_WEIGHT * confidence, confidence)
     return _smoothed(peaks, weights, np.diff(frames)) / FRAME_RATE
+
+
+def evidence_for(frames: Integers, logits: Floats, hits: Floats) -> tuple[Floats, np.ndarray]:
+    """The network's probability of each beat, and whether a drum is struck on it."""
+    rows = _rows_around(frames, logits)
+    return expit(logits[rows].max(axis=1)), _hits_near(frames.astype(np.float64), rows, hits)[1]
+
+
+def _rows_around(frames: Integers, logits: Floats) -> Integers:
+    return np.clip(frames[:, None] + _AROUND, 0, len(logits) - 1)
 
 
 def _hits_near(peaks: Floats, rows: Integers, hits: Floats) -> tuple[Floats, np.ndarray]:
