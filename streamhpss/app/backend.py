@@ -182,6 +182,7 @@ class App:
     def _own_state(self, session: Session) -> AppState:
         runner = self.runner
         wanted = runner.wanted
+        progress = runner.progress
         problem = runner.problem if wanted.kind else self._device_problem
         if problem and not wanted.is_live:
             problem = f"{problem}. {_STILL_POSSIBLE}"
@@ -189,7 +190,7 @@ class App:
             "source": {
                 "kind": wanted.kind,
                 "choices": list(get_args(SourceKind)),
-                "progress": runner.progress,
+                "progress": progress and self.for_page(progress),
                 "problem": problem and self.for_page(problem),
                 "max_song_bytes": uploads.MAX_BYTES,
             },

@@ -12,6 +12,7 @@ from streamhpss.app.choice import Choice, Choices
 from streamhpss.app.library import Library, Song
 from streamhpss.app.snapshot import SourceKind
 from streamhpss.app.takes import Takes
+from streamhpss.dsp.kernel_cache import on_compiling
 from streamhpss.errors import StreamhpssError, describe
 from streamhpss.live.handover import Handover
 from streamhpss.live.midi.listener import MidiListener
@@ -218,7 +219,8 @@ class Runner:
                 settings = self._settings_for(choice)
                 self.session = self._new_session(choice, settings, has_sound, is_safe)
             if choice.kind:
-                self._stack.enter_context(self.session)
+                with on_compiling(self._show_progress):
+                    self._stack.enter_context(self.session)
         except (StreamhpssError, OSError, MemoryError) as error:
             with self.lock:
                 self.session = self._new_session(None, self._settings_for(choice))
@@ -296,8 +298,13 @@ class Runner:
         )
         return Session(setup, settings, self._report_progress, handover)
 
+    def _show_progress(self, text: str) -> None:
+        # A kernel may compile on another thread, and report just after the opening has ended.
+        if self._progress:
+            self._progress = text
+
     def _report_progress(self, text: str) -> None:
-        self._progress = text
+        self._show_progress(text)
         self._print_message(text)
 
     def _close_session(self) -> None:

@@ -21,6 +21,7 @@ _ADVICE = {
     r"press i on": "switch on Hear input if you are on",
     r"^--system": "taking the computer's sound",
     r"use --format ": "choose ",
+    r"^compiling kernels for this machine": "getting ready for this computer",
 }
 
 

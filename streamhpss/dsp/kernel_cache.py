@@ -5,8 +5,8 @@ import hashlib
 import logging
 import pickle
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +20,28 @@ from streamhpss.dsp.checksums import PACKAGE, source_stamp, verified, with_check
 from streamhpss.errors import describe
 
 _log = logging.getLogger(__name__)
+COMPILING = "compiling kernels for this machine; this happens only once"
 
 
 @functools.cache
 def _log_once(level: int, message: str) -> None:
     _log.log(level, message)
+
+
+@contextmanager
+def on_compiling(report: Callable[[str], None]) -> Iterator[None]:
+    """Within this block, ``report`` gets `COMPILING` too if that is logged."""
+
+    def watch(record: logging.LogRecord) -> bool:
+        if record.msg == COMPILING:
+            report(COMPILING)
+        return True
+
+    _log.addFilter(watch)
+    try:
+        yield
+    finally:
+        _log.removeFilter(watch)
 
 
 def _short_hash(value: object, length: int = 8) -> str:
@@ -69,7 +86,7 @@ class _KernelCache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         name, identity = self._entry(signature, context.codegen())
-        log_entry = logging.INFO, "compiling kernels for this machine; this happens only once"
+        log_entry = logging.INFO, COMPILING
         for folder in _folders():
             try:
                 content = verified((folder / name).read_bytes(), identity)

@@ -1,6 +1,7 @@
 """What a change of source or device keeps. The audio process is a stand-in."""
 
 import gc
+import logging
 import math
 import weakref
 from types import SimpleNamespace
@@ -10,6 +11,7 @@ import pytest
 import tones
 from streamhpss.app import runner as runner_module
 from streamhpss.app.backend import App
+from streamhpss.dsp.kernel_cache import COMPILING
 from streamhpss.errors import StreamhpssError
 from streamhpss.live import session as session_module
 from streamhpss.live.audio.devices import Device, Route
@@ -178,3 +180,18 @@ def test_a_removed_song_is_skipped_and_without_any_the_page_invites_again(app, t
     state = app.send("remove_song", id=1)
     assert (state["source"]["kind"], state["song"], state["playlist"]) == (None, None, [])
     assert len(list(tmp_path.glob("*.wav"))) == 3
+
+
+def test_the_page_says_why_the_first_song_takes_long_to_open(app, monkeypatch, caplog):
+    shown = []
+
+    def compile_and_find_route(self, request):
+        logging.getLogger("streamhpss.dsp.kernel_cache").info(COMPILING)
+        shown.append(app.snapshot()["source"]["progress"])
+        return find_route(self, request)
+
+    find_route = Link.find_route
+    monkeypatch.setattr(Link, "find_route", compile_and_find_route)
+    caplog.set_level(logging.INFO, "streamhpss")
+    assert app.send("set_latency", latency="low")["source"]["progress"] is None
+    assert shown == ["getting ready for this computer; this happens only once"]
