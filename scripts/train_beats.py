@@ -2,9 +2,13 @@
 
 import argparse
 import logging
+import os
 import sys
 from dataclasses import replace
 from pathlib import Path
+
+# More threads gain nothing on matrices this small, and spin on the other cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import torch
 
