@@ -73,10 +73,10 @@ def test_a_tempo_that_is_no_half_or_double_is_tracked_anew():
 
 
 def test_a_given_tempo_evens_out_a_song_that_was_tracked_at_two():
-    times = np.concatenate([np.arange(0.5, 12, 0.5), np.arange(12, 20.5, 1)])
-    halving = Run(times, np.arange(len(times)) % 4 + 1)
-    assert np.diff(grid(halving).times).max() > 0.9
-    assert np.diff(grid(halving, bpm=120).times) == pytest.approx(0.5, abs=0.05)
+    times = np.concatenate([np.arange(0.5, 12, 0.5), np.arange(12, 20.5, 0.75)])
+    slowing = Run(times, np.arange(len(times)) % 4 + 1)
+    assert np.diff(grid(slowing).times).max() > 0.7
+    assert np.diff(grid(slowing, bpm=120).times) == pytest.approx(0.5, abs=0.05)
 
 
 def test_no_beat_is_invented_unless_a_tempo_is_given():
