@@ -25,7 +25,9 @@ OTHER_TESTS = (
     "tests/cli",
     "tests/app/test_server.py",
     "tests/live/test_panel.py",
-    "tests/live/test_system.py",
+    "tests/live/test_system.py::"
+    "test_it_takes_new_players_follows_the_output_and_refuses_a_second_copy[PulseAudio]",
+    "tests/live/test_system.py::test_without_a_server_it_says_so_in_one_line",
 )
 # Before av 18, damage in a FLAC leaves a gap of four blocks, and this test allows two.
 DESELECTED = "tests/io/test_reading.py::test_a_flipped_byte_in_a_flac"
@@ -67,8 +69,7 @@ def check(home: Path, scratch: Path) -> None:
             sys.exit(f"lower bounds: render wrote no song.{stem}.mp3")
 
     pytest = "-m", "pytest", "--quiet", "--tb=short", "-p", "no:cacheprovider"
-    # PipeWire is reached through the same library as PulseAudio.
-    python(*pytest, *MIDI_TESTS, *OTHER_TESTS, "--deselect", DESELECTED, "-k", "not PipeWire")
+    python(*pytest, *MIDI_TESTS, *OTHER_TESTS, "--deselect", DESELECTED)
     # With python-rtmidi gone, MIDI goes through supriya-midi.
     python("-m", "pip", "uninstall", "--quiet", "--yes", "python-rtmidi")
     python(*pytest, *MIDI_TESTS)
