@@ -109,6 +109,14 @@ def test_a_bar_of_seven_eighths_moves_the_rest_of_the_song():
     np.testing.assert_allclose(found[-90:], times[-90:], atol=0.02)
 
 
+@pytest.mark.parametrize("bpm", [100, 170, 200])
+def test_a_song_that_is_cut_on_its_first_hit_keeps_that_beat(bpm):
+    times = played([bpm] * 32)
+    cut = round(times[0] * FRAME_RATE) + 1
+    beats = beats_of(Activations(*(array[cut:] for array in heard(Section(times)))))
+    assert_counted(beats, np.maximum(times - cut / FRAME_RATE, 0))
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_whatever_the_sections_are_times_rise_and_numbers_count_up(seed):
     rng = np.random.default_rng(seed)

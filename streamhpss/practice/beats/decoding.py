@@ -34,6 +34,7 @@ _MIN_MOVE_GAIN = 0.6
 _MIN_SECONDS = 5.0
 _MIN_SHARE = 0.6
 _MIN_BEATS = 3
+_MAX_FRAMES_BEFORE_START = 2
 # The count goes on through a passage with no beat, unless that is longer than this.
 _MAX_PAUSE_SECONDS = 30.0
 
@@ -119,6 +120,9 @@ def beat_frames(logits: Floats, tempos: Floats, bpm: float | None) -> Integers:
     while frame >= 0:
         frames.append(frame)
         frame, interval = frame - intervals[interval], origins[frame, interval]
+    # In a song that is cut on its first hit, the search may put that beat just before the start.
+    if frame >= -_MAX_FRAMES_BEFORE_START and expit(logits[0]) > _NEUTRAL_PROBABILITY:
+        frames.append(0)
     if len(frames) < _MIN_BEATS:
         return np.empty(0, np.int64)
     return _on_peaks(np.array(frames[::-1], np.int64), logits)
