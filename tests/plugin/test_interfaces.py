@@ -18,8 +18,8 @@ OFFICIAL = {
     "clap": [f"clap/{name}.h" for name in CLAP_HEADERS.split()],
     "vst3": [f"travesty/{name}.h" for name in VST3_HEADERS.split()],
 }
-# DPF lacks these. hosts/clap.cpp uses the first, and Ardour the second.
-MISSING = re.compile("audio_ports_config|host_editing", re.IGNORECASE)
+# DPF lacks this, and hosts/clap.cpp uses it.
+MISSING = re.compile("audio_ports_config", re.IGNORECASE)
 PROGRAM = """
 #include <stddef.h>
 #include <stdio.h>

@@ -18,6 +18,7 @@ FOLDER = Path(__file__).parents[1] / "released/version-2"
 RELEASED = json.loads((FOLDER / "vst3.json").read_text())
 MODES = ("low", "normal", "high", "lowest")
 LATENCY, DRUMS, BALANCE, OLD_MODE, MODE, GENRE = 0, 1, 3, 10, 11, 12
+CAN_AUTOMATE = 1 << 0
 IS_HIDDEN = 1 << 4
 AUDIO = mix(1)
 
@@ -65,6 +66,12 @@ def test_it_keeps_the_released_class_id_and_each_parameters_place_id_and_values(
         if old["id"] != LATENCY:
             found = [plugin.plain(old["id"], value) for value in RELEASED["normalised"]]
             assert found == pytest.approx(old["plain"], abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["streamhpss", "streamhpss-stems"])
+def test_a_host_that_draws_only_what_it_can_automate_has_every_control(load, name):
+    for parameter in load(name).parameters():
+        assert bool(parameter["flags"] & CAN_AUTOMATE) != bool(parameter["flags"] & IS_HIDDEN)
 
 
 def test_new_parameters_keep_their_ids_and_choices(load):

@@ -20,7 +20,6 @@ typedef struct {
     const vst3_audio_processor *processor;
     const vst3_process_context_requirements *requirements;
     const vst3_edit_controller *controller;
-    const vst3_host_editing *host_editing;
     _Atomic uint32_t references;
 
     const StreamhpssProduct *product;
@@ -71,7 +70,6 @@ extern const vst3_process_context_requirements vst3_requirements_methods;
 
 /* vst3_controller.c */
 extern const vst3_edit_controller vst3_controller_methods;
-extern const vst3_host_editing vst3_host_editing_methods;
 /* Tell the host if the latency has changed. VST3 allows this only on the main thread. */
 void vst3_announce_latency(Vst3 *self);
 

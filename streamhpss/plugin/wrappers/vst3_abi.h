@@ -61,8 +61,6 @@ static const vst3_id vst3_process_context_requirements_iid =
     INTERFACE_ID(0x2A654303, 0xEF764E3D, 0x95B5FE83, 0x730EF6D0);
 static const vst3_id vst3_edit_controller_iid =
     INTERFACE_ID(0xDCD7BBE3, 0x7742448D, 0xA874AACC, 0x979C759E);
-static const vst3_id vst3_host_editing_iid =
-    INTERFACE_ID(0xC1271208, 0x70594098, 0xB9DD34B3, 0x6BB0195E);
 static const vst3_id vst3_host_application_iid =
     INTERFACE_ID(0x58E595CC, 0xDB2D4969, 0x8B6AAF8C, 0x36A664E5);
 
@@ -253,10 +251,3 @@ typedef struct {
     int32_t (*set_component_handler)(void *, vst3_component_handler **);
     void *(*create_view)(void *, const char *name);
 } vst3_edit_controller;
-
-/* IEditControllerHostEditing */
-typedef struct {
-    VST3_UNKNOWN_METHODS;
-    int32_t (*begin_edit_from_host)(void *, uint32_t id);
-    int32_t (*end_edit_from_host)(void *, uint32_t id);
-} vst3_host_editing;

@@ -21,7 +21,6 @@ int32_t vst3_query(Vst3 *self, const vst3_id iid, void **object) {
         {vst3_audio_processor_iid, &self->processor},
         {vst3_process_context_requirements_iid, &self->requirements},
         {vst3_edit_controller_iid, &self->controller},
-        {vst3_host_editing_iid, &self->host_editing},
     };
     for (size_t n = 0; n < sizeof offered / sizeof *offered; n++) {
         if (memcmp(iid, offered[n].iid, sizeof(vst3_id))) continue;
@@ -152,7 +151,6 @@ Vst3 *vst3_new(const StreamhpssProduct *product) {
     self->processor = &vst3_processor_methods;
     self->requirements = &vst3_requirements_methods;
     self->controller = &vst3_controller_methods;
-    self->host_editing = &vst3_host_editing_methods;
     self->references = 1;
     self->product = product;
     self->rate = ASSUMED_RATE;

@@ -7,7 +7,6 @@
 
 #define SELF OWNER(interface, controller)
 DEFINE_UNKNOWN(controller)
-DEFINE_UNKNOWN(host_editing)
 
 void vst3_announce_latency(Vst3 *self) {
     uint32_t frames = vst3_latency(self);
@@ -41,7 +40,8 @@ static void describe_control(const Vst3 *self, vst3_param_info *info) {
     info->default_normalised_value = vst3_to_normalised(self, info->param_id, control->initial);
     if (control->is_switch || control->choice_count) info->step_count = (int32_t)control->high;
     if (control->choice_count) info->flags |= VST3_PARAM_IS_LIST;
-    if (number != MODE) info->flags |= VST3_PARAM_CAN_AUTOMATE;
+    /* Latency mode too, since Ardour and hosts made with JUCE draw no control without this flag. */
+    if (info->param_id != OLD_MODE_ID) info->flags |= VST3_PARAM_CAN_AUTOMATE;
     if (number == STREAMHPSS_BYPASS) info->flags |= VST3_PARAM_IS_BYPASS;
 }
 
@@ -140,13 +140,4 @@ const vst3_edit_controller vst3_controller_methods = {
     .set_parameter_normalised = set_value,
     .set_component_handler = set_handler,
     .create_view = create_view,
-};
-
-/* Without this interface, Ardour leaves out any parameter that cannot be automated. */
-static int32_t allow_edit(void *interface, uint32_t id) { return VST3_OK; }
-
-const vst3_host_editing vst3_host_editing_methods = {
-    UNKNOWN(host_editing),
-    .begin_edit_from_host = allow_edit,
-    .end_edit_from_host = allow_edit,
 };
