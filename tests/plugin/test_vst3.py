@@ -12,7 +12,7 @@ from needs import need
 from plugin_rig import processor_with_drums_muted
 from signals import RATE, mix, sdr
 from streamhpss import Processor
-from vst3_host import LATENCY_CHANGED, MONO, STEREO, Vst3
+from vst3_host import LATENCY_CHANGED, MONO, STEREO, Vst3, _call
 
 FOLDER = Path(__file__).parents[1] / "released/version-2"
 RELEASED = json.loads((FOLDER / "vst3.json").read_text())
@@ -20,6 +20,7 @@ MODES = ("low", "normal", "high", "lowest")
 LATENCY, DRUMS, BALANCE, OLD_MODE, MODE, GENRE = 0, 1, 3, 10, 11, 12
 CAN_AUTOMATE = 1 << 0
 IS_HIDDEN = 1 << 4
+SET_COMPONENT_HANDLER = 16
 AUDIO = mix(1)
 
 
@@ -151,6 +152,17 @@ def test_the_host_is_told_once_of_a_new_latency_from_an_edit_or_a_state(load):
     assert (plugin.restarts, plugin.latency) == ([LATENCY_CHANGED], delay_of("high"))
     assert plugin.load((FOLDER / "faders.vst3-chunk").read_bytes())
     assert (plugin.restarts, plugin.latency) == ([LATENCY_CHANGED] * 2, delay_of("low"))
+
+
+def test_the_host_is_told_of_a_new_latency_after_a_state_that_came_before_its_handler(load):
+    plugin = load(rate=None)
+    _call(plugin._controller, SET_COMPONENT_HANDLER, None)
+    assert plugin.load((FOLDER / "faders.vst3-chunk").read_bytes())
+    _call(plugin._controller, SET_COMPONENT_HANDLER, plugin._handler)
+    assert plugin.start(RATE)
+    assert plugin.latency == delay_of("low")
+    plugin.set(MODE, 1 / 3)
+    assert (plugin.restarts, plugin.latency) == ([LATENCY_CHANGED], delay_of("normal"))
 
 
 def test_a_mode_that_comes_with_the_audio_is_announced_from_the_controller(load):

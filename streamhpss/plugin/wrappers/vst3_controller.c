@@ -10,7 +10,8 @@ DEFINE_UNKNOWN(controller)
 
 void vst3_announce_latency(Vst3 *self) {
     uint32_t frames = vst3_latency(self);
-    if (self->handler && atomic_exchange(&self->announced_latency, frames) != frames)
+    /* A host that has set no handler yet will ask for the latency when it activates the plug-in. */
+    if (atomic_exchange(&self->announced_latency, frames) != frames && self->handler)
         (*self->handler)->restart_component(self->handler, VST3_RESTART_LATENCY_CHANGED);
 }
 
