@@ -56,7 +56,9 @@ PRODUCTS = (
         clap_id="streamhpss.stems",
         ladspa_label="streamhpss_stems",
         ladspa_id=0x534851,
-        vst3_class_id=b"streamhpss.stems",
+        # Windows reverses bytes 0 to 3, 4 to 5 and 6 to 7. Each group here is a palindrome, so a
+        # project finds the plug-in on any system.
+        vst3_class_id=b"SHHSppssstems...",
         outputs=(
             Output("percussive", STEMS["percussive"].label.capitalize(), "drums"),
             Output("harmonic", STEMS["harmonic"].label.capitalize(), "rest"),

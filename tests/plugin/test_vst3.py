@@ -3,6 +3,7 @@
 import json
 import locale
 import subprocess
+import uuid
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +68,13 @@ def test_it_keeps_the_released_class_id_and_each_parameters_place_id_and_values(
         if old["id"] != LATENCY:
             found = [plugin.plain(old["id"], value) for value in RELEASED["normalised"]]
             assert found == pytest.approx(old["plain"], abs=1e-4)
+
+
+def test_the_stems_plugin_has_one_class_id_on_every_system(load):
+    """Hosts on Windows read its first three fields as little-endian."""
+    class_id = load("streamhpss-stems").class_id
+    assert uuid.UUID(bytes_le=class_id) == uuid.UUID(bytes=class_id)
+    assert class_id == b"SHHSppssstems..."
 
 
 @pytest.mark.parametrize("name", ["streamhpss", "streamhpss-stems"])
