@@ -40,6 +40,13 @@ def prepare(bundle: Bundle, folder: Path) -> None:
     """Fail now, before a long build, if the bundle could not be written."""
     folder.mkdir(parents=True, exist_ok=True)
     binary = folder / bundle.binary
+    outermost = folder / bundle.binary.parts[0]
+    is_folder = outermost != binary
+    if outermost.exists() and outermost.is_dir() != is_folder:
+        raise StreamhpssError(
+            f"{outermost} is in the way, perhaps from a build for another system: "
+            "move it, or choose another folder with -o"
+        )
     if sys.platform == "win32" and binary.is_file():
         with _explaining_a_lock(binary):
             binary.open("r+b").close()

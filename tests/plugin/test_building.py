@@ -13,8 +13,10 @@ from needs import need, need_programs
 from plugin_rig import build_for_one_rate, need_zig, zig_cc
 from signals import RATE, mix, sdr
 from streamhpss import Processor, StreamhpssError
+from streamhpss.methods.settings import Settings
 from streamhpss.plugin import install
-from streamhpss.plugin.formats import WRAPPERS, Bundle
+from streamhpss.plugin.controls import controls_for
+from streamhpss.plugin.formats import WRAPPERS, Bundle, bundles_for
 from streamhpss.plugin.targets import TARGETS, this_machine
 from streamhpss.plugin.toolchain import find_toolchain
 from vst3_host import Vst3
@@ -130,6 +132,20 @@ def test_what_cannot_work_is_refused_in_one_line(
     monkeypatch.setenv("CC", compiler)
     assert cause in cli("plugin", *words).refusal()
     assert [path.name for path in tmp_path.iterdir()] == ["whole.yaml"]
+
+
+@pytest.mark.parametrize(
+    "targets", [("linux-x86_64", "macos-arm64"), ("macos-arm64", "windows-x86_64")]
+)
+def test_another_systems_clap_in_the_folder_is_refused_before_the_build(tmp_path, targets):
+    """It is a folder on macOS, and a file elsewhere."""
+    controls = controls_for(Settings.resolve(None))
+    first, second = (bundles_for(TARGETS[name], controls)[-1] for name in targets)
+    (built := tmp_path / "built").touch()
+    install.write(first, built, tmp_path)
+    install.prepare(first, tmp_path)
+    with pytest.raises(StreamhpssError, match=r"streamhpss\.clap is in the way"):
+        install.prepare(second, tmp_path)
 
 
 @pytest.mark.parametrize("call", ["open", "replace"])
