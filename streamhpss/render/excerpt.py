@@ -12,6 +12,7 @@ from streamhpss.errors import StreamhpssError
 from streamhpss.io.media import MediaPipe
 from streamhpss.io.reader import BLOCK_FRAMES, Reader
 from streamhpss.practice.passage import FADE_IN_SECONDS, FADE_SECONDS, Passage
+from streamhpss.practice.song_length import check_within_song
 from streamhpss.practice.stretch import Stretcher
 from streamhpss.practice.times import clock
 from streamhpss.render.recipe import Recipe
@@ -28,7 +29,7 @@ class Excerpt:
     """
 
     def __init__(self, reader: Reader, passage: Passage, recipe: Recipe) -> None:
-        passage.check_within(reader.name, reader.frames / reader.rate)
+        check_within_song(passage, reader)
         self._reader = reader
         self._passage = passage
         self._start = round(passage.start_seconds * reader.rate)

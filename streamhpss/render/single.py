@@ -26,6 +26,7 @@ from streamhpss.io.writer import write_stems
 from streamhpss.plot import Spectrograms
 from streamhpss.practice.corrections import Corrections
 from streamhpss.practice.passage import Passage, PassageOptions
+from streamhpss.practice.song_length import check_within_song
 from streamhpss.render.click_track import ClickTrack
 from streamhpss.render.excerpt import Excerpt
 from streamhpss.render.excerpt_tags import adapt_tags
@@ -65,7 +66,7 @@ class _Rendering:
         from streamhpss.render.song_beats import find_grid
 
         reader = self._reader
-        passage.check_within(reader.name, reader.frames / reader.rate)
+        check_within_song(passage, reader)
         corrections = options.corrections.over(saved)
         if corrections != options.corrections:
             self._notes.append(f"{reader.name}: used the beats as you corrected them in live")

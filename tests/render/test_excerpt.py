@@ -8,7 +8,8 @@ import soundfile
 from mutagen.flac import FLAC
 
 from deck import Deck
-from signals import COMMAND, RATE, frequency, mix, roughness, sdr, tone
+from media import ffmpeg_file
+from signals import COMMAND, RATE, frequency, mix, noise, roughness, sdr, tone
 from streamhpss import separate
 from streamhpss.engine.whole import WholeEngine
 from streamhpss.io.opening import open_audio
@@ -85,6 +86,20 @@ def test_a_late_passage_can_go_from_a_pipe_to_a_pipe():
     )
     out, _ = soundfile.read(io.BytesIO(piped.stdout))
     assert (len(out), 100 * out[2000]) == (4000, pytest.approx(65.5))
+
+
+def test_a_passage_can_lie_past_a_length_that_is_only_estimated(cli, tmp_path):
+    """Raw AAC records no length, and a loud start makes the estimate from its bit rate short."""
+    audio = np.concatenate([noise(2 * RATE, 2), np.zeros((3 * RATE, 2), np.float32)])
+    song = ffmpeg_file(tmp_path / "song.aac", audio, "adts", "aac")
+    assert open_audio(song).frames < 4 * RATE
+    ran = cli("render", song, "--from", "4", "--to", "4.5", "--method", "median")
+    assert ran.status == 0, ran.err
+    assert soundfile.info(tmp_path / "song.mix.wav").frames == RATE // 2
+    assert "end of the song, 0:05.0" in cli("render", song, "--to", "6").refusal()
+    with Deck(song, playback=PlaybackOptions(start=4), method="median") as deck:
+        deck.listen(0.5)
+        assert deck.song["position"] == pytest.approx(4.5, abs=0.02)
 
 
 def test_a_render_is_repeated_only_for_another_passage(cli, song):

@@ -12,6 +12,7 @@ from streamhpss.io.stamp import fingerprint
 from streamhpss.live.practice.saved_songs import SavedSong, SavedSongs
 from streamhpss.live.snapshot import Snap
 from streamhpss.practice.passage import Passage, PassageOptions
+from streamhpss.practice.song_length import check_within_song
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ class Playlist:
         saved = self.saved_songs.load(key)
         passage = options.applied_to(saved.passage if saved else Passage())
         if options.has_marks:
-            passage.check_within(str(path), reader.frames / reader.rate)
+            check_within_song(passage, reader)
         if options.speed_step or (options.loop and not self._repeats_all):
             passage = replace(passage, loops=True, stops=False)
         if options.speed_step and passage.speed >= passage.speed_goal:
