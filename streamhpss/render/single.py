@@ -63,7 +63,7 @@ class _Rendering:
     def _with_beats(self, passage: Passage, options: PassageOptions, saved: Corrections) -> Passage:
         """Find the beats, which is the first half of the work. Returns the passage in seconds."""
         # This imports parts of SciPy that would slow down the start of every other render.
-        from streamhpss.render.song_beats import find_grid
+        from streamhpss.render.song_beats import find_grid, unmet_corrections
 
         reader = self._reader
         check_within_song(passage, reader)
@@ -73,6 +73,8 @@ class _Rendering:
         report = self._progress
         settings = self._recipe.settings
         grid = find_grid(reader, settings, corrections, self._threads, lambda x: report(x / 2))
+        for line in unmet_corrections(grid, options.corrections):
+            self._notes.append(f"warning: {reader.name}: {line}")
         self._progress = lambda fraction: report((1 + fraction) / 2)
         try:
             if options.bars:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from streamhpss.dsp.arrays import Floats
 from streamhpss.engine.separation import Separation
 from streamhpss.engine.stems import named
@@ -15,6 +17,10 @@ from streamhpss.practice.beats.network import activations_of, shipped_weights
 from streamhpss.practice.beats.spectrograms import spectrogram_of_blocks
 from streamhpss.practice.corrected_beats import Searched, grid_of
 from streamhpss.practice.corrections import Corrections
+from streamhpss.practice.times import clock
+
+# A band drifts, so a tempo within this fraction of the given one counts as that one.
+_TEMPO_TOLERANCE = 0.05
 
 
 def find_grid(
@@ -56,6 +62,21 @@ def find_grid(
         remedy = "the song is too short" if corrections.bpm else "for a steady one, give --bpm"
         raise StreamhpssError(f"{reader.name}: {NO_BEAT}; {remedy}")
     return grid
+
+
+def unmet_corrections(grid: BeatGrid, corrections: Corrections) -> Iterator[str]:
+    """A line for a given tempo or downbeat that the beats do not follow."""
+    bpm = 60 / np.median(np.diff(grid.times))
+    if corrections.bpm and abs(bpm / corrections.bpm - 1) > _TEMPO_TOLERANCE:
+        yield (
+            f"the beats follow the song, and the nearest tempo to --bpm {corrections.bpm:g} is "
+            f"{bpm:.0f} BPM; to make the song slower or faster, use --speed"
+        )
+    if corrections.downbeat is not None:
+        beat = grid.nearest_beat(corrections.downbeat)
+        half_beat = 30 / grid.bpm_at(beat)
+        if abs(grid.times[beat] - corrections.downbeat) > half_beat:
+            yield f"there is no beat at --downbeat {clock(corrections.downbeat, 1)}"
 
 
 def _check_length(reader: Reader, frames: int) -> None:

@@ -117,6 +117,20 @@ def test_a_tempo_alone_changes_nothing_and_says_so(cli, song):
     assert "song.percussive.wav" in ran.out
 
 
+@pytest.mark.parametrize(
+    ("words", "warning"),
+    [
+        ("--bpm 122 --downbeat 1.3", None),
+        ("--bpm 60", None),
+        ("--bpm 110", "the nearest tempo to --bpm 110 is 120 BPM"),
+        ("--downbeat 1:00", "there is no beat at --downbeat 1:00.0"),
+    ],
+)
+def test_a_correction_that_the_beats_do_not_follow_gets_a_warning(render, words, warning):
+    render("--click", *words.split())
+    assert warning in render.result.err if warning else "warning" not in render.result.err
+
+
 @pytest.mark.parametrize("level", [0, 0.01])
 def test_a_sound_with_no_beat_gets_one_line_and_a_click_only_with_a_tempo(cli, tmp_path, level):
     """Through the network."""
