@@ -189,6 +189,24 @@ def test_a_song_is_as_it_was_left_under_any_name_unless_the_command_says_otherwi
         assert (deck.player.passage.speed, deck.player.passage.pitch) == (1.1, 0)
 
 
+@pytest.mark.parametrize(
+    ("playback", "faders", "restored"),
+    [
+        ({}, {}, "marks, speed and faders are"),
+        ({"speed": 0.8}, {}, "marks and faders are"),
+        ({"start": 0.2}, {"balance": 1}, "speed is"),
+        ({"start": 0.2, "speed": 0.8}, {"balance": 1}, None),
+    ],
+)
+def test_only_what_the_command_does_not_override_is_said_to_be_as_it_was_left(
+    song, playback, faders, restored
+):
+    SavedSongs(print).save(fingerprint(song), song, SavedSong(Passage(0.5, speed=0.5), {}))
+    with Deck(song, playback=PlaybackOptions(**playback), method="median", **faders) as deck:
+        said = [notice.split(" as you left")[0] for notice in deck.notices if "you left" in notice]
+        assert said == ([f"song.wav: its {restored}"] if restored else [])
+
+
 def test_song_marks_of_version_one_open_whole(tmp_path, config):
     """The file stands for what users have saved: never change it."""
     shutil.copy(Path(__file__).parents[1] / "released/version-2/songs.json", config)

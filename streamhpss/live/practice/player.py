@@ -329,16 +329,28 @@ class Player:
         self.transport.load(opened.stems, song.passage)
         self.named_passages.load(song.saved.passages if song.saved else ())
         self._awaited_bars = self._playlist.options.bars
-        if song.saved and self.restores_faders:
-            self._controls.set(**song.saved.faders)
-            self._notify(f"{song.path.name}: its marks, speed and faders are as you left them")
-        elif song.saved:
-            self._notify(f"{song.path.name}: its marks and speed are as you left them")
+        if song.saved:
+            if self.restores_faders:
+                self._controls.set(**song.saved.faders)
+            self._say_restored()
         if self._is_interactive:
             defaults = SavedSong(Passage(), {name: DEFAULTS[name] for name in SAVED_FADERS})
             self._baseline = song.saved or defaults
         else:
             self._baseline = self._state_to_save()
+
+    def _say_restored(self) -> None:
+        """Leaves out what the command line overrides."""
+        options = self._playlist.options
+        is_restored = {
+            "marks": not options.has_marks,
+            "speed": options.speed is None,
+            "faders": self.restores_faders,
+        }
+        if names := [name for name in is_restored if is_restored[name]]:
+            listed = f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
+            state = "is as you left it" if listed == "speed" else "are as you left them"
+            self._notify(f"{self.song.path.name}: its {listed} {state}")
 
     def _unload(self) -> None:
         self.save()
