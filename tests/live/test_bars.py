@@ -315,6 +315,12 @@ def test_bars_that_the_song_lacks_get_one_line(play):
         play(bars=(2, 9)).listen(0.1)
 
 
+def test_bars_of_a_song_with_no_beat_ask_for_a_tempo_and_not_for_taps(play):
+    """The song does not play, so there is nothing to tap along to."""
+    with pytest.raises(StreamhpssError, match=r"no beat was found; for a steady one, give --bpm$"):
+        play(None, seconds=1, bars=(1, 2)).listen(0.1)
+
+
 def test_named_passages_are_kept_with_the_song(play):
     deck = play()
     assert "no passage to save" in refusal(deck, "add_passage")

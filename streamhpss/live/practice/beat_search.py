@@ -45,11 +45,15 @@ class BeatSearch:
     @property
     def absence(self) -> str:
         """Why there is no beat, in a song or a part of it that has been searched."""
+        return self.absence_with("tap the tempo, or give --bpm")
+
+    def absence_with(self, remedy: str) -> str:
+        """``remedy`` is left out where it would not help."""
         if self._failure:
             return f"cannot find the beats: {self._failure}"
         if self._is_too_long:
             return f"{NO_BEAT}; only a song's first {MAX_SEARCH_HOURS} hours are searched"
-        return f"{NO_BEAT}{' here' if len(self.grid) else ''}; tap the tempo, or give --bpm"
+        return f"{NO_BEAT}{' here' if len(self.grid) else ''}; {remedy}"
 
     def require(self, seconds: float | None = None) -> BeatGrid:
         """The grid, unless it has no beats at all or, given a time, none there."""

@@ -265,7 +265,10 @@ class Player:
         if not beats.grid.has_settled(last, _BARS_SETTLE_SECONDS):
             return
         try:
-            start, end = beats.require().marks_of_bars(first, last)
+            if not len(beats.grid):
+                # The song will not play, so there is nothing to tap along to.
+                raise StreamhpssError(beats.absence_with("for a steady one, give --bpm"))
+            start, end = beats.grid.marks_of_bars(first, last)
         except StreamhpssError as error:
             self._skip_failed_song(f"{self.song.path}: {error}")
             return
