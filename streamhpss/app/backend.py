@@ -117,6 +117,9 @@ class App:
 
     def send(self, message: object) -> Any:
         name = message.get("command") if isinstance(message, dict) else None
+        if message == {"command": "pause"} and not self.runner.has_sound:
+            # The button says "Play" now, but the song may be playing by the time that it is open.
+            message = {"command": "set_paused", "paused": False}
         if isinstance(message, dict) and _needs_open_source(message):
             while self.runner.is_opening and not self.is_finished:
                 time.sleep(_POLL_SECONDS)

@@ -3,6 +3,7 @@
 import gc
 import logging
 import math
+import threading
 import weakref
 from types import SimpleNamespace
 
@@ -81,7 +82,13 @@ def app(tmp_path, monkeypatch):
 
     made.start()
     made.step()
-    yield SimpleNamespace(send=send, step=made.step, snapshot=made.snapshot, runner=made.runner)
+    yield SimpleNamespace(
+        send=send,
+        send_only=made.send,
+        step=made.step,
+        snapshot=made.snapshot,
+        runner=made.runner,
+    )
     made.close()
 
 
@@ -121,6 +128,24 @@ def test_another_device_keeps_the_song_and_all_that_is_set(app):
     for name in ("name", "position", "start_mark", "end_mark", "loop", "snap", "paused"):
         assert after["song"][name] == before["song"][name]
     assert after["faders"] == before["faders"]
+
+
+def test_play_pressed_while_another_device_opens_does_not_pause_the_song(app, monkeypatch):
+    press = threading.Thread(target=app.send_only, args=({"command": "pause"},))
+    shown = []
+
+    def press_play_and_find_route(self, request):
+        shown.append(app.snapshot()["song"]["paused"])
+        press.start()
+        press.join(0.1)
+        return find_route(self, request)
+
+    find_route = Link.find_route
+    monkeypatch.setattr(Link, "find_route", press_play_and_find_route)
+    app.send("set_device", role="output", id="headphones")
+    press.join()
+    assert shown == [True]
+    assert not app.snapshot()["song"]["paused"]
 
 
 def test_old_sessions_are_freed(app):
