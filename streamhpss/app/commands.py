@@ -97,7 +97,8 @@ def _start_export(app: "App", what: str, format: str, between_marks: bool) -> in
         recipe = export.mix_recipe(settings, latency, format, passage)
     else:
         recipe = export.stems_recipe(settings, latency, format)
-    return app.exporter.start(player.song.path, recipe)
+    path = player.song.path
+    return app.exporter.start(path, app.library.base_name(path), recipe)
 
 
 COMMANDS: Mapping[str, Command] = {

@@ -93,8 +93,8 @@ class Exporter:
     def state(self) -> ExportState:
         return self._state
 
-    def start(self, source: Path, recipe: Recipe) -> int:
-        """Returns the export's number."""
+    def start(self, source: Path, name: str, recipe: Recipe) -> int:
+        """The downloads are called after ``name``. Returns the export's number."""
         with self._lock:
             if self._state["progress"] is not None:
                 raise StreamhpssError("an export is already running; wait for it, or cancel it")
@@ -102,7 +102,7 @@ class Exporter:
             self._state = {**self._state, "number": number, "progress": 0.0, "files": []}
             self.source = source
             self._cancelled.clear()
-            self._thread = threading.Thread(target=self._run, args=(source, recipe, number))
+            self._thread = threading.Thread(target=self._run, args=(source, name, recipe, number))
             self._thread.start()
             return number
 
@@ -113,7 +113,7 @@ class Exporter:
             if self._thread:
                 self._thread.join()
 
-    def _run(self, source: Path, recipe: Recipe, number: int) -> None:
+    def _run(self, source: Path, name: str, recipe: Recipe, number: int) -> None:
         files: list[FileState] = []
         shutil.rmtree(self._folder, ignore_errors=True)
         try:
@@ -121,7 +121,10 @@ class Exporter:
                 for note in outcome.notes:
                     self._notify(note)
                 outputs = zip(outcome.job.outputs, recipe.output_names, strict=True)
-                files = [self._downloads.offer(path, track, path.name) for path, track in outputs]
+                files = [
+                    self._downloads.offer(path, track, f"{name}.{track}{path.suffix}")
+                    for path, track in outputs
+                ]
         except (EOFError, OSError):
             self._notify("the export failed: its process stopped unexpectedly")
         except StreamhpssError as error:

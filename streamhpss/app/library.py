@@ -88,6 +88,10 @@ class Library:
     def at(self, path: Path) -> Song | None:
         return next((song for song in self.songs if song.path == path), None)
 
+    def base_name(self, path: Path) -> str:
+        """A song's file name as the user knows it, without its suffix."""
+        return _split_suffix(self.names[path])[0]
+
     def is_demo(self, song: Song | None) -> bool:
         return song is not None and song is self._demo
 

@@ -10,8 +10,10 @@ from types import SimpleNamespace
 import pytest
 
 import tones
+from jack_rig import wait_for
 from streamhpss.app import runner as runner_module
 from streamhpss.app.backend import App
+from streamhpss.app.export import Exporter
 from streamhpss.dsp.kernel_cache import COMPILING
 from streamhpss.errors import StreamhpssError
 from streamhpss.live import session as session_module
@@ -19,6 +21,7 @@ from streamhpss.live.audio.devices import Device, Route
 from streamhpss.live.audio.process import Delays
 from streamhpss.live.session import Setup
 from streamhpss.methods.settings import Settings
+from streamhpss.render.plan import make_plan
 
 
 class Link:
@@ -88,6 +91,7 @@ def app(tmp_path, monkeypatch):
         step=made.step,
         snapshot=made.snapshot,
         runner=made.runner,
+        library=made.library,
     )
     made.close()
 
@@ -146,6 +150,26 @@ def test_play_pressed_while_another_device_opens_does_not_pause_the_song(app, mo
     press.join()
     assert shown == [True]
     assert not app.snapshot()["song"]["paused"]
+
+
+def test_an_export_has_the_whole_name_of_its_upload(app, monkeypatch):
+    def render(_self, source, folder, recipe):
+        (job,) = make_plan([source], folder, recipe, force=True).jobs
+        folder.mkdir(parents=True)
+        for path in job.outputs:
+            path.touch()
+        return SimpleNamespace(job=job, notes=[])
+
+    monkeypatch.setattr(Exporter, "_render_in_child", render)
+    title = "The Orchestra of the Age of Drums - Symphony No. 1: II. Who?"
+    path = tones.write_song(app.library.place_for(f"{title}.wav"), seconds=1)
+    app.send("open_song", id=app.library.add_written(path, f"{title}.wav").id)
+    app.send("start_export", what="stems", format="flac", between_marks=False)
+    files = wait_for(lambda: app.snapshot()["export"]["files"])
+    assert [file["name"] for file in files] == [
+        f"{title}.harmonic.flac",
+        f"{title}.percussive.flac",
+    ]
 
 
 def test_old_sessions_are_freed(app):
