@@ -96,7 +96,10 @@ class Library:
         return song is not None and song is self._demo
 
     def add_named(self, given: Iterable[Path]) -> None:
-        """Add the command line's songs and folders. All but the first are checked on a thread."""
+        """Add the command line's songs and folders.
+
+        Those after the first that can be played are checked on a thread.
+        """
         paths: list[Path] = []
         for path in (path.absolute() for path in given):
             if not path.is_dir():
@@ -107,9 +110,11 @@ class Library:
                 self._notify(f"{path}: no audio files in this folder")
         songs = [self._new_song(path, path.name) for path in dict.fromkeys(paths)]
         self._append(*songs)
-        checks = map(self._check, songs)
-        any(checks)
-        threading.Thread(target=list, args=(checks,), daemon=True).start()
+        unchecked = iter(songs)
+        for song in unchecked:
+            if self._check(song):
+                break
+        threading.Thread(target=self._check_all, args=(unchecked,), daemon=True).start()
 
     def place_for(self, name: str) -> Path:
         """Where to write a song that comes from the page: in a new folder of its own."""
@@ -159,6 +164,10 @@ class Library:
         with self._lock:
             self.songs += songs
             self._entries = None
+
+    def _check_all(self, songs: Iterable[Song]) -> None:
+        for song in songs:
+            self._check(song)
 
     def _check(self, song: Song) -> bool:
         """A song that cannot be played gets a notice, and is removed."""
