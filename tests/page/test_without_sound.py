@@ -170,6 +170,14 @@ def test_the_waveform_fills_in_as_the_song_is_separated(browser, app, page):
         expect(page.get_by_text("Separating")).to_be_hidden()
 
 
+def test_a_tempo_out_of_range_gets_a_plain_line(page):
+    page.locator("#tempo").click()
+    page.get_by_label("Beats a minute").fill("500")
+    page.keyboard.press("Enter")
+    expect(page.locator("#notices p").last).to_have_text("The tempo must be from 30 to 300 BPM")
+    expect(page.get_by_label("Beats a minute")).to_have_value("")
+
+
 def test_every_control_has_a_name_and_the_theme_follows_the_system(page):
     page.evaluate("document.querySelectorAll('details, dialog').forEach((e) => (e.open = true))")
     tree = page.locator("body").aria_snapshot()

@@ -21,8 +21,18 @@ export function mountTempo(client) {
   const choices = METERS.map((beats) => [`${beats}`, `${beats}`]);
   setOptions(meter, [["", "Automatic"], ...choices], "");
 
+  function drawGivenBpm() {
+    const given = client.state.song?.beats?.given_bpm;
+    bpm.value = given ? `${+given.toFixed(1)}` : "";
+  }
+
   bpm.addEventListener("change", () => {
-    client.send("set_tempo", { bpm: bpm.value ? bpm.valueAsNumber : null });
+    if (bpm.validity.valid) {
+      client.send("set_tempo", { bpm: bpm.value ? bpm.valueAsNumber : null });
+    } else {
+      client.refuse(`the tempo must be from ${bpm.min} to ${bpm.max} BPM`);
+      drawGivenBpm();
+    }
   });
   meter.addEventListener("change", () => {
     client.send("set_meter", { beats: Number(meter.value) || null });
@@ -37,11 +47,9 @@ export function mountTempo(client) {
     const meter = song?.beats?.meter;
     setText(byId("tempo-now"), tempoText(song?.beats) + (meter ? `, ${meter} in a bar` : ""));
   });
+  client.watch(({ song }) => song?.beats?.given_bpm, drawGivenBpm);
   client.watch(
-    ({ song }) => [song?.beats?.given_bpm, song?.beats?.given_meter],
-    ([givenBpm, givenMeter]) => {
-      bpm.value = givenBpm ? `${+givenBpm.toFixed(1)}` : "";
-      meter.value = `${givenMeter ?? ""}`;
-    },
+    ({ song }) => song?.beats?.given_meter,
+    (given) => (meter.value = `${given ?? ""}`),
   );
 }
