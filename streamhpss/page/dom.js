@@ -74,15 +74,20 @@ export function show(target, isShown) {
 }
 
 /**
- * Replaces a list's rows. The keyboard's focus stays on the element that has the same `data-key`.
+ * Replaces a list's rows. The keyboard's focus stays on the element that has the same `data-key`
+ * or, if that has gone, moves to the row that is now in its place.
  * @param {HTMLElement} list
  * @param {HTMLElement[]} rows
  */
 export function replaceRows(list, rows) {
   const focused = document.activeElement;
   const key = list.contains(focused) && focused?.getAttribute("data-key");
+  const place = [...list.children].findIndex((row) => row.contains(focused));
   list.replaceChildren(...rows);
-  if (key) all(`[data-key="${CSS.escape(key)}"]`, list)[0]?.focus();
+  if (!key) return;
+  const same = all(`[data-key="${CSS.escape(key)}"]`, list)[0];
+  const successor = rows[Math.min(place, rows.length - 1)]?.querySelector("button");
+  (same ?? successor)?.focus({ preventScroll: true });
 }
 
 /**

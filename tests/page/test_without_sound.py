@@ -12,7 +12,7 @@ import page_rig
 import tones
 from app_rig import running_app
 from jack_rig import wait_for
-from page_rig import button, coloured_columns, expect_notice, expect_value, opened, slider
+from page_rig import PHONE, button, coloured_columns, expect_notice, expect_value, opened, slider
 
 TITLE = "<script>document.title = 'run'</script>"
 
@@ -176,6 +176,25 @@ def test_a_tempo_out_of_range_gets_a_plain_line(page):
     page.keyboard.press("Enter")
     expect(page.locator("#notices p").last).to_have_text("The tempo must be from 30 to 300 BPM")
     expect(page.get_by_label("Beats a minute")).to_have_value("")
+
+
+def test_the_focus_stays_in_a_list_that_changes_and_the_page_stays_still(page, remote):
+    for name, end in (("A", 2), ("B", 3)):
+        remote.send("set_marks", start=1, end=end)
+        remote.send("save_passage", name=name)
+    button(page, "Rename B").press("Enter")
+    page.keyboard.type("C\n")
+    entries = page.locator("#passages .entry")
+    expect(entries.filter(has_text="C")).to_be_focused()
+    button(page, "Delete A").press("Enter")
+    expect(entries).to_have_count(1)
+    expect(entries).to_be_focused()
+    page.set_viewport_size(PHONE["viewport"])
+    page.evaluate("scrollTo(0, 0)")
+    remote.send("clear_marks")
+    expect(entries).to_have_attribute("aria-current", "false")
+    assert page.evaluate("scrollY") == 0
+    remote.send("delete_passage", name="C")
 
 
 def test_every_control_has_a_name_and_the_theme_follows_the_system(page):

@@ -19,9 +19,14 @@ export function mountPassages(client) {
   function rename(entry, name) {
     const attributes = { "aria-label": "Name of the passage", maxlength: `${MAX_NAME_LENGTH}` };
     const field = element("input", { type: "text", value: name, ...attributes });
-    field.addEventListener("keydown", ({ key }) => {
-      if (key === "Escape") field.value = name;
-      if (key === "Escape" || key === "Enter") field.blur();
+    field.addEventListener("keydown", (event) => {
+      if (event.isComposing || !["Escape", "Enter"].includes(event.key)) return;
+      // Otherwise Enter would go on to press the entry.
+      event.preventDefault();
+      if (event.key === "Escape") field.value = name;
+      field.blur();
+      field.replaceWith(entry);
+      entry.focus();
     });
     field.addEventListener("blur", () => {
       const wanted = field.value.trim();
