@@ -178,6 +178,41 @@ def test_a_tempo_out_of_range_gets_a_plain_line(page):
     expect(page.get_by_label("Beats a minute")).to_have_value("")
 
 
+def crowded(page):
+    """Make it seem that there are many songs and takes, a long recording, an export and MIDI."""
+    file = {"id": "0", "name": f"{'A long name ' * 9}.harmonic.wav", "label": "Mix", "bytes": 1}
+    takes = [{"name": f"Take {n}", "seconds": 1, "files": [file] * 4} for n in range(9)]
+    others = [{"id": 100 + n, "title": f"Song {n}", "artist": "", "duration": 1} for n in range(60)]
+
+    def relay(socket):
+        def from_server(text):
+            message = json.loads(text)
+            if "playlist" in (state := message.get("state", {})):
+                state["playlist"] = others + state["playlist"]
+                state["recording"] |= {"seconds": 3600, "takes": takes}
+                state["commands"].append("learn")
+                state["export"] |= {"files": [file]}
+            socket.send(json.dumps(message))
+
+        socket.connect_to_server().on_message(from_server)
+
+    page.route_web_socket("**/*", relay)
+
+
+def overflows(locator):
+    return locator.evaluate("e => e.scrollWidth > e.clientWidth || e.scrollHeight > e.clientHeight")
+
+
+def test_a_crowded_page_shows_the_open_song_and_cuts_nothing_off(browser, app, page):
+    with opened(browser, app.address, before=crowded) as page:
+        expect(page.locator("#playlist [aria-current=true]")).to_be_in_viewport(ratio=0.9)
+        assert not overflows(page.locator("#passages-card"))
+        page.set_viewport_size(PHONE["viewport"])
+        assert not overflows(page.locator("#top"))
+        button(page, "Export").click()
+        assert not overflows(page.locator("#export-files span"))
+
+
 def test_the_focus_stays_in_a_list_that_changes_and_the_page_stays_still(page, remote):
     for name, end in (("A", 2), ("B", 3)):
         remote.send("set_marks", start=1, end=end)

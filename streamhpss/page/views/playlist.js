@@ -17,7 +17,7 @@ export function mountPlaylist(client) {
     const open = element(
       "button",
       { class: "entry", "data-key": `open-${id}`, "data-song": `${id}` },
-      element("strong", {}, title),
+      element("strong", { title }, title),
       element("small", {}, details),
     );
     open.addEventListener("click", () => client.send("open_song", { id }));
@@ -42,6 +42,15 @@ export function mountPlaylist(client) {
     }
   }
 
+  // `scrollIntoView` would also scroll the page, away from the faders on a phone.
+  function scrollToCurrent() {
+    const current = list.querySelector('li:has([aria-current="true"])');
+    if (!current) return;
+    const shown = list.getBoundingClientRect();
+    const { top, bottom } = current.getBoundingClientRect();
+    if (top < shown.top || bottom > shown.bottom) list.scrollTop += top - shown.top;
+  }
+
   client.watch(
     (state) => state.playlist,
     (songs) => {
@@ -50,5 +59,12 @@ export function mountPlaylist(client) {
       byId("song-steps").classList.toggle("single", songs.length < 2);
     },
   );
-  client.watch((state) => state.song?.id, markCurrent);
+  client.watch(
+    (state) => state.song?.id,
+    () => {
+      markCurrent();
+      // By then the cards beside the list have been drawn too, and it has its height.
+      requestAnimationFrame(scrollToCurrent);
+    },
+  );
 }
