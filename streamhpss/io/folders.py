@@ -16,12 +16,18 @@ def _raise(error: OSError) -> None:
     raise error
 
 
+def _natural_order(name: str) -> tuple[list[str | int], str]:
+    """Track 2 comes before Track 10, whatever their letter case."""
+    parts = re.split(r"([0-9]+)", name.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], name
+
+
 def audio_files(
     folder: Path,
     on_error: Callable[[OSError], None] = _raise,
     on_ignored: Callable[[Path], None] = lambda _path: None,
 ) -> Iterator[Path]:
-    """Yield the audio files in sorted order, leaving out streamhpss's own outputs.
+    """Yield the audio files in order of their names, leaving out streamhpss's own outputs.
 
     Each symlinked folder is followed once. ``on_ignored`` is called with each hidden folder, and
     with each file that is hidden or not audio.
@@ -29,14 +35,14 @@ def audio_files(
     seen = {folder.resolve()}
     for parent, folders, names in os.walk(folder, onerror=on_error, followlinks=True):
         unseen = []
-        for name in sorted(folders):
+        for name in sorted(folders, key=_natural_order):
             if _HIDDEN.match(name):
                 on_ignored(Path(parent, name))
             elif (real := Path(parent, name).resolve()) not in seen:
                 seen.add(real)
                 unseen.append(name)
         folders[:] = unseen
-        for name in sorted(names):
+        for name in sorted(names, key=_natural_order):
             path = Path(parent, name)
             if _HIDDEN.match(name):
                 on_ignored(path)

@@ -22,7 +22,7 @@ from streamhpss.io.stamp import fingerprint
 from streamhpss.live.midi.surface import ControlSurface
 from streamhpss.live.practice import player
 from streamhpss.live.practice import stems as song_stems
-from streamhpss.live.practice.playlist import PlaybackOptions
+from streamhpss.live.practice.playlist import PlaybackOptions, Playlist
 from streamhpss.live.practice.saved_songs import SavedSong, SavedSongs
 from streamhpss.live.session import Session
 from streamhpss.practice.passage import Passage, parse_speed
@@ -374,6 +374,12 @@ def test_a_speed_is_read_as_people_type_it(typed):
 )
 def test_a_mistake_gets_one_line_before_any_sound(cli, song, arguments, cause):
     assert cause in cli("live", *arguments).refusal()
+
+
+def test_an_album_plays_in_the_order_of_its_numbers(write, tmp_path):
+    names = ["CD 2/Track 2.wav", "CD 2/track 3.wav", "CD 2/Track 10.wav", "CD 10/².wav"]
+    paths = [write(np.zeros(RATE), name) for name in names]
+    assert Playlist([tmp_path], PlaybackOptions(), print).paths == paths
 
 
 def test_a_folder_with_no_song_is_refused(tmp_path):
