@@ -88,8 +88,13 @@ class RunningApp:
         return (self.folder / "stderr").read_text("utf-8")
 
     def scratch_files(self) -> list[Path]:
-        """Its uploads and exports."""
-        return [path for path in (self.folder / "tmp").glob("*/*/**/*") if path.is_file()]
+        """Its uploads and exports. Unlike a glob, a walk allows for a folder that is deleted."""
+        return [
+            Path(parent, name)
+            for folder in (self.folder / "tmp").glob("*/*")
+            for parent, _, names in os.walk(folder)
+            for name in names
+        ]
 
     def remote(self) -> AbstractContextManager[Remote]:
         return remote_at(self.address)
