@@ -146,7 +146,10 @@ class Vst3:
             *[(lambda: 0, c_int32)] * 3,
             (lambda flags: self.restarts.append(flags) or 0, c_int32, c_int32),
         )
-        assert _call(self._controller, 16, self._handler) == 0
+        self.set_handler(present=True)
+
+    def set_handler(self, *, present):
+        assert _call(self._controller, 16, self._handler if present else None) == 0
 
     def _query(self, interface_id):
         found = c_void_p()

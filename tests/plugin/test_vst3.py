@@ -13,7 +13,7 @@ from needs import need
 from plugin_rig import processor_with_drums_muted
 from signals import RATE, mix, sdr
 from streamhpss import Processor
-from vst3_host import LATENCY_CHANGED, MONO, STEREO, Vst3, _call
+from vst3_host import LATENCY_CHANGED, MONO, STEREO, Vst3
 
 FOLDER = Path(__file__).parents[1] / "released/version-2"
 RELEASED = json.loads((FOLDER / "vst3.json").read_text())
@@ -21,7 +21,6 @@ MODES = ("low", "normal", "high", "lowest")
 LATENCY, DRUMS, BALANCE, OLD_MODE, MODE, GENRE = 0, 1, 3, 10, 11, 12
 CAN_AUTOMATE = 1 << 0
 IS_HIDDEN = 1 << 4
-SET_COMPONENT_HANDLER = 16
 AUDIO = mix(1)
 
 
@@ -164,9 +163,9 @@ def test_the_host_is_told_once_of_a_new_latency_from_an_edit_or_a_state(load):
 
 def test_the_host_is_told_of_a_new_latency_after_a_state_that_came_before_its_handler(load):
     plugin = load(rate=None)
-    _call(plugin._controller, SET_COMPONENT_HANDLER, None)
+    plugin.set_handler(present=False)
     assert plugin.load((FOLDER / "faders.vst3-chunk").read_bytes())
-    _call(plugin._controller, SET_COMPONENT_HANDLER, plugin._handler)
+    plugin.set_handler(present=True)
     assert plugin.start(RATE)
     assert plugin.latency == delay_of("low")
     plugin.set(MODE, 1 / 3)
