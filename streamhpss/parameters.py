@@ -356,6 +356,7 @@ _BUTTON_TABLE = (
     Button("solo_drums", "Solo drums", section="mixer"),
     Button("solo_rest", "Solo rest", section="mixer"),
     Button("monitor", "Hear input", section="mixer"),
+    Button("record", "Record", section="mixer"),
 )
 
 PARAMETERS = {parameter.name: parameter for parameter in _TABLE}

@@ -31,7 +31,7 @@ def _needs_open_source(message: dict[str, Any]) -> bool:
     """Whether a command is for the source that is being opened, and so has to wait for it."""
     name = str(message.get("command"))
     if name in COMMANDS:
-        return name in ("set_recording", "start_export")
+        return name == "start_export"
     return not (name.startswith(("get_", "solo_")) or str(message.get("name")) in PARAMETERS)
 
 

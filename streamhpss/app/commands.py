@@ -78,16 +78,6 @@ def _get_peaks(app: "App", start: float, end: float, columns: int) -> Peaks:
     return _player(app).stems.overview.peaks(start, end, columns)
 
 
-def _set_recording(app: "App", on: bool) -> None:
-    session = app.runner.session
-    if not on:
-        session.recording.stop()
-    elif app.runner.has_sound:
-        session.start_recording(app.takes.next_folder())
-    else:
-        raise StreamhpssError("there is no sound to record")
-
-
 def _start_export(app: "App", what: str, format: str, between_marks: bool) -> int:
     player = _player(app)
     settings = app.shown_session.controls.settings
@@ -115,7 +105,6 @@ COMMANDS: Mapping[str, Command] = {
     "remove_song": _command(lambda app, id: app.library.remove(app.library.find(id)), id=_SONG_ID),
     "get_devices": _command(_get_devices),
     "get_peaks": _command(_get_peaks, start=TIME, end=TIME, columns=integer(1, _MAX_COLUMNS)),
-    "set_recording": _command(_set_recording, on=BOOLEAN),
     # It replies with the export's number.
     "start_export": _command(
         _start_export, what=one_of(("mix", "stems")), format=one_of(FORMATS), between_marks=BOOLEAN

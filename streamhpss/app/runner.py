@@ -292,6 +292,7 @@ class Runner:
             notices=self._notices,
             midi=self._midi,
             given=self._given | ({"output_db"} if is_safe and not songs else set()),
+            take_folder=self._takes.next_folder,
             on_recorded=self._takes.add,
             bookmark=self.bookmark if songs else None,
             has_sound=has_sound,

@@ -118,6 +118,12 @@ _TRANSPORT = _of_player(lambda player: player.transport)
 _LOOP = _of_player(lambda player: player.marks)
 _PASSAGES = _of_player(lambda player: player.named_passages)
 _BEATS = _of_player(lambda player: player.beat_controls)
+_SONG_SESSION: Receiver["Session"] = Receiver(
+    lambda session: session if session.player else None, _PLAYER.absence
+)
+_RECORDER: Receiver["Session"] = Receiver(
+    lambda session: session if session.can_record else None, "give --record to make a recording"
+)
 _MONITOR: Receiver["Session"] = Receiver(
     lambda session: session if session.can_monitor else None, "there is no input beside a song"
 )
@@ -156,6 +162,10 @@ def _move(session: "Session", name: str, position: float) -> Value:
 
 def _nudge(session: "Session", name: str, steps: int) -> Value:
     return _update(session, name, lambda old: taper.nudged(CONTROL_PARAMETERS[name], old, steps))
+
+
+def _tap(session: "Session") -> None:
+    _BEATS.require(session).tap(session.link.delays.output_delay)
 
 
 def _with(method: Callable[..., Any], **arguments: object) -> Callable[[Any], Any]:
@@ -240,7 +250,7 @@ COMMANDS: Mapping[str, Command] = {
         _BEATS, BeatControls.set_meter, {"beats": or_null(integer(MIN_METER, MAX_METER))}
     ),
     "set_downbeat": Command(_BEATS, BeatControls.set_downbeat, {"seconds": TIME}),
-    "tap": Command(_BEATS, BeatControls.tap),
+    "tap": Command(_SONG_SESSION, _tap),
     "half_tempo": Command(_BEATS, _with(BeatControls.scale_tempo, factor=0.5)),
     "double_tempo": Command(_BEATS, _with(BeatControls.scale_tempo, factor=2)),
     "meter": Command(_BEATS, BeatControls.step_meter),
@@ -255,6 +265,7 @@ COMMANDS: Mapping[str, Command] = {
         _MONITOR, lambda session, on: session.set_monitoring(on), {"on": BOOLEAN}
     ),
     "monitor": Command(_MONITOR, lambda session: session.toggle_monitoring()),
+    "record": Command(_RECORDER, lambda session: session.toggle_recording()),
     # MIDI learn: any front end names a control, or null to cancel, and the MIDI front end then
     # binds the next message to it.
     "learn": Command(_MIDI, MidiMapping.learn, {"name": or_null(_CONTROL)}),

@@ -60,6 +60,7 @@ def button_states(
         "solo_drums": is_soloed(settings, "percussive"),
         "solo_rest": is_soloed(settings, "harmonic"),
         "monitor": bool(audio["monitoring"]),
+        "record": audio["recording"],
     }
     if song:
         lit |= {

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 from streamhpss.live.midi.listener import MidiListener
 from streamhpss.live.notices import NoticeLog
@@ -16,13 +17,15 @@ class Handover:
     - ``midi`` is open, and stays open afterwards, so that what is patched into it stays too.
     - ``given`` names the parameters that the user asked for. The settings cannot tell, since they
       also hold the faders of the earlier sessions.
-    - ``on_recorded`` gets each recorder once its files are complete.
+    - ``take_folder`` says where the next recording goes, and ``on_recorded`` gets each recorder
+      once its files are complete.
     - Without ``has_sound`` no device is opened, and songs are only separated and shown.
     """
 
     notices: NoticeLog
     midi: MidiListener
     given: frozenset[str]
+    take_folder: Callable[[], Path]
     on_recorded: Callable[[Recorder], None]
     bookmark: Bookmark | None = None
     has_sound: bool = True

@@ -184,10 +184,20 @@ class Session:
     def recorder(self) -> Recorder | None:
         return self.recording.latest
 
-    def start_recording(self, folder: Path) -> None:
-        if self.link.route is None or self.finished.is_set():
+    @property
+    def can_record(self) -> bool:
+        """Whether a take can be started at any time, and not only with the sound."""
+        return self._handover is not None
+
+    def toggle_recording(self) -> None:
+        assert self._handover
+        if self.recording.seconds is not None:
+            self.recording.stop()
+        elif self.link.route is None or self.finished.is_set():
             raise StreamhpssError("there is no sound to record")
-        self.recording.start(folder, self.link.route, self.link.delays.device_delay)
+        else:
+            folder = self._handover.take_folder()
+            self.recording.start(folder, self.link.route, self.link.delays.device_delay)
 
     @property
     def can_monitor(self) -> bool:

@@ -12,6 +12,7 @@ import pytest
 import tones
 from jack_rig import wait_for
 from streamhpss.app import runner as runner_module
+from streamhpss.app import takes
 from streamhpss.app.backend import App
 from streamhpss.app.export import Exporter
 from streamhpss.dsp.kernel_cache import COMPILING
@@ -132,6 +133,24 @@ def test_another_device_keeps_the_song_and_all_that_is_set(app):
     for name in ("name", "position", "start_mark", "end_mark", "loop", "snap", "paused"):
         assert after["song"][name] == before["song"][name]
     assert after["faders"] == before["faders"]
+
+
+def test_a_new_latency_does_not_say_that_the_song_was_restored(app):
+    app.send("set_marks", start=1, end=2)
+    assert app.send("set_latency", latency="low")["notices"] == []
+    app.send("open_song", id=2)
+    assert "as you left them" in last_notices(app.send("open_song", id=1))[-1]
+
+
+def test_a_pedal_starts_and_stops_a_take(app, tmp_path, monkeypatch):
+    monkeypatch.setattr(takes, "user_music_path", lambda: tmp_path)
+    monkeypatch.setattr(Midi, "is_on", True)
+    app.send("bind", name="record", kind="note", number=60)
+    for is_recording in (True, False):
+        app.runner.session.surface.handle([0x90, 60, 100])
+        state = app.snapshot()
+        assert state["buttons"]["record"]["on"] == is_recording
+        assert (state["recording"]["seconds"] is not None) == is_recording
 
 
 def test_play_pressed_while_another_device_opens_does_not_pause_the_song(app, monkeypatch):

@@ -13,6 +13,7 @@ from jack_rig import wait_for
 from known_beats import CLAVE_PEAK, accents, claves, click_times, hand_in, hit_times, steady
 from signals import RATE
 from streamhpss import StreamhpssError
+from streamhpss.live.audio.process import Delays
 from streamhpss.live.practice.beat_search import BeatSearch
 from streamhpss.live.practice.playlist import PlaybackOptions
 from streamhpss.parameters import BUTTONS
@@ -391,6 +392,19 @@ def test_taps_give_a_song_with_no_beat_a_click_at_any_speed(play):
     assert deck.song["beats"]["given_bpm"] == pytest.approx(200, abs=0.1)
     out = np.concatenate([out[-RATE // 10 :], deck.listen(1.4)])
     assert (accents(out), click_times(out)) == ("1..", near([0.1, 0.7, 1.3], 0.002))
+
+
+def test_taps_allow_for_the_delay_of_the_headphones(play):
+    deck = play(None, seconds=6, speed=0.5)
+    deck.session.link.delays = Delays(engine_delay=0, device_delay=0.3, output_delay=0.2)
+    deck.listen(1)
+    heard = deck.song["position"] - 0.5 * 0.2
+    for _ in range(4):
+        deck.send("tap")
+        deck.listen(0.6)
+    wait_for(lambda: deck.song["beats"]["state"] == "found")
+    beats = deck.send("get_beats")
+    assert beats["times"][beats["numbers"].index(1)] == pytest.approx(heard, abs=0.002)
 
 
 def test_beats_near_the_position_work_before_a_long_song_has_been_searched(play, monkeypatch):

@@ -100,6 +100,7 @@ def test_a_song_plays_to_its_end_and_the_report_is_written(server, song):
     report = json.loads(song.with_name("r.json").read_text())
     assert (report["rate"], report["block"]) == (RATE, 512)
     assert report["seconds"] > 1
+    assert report["output_delay_ms"] == report["device_delay_ms"] > 0
     assert 0 < report["load_median"] <= report["load_p99.9"]
 
 

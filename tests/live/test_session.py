@@ -52,7 +52,7 @@ def test_a_snapshot_lists_only_what_its_session_can_do(session, song):
     without_song = session.snapshot()
     with Deck(song, inputs=1, method="median") as deck:
         with_song = deck.session.snapshot()
-    assert set(COMMANDS) - set(with_song["commands"]) == {"learn", "bind"}
+    assert set(COMMANDS) - set(with_song["commands"]) == {"learn", "bind", "record"}
     assert {"seek", "set_monitoring"}.isdisjoint(without_song["commands"])
     assert {"set", "learn"} <= set(without_song["commands"])
     assert {*with_song["faders"], *with_song["switches"], *with_song["buttons"]} == set(CONTROLS)

@@ -190,6 +190,7 @@ def crowded(page):
             if "playlist" in (state := message.get("state", {})):
                 state["playlist"] = others + state["playlist"]
                 state["recording"] |= {"seconds": 3600, "takes": takes}
+                state["buttons"]["record"]["on"] = True
                 state["commands"].append("learn")
                 state["export"] |= {"files": [file]}
             socket.send(json.dumps(message))

@@ -59,10 +59,14 @@ class Play:
 
 @dataclass(frozen=True)
 class Delays:
-    """In seconds. This message also says that the sound runs."""
+    """In seconds. This message also says that the sound runs.
+
+    ``device_delay`` is the input's and the output's together, and ``output_delay`` the latter.
+    """
 
     engine_delay: float
     device_delay: float
+    output_delay: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -124,11 +128,12 @@ def _play(pipe: Any, shared: Shared) -> None:
         engine_delay = engine.grid.latency / route.rate if engine else 0.0
         device_delay = sum(float(np.sum(stream.latency)) for stream in streams)
         device_delay += bridge.target / route.rate if bridge else 0
+        output_delay = float(np.ravel(streams[-1].latency)[-1])
         # With --system, the session itself keeps the streams from feeding back.
         needs_guard = route.is_bridged and not request.system
         with pulse.connected() if needs_guard else nullcontext() as server:
             guard = FeedbackGuard(server) if server else None
-            pipe.send(Delays(engine_delay, device_delay))
+            pipe.send(Delays(engine_delay, device_delay, output_delay))
             if unpatched_ports:
                 names = " and ".join(unpatched_ports)
                 pipe.send(f"nothing is patched in: connect a source to {names}, or give --input")

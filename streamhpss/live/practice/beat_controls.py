@@ -115,13 +115,16 @@ class BeatControls:
             self._taps = []
             self._search.correct(Corrections())
 
-    def tap(self) -> None:
-        """From the fourth tap on, the taps give the tempo, and the first of them the downbeat."""
+    def tap(self, output_delay: float) -> None:
+        """From the fourth tap on, the taps give the tempo, and the first of them the downbeat.
+
+        The musician taps to what they hear, which the device plays ``output_delay`` seconds late.
+        """
         transport = self._transport
         if transport.is_paused:
             raise StreamhpssError("tap the tempo while the song plays")
         speed = transport.passage.speed
-        now = transport.position - transport.engine_delay * speed
+        now = transport.position - (transport.engine_delay + output_delay) * speed
         with self._lock:
             if self._taps and 0 <= now - self._taps[-1] < _BOUNCE_SECONDS * speed:
                 return

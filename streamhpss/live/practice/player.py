@@ -335,7 +335,8 @@ class Player:
         if song.saved:
             if self.restores_faders:
                 self._controls.set(**song.saved.faders)
-            self._say_restored()
+            if not song.is_resumed:
+                self._say_restored()
         if self._is_interactive:
             defaults = SavedSong(Passage(), {name: DEFAULTS[name] for name in SAVED_FADERS})
             self._baseline = song.saved or defaults

@@ -33,6 +33,8 @@ class Song:
     reader: Reader
     passage: Passage
     saved: SavedSong | None
+    # Whether it goes on from a bookmark, such as after a change of device.
+    is_resumed: bool = False
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,9 @@ class Playlist:
     def first(self) -> Song:
         if bookmark := self._bookmark:
             marked = self.open(self.paths.index(bookmark.path))
-            return replace(marked, passage=bookmark.passage or marked.passage)
+            if bookmark.passage is None:
+                return marked
+            return replace(marked, passage=bookmark.passage, is_resumed=True)
         if len(self.paths) == 1:
             return self.open(0)
         if (song := self.neighbour(-1, step=1)) is None:

@@ -1,6 +1,6 @@
-// The record button, and the list of takes.
+// The record button's clock, and the list of takes.
 
-import { byId, element, replaceRows, setAttribute, setText, show } from "../dom.js";
+import { byId, element, replaceRows, setText, show } from "../dom.js";
 import { clock } from "../format.js";
 import { fileLink } from "./files.js";
 import { showNotice } from "./notices.js";
@@ -9,15 +9,10 @@ import { showNotice } from "./notices.js";
 
 /** @param {Client} client */
 export function mountRecording(client) {
-  const button = byId("record");
-  const seconds = () => client.state.recording?.seconds ?? null;
   let known = client.state.recording?.takes.length ?? 0;
 
-  button.addEventListener("click", () => client.send("set_recording", { on: seconds() === null }));
   client.each(({ recording }) => {
-    const elapsed = seconds();
-    show(button, recording && client.can("set_recording"));
-    setAttribute(button, "aria-pressed", elapsed !== null);
+    const elapsed = recording?.seconds ?? null;
     setText(byId("record-text"), elapsed === null ? "Record" : clock(elapsed));
   });
   client.watch(
