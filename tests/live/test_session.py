@@ -55,7 +55,8 @@ def test_a_snapshot_lists_only_what_its_session_can_do(session, song):
     assert set(COMMANDS) - set(with_song["commands"]) == {"learn", "bind", "record"}
     assert {"seek", "set_monitoring"}.isdisjoint(without_song["commands"])
     assert {"set", "learn"} <= set(without_song["commands"])
-    assert {*with_song["faders"], *with_song["switches"], *with_song["buttons"]} == set(CONTROLS)
+    shown = {*with_song["faders"], *with_song["switches"], *with_song["buttons"]}
+    assert shown ^ set(CONTROLS) == {"record"}
     assert "speed" not in without_song["faders"]
     assert list(without_song["buttons"]) == ["solo_drums", "solo_rest"]
     assert ("nmpcf" in with_song["methods"], "nmpcf" in without_song["methods"]) == (True, False)
