@@ -60,12 +60,17 @@ def _is_deferring() -> bool:
     return getattr(_thread_state, "is_deferring", False)
 
 
+def _is_uninterruptible(frame: FrameType) -> bool:
+    package = frame.f_globals.get("__name__", "").partition(".")[0]
+    # Python discards whatever the hook for discarded exceptions raises.
+    is_hook = frame.f_code is getattr(sys.unraisablehook, "__code__", None)
+    return is_hook or package in _UNINTERRUPTIBLE_PACKAGES
+
+
 def _interrupt(_: int, frame: FrameType | None) -> None:
     """Raise KeyboardInterrupt, now or as soon as that is safe."""
-    modules = (caller.f_globals.get("__name__", "") for caller, _ in traceback.walk_stack(frame))
-    if _is_deferring() or any(
-        module.partition(".")[0] in _UNINTERRUPTIBLE_PACKAGES for module in modules
-    ):
+    callers = (caller for caller, _ in traceback.walk_stack(frame))
+    if _is_deferring() or any(map(_is_uninterruptible, callers)):
         _retry_timer.start()
     else:
         _retry_timer.cancel()

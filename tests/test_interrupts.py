@@ -38,8 +38,7 @@ def signal_on_argument(argument, text):
     sys.setprofile(watch)
 """
 
-PLACES = {
-    "a finaliser": """
+IN_A_FINALISER = """
 from streamhpss.io.wav import WavWriter
 
 class Garbage:
@@ -51,7 +50,22 @@ def write(*arguments, garbage=[Garbage()], write=WavWriter.write):
     write(*arguments)
 
 WavWriter.write = write
-""",
+"""
+
+# The interrupt is then repeated before the code that asked for it has returned.
+THREADS_START_SLOWLY = """
+import threading
+
+def start(timer, delays=[0.1], start=threading.Timer.start):
+    start(timer)
+    time.sleep(delays.pop() if delays else 0)
+
+threading.Timer.start = start
+"""
+
+PLACES = {
+    "a finaliser": IN_A_FINALISER,
+    "a finaliser, on a busy computer": IN_A_FINALISER + THREADS_START_SLOWLY,
     "a callback from FFmpeg": """
 from streamhpss.io.unnamed import UnnamedFile
 signal_in(UnnamedFile, "read")
