@@ -5,6 +5,7 @@ import json
 import logging
 import signal
 import sys
+import threading
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -200,7 +201,9 @@ def _play(session: "Session", inbox: "Inbox", *, has_panel: bool) -> None:
     from streamhpss.live.status_line import REFRESH_SECONDS, StatusLine
 
     def finish(*_: object) -> None:
-        session.finished.set()
+        # A handler may run while its own thread holds the event's lock, and would wait for ever.
+        if not session.finished.is_set():
+            threading.Thread(target=session.finished.set).start()
 
     with native_messages_hidden(), session:
         signal.signal(signal.SIGINT, finish)

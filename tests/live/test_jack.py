@@ -26,18 +26,23 @@ synchronous = pytest.mark.parametrize("server", [True], indirect=True, ids=["syn
 
 
 @contextmanager
-def live(folder, *arguments):
+def live(folder, *arguments, command=COMMAND):
     log = folder / "log"
-    with (
-        log.open("w") as file,
-        running([*COMMAND, "live", *map(str, arguments)], stderr=file, cwd=folder) as process,
-    ):
+    python, *rest = command
+    command = [python, "-X", "faulthandler", *rest, "live", *map(str, arguments)]
+    with log.open("w") as file, running(command, stderr=file, cwd=folder) as process:
         process.log = log.read_text
         wait_for(lambda: "Ctrl-C stops" in process.log() or process.poll() is not None, 300)
         yield process
         # A synchronous server would wait long for a client that was killed.
         process.terminate()
-        process.wait(30)
+        try:
+            process.wait(30)
+        except subprocess.TimeoutExpired:
+            # This makes it print where each of its threads is.
+            process.send_signal(signal.SIGABRT)
+            process.wait()
+            pytest.fail(f"it did not end:\n{process.log()}")
 
 
 def errors(process):
@@ -149,6 +154,29 @@ def test_if_the_midi_library_crashes_the_sound_goes_on_and_the_controller_return
         assert process.poll() is None
         rig.send(0xB0, 23, 127)
         wait_for(lambda: "drums muted" in process.log())
+
+
+SIGNALLED_INSIDE_A_LOCK = """
+import signal
+from streamhpss import cli
+from streamhpss.live.status_line import StatusLine
+
+def refresh(line, refresh=StatusLine.refresh):
+    goes_on = refresh(line)
+    with line._backend.finished._cond:
+        signal.raise_signal(signal.SIGTERM)
+    return goes_on
+
+StatusLine.refresh = refresh
+cli.main()
+"""
+
+
+def test_a_signal_ends_it_even_as_it_starts_to_wait_for_the_end(server, tmp_path):
+    """The handler runs on the main thread, which holds an event's lock as it starts to wait."""
+    command = [sys.executable, "-c", SIGNALLED_INSIDE_A_LOCK]
+    with live(tmp_path, *DEVICES, command=command) as process:
+        assert process.wait(30) == 0
 
 
 def test_if_the_audio_process_dies_it_says_so_and_ends(server, tmp_path):

@@ -15,6 +15,8 @@ from streamhpss.live.midi.binding import NoMidi
 from streamhpss.live.midi.ports import MidiPorts, find_port
 
 _POLL_SECONDS = 0.002
+# JACK can leave a new client waiting for ever.
+_OPEN_TIMEOUT_SECONDS = 20.0
 _CLOSE_TIMEOUT_SECONDS = 2.0
 
 
@@ -70,6 +72,9 @@ class MidiListener:
         """Raises if no controller has the wanted name. With no MIDI system, MIDI stays off."""
         try:
             while not self.is_on:
+                if not self._child.connection.poll(_OPEN_TIMEOUT_SECONDS):
+                    self._child.stop(timeout=0)
+                    raise NoMidi("the MIDI system does not answer")
                 self._receive()
         except (EOFError, OSError):
             self._turn_off("its process died as it started")
