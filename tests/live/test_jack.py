@@ -25,11 +25,18 @@ DEVICES = ["--input", "system", "--output", "system"]
 synchronous = pytest.mark.parametrize("server", [True], indirect=True, ids=["synchronous server"])
 
 
+# The command hides what goes to descriptor 2, so the fault handler needs a copy of it.
+MAIN = """
+import faulthandler, os, runpy
+faulthandler.enable(os.dup(2))
+runpy.run_module("streamhpss", run_name="__main__", alter_sys=True)
+"""
+
+
 @contextmanager
-def live(folder, *arguments, command=COMMAND):
+def live(folder, *arguments, prelude=""):
     log = folder / "log"
-    python, *rest = command
-    command = [python, "-X", "faulthandler", *rest, "live", *map(str, arguments)]
+    command = [sys.executable, "-c", prelude + MAIN, "live", *map(str, arguments)]
     with log.open("w") as file, running(command, stderr=file, cwd=folder) as process:
         process.log = log.read_text
         wait_for(lambda: "Ctrl-C stops" in process.log() or process.poll() is not None, 300)
@@ -158,7 +165,6 @@ def test_if_the_midi_library_crashes_the_sound_goes_on_and_the_controller_return
 
 SIGNALLED_INSIDE_A_LOCK = """
 import signal
-from streamhpss import cli
 from streamhpss.live.status_line import StatusLine
 
 def refresh(line, refresh=StatusLine.refresh):
@@ -168,14 +174,12 @@ def refresh(line, refresh=StatusLine.refresh):
     return goes_on
 
 StatusLine.refresh = refresh
-cli.main()
 """
 
 
 def test_a_signal_ends_it_even_as_it_starts_to_wait_for_the_end(server, tmp_path):
     """The handler runs on the main thread, which holds an event's lock as it starts to wait."""
-    command = [sys.executable, "-c", SIGNALLED_INSIDE_A_LOCK]
-    with live(tmp_path, *DEVICES, command=command) as process:
+    with live(tmp_path, *DEVICES, prelude=SIGNALLED_INSIDE_A_LOCK) as process:
         assert process.wait(30) == 0
 
 
