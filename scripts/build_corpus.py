@@ -1,6 +1,7 @@
 """Render the songs that the shipped networks learn from. See docs/training.md."""
 
 import argparse
+import logging
 import sys
 from pathlib import Path
 
@@ -14,6 +15,7 @@ if __name__ == "__main__":
     parser.add_argument("corpus", type=Path, help="where to write; finished songs are kept")
     parser.add_argument("--takes", type=int, help="an eighth of the number of songs")
     arguments = parser.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
     recipe = Recipe.read()
     songs = 8 * arguments.takes if arguments.takes else recipe.corpus_songs
     try:

@@ -86,7 +86,8 @@ def _folder_options(function: Callable[..., Any]) -> Callable[..., Any]:
     type=click.IntRange(1),
     default=2,
     show_default=True,
-    help="How many processor cores to use. It uses two at most.",
+    help="How many processor cores to use. Training uses two at most. Rendering the corpus uses "
+    "them all, with 4 GB of memory for each.",
 )
 @click.option(
     "--without-spnmf",
@@ -132,7 +133,7 @@ def command(
     changes = {name: value for name, value in given.items() if value is not None}
     recipe = replace(recipe, schedule=replace(recipe.schedule, **changes))
     if corpus and sources:
-        build_corpus(sources, corpus, recipe.corpus_songs, recipe.validation_songs)
+        build_corpus(sources, corpus, recipe.corpus_songs, recipe.validation_songs, threads)
     training_songs = list(songs)
     validation_songs = list(validation)
     if corpus:

@@ -1,18 +1,19 @@
 """Rendering the songs that the shipped networks learn from. See docs/training.md."""
 
+import io
+import itertools
 import json
-import os
+import logging
+import shutil
 import zlib
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import soundfile
 
-from streamhpss.child import CONTEXT
-from streamhpss.errors import StreamhpssError
+from streamhpss.errors import StreamhpssError, with_file_name
 from streamhpss.training.library import DESCRIPTION, LOOP, PIECES
 from streamhpss.training.studio.accompanist import play_accompaniment, sing
 from streamhpss.training.studio.bassist import play_bass
@@ -30,7 +31,9 @@ from streamhpss.training.studio.sound import (
     rms,
 )
 from streamhpss.training.studio.styles import STYLES
+from streamhpss.training.workers import in_processes
 
+_log = logging.getLogger(__name__)
 # Each album's tempo and beats to a bar. Its songs keep time with each other, so they can swap
 # stems. Training varies the tape speed, which fills the gaps between these tempos.
 _ALBUMS = (
@@ -39,6 +42,9 @@ _ALBUMS = (
 )
 _SOURCE_FOLDERS = ("hits", "drums", "drum-midi", "instruments", "voice", "speech", "songs")
 _SILENT_RMS = 1e-5
+# The mean size of a rendered song's folder.
+_BYTES_PER_SONG = 17.3e6
+_SONGS_PER_REPORT = 100
 
 
 class Song(NamedTuple):
@@ -85,7 +91,10 @@ def write_song(folder: Path, song: Song) -> None:
     kit_peak = max((peak(stem) for name, stem in stems.items() if name in PIECES), default=0)
     for name, stem in stems.items():
         gain = 0.99 / (kit_peak if name in PIECES else peak(stem))
-        soundfile.write(temporary / f"{name}.wav", (gain * stem).T, RATE)
+        # If libsndfile wrote the file itself, it would not say why a write failed.
+        soundfile.write(wav := io.BytesIO(), (gain * stem).T, RATE, format="WAV")
+        with with_file_name(path := temporary / f"{name}.wav"):
+            path.write_bytes(wav.getbuffer())
     (temporary / DESCRIPTION).write_text(json.dumps(song.description))
     temporary.rename(folder)
 
@@ -114,40 +123,60 @@ def _genre(seed: int, tempo: int, meter: int, is_validation: bool) -> str:
     return pick_weighted(np.random.default_rng([seed, 1]), weights)
 
 
-def _render_songs(
-    sources: Path, corpus: Path, counts: dict[str, int], worker: int, workers: int
-) -> None:
-    """Render every ``workers``-th song that is missing, from the song ``worker`` on."""
-    kits = None
-    for split, count in counts.items():
-        material = None
-        for number in range(worker, count, workers):
+def _folder(corpus: Path, split: str, number: int) -> Path:
+    tempo, meter = _ALBUMS[number % len(_ALBUMS)]
+    return corpus / split / f"{tempo}bpm-{meter}-4" / f"{number:04}"
+
+
+def _render_songs(sources: Path, corpus: Path, songs: list[tuple[str, int]]) -> Iterator[None]:
+    """Render the songs, each given as its split and its number, and yield after each."""
+    kits = load_kits(sources / "hits")
+    for split, of_split in itertools.groupby(songs, key=lambda song: song[0]):
+        material = Material(sources, kits, split == "validation")
+        for _, number in of_split:
             tempo, meter = _ALBUMS[number % len(_ALBUMS)]
-            folder = corpus / split / f"{tempo}bpm-{meter}-4" / f"{number:04}"
-            if folder.exists():
-                continue
-            # Loading takes a minute, so it waits until a song is found missing.
-            kits = kits or load_kits(sources / "hits")
-            material = material or Material(sources, kits, split == "validation")
             seed = zlib.crc32(f"{split} {number}".encode())
             genre = _genre(seed, tempo, meter, split == "validation")
-            write_song(folder, render_song(material, seed, genre, tempo, meter))
+            song = render_song(material, seed, genre, tempo, meter)
+            write_song(_folder(corpus, split, number), song)
+            yield
 
 
-def build_corpus(sources: Path, corpus: Path, songs: int, validation_songs: int) -> None:
-    """Fill ``corpus`` with ``train`` and ``validation``. Songs that it holds already are kept."""
+def _check_space(corpus: Path, songs: int) -> None:
+    corpus.mkdir(parents=True, exist_ok=True)
+    needed, free = songs * _BYTES_PER_SONG, shutil.disk_usage(corpus).free
+    if needed > free:
+        raise StreamhpssError(
+            f"{corpus}: {songs} songs take about {needed / 1e9:.1f} GB, and {free / 1e9:.1f} GB "
+            "are free; put the corpus on another disk, or give it fewer songs"
+        )
+
+
+def build_corpus(
+    sources: Path, corpus: Path, songs: int, validation_songs: int, processes: int = 2
+) -> None:
+    """Fill ``corpus`` with ``train`` and ``validation``. Songs that it holds already are kept.
+
+    Each of the ``processes`` holds all the sources in memory.
+    """
     for name in _SOURCE_FOLDERS:
         if not (sources / name).is_dir():
             raise StreamhpssError(f"{sources} has no folder '{name}'; see docs/sources.md")
+    missing = [
+        (split, number)
+        for split, count in (("validation", validation_songs), ("train", songs))
+        for number in range(count)
+        if not _folder(corpus, split, number).exists()
+    ]
+    _check_space(corpus, len(missing))
+    if missing:
+        _log.info("rendering %d songs into %s", len(missing), corpus)
     for song in sorted((sources / "songs").iterdir()):
         for number, excerpt in enumerate(_excerpts(song)):
             if not (folder := corpus / "train" / "produced" / f"{song.name}-{number:02}").exists():
                 write_song(folder, excerpt)
-    counts = {"validation": validation_songs, "train": songs}
-    workers = os.cpu_count() or 1
-    with ProcessPoolExecutor(workers, CONTEXT) as pool:
-        jobs = [
-            pool.submit(_render_songs, sources, corpus, counts, n, workers) for n in range(workers)
-        ]
-        for job in jobs:
-            job.result()
+    shares = [missing[first::processes] for first in range(min(processes, len(missing)))]
+    with in_processes(_render_songs, [(sources, corpus, share) for share in shares]) as rendered:
+        for done, _ in enumerate(rendered, 1):
+            if done % _SONGS_PER_REPORT == 0:
+                _log.info("rendered %d of %d songs", done, len(missing))

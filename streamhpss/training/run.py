@@ -6,13 +6,12 @@ import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from multiprocessing.connection import wait
 from pathlib import Path
-from typing import Any
 
 from streamhpss.allocator import keep_freed_memory
-from streamhpss.child import Child, relay_log
-from streamhpss.errors import StreamhpssError, describe
+from streamhpss.dsp.arrays import Floats
+from streamhpss.errors import StreamhpssError
+from streamhpss.methods.learned.designs import Design
 from streamhpss.methods.learned.network import NetworkWeights
 from streamhpss.methods.learned.weights import (
     SHIPPED_WEIGHTS,
@@ -24,6 +23,7 @@ from streamhpss.presets.preset import unused_path
 from streamhpss.training.growing import design_to_grow_into
 from streamhpss.training.library import Library
 from streamhpss.training.recipe import Recipe
+from streamhpss.training.workers import in_processes
 
 _log = logging.getLogger(__name__)
 RECIPE_NAME = "recipe.yaml"
@@ -92,18 +92,13 @@ def _train_chain(run: Run, chain: tuple[str, ...]) -> Iterator[tuple[str, Networ
         yield name, earlier[name]
 
 
-def _work(connection: Any, run: Run, chains: tuple[tuple[str, ...], ...]) -> None:
-    """A training process. It sends new weights down ``connection``, and then None or an error."""
-    relay_log(connection)
-    try:
-        for chain in chains:
-            for name, weights in _train_chain(run, chain):
-                connection.send((name, weights.design, weights.arrays))
-        connection.send(None)
-    except BrokenPipeError:
-        pass
-    except (StreamhpssError, OSError, MemoryError) as error:
-        connection.send(StreamhpssError(describe(error)))
+def _train_chains(
+    run: Run, chains: tuple[tuple[str, ...], ...]
+) -> Iterator[tuple[str, Design, Mapping[str, Floats]]]:
+    """A training process's job."""
+    for chain in chains:
+        for name, weights in _train_chain(run, chain):
+            yield name, weights.design, weights.arrays
 
 
 @contextmanager
@@ -179,32 +174,8 @@ def train(run: Run, processes: int = 2) -> Path:
     networks = dict((read_weights(run.weights) if run.weights.exists() else initial).networks)
     write_weights(run.weights, networks)
     assignments = [(chain,) for chain in _CHAINS] if processes > 1 else [_CHAINS]
-    with _huge_pages():
-        children = [Child(_work, run, chains) for chains in assignments]
-    try:
-        for name, design, arrays in _results([child.connection for child in children]):
+    with _huge_pages(), in_processes(_train_chains, [(run, x) for x in assignments]) as results:
+        for name, design, arrays in results:
             networks[name] = NetworkWeights(design, arrays)
             write_weights(run.weights, networks)
-    finally:
-        for child in children:
-            child.stop(0)
     return run.weights
-
-
-def _results(connections: list[Any]) -> Iterator[Any]:
-    """Yield the weights that the processes send until all have finished, and relay their log."""
-    while connections:
-        ready: list[Any] = wait(connections)
-        for connection in ready:
-            try:
-                message = connection.recv()
-            except EOFError:
-                raise StreamhpssError("a training process died; start again to resume") from None
-            if isinstance(message, StreamhpssError):
-                raise message
-            if isinstance(message, str):
-                _log.info("%s", message)
-            elif message is None:
-                connections.remove(connection)
-            else:
-                yield message

@@ -2,6 +2,7 @@
 
 import ctypes.util
 import json
+import shutil
 from pathlib import Path
 
 import mido
@@ -12,8 +13,9 @@ from scipy import signal
 
 from needs import need
 from signals import RATE, level, noise, stems, tone
+from streamhpss import StreamhpssError
 from streamhpss.parameters import GENRES
-from streamhpss.training.corpus import render_song, write_song
+from streamhpss.training.corpus import Song, build_corpus, render_song, write_song
 from streamhpss.training.library import PIECES, Library
 from streamhpss.training.mixing import mix
 from streamhpss.training.studio import effects, kits, material, scores
@@ -128,3 +130,32 @@ def test_some_kicks_have_a_thump_below_30_hz_and_no_bass_has(sources):
 def test_the_filters_are_butterworths(kind, order):
     expected = signal.sosfilt(signal.butter(order, 300, kind, fs=RATE, output="sos"), noise(999))
     assert effects.cut(noise(999), 300, kind, order) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.fixture
+def empty_sources(tmp_path):
+    for name in ("hits", "drums", "drum-midi", "instruments", "voice", "speech", "songs"):
+        (tmp_path / "sources" / name).mkdir(parents=True)
+    return tmp_path / "sources"
+
+
+def test_a_corpus_that_would_not_fit_is_refused_and_its_finished_songs_do_not_count(
+    empty_sources, tmp_path, monkeypatch
+):
+    usage = shutil.disk_usage(tmp_path)._replace(free=10**7)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _path: usage)
+    with pytest.raises(StreamhpssError, match=r"2296 songs take about 39\.7 GB, and 0\.0 GB are"):
+        build_corpus(empty_sources, tmp_path, songs=2100, validation_songs=196)
+    for split in ("train", "validation"):
+        (tmp_path / split / "72bpm-4-4/0000").mkdir(parents=True)
+    build_corpus(empty_sources, tmp_path, songs=1, validation_songs=1)
+
+
+def test_a_full_disk_is_named_and_leaves_no_part_of_a_song(tmp_path):
+    if not Path("/dev/full").exists():
+        pytest.skip("this system has no /dev/full")
+    (tmp_path / ".song").mkdir()
+    (tmp_path / ".song/bass.wav").symlink_to("/dev/full")
+    with pytest.raises(OSError, match=r"No space left on device.*bass\.wav"):
+        write_song(tmp_path / "song", Song({"bass": noise(RATE, 2).T}, {}))
+    assert not (tmp_path / "song").exists()
