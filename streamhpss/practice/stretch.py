@@ -30,6 +30,8 @@ _MIN_GAP_SECONDS = 0.025
 _MAX_GAP_SECONDS = 0.3
 # At most this much of the time between two anchors is copied. The remainder is stretched.
 _MAX_COPIED_FRACTION = 0.8
+# Enough of another stretcher's output to stay in phase with it through a crossfade.
+MATCH_SECONDS = 0.2
 
 
 class _Anchor(NamedTuple):
@@ -120,6 +122,8 @@ class Stretcher:
         self._early_drums: list[tuple[Floats, bool]] = []
         self._ready: Floats = np.zeros((0, width), np.float32)
         self._fade_frames = 0
+        # The rest and the drums that the output's start is to match, (2, channels, frames).
+        self._to_match: Floats | None = None
 
     @property
     def has_ended(self) -> bool:
@@ -136,6 +140,15 @@ class Stretcher:
         The time map never changes for output that has been read.
         """
         self.time_map.set_speed(speed, max(input_time, self._span.end.input / self._inner_rate))
+
+    def match_phases(self, audio: Floats) -> None:
+        """Start in phase with ``audio``, another stretcher's output from the same place on.
+
+        Otherwise a crossfade between the two would dip, as notes that are out of phase cancel. Call
+        it before the first `read`, with about `MATCH_SECONDS` of the song and the drums.
+        """
+        song, drums = audio.T.reshape(-1, self._shape[1], len(audio))[:2]
+        self._to_match = np.stack([song - drums, drums])
 
     def write(self, block: Floats) -> None:
         self.frames_written += len(block)
@@ -189,6 +202,11 @@ class Stretcher:
             if not self._buffer.reaches(start.input + self._max_gap + self._context):
                 return False
             self._span = self._span_from(start)
+            end = self._span.end
+            # Another stretcher's phases would move a hit to where that one has it. The input's
+            # abrupt start is no hit.
+            if self._to_match is not None and end.is_onset and end.input > self._min_gap // 2:
+                self._to_match = self._to_match[..., : end.output]
         return True
 
     def _span_from(self, start: _Anchor) -> _Span:
@@ -206,12 +224,22 @@ class Stretcher:
         # Half a window on each side puts the onset at the same place in every window that holds it.
         return _Span(start, end, copied=min(int(room / sides), self._rest.size // 2))
 
+    def _frame_to_match(self, stem: int, size: int) -> Floats | None:
+        """The part of `match_phases`'s audio under the next window, if it covers that."""
+        end = self._centre + size // 2
+        audio = self._to_match
+        if audio is None or not 0 < end <= audio.shape[2] or self._span.is_unstretched:
+            return None
+        return np.pad(audio[stem, :, :end], ((0, 0), (size, 0)))[:, -size:]
+
     def _next_hop(self) -> Floats:
         hop = self._hop
         centre, onset = self._span.source_of(self._centre)
         settles = self._span.is_unstretched
-        rest = self._rest.step(centre, onset, settles=settles)
-        newest_drums = self._drums.step(centre, onset, settles=settles)
+        rest, newest_drums = (
+            stem.step(centre, onset, settles=settles, match=self._frame_to_match(row, stem.size))
+            for row, stem in enumerate((self._rest, self._drums))
+        )
         self._early_drums.append((newest_drums, self._drums.is_transparent))
         is_waiting = len(self._early_drums) <= (_REST_OVERLAP - _DRUMS_OVERLAP) // 2
         drums, is_transparent = self._early_drums[0] if is_waiting else self._early_drums.pop(0)

@@ -58,11 +58,14 @@ class PhaseVocoder:
         """Whether the last output is the input, apart from rounding."""
         return self._unchanged_frames >= self._overlap
 
-    def step(self, centre: int, onset: int | None, *, settles: bool) -> Floats:
+    def step(
+        self, centre: int, onset: int | None, *, settles: bool, match: Floats | None = None
+    ) -> Floats:
         """Add the input's frame around ``centre``, and return the hop of output that it completes.
 
         That hop starts half a window before the frame's own centre in the output. ``onset`` is the
         input frame of the attack being played. With ``settles``, the phases return to the input's.
+        With ``match``, a frame of (channels, `size`), the first stem takes the phases of that.
         """
         hop = self._hop
         frame = self._windowed(centre)
@@ -76,6 +79,10 @@ class PhaseVocoder:
         if onset is not None and onset != self._last_onset and onset - centre < self.size // 2:
             self._last_onset = onset
             self._reset_phases(onset)
+        if match is not None:
+            spectrum = fft.rfft(frame) if spectrum is None else spectrum
+            wanted = fft.rfft(match * self._analysis_window).astype(np.complex128)
+            self._rotation = np.angle((wanted * spectrum[0].conj()).sum(axis=0)).astype(np.float32)
         if self._rotation.any():
             spectrum = fft.rfft(frame) if spectrum is None else spectrum
             turn = np.cos(self._rotation) + 1j * np.sin(self._rotation)

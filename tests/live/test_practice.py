@@ -613,3 +613,21 @@ def test_a_new_pitch_at_any_moment_leaves_the_loop_between_its_marks(write, spee
             deck.listen(0.06)
         deck.listen(1)
         assert 0 <= deck.player.position < 0.214
+
+
+@pytest.mark.parametrize("speed", [0.5, 0.8, 1.3])
+@pytest.mark.parametrize("change", ["a mark", "the pitch"])
+def test_a_change_at_another_speed_leaves_no_dip_in_a_held_note(write, speed, change):
+    """The note's two channels are a quarter of a turn apart, so they give its envelope."""
+    turns = 2 * np.pi * 441 * np.arange(9 * RATE) / RATE
+    path = write(np.column_stack([np.sin(turns), np.cos(turns)]) / 2)
+    with Deck(path, playback=PlaybackOptions(speed=speed), method="median") as deck:
+        deck.listen(0.3)
+        out = []
+        for turn in range(1, 5):
+            if change == "a mark":
+                deck.player.transport.change_marks(start=turn / 100)
+            else:
+                deck.set(pitch=turn / 100)
+            out.append(deck.listen(1))
+    assert np.hypot(*np.concatenate(out).T) == pytest.approx(0.5, rel=0.1)

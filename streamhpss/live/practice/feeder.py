@@ -11,6 +11,7 @@ from streamhpss.dsp.fades import crossfade
 from streamhpss.live.audio.ring import Ring
 from streamhpss.live.practice.metronome import Metronome
 from streamhpss.live.practice.playhead import Chunk, Join, Playhead
+from streamhpss.practice.stretch import MATCH_SECONDS
 
 # How much is buffered. A new speed is heard this much later.
 _BUFFER_SECONDS = 0.6
@@ -95,12 +96,22 @@ class Feeder:
 
     def splice(self, playhead: Playhead) -> None:
         """Crossfade, with no gap, to a playhead that starts at `splice_position`."""
-        while not self._covers_splice(self._outgoing) and not self.playhead.has_ended:
-            if (chunk := self.playhead.next_chunk()) is None:
-                break
-            self._outgoing.append(chunk.audio)
+        self._outgoing = self._outgoing or self._read_on()
+        if self._outgoing:
+            playhead.match_phases(np.concatenate(self._outgoing))
         self.playhead = playhead
         self._incoming = []
+
+    def _read_on(self) -> list[Floats]:
+        """What the playhead would give next: enough to match its phases, if that is ready."""
+        blocks: list[Floats] = []
+        while not self._covers(MATCH_SECONDS, blocks) and not self.playhead.has_ended:
+            chunk = self.playhead.next_chunk()
+            # The next playhead may not share a join, so only the crossfade goes past one.
+            if chunk is None or (chunk.join and self._covers(_SPLICE_SECONDS, blocks)):
+                break
+            blocks.append(chunk.audio)
+        return blocks
 
     def rewrite(self, playhead_at: Callable[[float], Playhead]) -> bool:
         """Replace what is buffered with a playhead's sound, which starts at the present moment.
@@ -142,7 +153,8 @@ class Feeder:
             return False
         self._incoming.append(chunk)
         blocks = [chunk.audio for chunk in self._incoming]
-        if self._outgoing and not self._covers_splice(blocks) and not self.playhead.has_ended:
+        is_short = not self._covers(_SPLICE_SECONDS, blocks)
+        if self._outgoing and is_short and not self.playhead.has_ended:
             return True
         block = np.concatenate(blocks)
         if self._outgoing:
@@ -176,5 +188,5 @@ class Feeder:
         current = max(index for index, old in enumerate(self._anchors) if old.frame <= read)
         self._anchors = (*self._anchors[current:], anchor)
 
-    def _covers_splice(self, blocks: list[Floats]) -> bool:
-        return sum(map(len, blocks)) >= _SPLICE_SECONDS * self._rate
+    def _covers(self, seconds: float, blocks: list[Floats]) -> bool:
+        return sum(map(len, blocks)) >= seconds * self._rate

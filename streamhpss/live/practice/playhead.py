@@ -135,6 +135,11 @@ class Playhead:
         if stems is self._stems:
             self._passage = passage
 
+    def match_phases(self, audio: Floats) -> None:
+        """Prepare for a crossfade from ``audio``, which another playhead gave from here on."""
+        if len(audio) and not self._lead_in:
+            self._stretcher.match_phases(audio)
+
     def next_chunk(self) -> Chunk | None:
         """None if the song has not been separated this far yet."""
         size = int(_CHUNK_SECONDS * self._rate)
