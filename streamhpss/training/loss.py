@@ -342,5 +342,6 @@ class MaskLoss:
         # The drum SDR in dB, plain and A-weighted.
         scores = [np.nan, np.nan]
         if is_music and drums.sum() > _MIN_SCORED_DRUMS * mix.sum():
-            scores = list(10 * np.log10(weightings[:2] @ drums / (weightings[:2] @ errors + 1e-30)))
+            ratios = weightings[:2] @ drums / (weightings[:2] @ errors + 1e-30)
+            scores = [10 * np.log10(ratio) if ratio else np.nan for ratio in ratios]
         return Loss(term_weights @ np.log(weightings @ floored), gradient, tuple(scores))
