@@ -123,8 +123,12 @@ def _genre(seed: int, tempo: int, meter: int, is_validation: bool) -> str:
     return pick_weighted(np.random.default_rng([seed, 1]), weights)
 
 
+def _tempo_and_meter(number: int) -> tuple[int, int]:
+    return _ALBUMS[number % len(_ALBUMS)]
+
+
 def _folder(corpus: Path, split: str, number: int) -> Path:
-    tempo, meter = _ALBUMS[number % len(_ALBUMS)]
+    tempo, meter = _tempo_and_meter(number)
     return corpus / split / f"{tempo}bpm-{meter}-4" / f"{number:04}"
 
 
@@ -134,7 +138,7 @@ def _render_songs(sources: Path, corpus: Path, songs: list[tuple[str, int]]) -> 
     for split, of_split in itertools.groupby(songs, key=lambda song: song[0]):
         material = Material(sources, kits, split == "validation")
         for _, number in of_split:
-            tempo, meter = _ALBUMS[number % len(_ALBUMS)]
+            tempo, meter = _tempo_and_meter(number)
             seed = zlib.crc32(f"{split} {number}".encode())
             genre = _genre(seed, tempo, meter, split == "validation")
             song = render_song(material, seed, genre, tempo, meter)
