@@ -34,6 +34,12 @@ def tone(hertz, seconds, rate=RATE):
     return np.sin(2 * np.pi * hertz * np.arange(int(seconds * rate)) / rate).astype(np.float32)
 
 
+def quadrature_tone(seconds):
+    """A stereo note whose channels are a quarter of a turn apart, so they give its envelope."""
+    turns = 2 * np.pi * 441 * np.arange(seconds * RATE) / RATE
+    return np.column_stack([np.sin(turns), np.cos(turns)]) / 2
+
+
 def level(audio, reference):
     """The energy of ``audio`` relative to that of ``reference``, in dB."""
     return 10 * np.log10(

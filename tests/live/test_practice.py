@@ -16,7 +16,7 @@ import soxr
 
 from deck import Deck, Remote
 from jack_rig import wait_for
-from signals import RATE, frequency, level, mix, roughness, sdr, stems, tone
+from signals import RATE, frequency, level, mix, quadrature_tone, roughness, sdr, stems, tone
 from streamhpss import StreamhpssError, separate
 from streamhpss.io.stamp import fingerprint
 from streamhpss.live.midi.surface import ControlSurface
@@ -618,9 +618,7 @@ def test_a_new_pitch_at_any_moment_leaves_the_loop_between_its_marks(write, spee
 @pytest.mark.parametrize("speed", [0.5, 0.8, 1.3])
 @pytest.mark.parametrize("change", ["a mark", "the pitch"])
 def test_a_change_at_another_speed_leaves_no_dip_in_a_held_note(write, speed, change):
-    """The note's two channels are a quarter of a turn apart, so they give its envelope."""
-    turns = 2 * np.pi * 441 * np.arange(9 * RATE) / RATE
-    path = write(np.column_stack([np.sin(turns), np.cos(turns)]) / 2)
+    path = write(quadrature_tone(9))
     with Deck(path, playback=PlaybackOptions(speed=speed), method="median") as deck:
         deck.listen(0.3)
         out = []
