@@ -65,7 +65,8 @@ def _costs(clip: Clip, options: dict) -> list[float]:
 
 def _cost_rows(clips: list[Clip]) -> Iterator[list]:
     for mode in ("whole", "normal"):
-        yield [mode, *np.mean([_costs(clip, MODES[mode]) for clip in clips], axis=0)]
+        # A song whose drums pause after the drop has no score there.
+        yield [mode, *np.nanmean([_costs(clip, MODES[mode]) for clip in clips], axis=0)]
 
 
 def faults(arguments: Namespace) -> None:

@@ -69,6 +69,8 @@ class _SignalFlow(State):
             reblocker.analyse(frame.spectra[frame.newest])
             self.changeover.split(controls[POWER], controls[MARGIN])
             reblocker.synthesise(frame.stems())
+            if frame.limits_post_echo:
+                reblocker.limit_post_echo(sub_block.tracks, sub_block.count)
         reblocker.read_stems(sub_block.tracks, sub_block.count, sub_block.with_residual)
         sub_block.room = reblocker.room()
         self.mixer.set_targets(controls)

@@ -10,6 +10,7 @@ from streamhpss.dsp.matrix import shift
 from streamhpss.dsp.state import State, zeros
 from streamhpss.dsp.stft import sanitised
 from streamhpss.dsp.windows import window_pair
+from streamhpss.engine.post_echo import PostEchoLimiter
 from streamhpss.engine.tracks import DRY, HARMONIC, PERCUSSIVE, RESIDUAL
 from streamhpss.stem_table import DRUMS_ROW, ESTIMATED_STEMS, RESIDUAL_ROW
 
@@ -18,7 +19,7 @@ class Reblocker(State):
     """The streaming STFT and its inverse.
 
     For each sub-block, call `write_input` with up to `room` frames. If that completes the hop, call
-    `analyse` and `synthesise`. Then call `read_stems`.
+    `analyse`, `synthesise` and perhaps `limit_post_echo`. Then call `read_stems`.
     """
 
     def __init__(self, grid: Grid, channels: int) -> None:
@@ -32,6 +33,8 @@ class Reblocker(State):
         # then the frames that are still being summed.
         self.tails = zeros(len(ESTIMATED_STEMS), channels, grid.hop + grid.synthesis_size)
         self.filled = self.delay_slot = 0
+        self.limiter = PostEchoLimiter(grid)
+        self.next_input = zeros(2 * grid.hop, channels, dtype=np.float64)
 
     @inlined
     def room(self) -> int:
@@ -72,6 +75,25 @@ class Reblocker(State):
                 shift(tail, self.hop)
                 if stem < len(stems):
                     self.fft.add_inverse(stems[stem, channel], self.synthesis, tail[self.hop :])
+
+    @kernel
+    def limit_post_echo(self, tracks: Floats, count: int) -> None:
+        """Limit the hop that was just finished. The limiter is left with the drums' gains."""
+        # The hop's first sample has just left the delay line, and is the last of the dry track.
+        mix = self.next_input
+        line = self.delay_line
+        for channel in range(mix.shape[1]):
+            mix[0, channel] = tracks[DRY, count - 1, channel]
+        slot = self.delay_slot
+        for n in range(1, len(mix)):
+            for channel in range(mix.shape[1]):
+                mix[n, channel] = line[slot, channel]
+            slot = slot + 1 if slot + 1 < len(line) else 0
+        self.limiter.take_mix(mix)
+        for stem in (RESIDUAL_ROW, DRUMS_ROW):
+            tail = self.tails[stem, :, self.hop :].T
+            self.limiter.find_gains(tail)
+            self.limiter.apply(tail)
 
     @kernel
     def read_stems(self, tracks: Floats, count: int, with_residual: bool) -> None:

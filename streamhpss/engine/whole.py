@@ -8,6 +8,7 @@ import numpy as np
 from streamhpss.dsp.arrays import Floats, for_kernels
 from streamhpss.dsp.jit import kernel
 from streamhpss.dsp.stft import istft, stft
+from streamhpss.engine.post_echo import limit_post_echo
 from streamhpss.engine.repeats import WholeRepeats
 from streamhpss.engine.sections import Layout, Section, ordered_map
 from streamhpss.engine.stems import Stems, from_rows
@@ -67,6 +68,10 @@ class WholeEngine:
         """The stems that the method estimates, (stems, samples, channels)."""
         method = self._method
         count = len(self._settings.stems.estimated)
+        length = len(audio)
+        if method.limits_post_echo:
+            # The limiter reads up to two hops past the end.
+            audio = np.pad(audio, ((0, 2 * method.grid.hop), (0, 0)))
         spectra = method.spectra_of(audio)
         in_place = method.splits_in_place
         split = spectra[None] if in_place else np.empty((count, *spectra.shape), np.complex64)
@@ -78,7 +83,9 @@ class WholeEngine:
         del split
         if self._repeats:
             self._repeats.refine(audio, stems[DRUMS_ROW])
-        return stems
+        if method.limits_post_echo:
+            limit_post_echo(method.grid, audio, stems)
+        return stems[:, :length]
 
     def run(self, source: Source, threads: int) -> Iterator[Stems]:
         """Yield the stems in blocks. ``source`` is read up to ``passes`` times."""

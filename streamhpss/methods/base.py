@@ -37,7 +37,8 @@ class FrameBuffer(State):
 
     ``spectra`` is a ring buffer of (channels, bins) frames. The method reads the frame at
     ``newest``, and splits the one at ``oldest`` into `stems`. That one is ``grid.lookahead`` frames
-    earlier, so without look-ahead the two are the same.
+    earlier, so without look-ahead the two are the same. A method that sets ``limits_post_echo``
+    has the engine's limiter run on that frame's stems.
     """
 
     def __init__(self, grid: Grid, channels: int) -> None:
@@ -45,6 +46,7 @@ class FrameBuffer(State):
         self.newest = grid.lookahead
         self.oldest = 0
         self.power, self.margin = 2.0, 1.0
+        self.limits_post_echo = False
         self.stem_spectra = zeros(len(ESTIMATED_STEMS), channels, grid.bins, dtype=np.complex64)
 
     @kernel
@@ -52,6 +54,7 @@ class FrameBuffer(State):
         """Make room for a new frame at ``newest``."""
         self.newest = (self.newest + 1) % len(self.spectra)
         self.oldest = (self.oldest + 1) % len(self.spectra)
+        self.limits_post_echo = False
 
     @inlined
     def has_residual(self) -> bool:
@@ -101,6 +104,8 @@ class WholeMethod(ABC):
     statistics_passes = 0
     # Whether `split` may write a single stem over its input spectra, to save memory.
     in_place = False
+    # Whether the engine limits the stems' echo after a sudden drop in level.
+    limits_post_echo = False
     # For the memory estimate: the most float32 (frames, bins) arrays that `split` holds beside its
     # arguments, for all channels together and for each channel.
     shared_arrays = 8

@@ -6,7 +6,7 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from signals import RATE, mix, noise, sdr
+from signals import RATE, level, mix, noise, sdr
 from streamhpss import Processor, StreamhpssError, separate
 from streamhpss.methods.learned.designs import INTERFACES, OUTPUTS, Design
 from streamhpss.methods.learned.network import NetworkWeights
@@ -161,3 +161,30 @@ def test_damaged_designs_are_refused(preset, content):
     np.savez(path, **arrays | {"designs": np.frombuffer(content, np.uint8)})
     with pytest.raises(StreamhpssError, match=r"mine\.npz: not weights.*design"):
         read_weights(path)
+
+
+@pytest.mark.parametrize("margin", [1, 2])
+@pytest.mark.parametrize("mode", MODES, ids=str)
+def test_no_stem_rings_on_after_a_drop_in_level(preset, mode, margin):
+    audio, drop = mix(1), 30_001
+    audio[drop:] *= 0.01
+    stems = separate(audio, RATE, preset=preset, margin=margin, **mode)
+    after = slice(drop, drop + RATE // 100)
+    for stem in (stems.percussive, stems.residual)[:margin]:
+        assert level(stem[after], audio[after]) < 1
+
+
+@pytest.mark.parametrize("mode", MODES, ids=str)
+def test_the_drums_stop_on_the_sample_that_the_music_does(preset, mode):
+    audio, stop = mix(1), 30_001
+    audio[stop:] = 0
+    drums = separate(audio, RATE, preset=preset, **mode).percussive
+    assert drums[stop - 1].all()
+    assert not drums[stop:].any()
+
+
+@pytest.mark.parametrize("length", [RATE, 100 * 512, 101 * 512 - 1])
+def test_the_end_of_a_whole_signal_is_limited_like_any_other_part(preset, length):
+    audio = mix(1.5)[:length]
+    audio[-200:] = 0
+    assert not separate(audio, RATE, preset=preset).percussive[-200:].any()

@@ -44,7 +44,7 @@ class Design:
 
     A ``multirate`` network runs all blocks but the last only once per hop of the normal latency
     mode. With ``normalises_input``, the features are made invariant to a DC offset, to a channel's
-    polarity and to a sudden drop in level.
+    polarity and to a sudden drop in level, and the stems' echo after such a drop is limited.
     """
 
     bands: int

@@ -80,6 +80,7 @@ class Stream(StreamMethod):
         features = self.features
         spectra = self.spectra
         bins = self.bins
+        frame.limits_post_echo |= features.normalises
         self.newest = (self.newest + 1) % len(spectra)
         for channel in range(spectra.shape[1]):
             copy(frame.spectra[frame.newest, channel], spectra[self.newest, channel])

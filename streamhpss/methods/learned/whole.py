@@ -144,6 +144,7 @@ class Whole(WholeMethod):
         self.grid = stream_grid(rate, "high")
         self._networks = networks
         self._weights = networks["whole"]
+        self.limits_post_echo = self._weights.design.normalises_input
         dictionary = settings.preset.dictionary
         spacing = self.grid.spacing
         self._dictionary = summed_over_bands(dictionary.drums_on(spacing, BINS))
