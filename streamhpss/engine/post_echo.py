@@ -48,43 +48,46 @@ class PostEchoLimiter(State):
         self.past_energies = zeros(grid.frames_in(_PAST_SECONDS), dtype=np.float64)
         self.oldest = 0
         self.powers = zeros(grid.hop, dtype=np.float64)
+        self.powers_ahead = zeros(grid.hop, dtype=np.float64)
         self.ceilings = zeros(grid.hop, dtype=np.float64)
         self.gains = zeros(grid.hop)
 
     @inlined
-    def measure_ahead(self, audio: Floats) -> None:
-        """Fill ``powers`` with the mean power that follows each sample of the hop."""
-        powers = self.powers
+    def measure(self, audio: Floats) -> None:
+        """Find the power of each sample of the hop, and the mean power that follows it."""
+        powers, ahead = self.powers, self.powers_ahead
         smoothing = self.smoothing
         mean = 0.0
         for n in range(2 * len(powers) - 1, -1, -1):
-            mean += smoothing * (_power(audio, n) - mean)
+            power = _power(audio, n)
+            mean += smoothing * (power - mean)
             if n < len(powers):
-                powers[n] = mean
+                powers[n] = power
+                ahead[n] = mean
 
     @kernel
     def take_mix(self, mix: Floats) -> None:
         """Find the most power that a stem may have at each sample of the hop."""
-        self.measure_ahead(mix)
+        self.measure(mix)
         energies = self.past_energies
         earlier = this_hop = 0.0
         for hop in range(len(energies)):
             earlier += energies[hop]
         for n in range(self.hop):
-            ahead = self.powers[n]
+            ahead = self.powers_ahead[n]
             past = (earlier + this_hop) / (len(energies) * self.hop + n)
             threshold = self.full_drop * past
             self.ceilings[n] = ahead * max(ahead / threshold, 1.0) ** 2 if threshold else np.inf
-            this_hop += _power(mix, n)
+            this_hop += self.powers[n]
         energies[self.oldest] = this_hop
         self.oldest = (self.oldest + 1) % len(energies)
 
     @kernel
     def find_gains(self, stem: Floats) -> None:
         """The further a stem is over its ceiling, the more of it is echo, so it goes well under."""
-        self.measure_ahead(stem)
+        self.measure(stem)
         for n in range(self.hop):
-            power, ceiling = self.powers[n], self.ceilings[n]
+            power, ceiling = self.powers_ahead[n], self.ceilings[n]
             self.gains[n] = (ceiling / power) ** 2 if power > ceiling else 1.0
 
     @kernel

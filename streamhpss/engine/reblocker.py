@@ -41,6 +41,16 @@ class Reblocker(State):
         """The frames left until the hop is complete."""
         return self.hop - self.filled
 
+    @inlined
+    def is_silent(self, stem: int) -> bool:
+        """Whether a stem is silent in the hop that was just finished."""
+        sounds = False
+        for channel in range(self.tails.shape[1]):
+            finished = self.tails[stem, channel, self.hop :]
+            for n in range(self.hop):
+                sounds |= finished[n] != 0
+        return not sounds
+
     @kernel
     def write_input(self, tracks: Floats, count: int) -> None:
         """Store the dry track's new input for analysis, and replace it by the delayed input."""
@@ -91,6 +101,8 @@ class Reblocker(State):
             slot = slot + 1 if slot + 1 < len(line) else 0
         self.limiter.take_mix(mix)
         for stem in (RESIDUAL_ROW, DRUMS_ROW):
+            if stem == RESIDUAL_ROW and self.is_silent(stem):
+                continue
             tail = self.tails[stem, :, self.hop :].T
             self.limiter.find_gains(tail)
             self.limiter.apply(tail)

@@ -174,6 +174,15 @@ def test_no_stem_rings_on_after_a_drop_in_level(preset, mode, margin):
         assert level(stem[after], audio[after]) < 1
 
 
+@pytest.mark.parametrize("silent_channel", [0, 1])
+def test_a_residual_in_only_one_channel_is_limited(preset, silent_channel):
+    audio, stop = mix(1), 30_001
+    audio[stop:] = audio[:, silent_channel] = 0
+    residual = separate(audio, RATE, preset=preset, margin=2, streaming=True).residual
+    assert residual[stop - 100 : stop].any()
+    assert not residual[stop:].any()
+
+
 @pytest.mark.parametrize("mode", MODES, ids=str)
 def test_the_drums_stop_on_the_sample_that_the_music_does(preset, mode):
     audio, stop = mix(1), 30_001
