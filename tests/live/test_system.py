@@ -16,6 +16,7 @@ from jack_rig import running, wait_for
 from signals import COMMAND, stems
 from sound_server import RATE, sound_server
 from streamhpss import Processor
+from streamhpss.live.audio import pulse
 
 DRUMS, REST = stems(2.4, RATE)
 SONG = DRUMS + REST
@@ -195,6 +196,18 @@ def test_a_server_that_goes_away_gives_one_error(server, tmp_path, arguments):
     (line,) = [line for line in process.log().splitlines() if line.startswith("error")]
     assert "went away" in line
     assert "Traceback" not in process.log()
+
+
+def test_every_request_to_a_dead_server_says_that_it_went_away(server, monkeypatch):
+    """libpulse fails in one way when it notices the loss, and in another from then on."""
+    monkeypatch.setenv("PULSE_SERVER", f"unix:{server.variables['XDG_RUNTIME_DIR']}/pulse/native")
+    with pulse.connected() as connection:
+        assert connection.sinks()
+        server.process.kill()
+        server.process.wait()
+        for _ in range(3):
+            with pytest.raises(pulse.NoServer, match="went away"), pulse.translating_errors():
+                connection.sinks()
 
 
 def test_without_a_server_it_says_so_in_one_line(tmp_path):

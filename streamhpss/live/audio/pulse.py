@@ -114,7 +114,8 @@ def translating_errors() -> Iterator[None]:
 
     try:
         yield
-    except (pulsectl.PulseError, pulsectl.PulseDisconnected):
+    # Once the connection is known to be lost, a request for a list raises the binding's own error.
+    except (pulsectl.PulseError, pulsectl.PulseDisconnected, pulsectl._pulsectl.pa.CallError):
         raise NoServer("the sound server went away, or refused a request; start again") from None
 
 
